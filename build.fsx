@@ -1,0 +1,157 @@
+// Usage: dotnet fsi build.fsx TARGET [ARGUMENTS]. With no target it lists them.
+
+open System
+open System.Diagnostics
+open System.IO
+open System.Text.RegularExpressions
+
+exception StepFailed of exitCode: int
+
+let root: string = __SOURCE_DIRECTORY__
+
+let startInfo (folder: string) (program: string) (arguments: string list) : ProcessStartInfo =
+    ProcessStartInfo(program, arguments, WorkingDirectory = folder)
+
+let runIn (folder: string) (program: string) (arguments: string list) : unit =
+    use child = Process.Start(startInfo folder program arguments)
+    child.WaitForExit()
+    if child.ExitCode <> 0 then raise (StepFailed child.ExitCode)
+
+let dotnet (arguments: string list) : unit = runIn root "dotnet" arguments
+
+/// The exit code and the lines of standard output, which are shown too if asked.
+let capture (isShown: bool) (arguments: string list) : int * string list =
+    let info = startInfo root "dotnet" arguments
+    info.RedirectStandardOutput <- true
+    use child = Process.Start info
+    let next () = child.StandardOutput.ReadLine() |> Option.ofObj |> Option.map (fun line -> line, ())
+    let lines = Seq.unfold next () |> Seq.map (fun line -> (if isShown then printfn $"{line}"); line) |> List.ofSeq
+    child.WaitForExit()
+    child.ExitCode, lines
+
+/// The machine's own package feed, so that no address is committed and company mirrors work.
+let feed: string =
+    match Environment.GetEnvironmentVariable "NUGET_SOURCE" with
+    | null
+    | "" ->
+        snd (capture false [ "nuget"; "list"; "source"; "--format"; "short" ])
+        |> List.tryPick (fun line -> if line.StartsWith 'E' then Some(line.Split(' ', 2)[1]) else None)
+        |> Option.defaultWith (fun () -> failwith "No NuGet source is enabled. Add one, or set NUGET_SOURCE.")
+    | given -> given
+
+Environment.SetEnvironmentVariable("NUGET_SOURCE", feed)
+
+let paket (arguments: string list) : unit =
+    try
+        dotnet ("paket" :: arguments)
+    finally
+        // Paket writes the feed's address into the lock.
+        let lockFile = Path.Combine(root, "paket.lock")
+        let text = File.ReadAllText lockFile
+        let neutral = Regex.Replace(text, "remote: [^\r\n]*", "remote: %NUGET_SOURCE%")
+        if neutral <> text then File.WriteAllText(lockFile, neutral)
+
+let restore: Lazy<unit> =
+    lazy
+        (match capture false [ "tool"; "restore" ] with
+         | 0, _ -> paket [ "restore"; "--silent" ]
+         | code, _ -> raise (StepFailed code))
+
+let build (project: string) : unit =
+    restore.Force()
+    dotnet [ "build"; project; "-c"; "Release"; "-v"; "quiet"; "--nologo" ]
+
+/// The arguments by which dotnet runs a project that has been built.
+let program (project: string) (arguments: string list) : string list =
+    let name = Path.GetFileNameWithoutExtension project
+    Path.Combine(Path.GetDirectoryName project, "bin", "Release", "net10.0", name + ".dll") :: arguments
+
+let run (project: string) (arguments: string list) : unit =
+    build project
+    dotnet (program project arguments)
+
+let solution: string = "Zbo.slnx"
+let tool: string = "src/Zbo.Cli/Zbo.Cli.csproj"
+let bench: string = "bench/Zbo.Bench/Zbo.Bench.csproj"
+let unitTests: string = "tests/Unit/Unit.fsproj"
+let properties: string = "tests/Properties/Properties.fsproj"
+
+let test (arguments: string list) : unit =
+    let counts (project: string) =
+        build project
+        let code, lines = capture true (program project arguments)
+        match lines |> List.map (Regex(@"^\w+: (\d+) passed, (\d+) failed$").Match) |> List.tryFindBack _.Success with
+        | Some found -> int found.Groups[1].Value, max (int found.Groups[2].Value) (sign (abs code))
+        | None -> 0, 1
+    let results = List.map counts [ unitTests; properties ]
+    printfn $"{List.sumBy fst results} passed, {List.sumBy snd results} failed"
+    if List.sumBy snd results > 0 then raise (StepFailed 1)
+
+let sources: string list = [ "build.fsx"; "src"; "tests"; "examples"; "notebooks" ]
+
+let format () : unit =
+    restore.Force()
+    dotnet ("fantomas" :: sources)
+    dotnet [ "format"; solution; "--verbosity"; "quiet" ]
+
+let lint () : unit =
+    build solution
+    dotnet ("fantomas" :: "--check" :: sources)
+    dotnet [ "format"; solution; "--verify-no-changes"; "--no-restore"; "--verbosity"; "quiet" ]
+    let scripts = [ for folder in [ "examples"; "notebooks" ] do yield! Directory.GetFiles(Path.Combine(root, folder), "*.fsx") ]
+    for target in [ "src/Zbo.Core.fs/Zbo.Core.fsproj"; "src/Zbo.Problems/Zbo.Problems.fsproj"; unitTests; properties; "build.fsx" ] @ scripts do
+        match capture false [ "fsharplint"; "lint"; "--lint-config"; "fsharplint.json"; target ] with
+        | 0, _ -> ()
+        | code, lines ->
+            lines |> List.filter (fun line -> not (line.StartsWith "=====")) |> List.iter (printfn "%s")
+            raise (StepFailed code)
+
+let examples () : unit =
+    build solution
+    dotnet (program "examples/Pricing/Pricing.csproj" [])
+    dotnet (program "examples/Tolls/Tolls.csproj" [])
+    dotnet [ "fsi"; "examples/ridge.fsx" ]
+    dotnet (program tool [ "solve"; "examples/python/problem.toml" ])
+
+/// Runs the notebooks, and writes their .ipynb twins.
+let docs () : unit =
+    build solution
+    let output = Path.Combine(root, "artifacts", "notebooks")
+    for notebook in Directory.GetFiles(Path.Combine(root, "notebooks"), "*.fsx") do
+        let name = Path.GetFileNameWithoutExtension notebook
+        Directory.CreateDirectory output |> ignore
+        runIn output "dotnet" [ "fsi"; notebook ]
+        dotnet [ "fsdocs"; "convert"; notebook; "--output"; Path.Combine("notebooks", name + ".ipynb") ]
+
+let pack () : unit =
+    restore.Force()
+    dotnet [ "pack"; solution; "-c"; "Release"; "-v"; "quiet"; "--nologo"; "-o"; "artifacts/packages" ]
+    printfn "The packages are in artifacts/packages."
+
+let targets: (string * string * (string list -> unit)) list = [
+    "demo", "tune 30 penalties on the breast cancer data", (fun arguments -> run tool ("demo" :: arguments))
+    "test", "run the unit tests and the quick properties", test
+    "verify", "check the paper's claims on many cases: [--seed S]", (fun arguments -> run properties ("verify" :: arguments))
+    "experiments", "rerun the paper's figures: [--quick]", (fun arguments -> run bench ("experiments" :: arguments))
+    "bench", "time the solver, or: evaluations, large, coverage, scale, tool, cluster", run bench
+    "build", "compile everything, with warnings as errors", (fun _ -> build solution)
+    "lint", "check format and style", (fun _ -> lint ())
+    "format", "format all code", (fun _ -> format ())
+    "examples", "run the examples", (fun _ -> examples ())
+    "docs", "run the notebooks and write their .ipynb files", (fun _ -> docs ())
+    "pack", "write the packages to artifacts/packages", (fun _ -> pack ())
+    "paket", "run Paket with this machine's feed", paket
+]
+
+let arguments: string list = List.tail (List.ofArray fsi.CommandLineArgs)
+
+match targets |> List.tryFind (fun (name, _, _) -> Some name = List.tryHead arguments) with
+| Some(_, _, action) ->
+    try
+        action arguments.Tail
+    with StepFailed code ->
+        exit code
+| None ->
+    eprintfn "Usage: dotnet fsi build.fsx TARGET"
+    targets |> List.iter (fun (name, purpose, _) -> eprintfn $"  {name, -12} {purpose}")
+    exit 2
