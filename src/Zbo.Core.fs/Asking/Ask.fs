@@ -1,0 +1,85 @@
+namespace Zbo.Core
+
+/// A computation that is finished, or asks for evaluations and goes on with their values. A failed one is NaN.
+[<NoEquality; NoComparison>]
+type Ask<'T> =
+    | Done of 'T
+    | Evaluate of Batch * (float[] -> Ask<'T>)
+
+/// Composing and answering asks.
+[<RequireQualifiedAccess>]
+module Ask =
+    /// Goes on with the result.
+    let rec bind (next: 'T -> Ask<'U>) (ask: Ask<'T>) : Ask<'U> =
+        match ask with
+        | Done result -> next result
+        | Evaluate(batch, resume) -> Evaluate(batch, fun values -> bind next (resume values))
+
+    /// Changes the result.
+    let map (change: 'T -> 'U) (ask: Ask<'T>) : Ask<'U> = bind (change >> Done) ask
+
+    /// The values of a batch.
+    let values (batch: Batch) : Ask<float[]> = if batch.Count = 0 then Done [||] else Evaluate(batch, Done)
+
+    /// The values at points that are in hand.
+    let points (points: Point[]) : Ask<float[]> = values (Batch.ofPoints points)
+
+    /// Runs independent asks side by side, merging their batches so that workers have more to share.
+    let rec all (asks: Ask<'T>[]) : Ask<'T[]> =
+        let waiting = asks |> Array.choose (function Evaluate(batch, _) -> Some batch | Done _ -> None)
+        let share (values: float[]) (start: int) (ask: Ask<'T>) =
+            match ask with
+            | Done _ -> ask, start
+            | Evaluate(batch, resume) -> resume (Array.sub values start batch.Count), start + batch.Count
+        if waiting.Length = 0 then
+            Done(asks |> Array.choose (function Done result -> Some result | Evaluate _ -> None))
+        else
+            Evaluate(Batch.concat waiting, fun values -> all (fst (Array.mapFold (share values) 0 asks)))
+
+    /// Runs two independent asks side by side.
+    let both (first: Ask<'T>) (second: Ask<'U>) : Ask<'T * 'U> =
+        all [| map box first; map box second |] |> map (fun results -> unbox results[0], unbox results[1])
+
+    /// Applies the step to the state for each index below the count.
+    let repeat (count: int) (step: int -> 'T -> Ask<'T>) (start: 'T) : Ask<'T> =
+        let rec from (index: int) (ask: Ask<'T>) =
+            match ask with
+            | Done state when index < count -> from (index + 1) (step index state)
+            | Done _ -> ask
+            | Evaluate(batch, resume) -> Evaluate(batch, fun values -> from index (resume values))
+        from 0 (Done start)
+
+    /// The result, with the number of evaluations that were asked for.
+    let counted (ask: Ask<'T>) : Ask<'T * int64> =
+        let rec from (count: int64) (ask: Ask<'T>) =
+            match ask with
+            | Done result -> Done(result, count)
+            | Evaluate(batch, resume) -> Evaluate(batch, fun values -> from (count + int64 batch.Count) (resume values))
+        from 0L ask
+
+    /// Evaluates a batch on the calling thread.
+    let evaluate (costs: Costs) (batch: Batch) : float[] =
+        let read = batch.Reader()
+        Array.init batch.Count (fun i ->
+            let point = read i
+            (if point.Level.IsUpper then costs.Upper else costs.Lower) point.X point.Y point.Seed)
+
+    /// Answers every batch on the calling thread, with no budget.
+    [<TailCall>]
+    let rec run (costs: Costs) (ask: Ask<'T>) : 'T =
+        match ask with
+        | Done result -> result
+        | Evaluate(batch, resume) -> run costs (resume (evaluate costs batch))
+
+/// The `ask { ... }` expression: `let!` waits for values, and `and!` asks side by side.
+type AskBuilder() =
+    member inline _.Return(result: 'T) : Ask<'T> = Done result
+    member inline _.ReturnFrom(ask: Ask<'T>) : Ask<'T> = ask
+    member inline _.Bind(ask: Ask<'T>, next: 'T -> Ask<'U>) : Ask<'U> = Ask.bind next ask
+    member inline _.MergeSources(first: Ask<'T>, second: Ask<'U>) : Ask<'T * 'U> = Ask.both first second
+
+/// Brings `ask { ... }` into scope.
+[<AutoOpen>]
+module AskExpression =
+    /// Builds a computation that asks for evaluations.
+    let ask: AskBuilder = AskBuilder()

@@ -1,0 +1,50 @@
+namespace Zbo.Core
+
+/// One evaluation. The arrays belong to the reader: leave them unchanged, and copy them to keep them.
+[<Struct; NoEquality; NoComparison>]
+type Point = { Level: Level; X: float[]; Y: float[]; Seed: int }
+
+/// Independent evaluations, described and not held, so that a large batch needs O(n + m) memory.
+[<NoEquality; NoComparison>]
+type Batch = {
+    Count: int
+    /// How many of the points are for the upper level.
+    Uppers: int
+    /// Makes a function from index to point, for one thread. A point lasts until the next is read.
+    Reader: unit -> (int -> Point)
+}
+
+/// Building batches.
+[<RequireQualifiedAccess>]
+module Batch =
+    /// A batch of points that are already in hand.
+    let ofPoints (points: Point[]) : Batch =
+        let mutable uppers = 0
+        for i in 0 .. points.Length - 1 do
+            if points[i].Level.IsUpper then uppers <- uppers + 1
+        let read = fun (i: int) -> points[i]
+        { Count = points.Length; Uppers = uppers; Reader = fun () -> read }
+
+    /// The points with the given indices.
+    let subset (indices: int[]) (batch: Batch) : Batch =
+        let levels = batch.Reader()
+        {
+            Count = indices.Length
+            Uppers = indices |> Array.sumBy (fun i -> if (levels i).Level.IsUpper then 1 else 0)
+            Reader = fun () -> let read = batch.Reader() in fun i -> read indices[i]
+        }
+
+    /// The batches one after another.
+    let concat (batches: Batch[]) : Batch =
+        let starts = batches |> Array.scan (fun start batch -> start + batch.Count) 0
+        let reader () =
+            // One part's buffers at a time: indices mostly rise.
+            let current = ref struct (-1, Unchecked.defaultof<int -> Point>)
+            fun index ->
+                let found = System.Array.BinarySearch(starts, index)
+                let part = if found >= 0 then found else ~~~found - 1
+                let struct (held, _) = current.Value
+                if held <> part then current.Value <- struct (part, batches[part].Reader())
+                let struct (_, read) = current.Value
+                read (index - starts[part])
+        { Count = Array.last starts; Uppers = batches |> Array.sumBy _.Uppers; Reader = reader }

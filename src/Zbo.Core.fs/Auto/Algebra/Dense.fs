@@ -1,0 +1,92 @@
+/// Small dense matrices as arrays of rows, with MathNet's factorisations.
+[<RequireQualifiedAccess>]
+module internal Zbo.Core.Dense
+
+open System
+open MathNet.Numerics.LinearAlgebra
+
+/// Above this many variables a matrix costs more to measure and factor than it saves.
+[<Literal>]
+let Limit = 400
+
+let init (rows: int) (columns: int) (entry: int -> int -> float) : float[][] =
+    Array.init rows (fun i -> Array.init columns (entry i))
+
+let ofDiagonal (diagonal: float[]) : float[][] =
+    init diagonal.Length diagonal.Length (fun i j -> if i = j then diagonal[i] else 0.0)
+
+let diagonal (matrix: float[][]) : float[] = matrix |> Array.mapi (fun i row -> row[i])
+
+let times (matrix: float[][]) (vector: float[]) : float[] = matrix |> Array.map (Vec.dot vector)
+
+/// Σ weights[i]·rows[i], for rows of the given length.
+let combine (size: int) (rows: float[][]) (weights: float[]) : float[] =
+    let sum = Vec.zeros size
+    Array.iter2 (fun row weight -> Vec.addScaledInto sum sum weight row) rows weights
+    sum
+
+/// a·first + b·second.
+let mix (a: float) (first: float[][]) (b: float) (second: float[][]) : float[][] =
+    Array.map2 (fun p q -> Vec.addScaled (Vec.scale a p) b q) first second
+
+/// diag(scale)·matrix·diag(scale).
+let scaled (scale: float[]) (matrix: float[][]) : float[][] =
+    matrix |> Array.mapi (fun i row -> Vec.scale scale[i] (Vec.multiply row scale))
+
+let indicesOf (chosen: bool[]) : int[] = [| for i in 0 .. chosen.Length - 1 do if chosen[i] then i |]
+
+let pick (indices: int[]) (values: float[]) : float[] = Array.init indices.Length (fun k -> values[indices[k]])
+
+/// The values at their indices in a vector of zeros.
+let scatter (size: int) (indices: int[]) (values: float[]) : float[] =
+    let result = Vec.zeros size
+    Array.iter2 (Array.set result) indices values
+    result
+
+let block (indices: int[]) (matrix: float[][]) : float[][] = indices |> Array.map (fun i -> pick indices matrix[i])
+
+/// The eigenvalues of a symmetric matrix in rising order, and its eigenvectors as rows.
+let eigen (matrix: float[][]) : float[] * float[][] =
+    let size = matrix.Length
+    let largest = matrix |> Array.fold (fun most row -> max most (Vec.largest row)) 0.0
+    if largest > 0.0 && largest < infinity then
+        let entry (i: int) (j: int) = (matrix[i][j] + matrix[j][i]) / (2.0 * largest)
+        let found = Matrix<float>.Build.Dense(size, size, Func<_, _, _> entry).Evd Symmetricity.Symmetric
+        Array.init size (fun i -> largest * found.EigenValues[i].Real), found.EigenVectors.ToColumnArrays()
+    else
+        Vec.zeros size, ofDiagonal (Array.create size 1.0)
+
+let private ofEigen (values: float[]) (vectors: float[][]) : float[][] =
+    Array.init values.Length (fun i -> combine values.Length vectors (Array.mapi (fun k v -> v * vectors[k][i]) values))
+
+/// A positive definite stand-in for a measured Hessian: √(M² + E²), where E is a sample of the measurement's error.
+/// Negative curvature is mirrored, and no direction is flatter than the error or than `least` on the diagonal.
+let positive (least: float[]) (error: float[][] option) (matrix: float[][]) : float[][] =
+    let noise (i: int) = error |> Option.fold (fun _ e -> abs (e[i][i])) 0.0
+    let size = matrix |> Array.mapi (fun i row -> sqrt (max least[i] (abs row[i] + noise i)))
+    let toUnit = scaled (size |> Array.map (fun s -> 1.0 / s))
+    let square (m: float[][]) = Array.map (times m) m
+    let values, vectors =
+        match error with
+        | None -> eigen (toUnit matrix)
+        | Some error ->
+            let squares, vectors = eigen (mix 1.0 (square (toUnit matrix)) 1.0 (square (toUnit error)))
+            Array.map (abs >> sqrt) squares, vectors
+    let floorOf (vector: float[]) = 1e-7 + Array.sum (vector |> Array.mapi (fun i v -> least[i] * (v / size[i]) ** 2.0))
+    scaled size (ofEigen (Array.map2 (fun value vector -> max (abs value) (floorOf vector)) values vectors) vectors)
+
+/// Factors a positive definite matrix on the free variables. The solutions are zero on the others.
+let solver (free: bool[]) (matrix: float[][]) : float[] -> float[] =
+    let indices = indicesOf free
+    let factor (rows: float[][]) = Matrix<float>.Build.DenseOfColumnArrays(rows).Cholesky()
+    if indices.Length = 0 then
+        fun right -> Vec.zeros right.Length
+    else
+        let part = block indices matrix
+        let cholesky =
+            // Rounding in a long run of updates can cost a matrix its definiteness.
+            try
+                factor part
+            with :? ArgumentException ->
+                factor (positive (diagonal part |> Array.map (fun d -> 1e-9 * abs d + 1e-150)) None part)
+        fun right -> scatter free.Length indices (cholesky.Solve(Vector<float>.Build.Dense(pick indices right)).ToArray())

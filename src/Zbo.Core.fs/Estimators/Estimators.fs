@@ -1,0 +1,137 @@
+namespace Zbo.Core
+
+open System
+open MathNet.Numerics.LinearAlgebra
+
+/// Where an estimator looks, and with which radii.
+[<NoEquality; NoComparison>]
+type Site = {
+    Of: Level
+    AtX: float[]
+    AtY: float[]
+    /// The radius in x (η).
+    AlongX: Spread
+    /// The radius in y (μ).
+    AlongY: Spread
+    /// The cost has no noise, so its value at the site is asked for once.
+    Noiseless: bool
+}
+
+/// A mini-batch mean, and how many samples it has. Failed samples are dropped; with none left the mean is zero.
+type Estimate<'T> = { Mean: 'T; Samples: int }
+
+/// Making sites.
+[<RequireQualifiedAccess>]
+module Site =
+    /// A site that keeps to the problem's boxes. A radius of 0 leaves that block unmoved.
+    let within (problem: Problem) (level: Level) (radiusX: float) (radiusY: float) (x: float[]) (y: float[]) : Site = {
+        Of = level
+        AtX = x
+        AtY = y
+        AlongX = Spread.uniform (Region.box problem.XRegion) x.Length radiusX
+        AlongY = Spread.uniform problem.YBox y.Length radiusY
+        Noiseless = (Problem.noise level problem).IsExact
+    }
+
+    /// A site with no bounds.
+    let at (level: Level) (radiusX: float) (radiusY: float) (x: float[]) (y: float[]) : Site =
+        within (Problem.from x y) level radiusX radiusY x y
+
+/// The paper's mini-batch Gaussian estimators. Each is unbiased for a derivative of the smoothed cost, and every
+/// difference uses one seed at all its points.
+[<RequireQualifiedAccess>]
+module Estimators =
+    let private probe (signs: float list) (site: Site) (samples: int) (key: Key) : Probes =
+        if samples < 1 then invalidArg (nameof samples) "An estimate needs at least one sample."
+        {
+            Key = key
+            Samples = samples
+            Origin = site.AtX
+            InX = site.AlongX
+            InY = site.AlongY
+            Pattern = [| for sign in signs -> { At = site.Of; Around = site.AtY; Sign = sign } |]
+            IsExact = fun _ -> site.Noiseless
+        }
+
+    /// Q(probe) − Q(site) for each sample, and the mean of Q(site).
+    let internal firstDifferences (site: Site) (samples: int) (key: Key) : Ask<Probes * float[] * float> =
+        let probes = probe [ 0.0; 1.0 ] site samples key
+        ask {
+            let! q = Probes.values probes
+            let level = Probes.meanOfFinite (Array.init samples (fun i -> q[2 * i]))
+            return probes, Array.init samples (fun i -> q[2 * i + 1] - q[2 * i]), level
+        }
+
+    /// (Q(+) + Q(−) − 2·Q(site)) / 2 for each sample.
+    let internal secondDifferences (site: Site) (samples: int) (key: Key) : Ask<Probes * float[]> =
+        let probes = probe [ 0.0; 1.0; -1.0 ] site samples key
+        ask {
+            let! q = Probes.values probes
+            return probes, Array.init samples (fun i -> ((q[3 * i + 1] - q[3 * i]) + (q[3 * i + 2] - q[3 * i])) / 2.0)
+        }
+
+    let private gradient (block: int) (site: Site) (samples: int) (key: Key) : Ask<Estimate<float[]>> =
+        ask {
+            let! probes, differences, _ = firstDifferences site samples key
+            return { Mean = Probes.average probes block differences; Samples = Probes.survivors differences }
+        }
+
+    let private hessianTimes (row: int, column: int) (site: Site) (vector: float[]) (samples: int) (key: Key) : Ask<Estimate<float[]>> =
+        ask {
+            let! probes, bends = secondDifferences site samples key
+            let inverse = (Probes.spreadOf probes column).Inverse
+            let scaled, direction = Vec.multiply vector inverse, Vec.zeros vector.Length
+            let weigh (sample: int) (bend: float) =
+                Probes.draw probes column sample direction
+                bend * Vec.dot direction scaled
+            let outer = Probes.average probes row (Array.mapi weigh bends)
+            let survivors = Probes.survivors bends
+            // Stein's identity has uuᵀ − I on the diagonal blocks.
+            let identity = row = column && survivors > 0
+            let mean = if identity then Vec.addWeighted outer -(Probes.meanOfFinite bends) inverse scaled else outer
+            return { Mean = mean; Samples = survivors }
+        }
+
+    let private hessian (row: int, column: int) (site: Site) (samples: int) (key: Key) : Ask<Estimate<Matrix<float>>> =
+        let assemble (probes: Probes, bends: float[]) =
+            let rows, columns = (Probes.spreadOf probes row).Inverse, (Probes.spreadOf probes column).Inverse
+            let left, right = Vec.zeros rows.Length, Vec.zeros columns.Length
+            let sum = Array.init columns.Length (fun _ -> Vec.zeros rows.Length)
+            for sample in 0 .. samples - 1 do
+                if Double.IsFinite bends[sample] then
+                    Probes.draw probes row sample left
+                    Probes.draw probes column sample right
+                    for j in 0 .. columns.Length - 1 do
+                        Vec.addScaledInto sum[j] sum[j] (bends[sample] * right[j]) left
+                        if row = column then sum[j][j] <- sum[j][j] - bends[sample]
+            let survivors = Probes.survivors bends
+            let entry (i: int) (j: int) = sum[j][i] * rows[i] * columns[j] / float (max 1 survivors)
+            { Mean = Matrix<float>.Build.Dense(rows.Length, columns.Length, Func<_, _, _> entry); Samples = survivors }
+        secondDifferences site samples key |> Ask.map assemble
+
+    /// The gradient in x, from two evaluations a sample.
+    let gradientX (site: Site) (samples: int) (key: Key) : Ask<Estimate<float[]>> = gradient 0 site samples key
+
+    /// The gradient in y, from two evaluations a sample.
+    let gradientY (site: Site) (samples: int) (key: Key) : Ask<Estimate<float[]>> = gradient 1 site samples key
+
+    /// The n × n Hessian block, from three evaluations a sample.
+    let hessianXX (site: Site) (samples: int) (key: Key) : Ask<Estimate<Matrix<float>>> = hessian (0, 0) site samples key
+
+    /// The m × m Hessian block.
+    let hessianYY (site: Site) (samples: int) (key: Key) : Ask<Estimate<Matrix<float>>> = hessian (1, 1) site samples key
+
+    /// The n × m cross block.
+    let hessianXY (site: Site) (samples: int) (key: Key) : Ask<Estimate<Matrix<float>>> = hessian (0, 1) site samples key
+
+    /// The xx block times a vector of length n, without forming the matrix.
+    let hessianXXTimes (site: Site) (vector: float[]) (samples: int) (key: Key) : Ask<Estimate<float[]>> =
+        hessianTimes (0, 0) site vector samples key
+
+    /// The yy block times a vector of length m, without forming the matrix.
+    let hessianYYTimes (site: Site) (vector: float[]) (samples: int) (key: Key) : Ask<Estimate<float[]>> =
+        hessianTimes (1, 1) site vector samples key
+
+    /// The cross block times a vector of length m, without forming the matrix.
+    let hessianXYTimes (site: Site) (vector: float[]) (samples: int) (key: Key) : Ask<Estimate<float[]>> =
+        hessianTimes (0, 1) site vector samples key

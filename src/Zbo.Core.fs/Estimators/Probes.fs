@@ -1,0 +1,104 @@
+namespace Zbo.Core
+
+open System
+
+/// One point of every sample: a level at (x + sign·ηu, Y + sign·μv).
+[<Struct; NoEquality; NoComparison>]
+type internal Probe = { At: Level; Around: float[]; Sign: float }
+
+/// A mini-batch of Gaussian directions (u, v). The points of a sample share its direction, and its seed for each level.
+[<NoEquality; NoComparison>]
+type internal Probes = {
+    Key: Key
+    Samples: int
+    Origin: float[]
+    InX: Spread
+    InY: Spread
+    Pattern: Probe[]
+    /// Levels without noise, whose unmoved point is worth evaluating only once.
+    IsExact: Level -> bool
+}
+
+/// Evaluating Gaussian probes and summing their directions.
+[<RequireQualifiedAccess>]
+module internal Probes =
+    let seed (level: Level) (sample: Key) : int = Key.seed (Key.child (if level.IsUpper then 2 else 3) sample)
+
+    /// Writes u (block 0) or v (block 1) of a sample. Directions are drawn again whenever needed, never stored.
+    let draw (probes: Probes) (block: int) (sample: int) (target: float[]) : unit =
+        Gaussian.fill (probes.Key |> Key.child sample |> Key.child block) target
+
+    let spreadOf (probes: Probes) (block: int) : Spread = if block = 0 then probes.InX else probes.InY
+
+    let private reader (probes: Probes) (once: Probe[]) (each: Probe[]) () : int -> Point =
+        let buffer (spread: Spread) = Vec.zeros (if spread.Moves then spread.Radii.Length else 0)
+        let u, v, x, y = buffer probes.InX, buffer probes.InY, buffer probes.InX, buffer probes.InY
+        let twoSided = each |> Array.exists (fun probe -> probe.Sign < 0.0)
+        let drawn, placed = ref -1, ref nan
+        fun index ->
+            if index < once.Length then
+                { Level = once[index].At; X = probes.Origin; Y = once[index].Around; Seed = seed once[index].At probes.Key }
+            else
+                let sample = (index - once.Length) / each.Length
+                let probe = each[index - once.Length - sample * each.Length]
+                if drawn.Value <> sample then
+                    draw probes 0 sample u
+                    draw probes 1 sample v
+                    drawn.Value <- sample
+                    placed.Value <- nan
+                let unmoved = not probes.InX.Moves || (probe.Sign = 0.0 && probes.InX.Bounds.IsNone)
+                if not unmoved && placed.Value <> probe.Sign then
+                    Spread.place probes.InX twoSided probes.Origin u probe.Sign x |> ignore
+                    placed.Value <- probe.Sign
+                {
+                    Level = probe.At
+                    X = if unmoved then probes.Origin else x
+                    Y = Spread.place probes.InY twoSided probe.Around v probe.Sign y
+                    Seed = seed probe.At (Key.child sample probes.Key)
+                }
+
+    /// The values, one row of the pattern's length for each sample.
+    let values (probes: Probes) : Ask<float[]> =
+        let isShared (probe: Probe) =
+            probe.Sign = 0.0
+            && probes.IsExact probe.At
+            && Spread.isClear probes.InX probes.Origin
+            && Spread.isClear probes.InY probe.Around
+        let shared = Array.map isShared probes.Pattern
+        let onceAt, eachAt = Array.partition (Array.get shared) (Array.init shared.Length id)
+        let once, each = Array.map (Array.get probes.Pattern) onceAt, Array.map (Array.get probes.Pattern) eachAt
+        let uppers (pattern: Probe[]) = pattern |> Array.sumBy (fun probe -> if probe.At.IsUpper then 1 else 0)
+        let inRows (values: float[]) =
+            Array.init (probes.Samples * shared.Length) (fun index ->
+                let sample, column = index / shared.Length, index % shared.Length
+                if shared[column] then
+                    values[Array.IndexOf(onceAt, column)]
+                else
+                    values[once.Length + sample * each.Length + Array.IndexOf(eachAt, column)])
+        let asked =
+            Ask.values {
+                Count = once.Length + probes.Samples * each.Length
+                Uppers = uppers once + probes.Samples * uppers each
+                Reader = reader probes once each
+            }
+        if once.Length = 0 then asked else Ask.map inRows asked
+
+    /// The mean of the finite numbers, or NaN if there is none.
+    let meanOfFinite (numbers: float[]) : float =
+        match Array.filter Double.IsFinite numbers with
+        | [||] -> nan
+        | finite -> Array.average finite
+
+    /// How many samples did not fail.
+    let survivors (weights: float[]) : int = weights |> Array.sumBy (fun w -> if Double.IsFinite w then 1 else 0)
+
+    /// The mean of weight·direction/radius over the samples that did not fail.
+    let average (probes: Probes) (block: int) (weights: float[]) : float[] =
+        let spread = spreadOf probes block
+        let sum, direction = Vec.zeros spread.Radii.Length, Vec.zeros spread.Radii.Length
+        let share = 1.0 / float (max 1 (survivors weights))
+        for sample in 0 .. weights.Length - 1 do
+            if Double.IsFinite weights[sample] then
+                draw probes block sample direction
+                Vec.addScaledInto sum sum (share * weights[sample]) direction
+        Vec.multiply sum spread.Inverse

@@ -1,0 +1,120 @@
+/// Vector kernels. Every result is the same to the bit at any hardware vector width.
+[<RequireQualifiedAccess>]
+module Zbo.Core.Vec
+
+open System
+open System.Numerics.Tensors
+open System.Runtime.InteropServices
+open System.Runtime.Intrinsics
+
+let inline private read (a: float[]) : ReadOnlySpan<float> = ReadOnlySpan a
+
+let private requireSameLength (a: float[]) (b: float[]) : unit =
+    if a.Length <> b.Length then
+        invalidArg (nameof b) $"The vectors have {a.Length} and {b.Length} entries."
+
+let inline private load (a: float[]) (i: int) : Vector256<float> =
+    Vector256.LoadUnsafe(&MemoryMarshal.GetArrayDataReference a, unativeint i)
+
+let inline private store (value: Vector256<float>) (a: float[]) (i: int) : unit =
+    Vector256.StoreUnsafe(value, &MemoryMarshal.GetArrayDataReference a, unativeint i)
+
+/// aᵀb. Four fixed lanes, since a sum that followed the hardware's width would round differently elsewhere.
+let dot (a: float[]) (b: float[]) : float =
+    requireSameLength a b
+    let mutable lanes = Vector256<float>.Zero
+    let mutable i = 0
+    while i + 4 <= a.Length do
+        lanes <- lanes + load a i * load b i
+        i <- i + 4
+    let mutable sum = (lanes[0] + lanes[1]) + (lanes[2] + lanes[3])
+    while i < a.Length do
+        sum <- sum + a[i] * b[i]
+        i <- i + 1
+    sum
+
+/// target ← origin + factor·direction. The target may be either input.
+let internal addScaledInto (target: float[]) (origin: float[]) (factor: float) (direction: float[]) : unit =
+    requireSameLength origin direction
+    requireSameLength origin target
+    let factors = Vector256.Create factor
+    let mutable i = 0
+    while i + 4 <= origin.Length do
+        store (load origin i + factors * load direction i) target i
+        i <- i + 4
+    while i < origin.Length do
+        target[i] <- origin[i] + factor * direction[i]
+        i <- i + 1
+
+/// target ← origin + factor·weights∘direction.
+let internal addWeightedInto
+    (target: float[])
+    (origin: float[])
+    (factor: float)
+    (weights: float[])
+    (direction: float[])
+    : unit =
+    requireSameLength origin direction
+    requireSameLength origin weights
+    requireSameLength origin target
+    let factors = Vector256.Create factor
+    let mutable i = 0
+    while i + 4 <= origin.Length do
+        store (load origin i + factors * load weights i * load direction i) target i
+        i <- i + 4
+    while i < origin.Length do
+        target[i] <- origin[i] + factor * weights[i] * direction[i]
+        i <- i + 1
+
+/// A vector of zeros.
+let zeros (size: int) : float[] = Array.zeroCreate<float> size
+
+/// origin + factor·direction.
+let addScaled (origin: float[]) (factor: float) (direction: float[]) : float[] =
+    let result = zeros origin.Length
+    addScaledInto result origin factor direction
+    result
+
+/// origin + factor·weights∘direction.
+let addWeighted (origin: float[]) (factor: float) (weights: float[]) (direction: float[]) : float[] =
+    let result = zeros origin.Length
+    addWeightedInto result origin factor weights direction
+    result
+
+/// a + b.
+let add (a: float[]) (b: float[]) : float[] = addScaled a 1.0 b
+
+/// a − b.
+let subtract (a: float[]) (b: float[]) : float[] = addScaled a -1.0 b
+
+/// factor·a.
+let scale (factor: float) (a: float[]) : float[] =
+    let result = zeros a.Length
+    TensorPrimitives.Multiply(read a, factor, Span result)
+    result
+
+/// The product entry by entry.
+let multiply (a: float[]) (b: float[]) : float[] =
+    let result = zeros a.Length
+    TensorPrimitives.Multiply(read a, read b, Span result)
+    result
+
+/// The point that lies the given share of the way from a to b.
+let between (a: float[]) (b: float[]) (share: float) : float[] =
+    let result = subtract b a
+    addScaledInto result a share result
+    result
+
+/// The Euclidean length.
+let norm (a: float[]) : float = sqrt (dot a a)
+
+/// The largest magnitude of an entry: 0 for an empty vector, NaN if an entry is NaN.
+let largest (a: float[]) : float =
+    if a.Length = 0 then 0.0 else abs (TensorPrimitives.MaxMagnitude(read a))
+
+/// Whether no entry is NaN or infinite.
+let isFinite (a: float[]) : bool =
+    let mutable i = 0
+    while i < a.Length && Double.IsFinite a[i] do
+        i <- i + 1
+    i = a.Length

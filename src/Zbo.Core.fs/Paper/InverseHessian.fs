@@ -1,0 +1,23 @@
+/// Algorithm 1: the inverse of the follower's Hessian times the leader's gradient in y, by stochastic gradient descent.
+[<RequireQualifiedAccess>]
+module Zbo.Core.InverseHessian
+
+open System
+
+/// Approximates (∇²_yy g)⁻¹ ∇_y f with `count` steps of the given size (γ), from `start`. The two sites give the
+/// point and the radii for F and for G. No probe depends on the iterate, so all are asked for in one batch.
+let solve (upper: Site) (lower: Site) (step: float, count: int) (key: Key) (start: float[]) : Ask<float[]> =
+    let descend ((slopeProbes: Probes, rises: float[], _: float), (bendProbes: Probes, bends: float[])) =
+        let inverse = lower.AlongY.Inverse
+        let z, direction = Array.copy start, Vec.zeros start.Length
+        for t in 0 .. count - 1 do
+            if Double.IsFinite(rises[t] + bends[t]) then
+                let scaled = Vec.multiply z inverse
+                Probes.draw bendProbes 1 t direction
+                Vec.addWeightedInto z z (-step * bends[t] * Vec.dot direction scaled) inverse direction
+                Vec.addWeightedInto z z (step * bends[t]) inverse scaled
+                Probes.draw slopeProbes 1 t direction
+                Vec.addWeightedInto z z (step * rises[t]) upper.AlongY.Inverse direction
+        z
+    let slopes = Estimators.firstDifferences { upper with AlongX = Spread.still upper.AlongX } count (Key.child 0 key)
+    Ask.both slopes (Estimators.secondDifferences lower count (Key.child 1 key)) |> Ask.map descend

@@ -1,0 +1,106 @@
+namespace Zbo.Core
+
+/// The parameters of Algorithm 3.
+[<NoEquality; NoComparison>]
+type PenaltySettings = {
+    Loops: Loops
+    /// λ.
+    Penalty: float
+    /// η.
+    RadiusX: float
+    /// μ.
+    RadiusY: float
+}
+
+/// The two followers of Algorithm 3.
+type Followers = {
+    /// y, which minimises f/λ + g.
+    Penalised: float[]
+    /// z, which minimises g.
+    Plain: float[]
+}
+
+/// Algorithm 3, the penalty method: first differences only.
+[<RequireQualifiedAccess>]
+module Penalty =
+    /// A starting point for a search; the steps must suit the problem.
+    let defaults: PenaltySettings = { Loops = DoubleLoop.defaults; Penalty = 100.0; RadiusX = 1e-5; RadiusY = 1e-5 }
+
+    /// The inner loop at x: `count` coupled steps of the given size. None if the black box kept failing.
+    let innerLoop
+        (settings: PenaltySettings)
+        (problem: Problem)
+        (x: float[])
+        (step: float, count: int)
+        (key: Key)
+        (start: Followers)
+        : Ask<Followers option> =
+        let spread = Spread.uniform problem.YBox start.Plain.Length settings.RadiusY
+        let move (t: int) ({ Penalised = y; Plain = z }: Followers) =
+            let sample = Key.child t key
+            let v = Gaussian.direction z.Length (Key.child 1 sample)
+            // y and z share the direction and the seed: the noise cancels in y − z, and the rate depends on that.
+            let xi, zeta = Probes.seed Upper sample, Probes.seed Lower sample
+            let struct (z0, z1) = Spread.pair spread z v
+            let inline upper (at: float[]) = { Level = Upper; X = x; Y = at; Seed = xi }
+            let inline lower (at: float[]) = { Level = Lower; X = x; Y = at; Seed = zeta }
+            let points =
+                if LanguagePrimitives.PhysicalEquality y z then
+                    [| upper z0; upper z1; lower z0; lower z1 |]
+                else
+                    let struct (y0, y1) = Spread.pair spread y v
+                    [| upper z0; upper z1; lower z0; lower z1; lower y0; lower y1 |]
+            let advance (q: float[]) =
+                let riseY = (q[1] - q[0]) / settings.Penalty + (q[q.Length - 1] - q[q.Length - 2])
+                {
+                    Penalised = Problem.clampY problem (Vec.addWeighted y (-step * riseY) spread.Inverse v)
+                    Plain = Problem.clampY problem (Vec.addWeighted z (-step * (q[3] - q[2])) spread.Inverse v)
+                }
+            struct (points, advance)
+        DoubleLoop.descend count move start
+
+    let private outerBatch (settings: PenaltySettings) (problem: Problem) (x: float[]) (followers: Followers) (samples: int) (key: Key) : Ask<Estimate<float[]> * float> =
+        let y, z = followers.Penalised, followers.Plain
+        let probes = {
+            Key = key
+            Samples = samples
+            Origin = x
+            InX = Spread.uniform (Region.box problem.XRegion) x.Length settings.RadiusX
+            InY = Spread.uniform None z.Length 0.0
+            Pattern = [|
+                for sign in [ 0.0; 1.0 ] do
+                    for level, around in [ Upper, z; Lower, y; Lower, z ] -> { At = level; Around = around; Sign = sign }
+            |]
+            IsExact = fun level -> (Problem.noise level problem).IsExact
+        }
+        ask {
+            let! q = Probes.values probes
+            let inline rise (sample: int) (column: int) = q[6 * sample + column + 3] - q[6 * sample + column]
+            // The listing prints z − y. The surrogate's gradient has y − z, and the printed sign diverges.
+            let weights = Array.init samples (fun i -> rise i 0 + settings.Penalty * (rise i 1 - rise i 2))
+            let estimate = { Mean = Probes.average probes 0 weights; Samples = Probes.survivors weights }
+            return estimate, Probes.meanOfFinite (Array.init samples (fun i -> q[6 * i]))
+        }
+
+    /// The estimate of the surrogate's gradient, ∇F at z + λ(∇G at y − ∇G at z), from six evaluations a sample.
+    let hypergradient (settings: PenaltySettings) (problem: Problem) (x: float[]) (followers: Followers) (samples: int) (key: Key) : Ask<Estimate<float[]>> =
+        outerBatch settings problem x followers samples key |> Ask.map fst
+
+    /// The method.
+    let create (settings: PenaltySettings) (problem: Problem) (key: Key) : Method<LoopState<Followers>> =
+        let loops = settings.Loops
+        let parameters =
+            [ "Penalty", settings.Penalty; "RadiusX", settings.RadiusX; "RadiusY", settings.RadiusY ]
+            |> List.map (fun (name, value) -> name, Schedule.positive name value)
+        let pass (key: Key) (k: int) (x: float[]) (start: Followers) =
+            let steps = DoubleLoop.innerStep loops k, DoubleLoop.innerIterations loops k
+            ask {
+                match! innerLoop settings problem x steps (Key.child 0 key) start with
+                | None -> return None
+                | Some followers ->
+                    let! gradient, value = outerBatch settings problem x followers (DoubleLoop.batchSize loops k) (Key.child 1 key)
+                    let found = { Carried = followers; Follower = followers.Plain; Value = value; Direction = gradient.Mean }
+                    return if gradient.Samples > 0 then Some found else None
+            }
+        let start = { Penalised = problem.StartY; Plain = problem.StartY }
+        DoubleLoop.create ("penalty", parameters) loops start pass problem key

@@ -1,0 +1,181 @@
+namespace Zbo.Core
+
+open System
+
+/// What a finished ask tells the gate.
+[<NoEquality; NoComparison>]
+type internal Event<'State> =
+    | Opened of Opening option
+    | Stepped of 'State
+    | Assessed of Stop * Assessment
+
+/// A method under the gate, which keeps the budget and the counts and retries failures. It is immutable.
+[<NoEquality; NoComparison>]
+type Run<'State> =
+    internal {
+        Method: Method<'State>
+        Budget: int64
+        /// The evaluations kept back for the assessment.
+        Reserved: int
+        Counts: Tally
+        Trouble: Trouble
+        Latest: 'State option
+        Steps: int
+        Pending: Ask<Event<'State>>
+        /// How many times in a row the pending batch has been a retry.
+        Retries: int
+        /// The step that the budget cut short and that budget, so that a larger one can take the step up again.
+        Parked: (Ask<Event<'State>> * int64) option
+        IsClosing: bool
+    }
+
+/// Driving a method: `start`, then `tell` the values of `pending` until there is an `outcome`.
+[<RequireQualifiedAccess>]
+module Gate =
+    /// Another seed is tried too, since a simulator may fail on one scenario alone.
+    let private opening (method: Method<'State>) : Ask<Event<'State>> =
+        let rec attempt (seeds: int list) =
+            match seeds with
+            | [] -> Done(Opened None)
+            | seed :: others ->
+                let at (level: Level) = { Level = level; X = method.Problem.StartX; Y = method.Problem.StartY; Seed = seed }
+                ask {
+                    let! values = Ask.points [| at Upper; at Lower |]
+                    if Vec.isFinite values then
+                        return Opened(Some { UpperAtStart = values[0]; LowerAtStart = values[1]; OpeningSeed = seed })
+                    else
+                        return! attempt others
+                }
+        attempt (List.ofArray (Key.seeds 2 (Key.child -1 method.Key)))
+
+    /// The answer if the run stopped now. Before the start has been evaluated its value is NaN.
+    let answer (run: Run<'State>) : Answer =
+        match run.Latest with
+        | Some state -> run.Method.Current state
+        | None -> { X = run.Method.Problem.StartX; Y = run.Method.Problem.StartY; UpperValue = nan; Stationarity = None }
+
+    let private left (run: Run<'State>) : int64 =
+        run.Budget - run.Counts.Calls - (if run.IsClosing then 0L else int64 run.Reserved)
+
+    /// All that is known of the answer without another evaluation.
+    let assessment (run: Run<'State>) : Assessment =
+        match run.Latest |> Option.map (run.Method.Assess 0) with
+        | Some(Done assessment) -> assessment
+        | _ -> Assessment.bare (answer run)
+
+    let private close (stop: Stop) (run: Run<'State>) : Run<'State> =
+        let allowed = int (Math.Clamp(run.Budget - run.Counts.Calls, 0L, 100_000L))
+        let assessing =
+            match run.Latest with
+            | Some state when not (stop.IsFailed || stop.IsDiverged) -> run.Method.Assess allowed state
+            | _ -> Done(assessment run)
+        { run with Pending = assessing |> Ask.map (fun found -> Assessed(stop, found)); IsClosing = true; Retries = 0 }
+
+    let private reserve (run: Run<'State>) : Run<'State> =
+        { run with Reserved = run.Latest |> Option.map (run.Method.Reserve run.Budget) |> Option.defaultValue 0 }
+
+    let private enter (state: 'State) (run: Run<'State>) : Run<'State> =
+        let entered = reserve { run with Latest = Some state }
+        match run.Method.Verdict state with
+        | Some stop -> close stop entered
+        | None -> { entered with Pending = run.Method.Step (max 0L (left entered)) state |> Ask.map Stepped }
+
+    /// Moves on until a batch that fits the budget is pending, or the run has ended.
+    [<TailCall>]
+    let rec private settle (run: Run<'State>) : Run<'State> =
+        match run.Pending, run.Parked with
+        | Evaluate(batch, _), _ when int64 batch.Count <= left run -> run
+        | Evaluate(batch, resume), _ when run.IsClosing -> settle { run with Pending = resume (Array.create batch.Count nan) }
+        | Evaluate _, _ -> settle (close Stop.EvaluationLimit { run with Parked = Some(run.Pending, run.Budget) })
+        | Done(Opened(Some opening)), _ -> settle (enter (run.Method.Init opening) run)
+        | Done(Opened None), _ -> settle (close Stop.Failed run)
+        | Done(Stepped state), _ -> settle (enter state { run with Steps = run.Steps + 1 })
+        | Done(Assessed _), Some(step, budget) when run.Budget > budget ->
+            settle { run with Pending = step; Parked = None; IsClosing = false }
+        | Done(Assessed _), _ -> run
+
+    /// Starts a run that makes at most `budget` evaluations.
+    let start (budget: int64) (method: Method<'State>) : Run<'State> =
+        if budget < 1L then invalidArg "MaxEvaluations" $"MaxEvaluations is {budget}, but must be at least 1."
+        settle {
+            Method = method
+            Budget = budget
+            Reserved = 0
+            Counts = { UpperCalls = 0L; LowerCalls = 0L; FailedCalls = 0L }
+            Trouble = Ledger.calm
+            Latest = None
+            Steps = 0
+            Pending = opening method
+            Retries = 0
+            Parked = None
+            IsClosing = false
+        }
+
+    /// The batch that the run waits for, or None when it has ended.
+    let pending (run: Run<'State>) : Batch option =
+        match run.Pending with
+        | Evaluate(batch, _) -> Some batch
+        | Done _ -> None
+
+    let private retry (batch: Batch) (failed: int[]) (values: float[]) (resume: float[] -> Ask<'T>) : Ask<'T> =
+        let mend (again: float[]) =
+            let mended = Array.copy values
+            Array.iter2 (Array.set mended) failed again
+            resume mended
+        Evaluate(Batch.subset failed batch, mend)
+
+    /// Gives the pending batch its values. NaN and infinity are failures. The array must not change afterwards.
+    let tell (values: float[]) (run: Run<'State>) : Run<'State> =
+        match run.Pending with
+        | Done _ -> invalidOp "The run has ended, and waits for no values."
+        | Evaluate(batch, _) when values.Length <> batch.Count ->
+            invalidArg (nameof values) $"The batch has {batch.Count} points, but there are {values.Length} values."
+        | Evaluate(batch, resume) ->
+            let failed = Ledger.failedIndices values
+            let counts, trouble = Ledger.count batch failed.Length run.Counts, Ledger.record batch failed (run.Retries > 0) run.Trouble
+            if failed.Length = 0 then
+                settle { run with Counts = counts; Trouble = trouble; Pending = resume values; Retries = 0 }
+            else
+                let counted = { run with Counts = counts; Trouble = trouble; Retries = 0 }
+                let clean = values |> Array.map (fun value -> if Double.IsFinite value then value else nan)
+                let looksRandom = trouble.Credit > 0 && (failed.Length < batch.Count || batch.Count <= 8)
+                if Ledger.isHopeless trouble then
+                    settle (close Stop.Failed { counted with Parked = None })
+                elif looksRandom && run.Retries < 3 && int64 failed.Length <= left counted then
+                    { counted with Pending = retry batch failed clean resume; Retries = run.Retries + 1 }
+                else
+                    settle { counted with Pending = resume clean }
+
+    /// Raises the budget. A run that the old budget ended goes on from where it was cut short.
+    let extend (budget: int64) (run: Run<'State>) : Run<'State> =
+        if budget > run.Budget then settle { run with Budget = budget } else run
+
+    /// The evaluations so far.
+    let tally (run: Run<'State>) : Tally = run.Counts
+
+    /// The outer iterations so far.
+    let iterations (run: Run<'State>) : int = run.Steps
+
+    /// The method's state, once the start has been evaluated.
+    let state (run: Run<'State>) : 'State option = run.Latest
+
+    /// The latest failed evaluation.
+    let failure (run: Run<'State>) : Failure option = run.Trouble.Latest
+
+    /// How the run ended, or None while it goes on.
+    let outcome (run: Run<'State>) : Outcome option =
+        match run.Pending with
+        | Done(Assessed(stop, assessment)) ->
+            let neverOpened = run.Latest.IsNone && run.Counts.FailedCalls > 0L
+            let isDoubtful = stop.IsConverged && not assessment.Warnings.IsEmpty
+            Some {
+                Stop =
+                    if neverOpened || (Ledger.isFailing run.Trouble && not stop.IsDiverged) then Stop.Failed
+                    elif isDoubtful then Stop.Stalled
+                    else stop
+                Assessment = assessment
+                Tally = run.Counts
+                Iterations = run.Steps
+                Failure = run.Trouble.Latest
+            }
+        | _ -> None
