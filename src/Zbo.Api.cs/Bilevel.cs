@@ -1,0 +1,89 @@
+namespace Zbo;
+
+/// <summary>Solves bilevel problems from values of their two costs.</summary>
+public static class Bilevel
+{
+    /// <summary>Finds a local minimum of ψ. A limit or a cancellation returns the answer so far, and does not throw.</summary>
+    /// <exception cref="ArgumentException">An argument is wrong. Nothing was evaluated.</exception>
+    /// <exception cref="CheckpointException">The checkpoint cannot be used. It was left as it was.</exception>
+    /// <exception cref="SolveException">A cost or another of the caller's functions threw.</exception>
+    public static BilevelResult Solve(BilevelProblem problem, SolveOptions? options = null, CancellationToken cancellation = default)
+    {
+        ArgumentNullException.ThrowIfNull(problem);
+        options ??= new SolveOptions();
+        ArgumentOutOfRangeException.ThrowIfLessThan(options.Workers, 1, nameof(options.Workers));
+        ArgumentOutOfRangeException.ThrowIfGreaterThan(options.Workers, 4096, nameof(options.Workers));
+        var evaluator = options.Evaluator ?? EvaluatorFor(problem, options.Workers);
+        using var owned = options.Evaluator is null ? evaluator as IDisposable : null;
+        using var driver = new Driver(problem, options);
+        using var stopping = CancellationTokenSource.CreateLinkedTokenSource(cancellation);
+        if (options.MaxTime is { TotalDays: < 49 } limit)
+        {
+            stopping.CancelAfter(limit);
+        }
+
+        var token = stopping.Token;
+        try
+        {
+            while (driver.Pending is { } batch && !token.IsCancellationRequested)
+            {
+                batch.Abort = cancellation;
+                evaluator.Evaluate(batch, token);
+                if (!driver.TryCommit() && !token.IsCancellationRequested)
+                {
+                    throw new InvalidOperationException("The evaluator returned before it had reported every value.");
+                }
+            }
+        }
+        catch (OperationCanceledException) when (token.IsCancellationRequested)
+        {
+            // A cost that honours the cancellation has done no wrong.
+        }
+        catch (Exception error)
+        {
+            throw new SolveException(driver.Finish(StopReason.Failed), error);
+        }
+
+        return driver.Finish(cancellation.IsCancellationRequested ? StopReason.Cancelled : StopReason.TimeLimit);
+    }
+
+    /// <summary><see cref="Solve"/> on a thread of its own. A cancellation completes the task with the answer so far.</summary>
+    public static Task<BilevelResult> SolveAsync(
+        BilevelProblem problem, SolveOptions? options = null, CancellationToken cancellationToken = default, IProgress<SolveProgress>? progress = null)
+    {
+        var given = progress is null ? options : (options ?? new SolveOptions()) with { Progress = progress };
+        return Task.Factory.StartNew(
+            () => Solve(problem, given, cancellationToken), CancellationToken.None, TaskCreationOptions.LongRunning, TaskScheduler.Default);
+    }
+
+    /// <summary>Measures ∇ψ at a feasible x. It is the result's <see cref="BilevelResult.Hypergradient"/>.</summary>
+    public static BilevelResult Hypergradient(BilevelProblem problem, IEnumerable<double> x, SolveOptions? options = null, CancellationToken cancellation = default) =>
+        Inspect(Core.Goal.Hypergradient, problem, x, options, cancellation);
+
+    /// <summary>Finds the follower's answer to x. It is the result's <see cref="BilevelResult.Y"/>.</summary>
+    public static BilevelResult Respond(BilevelProblem problem, IEnumerable<double> x, SolveOptions? options = null, CancellationToken cancellation = default) =>
+        Inspect(Core.Goal.Response, problem, x, options, cancellation);
+
+    private static BilevelResult Inspect(Core.Goal goal, BilevelProblem problem, IEnumerable<double> x, SolveOptions? options, CancellationToken cancellation)
+    {
+        ArgumentNullException.ThrowIfNull(problem);
+        ArgumentNullException.ThrowIfNull(x);
+        options ??= new SolveOptions();
+        double[] at = [.. x];
+        if (at.Length != problem.StartX.Count)
+        {
+            throw new ArgumentException($"x has {at.Length} entries, but the problem has {problem.StartX.Count}.", nameof(x));
+        }
+
+        var method = options.Method as AutoMethod ?? throw new ArgumentException("Only AutoMethod can measure at a given x.", nameof(options));
+        return Solve(problem with { StartX = at }, options with { Method = method with { Goal = goal } }, cancellation);
+    }
+
+    private static IEvaluator EvaluatorFor(BilevelProblem problem, int workers) => problem switch
+    {
+        { Upper: { } upper, Lower: { } lower } => workers == 1 ? new SerialEvaluator(upper, lower) : new ThreadEvaluator(new SerialEvaluator(upper, lower), workers),
+        { AsyncUpper: { } upper, AsyncLower: { } lower } => new AsyncEvaluator(upper, lower, workers),
+        { Batch: { } batch } => new BatchEvaluator(batch, problem.StartX.Count + problem.StartY.Count),
+        _ => throw new ArgumentException("The problem has no costs. Give it some, set SolveOptions.Evaluator, or use a BilevelSession.", nameof(problem)),
+    };
+}

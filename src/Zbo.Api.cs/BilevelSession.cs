@@ -1,0 +1,69 @@
+using System.Diagnostics;
+
+namespace Zbo;
+
+/// <summary>
+/// A run that the caller drives: ask for points, evaluate them anywhere, and tell their values. It gives the same
+/// answer as <see cref="Bilevel.Solve"/>, to the bit. Use it from one thread at a time.
+/// </summary>
+public sealed class BilevelSession : IDisposable
+{
+    private readonly Driver driver;
+    private readonly TimeSpan? maxTime;
+    private readonly long started = Stopwatch.GetTimestamp();
+    private bool isOutOfTime;
+
+    /// <summary>Starts a run, or resumes the one in <see cref="SolveOptions.Checkpoint"/>.</summary>
+    public BilevelSession(BilevelProblem problem, SolveOptions? options = null)
+    {
+        ArgumentNullException.ThrowIfNull(problem);
+        driver = new Driver(problem, options ?? new SolveOptions());
+        maxTime = options?.MaxTime;
+    }
+
+    /// <summary>Whether the run has ended.</summary>
+    public bool IsFinished => isOutOfTime || driver.Pending is null;
+
+    /// <summary>The answer so far. Until the run ends, its stop reason is <see cref="StopReason.Running"/>.</summary>
+    public BilevelResult Result => driver.Snapshot(isOutOfTime ? StopReason.TimeLimit : StopReason.Running);
+
+    /// <summary>The points that the run waits for, built as they are read. Asking again gives the same; empty at the end.</summary>
+    public IReadOnlyList<Evaluation> Ask() => IsFinished ? [] : driver.Pending!.Points(0, driver.Pending!.Count);
+
+    /// <summary>Tells the values of all the points, in order. NaN or infinity reports a failure.</summary>
+    public void Tell(IReadOnlyList<double> values)
+    {
+        ArgumentNullException.ThrowIfNull(values);
+        var batch = Waiting();
+        if (values.Count != batch.Count)
+        {
+            throw new ArgumentException($"{batch.Count} points were asked for, but there are {values.Count} values.", nameof(values));
+        }
+
+        for (var index = 0; index < values.Count; index++)
+        {
+            batch.Report(index, values[index]);
+        }
+
+        Advance();
+    }
+
+    /// <summary>Tells one point's value, in any order, so that a checkpoint keeps it at once. The last one moves the run on.</summary>
+    public void Tell(int index, double value)
+    {
+        Waiting().Report(index, value);
+        Advance();
+    }
+
+    /// <summary>Saves and releases the checkpoint.</summary>
+    public void Dispose()
+    {
+        driver.Finish(isOutOfTime ? StopReason.TimeLimit : StopReason.Running);
+        driver.Dispose();
+    }
+
+    private EvaluationBatch Waiting() =>
+        IsFinished ? throw new InvalidOperationException("The run has ended, and waits for no values.") : driver.Pending!;
+
+    private void Advance() => isOutOfTime = driver.TryCommit() && Stopwatch.GetElapsedTime(started) > maxTime;
+}

@@ -1,0 +1,237 @@
+using System.Diagnostics;
+using System.Text.Json;
+
+namespace Zbo;
+
+/// <summary>
+/// Appends to a checkpoint, and never rewrites it, so a kill can tear only the last record. A timer writes what has
+/// gathered, since the next evaluation may take minutes.
+/// </summary>
+internal sealed class CheckpointWriter : IDisposable
+{
+    private static readonly TimeSpan FlushEvery = TimeSpan.FromMilliseconds(250);
+
+    private readonly Stream file;
+    private readonly IDisposable? claim;
+    private readonly Action<string> warn;
+    private readonly Timer timer;
+    private readonly Lock gathering = new(), writing = new();
+    private readonly List<(long Ordinal, double Value)> values = [];
+    private readonly MemoryStream records = new(), unwritten = new();
+    private Core.Tally counts;
+    private bool areCountsNew, isFailing, isDisposed;
+    private long goodLength, answerCalls, answerTime;
+
+    internal CheckpointWriter(Stream file, long goodLength, IDisposable? claim, Action<string> warn)
+    {
+        (this.file, this.goodLength, this.claim, this.warn) = (file, goodLength, claim, warn);
+        timer = new Timer(_ => Flush(), null, FlushEvery, FlushEvery);
+    }
+
+    /// <summary>Claims the file for this run, and gives what it holds; null if it is new.</summary>
+    public static CheckpointWriter Open(string path, RunHeader header, Action<string> warn, out StoredRun? stored)
+    {
+        FileStream? claim = null, file = null;
+        try
+        {
+            claim = Claim(path);
+            file = new FileStream(path, FileMode.OpenOrCreate, FileAccess.ReadWrite, FileShare.Read, bufferSize: 0);
+            var found = StoredRun.Read(new BufferedStream(file), path);
+            stored = found.Header is null ? null : found;
+            if (found.Header is not null)
+            {
+                RequireSameRun(path, found.Header, header);
+            }
+
+            var writer = new CheckpointWriter(file, found.GoodLength, claim, warn) { counts = found.Counts };
+            if (stored is null)
+            {
+                writer.SaveHeader(header);
+            }
+
+            return writer;
+        }
+        catch (Exception error) when (error is IOException or UnauthorizedAccessException)
+        {
+            file?.Dispose();
+            claim?.Dispose();
+            throw error as CheckpointException ?? new CheckpointException($"The checkpoint {path} cannot be opened: {error.Message}", error);
+        }
+    }
+
+    public void Append(long ordinal, double value)
+    {
+        lock (gathering)
+        {
+            values.Add((ordinal, value));
+        }
+    }
+
+    public void Count(Core.Tally tally)
+    {
+        lock (gathering)
+        {
+            if (tally.Calls > counts.Calls)
+            {
+                (counts, areCountsNew) = (tally, true);
+            }
+        }
+    }
+
+    /// <summary>Answers are large beside values, so they are stored after 5% more evaluations, or after a minute.</summary>
+    public bool IsAnswerDue(long calls) => calls > answerCalls * 1.05 || Stopwatch.GetElapsedTime(answerTime).TotalMinutes > 1;
+
+    public void SaveAnswer(BilevelResult answer)
+    {
+        (answerCalls, answerTime) = (answer.Evaluations, Stopwatch.GetTimestamp());
+        Save(FrameKind.Answer, JsonSerializer.SerializeToUtf8Bytes(answer, StoredJson.Default.BilevelResult));
+    }
+
+    public void SaveHistory(HistoryPoint point) => Save(FrameKind.History, JsonSerializer.SerializeToUtf8Bytes(point, StoredJson.Default.HistoryPoint));
+
+    public void SaveLeg(Leg leg)
+    {
+        Save(FrameKind.Leg, JsonSerializer.SerializeToUtf8Bytes(leg, StoredJson.Default.Leg));
+        lock (gathering)
+        {
+            counts = new(leg.UpperEvaluations, leg.LowerEvaluations, leg.FailedEvaluations);
+        }
+    }
+
+    public void SaveBudget(BudgetChange change) => Save(FrameKind.Budget, JsonSerializer.SerializeToUtf8Bytes(change, StoredJson.Default.BudgetChange));
+
+    /// <summary>Writes all that has gathered. If the disk refuses, it is kept for the next try, and the file stays good.</summary>
+    public void Flush()
+    {
+        lock (writing)
+        {
+            lock (gathering)
+            {
+                SealValues();
+                records.WriteTo(unwritten);
+                records.SetLength(0);
+            }
+
+            if (unwritten.Length > 0 && !isDisposed)
+            {
+                Write();
+            }
+        }
+    }
+
+    public void Dispose()
+    {
+        timer.Dispose();
+        lock (writing)
+        {
+            Flush();
+            isDisposed = true;
+            file.Dispose();
+            claim?.Dispose();
+        }
+    }
+
+    internal void SaveHeader(RunHeader header)
+    {
+        lock (gathering)
+        {
+            records.Write(Frames.FirstLine);
+            Save(FrameKind.Header, JsonSerializer.SerializeToUtf8Bytes(header, StoredJson.Default.RunHeader));
+        }
+    }
+
+    // The lock is on a file of its own, so that a report can read the checkpoint while the run goes on.
+    private static FileStream Claim(string path)
+    {
+        try
+        {
+            return new FileStream(path + ".lock", FileMode.OpenOrCreate, FileAccess.Write, FileShare.None, 0, FileOptions.DeleteOnClose);
+        }
+        catch (IOException error) when (File.Exists(path + ".lock"))
+        {
+            throw new CheckpointException($"The checkpoint {path} is in use by another run.", error);
+        }
+    }
+
+    private static void RequireSameRun(string path, RunHeader stored, RunHeader wanted)
+    {
+        var differing = stored.Problem.Where(part => wanted.Problem.GetValueOrDefault(part.Key) != part.Value).Select(part => part.Key).ToList();
+        if (differing.Count > 0)
+        {
+            throw new CheckpointException($"The checkpoint {path} belongs to another problem: it differs in its {string.Join(", ", differing)}.");
+        }
+
+        if (stored.Method != wanted.Method || stored.Seed != wanted.Seed)
+        {
+            throw new CheckpointException(
+                $"The checkpoint {path} was made with seed {stored.Seed} and the method '{stored.Method}'. Use those, or another file.");
+        }
+    }
+
+    private void Save(FrameKind kind, byte[] payload)
+    {
+        lock (gathering)
+        {
+            // Values go first: no record may speak of an evaluation that the file does not hold.
+            SealValues();
+            Frames.Write(records, kind, payload);
+        }
+    }
+
+    private void SealValues()
+    {
+        if (values.Count == 0 && !areCountsNew)
+        {
+            return;
+        }
+
+        values.Sort((a, b) => a.Ordinal.CompareTo(b.Ordinal));
+        using var payload = new MemoryStream();
+        using var writer = new BinaryWriter(payload);
+        writer.Write(counts.UpperCalls);
+        writer.Write(counts.LowerCalls);
+        writer.Write(counts.FailedCalls);
+        for (int start = 0, end = 0; start < values.Count; start = end)
+        {
+            while (end < values.Count && values[end].Ordinal == values[start].Ordinal + (end - start))
+            {
+                end++;
+            }
+
+            writer.Write(values[start].Ordinal);
+            writer.Write(end - start);
+            for (var i = start; i < end; i++)
+            {
+                writer.Write(values[i].Value);
+            }
+        }
+
+        Frames.Write(records, FrameKind.Values, payload.GetBuffer().AsSpan(0, (int)payload.Length));
+        values.Clear();
+        areCountsNew = false;
+    }
+
+    private void Write()
+    {
+        try
+        {
+            // Drops a torn tail, whether a kill left it or the last try did.
+            file.SetLength(goodLength);
+            file.Position = goodLength;
+            unwritten.WriteTo(file);
+            (file as FileStream)?.Flush(flushToDisk: true);
+            goodLength += unwritten.Length;
+            unwritten.SetLength(0);
+            isFailing = false;
+        }
+        catch (Exception error) when (error is IOException or ArgumentOutOfRangeException or UnauthorizedAccessException)
+        {
+            if (!isFailing)
+            {
+                warn($"The checkpoint cannot be written ({error.Message}). It keeps its last good state, and the run goes on and tries again.");
+            }
+
+            isFailing = true;
+        }
+    }
+}

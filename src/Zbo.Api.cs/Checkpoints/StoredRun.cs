@@ -1,0 +1,133 @@
+using System.Text.Json;
+using System.Text.Json.Serialization.Metadata;
+
+namespace Zbo;
+
+/// <summary>Reads checkpoints.</summary>
+public static class Checkpoint
+{
+    /// <summary>The answer, counts and history in a checkpoint, whichever release wrote it. A run may be writing it meanwhile.</summary>
+    /// <exception cref="CheckpointException">The file is missing, damaged or not a checkpoint.</exception>
+    public static BilevelResult Read(string path)
+    {
+        try
+        {
+            using var file = new FileStream(path, FileMode.Open, FileAccess.Read, FileShare.ReadWrite);
+            return StoredRun.Read(file, path).Result() ?? throw new CheckpointException($"The checkpoint {path} holds no answer yet.");
+        }
+        catch (Exception error) when (error is (IOException and not CheckpointException) or UnauthorizedAccessException)
+        {
+            throw new CheckpointException($"The checkpoint {path} cannot be read: {error.Message}", error);
+        }
+    }
+}
+
+/// <summary>All that a checkpoint holds.</summary>
+internal sealed class StoredRun
+{
+    public RunHeader? Header { get; private set; }
+
+    public Leg? Leg { get; private set; }
+
+    public StoredValues Values { get; private set; } = new();
+
+    public List<BudgetChange> Budgets { get; } = [];
+
+    public List<HistoryPoint> History { get; } = [];
+
+    public int HistoryBeforeLeg { get; private set; }
+
+    public BilevelResult? Answer { get; private set; }
+
+    public Core.Tally Counts { get; private set; }
+
+    /// <summary>Where the last whole record ends.</summary>
+    public long GoodLength { get; private set; }
+
+    public long LatestBudget => Budgets.Count > 0 ? Budgets[^1].Budget : Leg!.Budget;
+
+    public static StoredRun Read(Stream stream, string path)
+    {
+        var (stored, first) = (new StoredRun(), new byte[Frames.FirstLine.Length]);
+        var line = first.AsSpan(0, stream.ReadAtLeast(first, first.Length, throwOnEndOfStream: false));
+        if (!Frames.FirstLine.StartsWith(line))
+        {
+            throw new CheckpointException(line.StartsWith(Frames.Magic)
+                ? $"The checkpoint {path} has a newer format than this version reads ({Frames.Version}). Upgrade Zbo."
+                : $"{path} is not a Zbo checkpoint. Choose another file name.");
+        }
+
+        try
+        {
+            while (Frames.Read(stream) is var (kind, payload))
+            {
+                stored.Take(kind, payload);
+                stored.GoodLength = stream.Position;
+            }
+
+            return stored;
+        }
+        catch (Exception error) when (error is InvalidDataException or JsonException or EndOfStreamException)
+        {
+            throw new CheckpointException($"The checkpoint {path} is corrupt: {error.Message}. Restore a copy, or move it away to start afresh.", error);
+        }
+    }
+
+    public BilevelResult? Result() => Answer is null ? null : Answer with
+    {
+        UpperEvaluations = Math.Max(Answer.UpperEvaluations, Counts.UpperCalls),
+        LowerEvaluations = Math.Max(Answer.LowerEvaluations, Counts.LowerCalls),
+        FailedEvaluations = Math.Max(Answer.FailedEvaluations, Counts.FailedCalls),
+        History = History,
+    };
+
+    private static T Parse<T>(byte[] payload, JsonTypeInfo<T> type) => JsonSerializer.Deserialize(payload, type) ?? throw new InvalidDataException("a record is empty");
+
+    private void Take(FrameKind kind, byte[] payload)
+    {
+        if ((Header is null) != (kind == FrameKind.Header))
+        {
+            throw new InvalidDataException("the run's header is not first, or not alone");
+        }
+
+        switch (kind)
+        {
+            case FrameKind.Header:
+                Header = Parse(payload, StoredJson.Default.RunHeader);
+                break;
+            case FrameKind.Leg:
+                (Leg, Values, HistoryBeforeLeg) = (Parse(payload, StoredJson.Default.Leg), new StoredValues(), History.Count);
+                Counts = new(Leg.UpperEvaluations, Leg.LowerEvaluations, Leg.FailedEvaluations);
+                Budgets.Clear();
+                break;
+            case FrameKind.Values:
+                TakeValues(payload);
+                break;
+            case FrameKind.Budget:
+                Budgets.Add(Parse(payload, StoredJson.Default.BudgetChange));
+                break;
+            case FrameKind.History:
+                History.Add(Parse(payload, StoredJson.Default.HistoryPoint));
+                break;
+            case FrameKind.Answer:
+                Answer = Parse(payload, StoredJson.Default.BilevelResult);
+                break;
+            default:
+                throw new InvalidDataException($"a record has the unknown kind {(byte)kind}");
+        }
+    }
+
+    private void TakeValues(byte[] payload)
+    {
+        using var reader = new BinaryReader(new MemoryStream(payload));
+        Counts = new(reader.ReadInt64(), reader.ReadInt64(), reader.ReadInt64());
+        while (reader.BaseStream.Position < payload.Length)
+        {
+            var (first, count) = (reader.ReadInt64(), reader.ReadInt32());
+            for (var i = 0; i < count; i++)
+            {
+                Values.Add(first >= 0 ? first + i : throw new InvalidDataException("an evaluation has a negative number"), reader.ReadDouble());
+            }
+        }
+    }
+}

@@ -1,0 +1,28 @@
+namespace Zbo;
+
+/// <summary>A leg's evaluations by their number. Workers finish out of order, so there may be gaps near the end.</summary>
+internal sealed class StoredValues
+{
+    private const int PageSize = 4096;
+
+    // Failures are stored as NaN, which leaves infinity free to mean "absent".
+    private const double Absent = double.PositiveInfinity;
+
+    private readonly Dictionary<long, double[]> pages = [];
+
+    public void Add(long ordinal, double value)
+    {
+        if (!pages.TryGetValue(ordinal / PageSize, out var page))
+        {
+            pages[ordinal / PageSize] = page = [.. Enumerable.Repeat(Absent, PageSize)];
+        }
+
+        page[ordinal % PageSize] = double.IsFinite(value) ? value : double.NaN;
+    }
+
+    public bool TryGet(long ordinal, out double value)
+    {
+        value = pages.TryGetValue(ordinal / PageSize, out var page) ? page[ordinal % PageSize] : Absent;
+        return value != Absent;
+    }
+}

@@ -1,0 +1,98 @@
+using Microsoft.FSharp.Core;
+
+namespace Zbo;
+
+/// <summary>Translates between the public types and the core's.</summary>
+internal static class CoreAdapter
+{
+    public static FSharpOption<T>? Option<T>(T? value)
+        where T : struct => value is { } some ? FSharpOption<T>.Some(some) : null;
+
+    public static Evaluation Copy(Core.Point point) => new(point.Level.IsUpper ? Level.Upper : Level.Lower, [.. point.X], [.. point.Y], point.Seed);
+
+    public static Core.Problem ToCore(BilevelProblem problem)
+    {
+        ArgumentNullException.ThrowIfNull(problem.XSet, nameof(problem.XSet));
+        ArgumentNullException.ThrowIfNull(problem.YSet, nameof(problem.YSet));
+        if (problem.YSet.Bounds is null && !problem.YSet.Region.IsEverywhere)
+        {
+            throw new ArgumentException("YSet must be a box, or everywhere.", nameof(problem.YSet));
+        }
+
+        CheckNames(problem.XNames, problem.StartX.Count, nameof(problem.XNames));
+        CheckNames(problem.YNames, problem.StartY.Count, nameof(problem.YNames));
+        var core = new Core.Problem(
+            [.. problem.StartX],
+            [.. problem.StartY],
+            problem.XSet.Region,
+            OptionModule.OfObj(problem.YSet.Bounds),
+            OptionModule.OfObj(problem.XScale?.ToArray()),
+            OptionModule.OfObj(problem.YScale?.ToArray()),
+            ToCore(problem.UpperNoise),
+            ToCore(problem.LowerNoise));
+        Core.ProblemModule.check(core);
+        return core;
+    }
+
+    public static StopReason FromCore(Core.Stop stop) => stop.Tag switch
+    {
+        Core.Stop.Tags.Converged => StopReason.Converged,
+        Core.Stop.Tags.EvaluationLimit => StopReason.EvaluationLimit,
+        Core.Stop.Tags.IterationLimit => StopReason.IterationLimit,
+        Core.Stop.Tags.Stalled => StopReason.Stalled,
+        Core.Stop.Tags.Diverged => StopReason.Diverged,
+        _ => StopReason.Failed,
+    };
+
+    public static Evaluation? FromCore(Core.Failure? failure) =>
+        failure is null ? null : Copy(new Core.Point(failure.FailedLevel, failure.FailedX, failure.FailedY, failure.FailedSeed));
+
+    /// <summary>The part of a result that the method's assessment gives.</summary>
+    public static BilevelResult FromCore(Core.Assessment found, BilevelProblem problem) => new()
+    {
+        X = Array.AsReadOnly(found.Answer.X),
+        Y = Array.AsReadOnly(found.Answer.Y),
+        UpperValue = found.Answer.UpperValue,
+        UpperValueStandardError = found.StandardError?.Value,
+        UpperValueMargin = found.Margin?.Value,
+        Stationarity = found.Answer.Stationarity?.Value,
+        Hypergradient = found.Hypergradient?.Value.AsReadOnly(),
+        HypergradientStandardError = found.HypergradientError?.Value.AsReadOnly(),
+        FollowerDistance = found.FollowerDistance?.Value,
+        UpperNoise = FromCore(found.NoiseFound?.Value.Item1),
+        LowerNoise = FromCore(found.NoiseFound?.Value.Item2),
+        Warnings = [.. found.Warnings.Distinct().Select(Summary.Describe)],
+        ActiveBounds = [.. OnBounds(Level.Upper, found.Answer.X, problem.XSet.Bounds), .. OnBounds(Level.Lower, found.Answer.Y, problem.YSet.Bounds)],
+        Strategy = found.Strategy,
+        Parameters = found.Parameters.ToDictionary(parameter => parameter.Item1, parameter => parameter.Item2),
+        XNames = problem.XNames,
+        YNames = problem.YNames,
+    };
+
+    private static NoiseEstimate? FromCore(Core.NoiseFound? noise) =>
+        noise is null ? null : new(Enum.GetValues<NoiseKind>().First(kind => ToCore(kind).Equals(noise.Kind)), noise.Size);
+
+    private static Core.Noise ToCore(NoiseKind kind) => kind switch
+    {
+        NoiseKind.None => Core.Noise.Exact,
+        NoiseKind.Seeded => Core.Noise.Seeded,
+        NoiseKind.Fresh => Core.Noise.Fresh,
+        NoiseKind.Rounded => Core.Noise.Rounded,
+        _ => Core.Noise.Unknown,
+    };
+
+    private static IEnumerable<ActiveBound> OnBounds(Level level, double[] point, Core.Box? box) =>
+        box is null
+            ? []
+            : Enumerable.Range(0, point.Length)
+                .Where(i => point[i] <= box.Min[i] || point[i] >= box.Max[i])
+                .Select(i => new ActiveBound(level, i, point[i] > box.Min[i]));
+
+    private static void CheckNames(IReadOnlyList<string>? names, int size, string name)
+    {
+        if (names is not null && (names.Count != size || names.Any(entry => entry is null)))
+        {
+            throw new ArgumentException($"{name} must have one name for each of the {size} variables.", name);
+        }
+    }
+}

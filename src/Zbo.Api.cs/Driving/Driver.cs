@@ -1,0 +1,260 @@
+using Run = Zbo.Core.Run<object>;
+
+namespace Zbo;
+
+/// <summary>
+/// Feeds values to the core's gate, and keeps what the core may not: history, progress and the checkpoint. A run is
+/// a pure function of its values, so it resumes by being fed the stored ones again.
+/// </summary>
+internal sealed class Driver : IDisposable
+{
+    private const int TrackedEntries = 12;
+
+    private readonly BilevelProblem problem;
+    private readonly SolveOptions options;
+    private readonly long budget;
+    private readonly CheckpointWriter? journal;
+    private readonly EvaluationBatch batch;
+    private readonly List<string> warnings = [];
+    private List<HistoryPoint> history = [];
+    private Leg leg;
+    private Run run;
+    private int reportedIterations = -1;
+    private bool isReplaying;
+
+    public Driver(BilevelProblem problem, SolveOptions options)
+    {
+        (this.problem, this.options) = (problem, options);
+        ArgumentNullException.ThrowIfNull(options.Method, nameof(options.Method));
+        if (options.MaxTime <= TimeSpan.Zero)
+        {
+            throw new ArgumentException("MaxTime must be positive.", nameof(options.MaxTime));
+        }
+
+        var core = CoreAdapter.ToCore(problem);
+        budget = options.MaxEvaluations ?? (options.Method is PaperMethod { Iterations: not null } ? long.MaxValue : Core.ProblemModule.defaultBudget(core));
+        leg = new Leg(Core.Auto.Revision, budget, null, null, 0, 0, 0, 0);
+        run = Start(leg);
+        if (options.Checkpoint is null)
+        {
+            batch = new EvaluationBatch(null);
+            Prepare(null);
+            return;
+        }
+
+        var header = new RunHeader(problem.Fingerprint(), options.Method.Signature, options.Seed);
+        journal = CheckpointWriter.Open(options.Checkpoint, header, Warn, out var stored);
+        batch = new EvaluationBatch(journal);
+        try
+        {
+            Resume(stored);
+        }
+        catch
+        {
+            journal.Dispose();
+            throw;
+        }
+    }
+
+    /// <summary>The batch that the run waits for, or null when it has ended.</summary>
+    public EvaluationBatch? Pending { get; private set; }
+
+    private Core.Tally Tally
+    {
+        get
+        {
+            var own = Core.Gate.tally(run);
+            return new(leg.UpperEvaluations + own.UpperCalls, leg.LowerEvaluations + own.LowerCalls, leg.FailedEvaluations + own.FailedCalls);
+        }
+    }
+
+    /// <summary>Moves on to the next batch if every value of this one is in.</summary>
+    public bool TryCommit()
+    {
+        if (!batch.IsComplete)
+        {
+            return false;
+        }
+
+        Commit(null);
+        return true;
+    }
+
+    /// <summary>The result as it stands. <paramref name="interruption"/> is the reason to give if the run has not ended.</summary>
+    public BilevelResult Snapshot(StopReason interruption)
+    {
+        var outcome = Core.Gate.outcome(run)?.Value;
+        var reason = outcome is not null ? CoreAdapter.FromCore(outcome.Stop) : Pending is null ? StopReason.EvaluationLimit : interruption;
+        var (counted, cutShort) = (Tally, Pending?.Unfinished() ?? default);
+        var failure = CoreAdapter.FromCore(Core.Gate.failure(run)?.Value);
+        var found = CoreAdapter.FromCore(outcome?.Assessment ?? Core.Gate.assessment(run), problem);
+        var result = found with
+        {
+            StopReason = reason,
+            Advice = Summary.Advice(reason, options.Method is AutoMethod, outcome is null ? null : failure),
+            UpperEvaluations = counted.UpperCalls + cutShort.UpperCalls,
+            LowerEvaluations = counted.LowerCalls + cutShort.LowerCalls,
+            FailedEvaluations = counted.FailedCalls + cutShort.FailedCalls,
+            Iterations = leg.Iterations + Core.Gate.iterations(run),
+            LastFailure = failure,
+            Method = options.Method.Name,
+            Seed = options.Seed,
+            MaxEvaluations = budget,
+            History = [.. history],
+        };
+        lock (warnings)
+        {
+            return result with { Warnings = [.. found.Warnings, .. warnings] };
+        }
+    }
+
+    /// <summary>Saves the result, and returns it.</summary>
+    public BilevelResult Finish(StopReason interruption)
+    {
+        journal?.SaveAnswer(Snapshot(interruption));
+        journal?.Flush();
+        return Snapshot(interruption);
+    }
+
+    public void Dispose() => journal?.Dispose();
+
+    private void Warn(string message)
+    {
+        lock (warnings)
+        {
+            warnings.Add(message);
+        }
+
+        options.OnWarning?.Invoke(message);
+    }
+
+    private Run Start(Leg from)
+    {
+        var core = CoreAdapter.ToCore(problem with { StartX = from.X ?? problem.StartX, StartY = from.Y ?? problem.StartY });
+        var key = Core.KeyModule.ofSeed(options.Seed);
+        return Core.Gate.start(from.Budget, options.Method.Create(core, from.Spent == 0 ? key : Core.KeyModule.child(unchecked((int)from.Spent), key)));
+    }
+
+    private void Prepare(StoredValues? stored)
+    {
+        var next = Core.Gate.pending(run)?.Value;
+
+        // A run that resumes with a smaller budget than its checkpoint's stops at the smaller.
+        Pending = next is null || (journal is not null && !isReplaying && next.Count > budget - Tally.Calls) ? null : batch;
+        if (Pending is not null)
+        {
+            batch.Reset(next!, Core.Gate.tally(run).Calls, stored);
+        }
+    }
+
+    private void Commit(StoredValues? stored)
+    {
+        run = Core.Gate.tell(batch.Values, run);
+        Prepare(stored);
+        journal?.Count(Tally);
+        if (Core.Gate.iterations(run) > reportedIterations && Core.Gate.state(run) is not null)
+        {
+            reportedIterations = Core.Gate.iterations(run);
+            Record();
+        }
+    }
+
+    private void Record()
+    {
+        var (calls, iteration) = (Tally.Calls, leg.Iterations + reportedIterations);
+        var isKept = history.Count == 0 || calls > history[^1].Evaluations * 1.01;
+        var answer = isKept || options.Progress is not null ? Core.Gate.answer(run) : null;
+        if (isKept)
+        {
+            history.Add(new HistoryPoint(iteration, calls, answer!.UpperValue, answer.Stationarity?.Value, [.. answer.X.Take(TrackedEntries)]));
+            if (!isReplaying)
+            {
+                journal?.SaveHistory(history[^1]);
+            }
+        }
+
+        if (!isReplaying && journal is not null && journal.IsAnswerDue(calls))
+        {
+            journal.SaveAnswer(Snapshot(StopReason.Running));
+        }
+
+        options.Progress?.Report(new SolveProgress(
+            iteration, calls, budget, answer!.X.AsReadOnly(), answer.Y.AsReadOnly(), answer.UpperValue, answer.Stationarity?.Value));
+    }
+
+    private void Resume(StoredRun? stored)
+    {
+        if (stored?.Leg is null)
+        {
+            BeginLeg(leg);
+            return;
+        }
+
+        var isReplayed = stored.Leg.Revision == Core.Auto.Revision && Replay(stored, stored.Leg);
+        if (isReplayed && Core.Gate.outcome(run)?.Value.Stop.IsFailed != true)
+        {
+            foreach (var point in history.Skip(stored.History.Count))
+            {
+                journal!.SaveHistory(point);
+            }
+
+            if (budget - leg.Spent > stored.LatestBudget)
+            {
+                journal!.SaveBudget(new BudgetChange(Core.Gate.tally(run).Calls, budget - leg.Spent));
+                run = Core.Gate.extend(budget - leg.Spent, run);
+            }
+
+            Prepare(stored.Values);
+            return;
+        }
+
+        Warn(isReplayed
+            ? "The checkpoint's run had failed, so the method starts afresh from its answer."
+            : "The checkpoint's evaluations are not those that this version asks for, so the method starts afresh from its answer.");
+        history = [.. stored.History];
+        var (counts, answer) = (stored.Counts, stored.Answer);
+        var next = new Leg(Core.Auto.Revision, 1, answer?.X, answer?.Y, counts.UpperCalls, counts.LowerCalls, counts.FailedCalls, answer?.Iterations ?? 0);
+        BeginLeg(next with { Budget = Math.Max(1, budget - next.Spent) });
+    }
+
+    private void BeginLeg(Leg next)
+    {
+        (leg, run, reportedIterations) = (next, Start(next), -1);
+        journal!.SaveLeg(next);
+        Prepare(null);
+        journal.SaveAnswer(Snapshot(StopReason.Running));
+    }
+
+    /// <summary>Feeds the stored values to the run. False if it does not pass through the stored history and answer.</summary>
+    private bool Replay(StoredRun stored, Leg storedLeg)
+    {
+        (leg, run, isReplaying) = (storedLeg, Start(storedLeg), true);
+        history = [.. stored.History.Take(stored.HistoryBeforeLeg)];
+        var changes = new Queue<BudgetChange>(stored.Budgets);
+        var isFaithful = true;
+        Prepare(stored.Values);
+        while (isFaithful)
+        {
+            if (changes.TryPeek(out var change) && change.At <= Core.Gate.tally(run).Calls)
+            {
+                run = Core.Gate.extend(changes.Dequeue().Budget, run);
+                Prepare(stored.Values);
+            }
+            else if (Pending is { IsComplete: true })
+            {
+                var known = history.Count;
+                Commit(stored.Values);
+                isFaithful = history.Count == known || known >= stored.History.Count || IsSame(history[known], stored.History[known]);
+            }
+            else
+            {
+                break;
+            }
+        }
+
+        isReplaying = false;
+        return isFaithful && history.Count >= stored.History.Count && Tally.Calls >= stored.Counts.Calls;
+    }
+
+    private static bool IsSame(HistoryPoint a, HistoryPoint b) => a.Evaluations == b.Evaluations && a.X.SequenceEqual(b.X);
+}

@@ -1,0 +1,111 @@
+using System.Text.Json;
+using MathNet.Numerics.LinearAlgebra;
+
+namespace Zbo;
+
+/// <summary>An answer, and what is known of its quality. What the method did not measure is null.</summary>
+public sealed record BilevelResult
+{
+    /// <summary>The leader's choice.</summary>
+    public required IReadOnlyList<double> X { get; init; }
+
+    /// <summary>The follower's answer to it.</summary>
+    public required IReadOnlyList<double> Y { get; init; }
+
+    /// <summary>ψ at the answer: from fresh samples if the run came to its end, else the latest estimate. NaN if never evaluated.</summary>
+    public double UpperValue { get; init; }
+
+    /// <summary>Why the run ended.</summary>
+    public StopReason StopReason { get; init; }
+
+    /// <summary>The stop reason in words, with what to do next.</summary>
+    public string Advice { get; init; } = "";
+
+    /// <summary>All evaluations.</summary>
+    public long Evaluations => UpperEvaluations + LowerEvaluations;
+
+    /// <summary>The evaluations of the leader's cost.</summary>
+    public long UpperEvaluations { get; init; }
+
+    /// <summary>The evaluations of the follower's cost.</summary>
+    public long LowerEvaluations { get; init; }
+
+    /// <summary>How many of the evaluations gave no finite number.</summary>
+    public long FailedEvaluations { get; init; }
+
+    /// <summary>The outer iterations.</summary>
+    public int Iterations { get; init; }
+
+    /// <summary>The standard error of <see cref="UpperValue"/>.</summary>
+    public double? UpperValueStandardError { get; init; }
+
+    /// <summary>Half the width of the 95% interval around <see cref="UpperValue"/>.</summary>
+    public double? UpperValueMargin { get; init; }
+
+    /// <summary>The length of the projected hypergradient, which is zero at a stationary point.</summary>
+    public double? Stationarity { get; init; }
+
+    /// <summary>The latest estimate of ∇ψ.</summary>
+    public IReadOnlyList<double>? Hypergradient { get; init; }
+
+    /// <summary>The standard error of each entry of <see cref="Hypergradient"/>, where there is noise.</summary>
+    public IReadOnlyList<double>? HypergradientStandardError { get; init; }
+
+    /// <summary>The estimated distance from <see cref="Y"/> to the follower's optimum.</summary>
+    public double? FollowerDistance { get; init; }
+
+    /// <summary>The noise found in the leader's cost.</summary>
+    public NoiseEstimate? UpperNoise { get; init; }
+
+    /// <summary>The noise found in the follower's cost.</summary>
+    public NoiseEstimate? LowerNoise { get; init; }
+
+    /// <summary>Reasons to distrust the answer, and trouble met on the way.</summary>
+    public IReadOnlyList<string> Warnings { get; init; } = [];
+
+    /// <summary>The latest evaluation that failed.</summary>
+    public Evaluation? LastFailure { get; init; }
+
+    /// <summary>The variables that ended on a bound.</summary>
+    public IReadOnlyList<ActiveBound> ActiveBounds { get; init; } = [];
+
+    /// <summary>auto, penalty or hessian.</summary>
+    public string Method { get; init; } = "";
+
+    /// <summary>The strategy that the method ended with.</summary>
+    public string Strategy { get; init; } = "";
+
+    /// <summary>The parameters that were given or chosen.</summary>
+    public IReadOnlyDictionary<string, double> Parameters { get; init; } = new Dictionary<string, double>();
+
+    /// <summary>The run's seed.</summary>
+    public int Seed { get; init; }
+
+    /// <summary>The run's budget.</summary>
+    public long MaxEvaluations { get; init; }
+
+    /// <summary>The names of x's entries, if the problem has them.</summary>
+    public IReadOnlyList<string>? XNames { get; init; }
+
+    /// <summary>The names of y's entries, if the problem has them.</summary>
+    public IReadOnlyList<string>? YNames { get; init; }
+
+    /// <summary>The iterations, thinned to one for each 1% more evaluations. Not part of <see cref="ToJson"/>.</summary>
+    [System.Text.Json.Serialization.JsonIgnore]
+    public IReadOnlyList<HistoryPoint> History { get; init; } = [];
+
+    /// <summary>The name of a variable: the problem's, or x[i] or y[i].</summary>
+    public string NameOf(Level level, int index) => level == Level.Upper ? XNames?[index] ?? $"x[{index}]" : YNames?[index] ?? $"y[{index}]";
+
+    /// <summary><see cref="X"/> as a MathNet vector.</summary>
+    public Vector<double> XVector() => Vector<double>.Build.DenseOfEnumerable(X);
+
+    /// <summary><see cref="Y"/> as a MathNet vector.</summary>
+    public Vector<double> YVector() => Vector<double>.Build.DenseOfEnumerable(Y);
+
+    /// <summary>The result as one line of JSON, with null for a number that is not finite.</summary>
+    public string ToJson() => JsonSerializer.Serialize(this, StoredJson.Default.BilevelResult);
+
+    /// <summary>A summary for a person.</summary>
+    public override string ToString() => Summary.Of(this);
+}

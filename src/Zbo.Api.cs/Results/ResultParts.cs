@@ -1,0 +1,65 @@
+namespace Zbo;
+
+/// <summary>Why a run ended.</summary>
+public enum StopReason
+{
+    /// <summary>It has not: this is the answer so far.</summary>
+    Running,
+
+    /// <summary>A check supports the answer as a local minimum.</summary>
+    Converged,
+
+    /// <summary>The budget cannot pay for the next batch.</summary>
+    EvaluationLimit,
+
+    /// <summary>The method made the iterations that it was given.</summary>
+    IterationLimit,
+
+    /// <summary>The time ran out.</summary>
+    TimeLimit,
+
+    /// <summary>The caller cancelled.</summary>
+    Cancelled,
+
+    /// <summary>No step helps, and no check supports the answer.</summary>
+    Stalled,
+
+    /// <summary>The iterates ran off. The answer is the last before that, and is not to be trusted.</summary>
+    Diverged,
+
+    /// <summary>The black box failed at the start, or many times in a row.</summary>
+    Failed,
+}
+
+/// <summary>The kind of a cost's noise, and its standard deviation or rounding error.</summary>
+public sealed record NoiseEstimate(NoiseKind Kind, double Size);
+
+/// <summary>A variable on a bound: an entry of x for <see cref="Level.Upper"/>, of y for <see cref="Level.Lower"/>.</summary>
+public sealed record ActiveBound(Level Level, int Index, bool IsMax);
+
+/// <summary>A run after an outer iteration. <paramref name="X"/> has at most the first 12 entries.</summary>
+/// <param name="Iteration">The outer iterations so far.</param>
+/// <param name="Evaluations">The evaluations so far.</param>
+/// <param name="UpperValue">The estimate of ψ then.</param>
+/// <param name="Stationarity">The length of the projected hypergradient then.</param>
+/// <param name="X">The leading entries of the answer then.</param>
+public sealed record HistoryPoint(int Iteration, long Evaluations, double UpperValue, double? Stationarity, IReadOnlyList<double> X);
+
+/// <summary>One of the caller's functions threw. The inner exception is what it threw.</summary>
+public sealed class SolveException : Exception
+{
+    internal SolveException(BilevelResult partialResult, Exception cause)
+        : base($"The run stopped after {partialResult.Evaluations} evaluations: {cause.Message}", cause) => PartialResult = partialResult;
+
+    /// <summary>The answer so far.</summary>
+    public BilevelResult PartialResult { get; }
+}
+
+/// <summary>A checkpoint cannot be used. The file was left as it was.</summary>
+public sealed class CheckpointException : IOException
+{
+    internal CheckpointException(string message, Exception? cause = null)
+        : base(message, cause)
+    {
+    }
+}

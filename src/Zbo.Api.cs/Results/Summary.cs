@@ -1,0 +1,78 @@
+using System.Globalization;
+using System.Text;
+
+namespace Zbo;
+
+/// <summary>Results in words.</summary>
+internal static class Summary
+{
+    private const int ShownEntries = 12;
+
+    public static string Of(BilevelResult result)
+    {
+        var text = new StringBuilder().AppendLine(result.Advice);
+        void Line(string label, string? value)
+        {
+            if (value is not null)
+            {
+                text.Append("  ").Append(label.PadRight(18)).AppendLine(value);
+            }
+        }
+
+        Line("upper value", Number(result.UpperValue) + (result.UpperValueMargin is > 0 and var margin ? $" +/- {Number(margin, 2)} (95%)" : ""));
+        Line("x", Vector(result.X, result.XNames));
+        Line("y", Vector(result.Y, result.YNames));
+        Line("hypergradient", result.Stationarity is { } length ? Number(length, 2) + " (projected length)" : null);
+        Line("follower's error", result.FollowerDistance is { } distance ? Number(distance, 2) : null);
+        Line("on a bound", result.ActiveBounds.Count == 0 ? null : List(result.ActiveBounds, bound => Plain(result.NameOf(bound.Level, bound.Index))));
+        Line("noise", result is { UpperNoise: { } upper, LowerNoise: { } lower } ? $"upper {Noise(upper)}, lower {Noise(lower)}" : null);
+        Line("evaluations", string.Create(
+            CultureInfo.InvariantCulture,
+            $"{result.Evaluations:N0} ({result.UpperEvaluations:N0} upper, {result.LowerEvaluations:N0} lower, {result.FailedEvaluations:N0} failed)"));
+        Line("method", result.Strategy is "" || result.Strategy == result.Method ? result.Method : $"{result.Method}, {result.Strategy}");
+        foreach (var warning in result.Warnings)
+        {
+            text.Append("Warning: ").AppendLine(warning);
+        }
+
+        return text.ToString().TrimEnd();
+    }
+
+    public static string Advice(StopReason reason, bool isAuto, Evaluation? failure) => reason switch
+    {
+        StopReason.Running => "Still running: this is the answer so far.",
+        StopReason.Converged => "Converged: the checks support this answer. It is local, so another start may find another.",
+        StopReason.EvaluationLimit => "The budget ran out. Raise the limit on evaluations to go further; with a checkpoint the run carries on.",
+        StopReason.IterationLimit => "The iterations are done. Nothing checked that this is a minimum: give it more to go further.",
+        StopReason.TimeLimit => "The time ran out. Raise the limit to go further; with a checkpoint the run carries on.",
+        StopReason.Cancelled => "Interrupted: this is the answer so far. With a checkpoint the run carries on.",
+        StopReason.Stalled => "Stalled: no step helps, but the checks do not confirm a minimum. See any warning; a kink in the costs also does this.",
+        StopReason.Diverged when isAuto => "Diverged: a cost seems to fall without limit. Check the signs of the costs, or add bounds.",
+        StopReason.Diverged => "Diverged: the iterates ran off. Shorten the steps, or use the auto method, which chooses its own.",
+        _ when failure is null => "The run failed. This is the answer so far.",
+        _ => $"The black box failed, last on the {(failure.Level == Level.Upper ? "upper" : "lower")} level with seed {failure.Seed} at "
+            + $"x = [{Vector(failure.X, null)}], y = [{Vector(failure.Y, null)}]. Make it give a finite number there, or add bounds.",
+    };
+
+    public static string Describe(Core.Warning warning) => warning.Tag switch
+    {
+        Core.Warning.Tags.FollowerUnbounded => "The follower's cost seems unbounded below, so it has no best answer.",
+        Core.Warning.Tags.FollowerFlat => "The follower's cost is flat in some direction, as far as can be measured, so its answer may not be unique.",
+        Core.Warning.Tags.FollowerNotConvex => "The follower's cost is not convex at the answer, so y may not be its minimum.",
+        _ => "Evaluations fail close to the answer, so it could not be checked.",
+    };
+
+    private static string Noise(NoiseEstimate noise) =>
+        noise.Kind == NoiseKind.None ? "none" : $"{noise.Kind.ToString().ToLowerInvariant()} ({Number(noise.Size, 2)})";
+
+    private static string Number(double value, int digits = 7) => value.ToString($"G{digits}", CultureInfo.InvariantCulture);
+
+    private static string Vector(IReadOnlyList<double> values, IReadOnlyList<string>? names) =>
+        List([.. Enumerable.Range(0, values.Count)], i => (names is null ? "" : Plain(names[i]) + " = ") + Number(values[i], 6));
+
+    private static string List<T>(IReadOnlyList<T> items, Func<T, string> show) =>
+        string.Join(", ", items.Take(ShownEntries).Select(show)) + (items.Count > ShownEntries ? $", ... ({items.Count} in all)" : "");
+
+    // A name must not be able to steer the terminal.
+    private static string Plain(string name) => string.Concat(name.Select(c => char.IsControl(c) ? '?' : c));
+}
