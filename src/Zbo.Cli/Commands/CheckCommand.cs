@@ -1,0 +1,75 @@
+using System.CommandLine;
+using System.Diagnostics;
+
+namespace Zbo.Cli;
+
+internal static class CheckCommand
+{
+    // With no timeout in the file, a program that never flushes must not hang the very command that looks for that.
+    private static readonly TimeSpan DefaultTimeout = TimeSpan.FromSeconds(15);
+
+    public static Command Definition() =>
+        new("check", "Make a few calls to a black box, and report their time, its noise and any protocol mistake.") { SharedOptions.Problem };
+
+    public static int Run(ParseResult given, CancellationToken cancellation)
+    {
+        var file = ProblemFile.Load(given.GetValue(SharedOptions.Problem)!, Terminal.Warn);
+        bool isAnswering;
+        var supervision = new Supervision(file.Program with { Timeout = file.Program.Timeout ?? DefaultTimeout }, Terminal.Warn, cancellation);
+        using (var box = new BlackBox(supervision))
+        {
+            var (x, y) = NearStart(file.Problem);
+            isAnswering = Examine(box, Level.Upper, file.Problem, x, y) && Examine(box, Level.Lower, file.Problem, x, y);
+            if (!isAnswering)
+            {
+                Terminal.Warn("The black box gave no finite number." + (file.Program.Timeout is null ? " If it needs more than 15 s, set timeout in the problem file." : ""));
+                Terminal.Say(supervision.LastErrors);
+            }
+        }
+
+        if (supervision.LastChatter is { } line)
+        {
+            Console.WriteLine($"Lines that are not answers were skipped, the last '{Terminal.Plain(line, 80)}'.");
+        }
+
+        var isReady = isAnswering && !supervision.HasWarned("stray");
+        Console.WriteLine(isReady ? "No protocol mistake was found." : "The black box is not ready.");
+        return isReady ? ExitCode.Answer : ExitCode.Failed;
+    }
+
+    /// <summary>The first point that Auto would try off the start, where noise and rounding often do not show.</summary>
+    private static (double[] X, double[] Y) NearStart(BilevelProblem problem)
+    {
+        using var session = new BilevelSession(problem with { UpperNoise = NoiseKind.Unknown, LowerNoise = NoiseKind.Unknown });
+        session.Tell([0, 0]);
+        var point = session.Ask()[0];
+        return (point.X, point.Y);
+    }
+
+    private static bool Examine(BlackBox box, Level level, BilevelProblem problem, double[] x, double[] y)
+    {
+        bool TryCall(string where, double[] atX, double[] atY, int seed, List<double> values)
+        {
+            var since = Stopwatch.GetTimestamp();
+            values.Add(box.Evaluate(level, atX, atY, seed));
+            Console.WriteLine($"{(level == Level.Upper ? "upper" : "lower")}  {where,-14} seed {seed}  {values[^1],-24} {Stopwatch.GetElapsedTime(since).TotalMilliseconds,9:N1} ms");
+            return double.IsFinite(values[^1]);
+        }
+
+        List<double> repeated = [], reseeded = [];
+        if (!TryCall("at the start", [.. problem.StartX], [.. problem.StartY], 1, [])
+            || !new[] { 1, 1, 1 }.All(seed => TryCall("near the start", x, y, seed, repeated))
+            || !new[] { 2, 3, 4 }.All(seed => TryCall("near the start", x, y, seed, reseeded)))
+        {
+            return false;
+        }
+
+        List<double> all = [.. repeated.Distinct(), .. reseeded];
+        var deviation = MathNet.Numerics.Statistics.Statistics.StandardDeviation(all);
+        var digits = all.Max(value => $"{value}".Split('E')[0].Replace(".", "").Trim('-', '0').Length);
+        Console.WriteLine("  " + (repeated.Distinct().Count() > 1 ? $"Noise of about {deviation:G2} that the seed does not replay. Using the seed would save many evaluations."
+            : all.Distinct().Count() > 1 ? $"Noise of about {deviation:G2} that the seed replays."
+            : "No noise.") + (digits is > 2 and < 12 ? $" The values have {digits} digits; printing all 17 saves evaluations." : ""));
+        return true;
+    }
+}

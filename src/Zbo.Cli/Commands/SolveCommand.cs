@@ -1,0 +1,117 @@
+using System.CommandLine;
+using Zbo.Cluster;
+
+namespace Zbo.Cli;
+
+internal static class SolveCommand
+{
+    private static readonly Option<string?> Method = new Option<string?>("--method") { Description = "The method." }.AcceptOnlyFromAmong(MethodTables.Names);
+    private static readonly Option<double?> MaxTime = SharedOptions.Bounded("--max-time", "The seconds after which no new evaluation starts.", 0.001, 1e9);
+    private static readonly Option<string?> Trace = new("--trace") { Description = "Write a JSON line for each outer iteration to this file.", HelpName = "file" };
+    private static readonly Option<bool> Json = new("--json") { Description = "Print the result as one JSON object." };
+    private static readonly Option<string?> Checkpoint = new("--checkpoint") { Description = "Keep every evaluation in this file, and resume from it.", HelpName = "file" };
+    private static readonly Option<string?> Listen = new("--listen") { Description = "Evaluate nothing here, and wait for workers at this address.", HelpName = "host:port" };
+
+    public static Command Definition() => ClusterOptions.AddTo(new("solve", "Solve the problem in a file.")
+    {
+        SharedOptions.Problem, SharedOptions.MaxEvaluations, MaxTime, SharedOptions.Seed, SharedOptions.Workers, Method, Trace, Json, Checkpoint, SharedOptions.Report, Listen,
+    });
+
+    public static int Run(ParseResult given, CancellationToken cancellation)
+    {
+        var (path, report) = (given.GetValue(SharedOptions.Problem)!, given.GetValue(SharedOptions.Report));
+        RunOutput.RequireDistinct(path, report, given.GetValue(Trace), given.GetValue(Checkpoint));
+        var file = ProblemFile.Load(path, Terminal.Warn);
+        RunOutput.RequireWritable(report);
+        using var watcher = new RunWatcher(given.GetValue(Trace));
+        var options = file.Options with
+        {
+            Method = given.GetValue(Method) is { } name ? file.Methods[name] : file.Options.Method,
+            MaxEvaluations = given.GetValue(SharedOptions.MaxEvaluations) ?? file.Options.MaxEvaluations,
+            MaxTime = given.GetValue(MaxTime) is { } seconds ? TimeSpan.FromSeconds(seconds) : file.Options.MaxTime,
+            Seed = given.GetValue(SharedOptions.Seed) ?? file.Options.Seed,
+            Workers = given.GetValue(SharedOptions.Workers) ?? file.Options.Workers,
+            Checkpoint = given.GetValue(Checkpoint),
+            Progress = watcher,
+            OnWarning = Terminal.Warn,
+        };
+        var result = given.GetValue(Listen) is { } address
+            ? OnCluster(file, options, watcher, given, address, cancellation)
+            : Locally(file, options, watcher, cancellation);
+        Console.WriteLine(given.GetValue(Json) ? result.ToJson() : result.ToString());
+        if (given.GetValue(Json))
+        {
+            foreach (var warning in result.Warnings)
+            {
+                Terminal.Warn(warning);
+            }
+        }
+
+        RunOutput.SaveReport(result, report);
+        return RunOutput.CodeFor(result);
+    }
+
+    private static BilevelResult Locally(ProblemFile file, SolveOptions options, RunWatcher watcher, CancellationToken cancellation)
+    {
+        var supervision = new Supervision(file.Program, Terminal.Warn, cancellation);
+        BilevelResult result;
+        using (var box = new BlackBox(supervision))
+        {
+            result = Solve(file.With(box), options, watcher.Status, cancellation);
+        }
+
+        if (result.StopReason == StopReason.Failed && supervision.LastErrors.Length > 0)
+        {
+            Terminal.Say(supervision.LastErrors);
+        }
+
+        return result;
+    }
+
+    // A method of its own, so that a local run loads nothing of Orleans.
+    private static BilevelResult OnCluster(ProblemFile file, SolveOptions options, RunWatcher watcher, ParseResult given, string address, CancellationToken cancellation)
+    {
+        var cluster = ClusterEvaluator.ListenAsync(file.Problem, ClusterOptions.Read(given, address), cancellation).GetAwaiter().GetResult();
+        (double, string) Status()
+        {
+            var ((share, text), workers) = (watcher.Status(), cluster.Workers);
+            var each = string.Join(", ", workers.Take(4).Select(worker => $"{worker.Name} {worker.PerSecond:0.#}/s")) + (workers.Count > 4 ? ", ..." : "");
+            return (share, workers.Count == 0 ? $"{text}; waiting for workers" : $"{text}; {workers.Count} workers, {workers.Sum(worker => worker.PerSecond):0.#}/s ({each})");
+        }
+
+        try
+        {
+            Terminal.Say($"Listening for workers at {address}.");
+            return Solve(file.Problem, options with { Evaluator = cluster }, Status, cancellation);
+        }
+        finally
+        {
+            foreach (var worker in cluster.Workers)
+            {
+                Terminal.Say($"Worker {worker.Name} made {worker.Evaluations:N0} evaluations, {worker.PerSecond:0.#}/s.");
+            }
+
+            cluster.DisposeAsync().AsTask().GetAwaiter().GetResult();
+        }
+    }
+
+    private static BilevelResult Solve(BilevelProblem problem, SolveOptions options, Func<(double, string)> status, CancellationToken cancellation)
+    {
+        BilevelResult result;
+        try
+        {
+            result = Terminal.WithProgress(() => Bilevel.Solve(problem, options, cancellation), status);
+        }
+        catch (SolveException error)
+        {
+            result = error.PartialResult with { Advice = error.InnerException!.Message };
+        }
+
+        if (RunOutput.CodeFor(result) == ExitCode.Failed)
+        {
+            Terminal.Say("Error: " + result.Advice);
+        }
+
+        return result;
+    }
+}

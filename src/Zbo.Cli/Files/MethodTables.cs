@@ -1,0 +1,74 @@
+namespace Zbo.Cli;
+
+/// <summary>The tables [auto], [penalty] and [hessian] of a problem file.</summary>
+internal static class MethodTables
+{
+    public static readonly string[] Names = ["auto", "penalty", "hessian"];
+
+    private static readonly string[] LoopKeys = ["outer_step", "inner_step", "inner_iterations", "batch_size", "iterations", "answer"];
+
+    /// <summary>Every method by its name. All the tables are checked, whichever is used.</summary>
+    public static Dictionary<string, BilevelMethod> Read(TomlTable file) => new()
+    {
+        ["auto"] = new AutoMethod { Tolerance = file.Table("auto")?.Allow("tolerance").Positive("tolerance") },
+        ["penalty"] = file.Table("penalty") is { } penalty ? Penalty(penalty) : new PenaltyMethod(),
+        ["hessian"] = file.Table("hessian") is { } hessian ? Hessian(hessian) : new HessianMethod(),
+    };
+
+    private static PaperMethod Penalty(TomlTable table)
+    {
+        table.Allow([.. LoopKeys, "penalty", "radius_x", "radius_y"]);
+        var usual = new PenaltyMethod();
+        return WithLoops(table, usual with
+        {
+            Penalty = table.Positive("penalty") ?? usual.Penalty,
+            RadiusX = table.Positive("radius_x") ?? usual.RadiusX,
+            RadiusY = table.Positive("radius_y") ?? usual.RadiusY,
+        });
+    }
+
+    private static PaperMethod Hessian(TomlTable table)
+    {
+        table.Allow([.. LoopKeys, "preset", "inverse_step", "inverse_iterations", "upper_radius_x", "upper_radius_y", "lower_radius_x", "lower_radius_y"]);
+        var usual = table.Choice("preset", "zdsbaf") is null ? new HessianMethod() : HessianMethod.Zdsbaf;
+        return WithLoops(table, usual with
+        {
+            InverseStep = ReadSchedule(table, "inverse_step") ?? usual.InverseStep,
+            InverseIterations = ReadCounts(table, "inverse_iterations") ?? usual.InverseIterations,
+            UpperRadiusX = table.Positive("upper_radius_x") ?? usual.UpperRadiusX,
+            UpperRadiusY = table.Positive("upper_radius_y") ?? usual.UpperRadiusY,
+            LowerRadiusX = table.Positive("lower_radius_x") ?? usual.LowerRadiusX,
+            LowerRadiusY = table.Positive("lower_radius_y") ?? usual.LowerRadiusY,
+        });
+    }
+
+    private static PaperMethod WithLoops(TomlTable table, PaperMethod usual) => usual with
+    {
+        OuterStep = ReadSchedule(table, "outer_step") ?? usual.OuterStep,
+        InnerStep = ReadSchedule(table, "inner_step") ?? usual.InnerStep,
+        InnerIterations = ReadCounts(table, "inner_iterations") ?? usual.InnerIterations,
+        BatchSize = ReadCounts(table, "batch_size") ?? usual.BatchSize,
+        Iterations = (int?)table.Whole("iterations", 1, 100_000_000),
+        Answer = table.Choice("answer", "tail-average", "last", "random-iterate") switch
+        {
+            "last" => AnswerKind.Last,
+            "random-iterate" => AnswerKind.RandomIterate,
+            _ => AnswerKind.TailAverage,
+        },
+    };
+
+    private static Schedule? ReadCounts(TomlTable table, string key) =>
+        table.Raw(key) is double ? Schedule.Constant(table.Whole(key, 1, 100_000_000)!.Value) : ReadSchedule(table, key);
+
+    private static Schedule? ReadSchedule(TomlTable table, string key)
+    {
+        if (table.Raw(key) is not TomlTable power)
+        {
+            return table.Positive(key) is { } constant ? Schedule.Constant(constant) : null;
+        }
+
+        power.Allow("first", "power");
+        var exponent = power.Number("power") is >= -4 and <= 4 and var given ? given : throw power.Error("power", "must be a number from -4 to 4.");
+        return Schedule.Power(power.Positive("first") ?? throw power.Error("first", "is missing."), exponent);
+    }
+}

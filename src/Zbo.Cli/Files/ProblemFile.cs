@@ -1,0 +1,89 @@
+namespace Zbo.Cli;
+
+/// <summary>A problem file, read and checked. docs/problem-files.md describes it.</summary>
+internal sealed record ProblemFile(BilevelProblem Problem, ProgramSpec Program, SolveOptions Options, IReadOnlyDictionary<string, BilevelMethod> Methods)
+{
+    public static readonly string[] TopKeys =
+    [
+        "command", "upper_command", "lower_command", "mode", "timeout", "name", "noise", "upper_noise", "lower_noise",
+        "method", "max_evaluations", "max_time", "seed", "workers", "x", "y", .. MethodTables.Names,
+    ];
+
+    public static ProblemFile Load(string path, Action<string> warn)
+    {
+        var file = TomlTable.Parse(path, TextFile.Read(path, Limits.ProblemFileMegabytes, out var isGuessed)).Allow(TopKeys);
+        var folder = Path.GetDirectoryName(Path.GetFullPath(path))!;
+        var program = new ProgramSpec(
+            Command(file, "upper_command"), Command(file, "lower_command"), folder, file.Choice("mode", "persistent", "one-shot") == "one-shot", Seconds(file, "timeout"));
+        var (x, y) = (Variables.Read(file, "x", folder), Variables.Read(file, "y", folder));
+        if (isGuessed && program.Upper.Concat(program.Lower).Concat(x.Names ?? []).Concat(y.Names ?? []).Any(text => !System.Text.Ascii.IsValid(text)))
+        {
+            warn($"{path} is not UTF-8, so its accents were read as Windows-1252. Save it as UTF-8 if they look wrong.");
+        }
+
+        var problem = new BilevelProblem(x.Start, y.Start)
+        {
+            XSet = x.Set,
+            YSet = y.Set,
+            XScale = x.Scale,
+            YScale = y.Scale,
+            XNames = x.Names,
+            YNames = y.Names,
+            UpperNoise = Noise(file, "upper_noise"),
+            LowerNoise = Noise(file, "lower_noise"),
+            Identity = file.Text("name") ?? string.Join('\n', [.. program.Upper, "", .. program.Lower]),
+        };
+        try
+        {
+            problem.Validate();
+        }
+        catch (ArgumentException)
+        {
+            // All else has been checked with its line.
+            throw file.Table("x")!.Error("start", "lies outside the ball or the simplex.");
+        }
+
+        var methods = MethodTables.Read(file);
+        var options = new SolveOptions
+        {
+            Method = methods[file.Choice("method", MethodTables.Names) ?? "auto"],
+            MaxEvaluations = file.Whole("max_evaluations", 1, 1L << 53),
+            MaxTime = Seconds(file, "max_time"),
+            Seed = (int)(file.Whole("seed", int.MinValue, int.MaxValue) ?? 0),
+            Workers = (int)(file.Whole("workers", 1, Limits.Workers) ?? 1),
+        };
+        return new(problem, program, options, methods);
+    }
+
+    /// <summary>The problem with a program's answers as its costs.</summary>
+    public BilevelProblem With(BlackBox box) =>
+        new((x, y, seed) => box.Evaluate(Level.Upper, x, y, seed), (x, y, seed) => box.Evaluate(Level.Lower, x, y, seed), Problem.StartX, Problem.StartY)
+        {
+            XSet = Problem.XSet,
+            YSet = Problem.YSet,
+            XScale = Problem.XScale,
+            YScale = Problem.YScale,
+            XNames = Problem.XNames,
+            YNames = Problem.YNames,
+            UpperNoise = Problem.UpperNoise,
+            LowerNoise = Problem.LowerNoise,
+            Identity = Problem.Identity,
+        };
+
+    private static string[] Command(TomlTable file, string levelKey)
+    {
+        var key = file.Has(levelKey) ? levelKey : "command";
+        return file.Raw(key) is object[] && file.Texts(key) is [{ Length: > 0 }, ..] words && !words.Any(word => word.Contains('\0'))
+            ? words
+            : throw file.Error(key, (file.Has(key) ? "must be" : "is missing. Give") + " a list of the program and its arguments, as in [\"python3\", \"model.py\"].");
+    }
+
+    private static TimeSpan? Seconds(TomlTable file, string key) => file.Positive(key) is { } seconds ? TimeSpan.FromSeconds(Math.Clamp(seconds, 1e-3, 1e9)) : null;
+
+    private static NoiseKind Noise(TomlTable file, string levelKey)
+    {
+        string[] kinds = ["unknown", "none", "seeded", "fresh", "rounded"];
+        var shared = file.Choice("noise", kinds);
+        return Enum.Parse<NoiseKind>(file.Choice(levelKey, kinds) ?? shared ?? "unknown", ignoreCase: true);
+    }
+}

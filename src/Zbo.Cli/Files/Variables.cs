@@ -1,0 +1,74 @@
+namespace Zbo.Cli;
+
+/// <summary>The table [x] or [y] of a problem file.</summary>
+internal sealed record Variables(double[] Start, FeasibleSet Set, double[]? Scale, string[]? Names)
+{
+    public static Variables Read(TomlTable file, string key, string folder)
+    {
+        var table = file.Table(key) ?? throw file.Error(key, $"is missing: add a table [{key}] with a start.");
+        table.Allow(["start", "size", "min", "max", "scale", "names", .. key == "x" ? new[] { "ball", "simplex" } : []]);
+        var declared = (int?)table.Whole("size", 1, Limits.Variables);
+        var start = Vector(table, "start", declared, folder) ?? throw table.Error("start", "is missing.");
+        Require(table, "start", start, i => double.IsFinite(start[i]), "finite");
+        var scale = Vector(table, "scale", start.Length, folder);
+        Require(table, "scale", scale, i => scale![i] is > 0 and < double.PositiveInfinity, "positive and finite");
+        var names = table.Texts("names");
+        return names is null || names.Length == start.Length
+            ? new(start, ReadSet(table, start, folder), scale, names)
+            : throw table.Error("names", $"has {names.Length} entries, but there are {start.Length} variables.");
+    }
+
+    private static FeasibleSet ReadSet(TomlTable table, double[] start, string folder)
+    {
+        var (isBox, ball, total) = (table.Has("min") || table.Has("max"), table.Table("ball")?.Allow("centre", "radius"), table.Positive("simplex"));
+        if ((isBox ? 1 : 0) + (ball is null ? 0 : 1) + (total is null ? 0 : 1) > 1)
+        {
+            throw table.Error(ball is null ? "simplex" : "ball", "cannot be combined with another set: choose bounds, a ball or a simplex.");
+        }
+
+        if (ball is not null)
+        {
+            var radius = ball.Positive("radius") ?? throw ball.Error("radius", "is missing.");
+            return FeasibleSet.Ball(Vector(ball, "centre", start.Length, folder) ?? new double[start.Length], radius);
+        }
+
+        if (!isBox)
+        {
+            return total is { } sum ? FeasibleSet.Simplex(sum) : FeasibleSet.Everywhere;
+        }
+
+        var min = Vector(table, "min", start.Length, folder) ?? [.. Enumerable.Repeat(double.NegativeInfinity, start.Length)];
+        var max = Vector(table, "max", start.Length, folder) ?? [.. Enumerable.Repeat(double.PositiveInfinity, start.Length)];
+        Require(table, "max", max, i => !double.IsNaN(max[i]), "a number");
+        Require(table, "min", min, i => min[i] <= max[i], "a number that is not above max");
+        Require(table, "start", start, i => min[i] <= start[i] && start[i] <= max[i], "between min and max");
+        return FeasibleSet.Box(min, max);
+    }
+
+    private static double[]? Vector(TomlTable table, string key, int? size, string folder)
+    {
+        double[]? values = table.Raw(key) switch
+        {
+            null => null,
+            double each => [.. Enumerable.Repeat(each, size ?? 1)],
+            object[] items when items.All(item => item is double) => [.. items.Cast<double>()],
+            string name when File.Exists(Path.Combine(folder, name)) => NumberFile.Read(Path.Combine(folder, name)),
+            string name => throw table.Error(key, $"must be a number, a list of numbers or a file of numbers, and there is no file '{Terminal.Plain(name, 200)}'."),
+            _ => throw table.Error(key, "must be a number, a list of numbers, or the name of a file of numbers."),
+        };
+        return values is null || (values.Length > 0 && values.Length == (size ?? values.Length))
+            ? values
+            : throw table.Error(key, size is null ? "is empty." : $"has {values.Length} entries, but there are {size} variables.");
+    }
+
+    private static void Require(TomlTable table, string key, double[]? values, Func<int, bool> holds, string rule)
+    {
+        for (var i = 0; i < values?.Length; i++)
+        {
+            if (!holds(i))
+            {
+                throw table.Error(key, $"has {values[i]} as entry {i + 1}, which must be {rule}.");
+            }
+        }
+    }
+}

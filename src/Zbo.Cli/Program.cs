@@ -1,0 +1,62 @@
+using System.CommandLine;
+using System.Runtime.InteropServices;
+using Zbo;
+using Zbo.Cli;
+
+var root = new Command("zbo", "Bilevel optimisation of black boxes.")
+{
+    new System.CommandLine.Help.HelpOption(),
+    new VersionOption(),
+    Runnable(SolveCommand.Definition(), SolveCommand.Run),
+    Runnable(DemoCommand.Definition(), DemoCommand.Run),
+    Runnable(InitCommand.Definition(), InitCommand.Run),
+    Runnable(CheckCommand.Definition(), CheckCommand.Run),
+    Runnable(ReportCommand.Definition(), ReportCommand.Run),
+    Runnable(WorkerCommand.Definition(), WorkerCommand.Run),
+};
+var parsed = root.Parse(args.Length == 0 ? ["--help"] : args, new ParserConfiguration { ResponseFileTokenReplacer = null });
+if (parsed.Action is not System.CommandLine.Invocation.ParseErrorAction)
+{
+    return parsed.Invoke(new InvocationConfiguration { EnableDefaultExceptionHandler = false });
+}
+
+Terminal.Say($"Error: {parsed.Errors[0].Message} See zbo --help.");
+return ExitCode.BadInput;
+
+static Command Runnable(Command command, Func<ParseResult, CancellationToken, int> run)
+{
+    command.SetAction(given => Guarded(given, run));
+    return command;
+}
+
+// Turns signals into a cancellation and known errors into a line, and leaves no process behind.
+static int Guarded(ParseResult given, Func<ParseResult, CancellationToken, int> run)
+{
+    var interrupted = new CancellationTokenSource();
+    void Interrupt(PosixSignalContext signal)
+    {
+        signal.Cancel = true;
+        interrupted.Cancel();
+    }
+
+    using var onInterrupt = PosixSignalRegistration.Create(PosixSignal.SIGINT, Interrupt);
+    using var onTerminate = PosixSignalRegistration.Create(PosixSignal.SIGTERM, Interrupt);
+    Orphans.Adopt();
+    try
+    {
+        return run(given, interrupted.Token);
+    }
+    catch (OperationCanceledException) when (interrupted.IsCancellationRequested)
+    {
+        return ExitCode.Interrupted;
+    }
+    catch (Exception error) when (error is InputException or ArgumentException or BlackBoxException or IOException or UnauthorizedAccessException)
+    {
+        Terminal.Say("Error: " + error.Message);
+        return error is InputException or ArgumentException or CheckpointException ? ExitCode.BadInput : ExitCode.Failed;
+    }
+    finally
+    {
+        Orphans.EndAll();
+    }
+}

@@ -1,0 +1,91 @@
+using System.Diagnostics;
+
+namespace Zbo.Cli;
+
+/// <summary>One worker's way of running one command.</summary>
+internal interface IProgram
+{
+    double Evaluate(Level level, ReadOnlySpan<double> x, ReadOnlySpan<double> y, int seed);
+
+    /// <summary>Says that no request will follow.</summary>
+    void Close();
+
+    /// <summary>Gives the program time to exit, and then ends it.</summary>
+    void Finish(TimeSpan grace);
+}
+
+/// <summary>The external programs of a run. Each worker has its own processes and its own scratch folder.</summary>
+internal sealed class BlackBox(Supervision supervision) : IDisposable
+{
+    private static readonly TimeSpan Grace = TimeSpan.FromSeconds(10);
+
+    private readonly Lazy<string> scratch = new(() => Directory.CreateTempSubdirectory("zbo-").FullName);
+    private readonly List<Worker> workers = [];
+    private readonly Queue<Worker> idle = new();
+
+    public double Evaluate(Level level, ReadOnlySpan<double> x, ReadOnlySpan<double> y, int seed)
+    {
+        Worker? worker;
+        lock (workers)
+        {
+            supervision.Cancellation.ThrowIfCancellationRequested();
+            if (!idle.TryDequeue(out worker))
+            {
+                workers.Add(worker = NewWorker(workers.Count));
+            }
+        }
+
+        try
+        {
+            return (level == Level.Upper ? worker.Upper : worker.Lower).Evaluate(level, x, y, seed);
+        }
+        finally
+        {
+            lock (workers)
+            {
+                idle.Enqueue(worker);
+                Monitor.Pulse(workers);
+            }
+        }
+    }
+
+    public void Dispose()
+    {
+        lock (workers)
+        {
+            // Evaluations still under way have been cancelled, and notice within moments.
+            while (idle.Count < workers.Count && Monitor.Wait(workers, 2000))
+            {
+            }
+
+            var programs = workers.SelectMany(worker => new[] { worker.Upper, worker.Lower }).Distinct().ToList();
+            programs.ForEach(program => program.Close());
+            var (since, grace) = (Stopwatch.GetTimestamp(), supervision.Cancellation.IsCancellationRequested ? TimeSpan.FromSeconds(0.5) : Grace);
+            programs.ForEach(program => program.Finish(grace - Stopwatch.GetElapsedTime(since)));
+        }
+
+        try
+        {
+            if (scratch.IsValueCreated)
+            {
+                Directory.Delete(scratch.Value, recursive: true);
+            }
+        }
+        catch (Exception error) when (error is IOException or UnauthorizedAccessException)
+        {
+            supervision.WarnOnce("scratch", $"The scratch folder {scratch.Value} could not be removed: {error.Message}");
+        }
+    }
+
+    private Worker NewWorker(int number)
+    {
+        var (spec, folder) = (supervision.Spec, Directory.CreateDirectory(Path.Combine(scratch.Value, $"worker-{number}")).FullName);
+        (string, string)[] environment = [("ZBO_WORKER", $"{number}"), ("ZBO_SCRATCH", folder)];
+        IProgram Program(string[] command) =>
+            spec.IsOneShot ? new OneShotProgram(command, environment, folder, supervision) : new PersistentProgram(command, environment, supervision);
+        var upper = Program(spec.Upper);
+        return new(upper, spec.Upper.SequenceEqual(spec.Lower) ? upper : Program(spec.Lower));
+    }
+
+    private sealed record Worker(IProgram Upper, IProgram Lower);
+}

@@ -1,0 +1,112 @@
+using System.Globalization;
+using OxyPlot;
+using OxyPlot.Axes;
+using OxyPlot.Legends;
+using OxyPlot.Series;
+
+namespace Zbo.Reports;
+
+/// <summary>A named line, with an optional band around it.</summary>
+public sealed record Curve(string Name, IReadOnlyList<double> X, IReadOnlyList<double> Y)
+{
+    /// <summary>The lower edge of the band.</summary>
+    public IReadOnlyList<double>? Low { get; init; }
+
+    /// <summary>The upper edge of the band.</summary>
+    public IReadOnlyList<double>? High { get; init; }
+}
+
+/// <summary>A line plot that renders as SVG. Points that an axis cannot show are left out.</summary>
+public sealed record Plot(string Title, string XLabel, string YLabel, IReadOnlyList<Curve> Curves)
+{
+    private static readonly OxyColor[] Palette =
+    [
+        .. new[] { "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#333333" }.Select(OxyColor.Parse),
+    ];
+
+    /// <summary>Whether the horizontal axis is logarithmic.</summary>
+    public bool LogX { get; init; }
+
+    /// <summary>Whether the vertical axis is logarithmic.</summary>
+    public bool LogY { get; init; }
+
+    /// <summary>ψ against evaluations.</summary>
+    public static Plot UpperValue(BilevelResult result) =>
+        OverRun(result, "The leader's cost", "ψ", [("", point => point.UpperValue)]);
+
+    /// <summary>The length of the projected hypergradient against evaluations.</summary>
+    public static Plot Stationarity(BilevelResult result) =>
+        OverRun(result, "The projected hypergradient", "length", [("", point => point.Stationarity ?? double.NaN)]) with { LogY = true };
+
+    /// <summary>The leading entries of x against evaluations.</summary>
+    public static Plot Path(BilevelResult result)
+    {
+        ArgumentNullException.ThrowIfNull(result);
+        var shown = result.History.Count == 0 ? 0 : result.History[0].X.Count;
+        var title = shown < result.X.Count ? $"The path of x (the first {shown} of {result.X.Count})" : "The path of x";
+        return OverRun(result, title, "value", [.. Enumerable.Range(0, shown).Select(i => (result.NameOf(Level.Upper, i), new Func<HistoryPoint, double>(point => point.X[i])))]);
+    }
+
+    /// <summary>The plot as an SVG element, which is also a whole SVG file.</summary>
+    public string ToSvg()
+    {
+        var model = new PlotModel { Title = Literal(Title), TitleFontSize = 15, DefaultFont = "Helvetica, Arial, sans-serif", Background = OxyColors.White, Culture = CultureInfo.InvariantCulture };
+        model.Axes.Add(NewAxis(AxisPosition.Bottom, XLabel, LogX, Curves.SelectMany(curve => curve.X)));
+        model.Axes.Add(NewAxis(AxisPosition.Left, YLabel, LogY, Curves.SelectMany(curve => curve.Y)));
+        model.Legends.Add(new Legend { LegendPlacement = LegendPlacement.Outside, LegendPosition = LegendPosition.RightTop, LegendFontSize = 11 });
+        foreach (var (index, curve) in Curves.Index())
+        {
+            var colour = Palette[index % Palette.Length];
+            if (curve is { Low: { } low, High: { } high })
+            {
+                var band = new AreaSeries { Color = OxyColors.Transparent, Fill = OxyColor.FromAColor(40, colour), StrokeThickness = 0 };
+                band.Points.AddRange(Points(curve.X, low));
+                band.Points2.AddRange(Points(curve.X, high));
+                model.Series.Add(band);
+            }
+
+            var line = new LineSeries { Title = Literal(curve.Name), Color = colour, LineStyle = index < Palette.Length ? LineStyle.Solid : LineStyle.Dash, MarkerFill = colour, MarkerSize = 2.5 };
+            line.Points.AddRange(Points(curve.X, curve.Y));
+            line.MarkerType = line.Points.Count <= 12 ? MarkerType.Circle : MarkerType.None;
+            model.Series.Add(line);
+        }
+
+        var svg = SvgExporter.ExportToString(model, 760, 360, isDocument: false);
+        return svg[svg.IndexOf("<svg", StringComparison.Ordinal)..].Insert("<svg".Length, " viewBox=\"0 0 760 360\" role=\"img\"");
+    }
+
+    private static Plot OverRun(BilevelResult result, string title, string label, (string Name, Func<HistoryPoint, double> Value)[] lines)
+    {
+        ArgumentNullException.ThrowIfNull(result);
+        HistoryPoint[] points = [.. result.History, new(result.Iterations, result.Evaluations, result.UpperValue, result.Stationarity, result.X)];
+        double[] evaluations = [.. points.Select(point => (double)point.Evaluations)];
+        return new(title, "evaluations", label, [.. lines.Select(line => new Curve(line.Name, evaluations, [.. points.Select(line.Value)]))]) { LogX = result.Evaluations > 20_000 };
+    }
+
+    private static Axis NewAxis(AxisPosition position, string label, bool isLog, IEnumerable<double> values)
+    {
+        double[] positive = [.. values.Where(value => value > 0 && double.IsFinite(value))];
+
+        // Within a decade or so, a logarithmic axis would have no labels.
+        Axis axis = isLog && positive.Length > 0 && positive.Max() > 20 * positive.Min() ? new LogarithmicAxis() : new LinearAxis();
+        (axis.Position, axis.Title, axis.MinorTickSize) = (position, Literal(label), 0);
+        (axis.MajorGridlineStyle, axis.MajorGridlineColor) = (LineStyle.Solid, OxyColor.Parse("#E4E4E4"));
+        (axis.MinimumPadding, axis.MaximumPadding) = (0.03, 0.03);
+        axis.LabelFormatter = value => value.ToString(value != 0 && Math.Abs(value) is < 1e-3 or >= 1e7 ? "0.##e0" : "#,0.######", CultureInfo.InvariantCulture);
+        return axis;
+    }
+
+    // OxyPlot reads "_{" and "^{" as mathematics, and XML has no room for control characters.
+    private static string Literal(string text) =>
+        string.Concat(text.EnumerateRunes().Take(80).Select(rune => System.Text.Rune.IsControl(rune) || rune.Value is 0xFFFE or 0xFFFF ? "?" : rune.Value == '{' ? "\u200B{" : rune.ToString()));
+
+    private IEnumerable<DataPoint> Points(IReadOnlyList<double> x, IReadOnlyList<double> y)
+    {
+        // A plot this wide cannot show more.
+        var stride = (x.Count / 300) + 1;
+        return x.Zip(y, (a, b) => new DataPoint(a, b))
+            .Where((point, i) => (i % stride == 0 || i == x.Count - 1) && Fits(point.X, LogX) && Fits(point.Y, LogY));
+    }
+
+    private static bool Fits(double value, bool isLog) => Math.Abs(value) < 1e150 && (!isLog || value > 0);
+}

@@ -1,0 +1,141 @@
+using System.Globalization;
+using System.Net;
+
+namespace Zbo.Reports;
+
+/// <summary>A run as one HTML page that needs no network and runs no script.</summary>
+public static class Report
+{
+    private const int ShownRows = 40;
+
+    private const string Style = """
+        body { font: 15px/1.5 system-ui, sans-serif; color: #222; max-width: 780px; margin: 2rem auto; padding: 0 1rem; }
+        h2 { font-size: 1.15rem; margin: 1.8rem 0 .4rem; }
+        .verdict { padding: .7rem 1rem; border-left: 5px solid #E69F00; background: #FFF7E6; overflow-wrap: anywhere; }
+        .Converged { border-color: #009E73; background: #EAF7F2; }
+        .Diverged, .Failed { border-color: #D55E00; background: #FDEEE6; }
+        table { border-collapse: collapse; width: 100%; font-variant-numeric: tabular-nums; }
+        th, td { text-align: left; padding: .2rem .6rem .2rem 0; border-bottom: 1px solid #E4E4E4; overflow-wrap: anywhere; }
+        svg { width: 100%; height: auto; }
+        """;
+
+    /// <summary>Writes the page to a file. A page that is there already is replaced only once the new one is whole.</summary>
+    public static void Save(BilevelResult result, string path)
+    {
+        File.WriteAllText(path + ".tmp", ToHtml(result));
+        File.Move(path + ".tmp", path, overwrite: true);
+    }
+
+    /// <summary>The page.</summary>
+    public static string ToHtml(BilevelResult result)
+    {
+        ArgumentNullException.ThrowIfNull(result);
+        Plot[] plots = [Plot.UpperValue(result), Plot.Stationarity(result), Plot.Path(result)];
+        return $"""
+            <!DOCTYPE html>
+            <html lang="en">
+            <head>
+            <meta charset="utf-8">
+            <meta name="viewport" content="width=device-width, initial-scale=1">
+            <title>Zbo report</title>
+            <style>
+            {Style}
+            </style>
+            </head>
+            <body>
+            <h1>Zbo report</h1>
+            <p class="verdict {result.StopReason}">{Text(result.Advice)}</p>
+            {string.Concat(result.Warnings.Select(warning => $"<p class=\"verdict\">{Text(warning)}</p>"))}
+            <h2>The answer</h2>
+            {Table(null, Answer(result))}
+            <h2>Progress</h2>
+            {string.Join('\n', plots.Where(plot => plot.Curves.Any(curve => curve.Y.Any(double.IsFinite))).Select(plot => plot.ToSvg()))}
+            <h2>The leader's choice</h2>
+            {Variables(result, Level.Upper)}
+            <h2>The follower's answer</h2>
+            {Variables(result, Level.Lower)}
+            <h2>Active bounds</h2>
+            {Bounds(result)}
+            <h2>Failures</h2>
+            {Failures(result)}
+            <h2>Settings</h2>
+            {Table(null, Settings(result))}
+            </body>
+            </html>
+
+            """;
+    }
+
+    private static IEnumerable<string?[]> Answer(BilevelResult result) =>
+    [
+        ["The leader's cost, ψ", Number(result.UpperValue, 7) + (result.UpperValueMargin is > 0 and var margin ? $" ± {Number(margin, 2)} (95% interval)" : "")],
+        ["Projected hypergradient, 0 at a minimum", Number(result.Stationarity, 2)],
+        ["Distance of y from the follower's optimum", Number(result.FollowerDistance, 2)],
+        ["Noise in the leader's cost", Noise(result.UpperNoise)],
+        ["Noise in the follower's cost", Noise(result.LowerNoise)],
+        ["Evaluations", $"{Count(result.Evaluations)} ({Count(result.UpperEvaluations)} upper, {Count(result.LowerEvaluations)} lower)"],
+        ["Iterations", Count(result.Iterations)],
+    ];
+
+    private static IEnumerable<string?[]> Settings(BilevelResult result) =>
+    [
+        ["Method", result.Method],
+        ["Strategy", result.Strategy == result.Method ? null : result.Strategy],
+        ["Seed", result.Seed.ToString(CultureInfo.InvariantCulture)],
+        ["Budget", result.MaxEvaluations == long.MaxValue ? "none" : Count(result.MaxEvaluations)],
+        .. result.Parameters.Select(parameter => new[] { parameter.Key, Number(parameter.Value, 3) }),
+    ];
+
+    private static string Variables(BilevelResult result, Level level)
+    {
+        var values = level == Level.Upper ? result.X : result.Y;
+        var slopes = level == Level.Upper ? result.Hypergradient : null;
+        string?[] Row(int i) =>
+        [
+            result.NameOf(level, i),
+            Number(values[i], 6),
+            .. slopes is null ? [] : new[] { Number(slopes[i], 2) + (result.HypergradientStandardError is { } errors ? $" ± {Number(errors[i], 2)}" : "") },
+        ];
+        var table = Table(slopes is null ? ["Variable", "Value"] : ["Variable", "Value", "Slope of ψ"], Enumerable.Range(0, Math.Min(values.Count, ShownRows)).Select(Row));
+        return values.Count <= ShownRows
+            ? table
+            : $"<p>The first {ShownRows} of {Count(values.Count)} entries, which range from {Number(values.Min(), 4)} to {Number(values.Max(), 4)}.</p>{table}";
+    }
+
+    private static string Bounds(BilevelResult result)
+    {
+        var names = result.ActiveBounds.Take(ShownRows).Select(bound => $"{result.NameOf(bound.Level, bound.Index)} at its {(bound.IsMax ? "max" : "min")}");
+        var more = result.ActiveBounds.Count > ShownRows ? $", and {Count(result.ActiveBounds.Count - ShownRows)} more" : "";
+        return $"<p>{(result.ActiveBounds.Count == 0 ? "None" : Text(string.Join(", ", names)) + more)}.</p>";
+    }
+
+    private static string Failures(BilevelResult result)
+    {
+        static string Head(double[] values) => string.Join(", ", values.Take(8).Select(value => Number(value, 6))) + (values.Length > 8 ? ", …" : "");
+        return result.LastFailure is not { } last
+            ? $"<p>{(result.FailedEvaluations == 0 ? "None" : Count(result.FailedEvaluations))}.</p>"
+            : $"<p>{Count(result.FailedEvaluations)} of {Count(result.Evaluations)} evaluations gave no finite number. The last was on the "
+                + $"{(last.Level == Level.Upper ? "upper" : "lower")} level, with seed {last.Seed}, at x = [{Head(last.X)}], y = [{Head(last.Y)}].</p>";
+    }
+
+    private static string Table(string[]? head, IEnumerable<string?[]> rows)
+    {
+        static string Row(string tag, string?[] cells) => $"<tr>{string.Concat(cells.Select(cell => $"<{tag}>{Text(cell!)}</{tag}>"))}</tr>\n";
+        return $"<table>\n{(head is null ? "" : Row("th", head))}{string.Concat(rows.Where(row => !string.IsNullOrEmpty(row[1])).Select(row => Row("td", row)))}</table>";
+    }
+
+    private static string? Noise(NoiseEstimate? noise) => noise?.Kind switch
+    {
+        null => null,
+        NoiseKind.Seeded => $"the seed replays it; standard deviation {Number(noise.Size, 2)}",
+        NoiseKind.Fresh => $"no seed replays it; standard deviation {Number(noise.Size, 2)}",
+        NoiseKind.Rounded => $"rounded output; error about {Number(noise.Size, 2)}",
+        _ => "none",
+    };
+
+    private static string Text(string text) => WebUtility.HtmlEncode(text);
+
+    private static string Count(long count) => count.ToString("N0", CultureInfo.InvariantCulture);
+
+    private static string? Number(double? value, int digits) => value?.ToString($"G{digits}", CultureInfo.InvariantCulture);
+}
