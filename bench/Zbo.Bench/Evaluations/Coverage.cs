@@ -1,0 +1,38 @@
+using Zbo.Problems;
+
+namespace Zbo.Bench;
+
+/// <summary>Whether Auto's results can be trusted, over 200 random noisy problems with default settings.</summary>
+internal static class Coverage
+{
+    public static int Print()
+    {
+        var runs = Enumerable.Range(0, 200).AsParallel().Select(Run).ToList();
+        var converged = runs.Where(run => run.IsConverged).ToList();
+        var (covered, worst) = (runs.Count(run => run.IsCovered), converged.Select(run => run.Gap).DefaultIfEmpty().Max());
+        Console.WriteLine($"The 95% interval covers the true ψ in {covered} of {runs.Count} runs.");
+        Console.WriteLine($"{converged.Count} runs said converged; their worst relative gap is {worst:0.0e0}.");
+        Console.WriteLine($"The median relative gap of all runs is {Scoring.Median(runs.Select(run => run.Gap)):0.0e0}, and {runs.Count(run => run.Gap > 1e-2)} ended above 1e-2.");
+        return covered >= 180 && worst <= 1e-2 ? 0 : 1;
+    }
+
+    private static (bool IsCovered, bool IsConverged, double Gap) Run(int seed)
+    {
+        var random = new Random(seed);
+        var (n, m, condition, size) = (random.Next(1, 9), random.Next(1, 9), Math.Pow(10, 2 * random.NextDouble()), Math.Pow(10, -2 * random.NextDouble()));
+        var plain = (seed % 3) switch
+        {
+            0 => Synthetic.Quadratic(n, m, condition, 1000 + seed),
+            1 => Synthetic.Curved(n, m, condition, 1000 + seed),
+            _ => Synthetic.Bounded(n, m, condition, 1000 + seed),
+        };
+        var noisy = (seed / 3 % 4) switch
+        {
+            0 or 1 => plain.WithSeededNoise(size),
+            2 => plain.WithFreshNoise(0.2 * size, seed),
+            _ => plain.WithMultiplyingNoise(0.02 * size, seed),
+        };
+        var result = Bilevel.Solve(noisy.Problem, new SolveOptions { Seed = seed });
+        return (Math.Abs(result.UpperValue - plain.Psi(result.X)) <= result.UpperValueMargin, result.StopReason == StopReason.Converged, plain.RelativeGap(result.X));
+    }
+}

@@ -1,0 +1,53 @@
+namespace Zbo.Bench;
+
+/// <summary>The evaluations that each method needs on the project's problems, as a Markdown table.</summary>
+internal static class EvaluationTable
+{
+    private const long AutoBudget = 300_000;
+
+    /// <summary><paramref name="names"/> keeps the sets whose titles start so; none keeps both.</summary>
+    public static void Print(string[] names, bool withRivals)
+    {
+        foreach (var (title, cases) in new[] { ("development", Suite.Development()), ("held-out", Suite.HeldOut()) }.Where(set => names.Length == 0 || names.Any(set.Item1.StartsWith)))
+        {
+            Console.WriteLine($"\n{title}\n");
+            Console.WriteLine("| Problem | Target | Auto | Auto stops at |" + (withRivals ? " Penalty | Hessian | Nested | Best rival / Auto |" : ""));
+            Console.WriteLine("|---|--:|--:|---|" + (withRivals ? "--:|--:|--:|--:|" : ""));
+            List<double> ratios = [];
+            foreach (var (row, ratio) in cases.AsParallel().AsOrdered().WithMergeOptions(ParallelMergeOptions.NotBuffered).Select(problem => Row(problem, withRivals)))
+            {
+                Console.WriteLine(row);
+                ratios.Add(ratio);
+            }
+
+            if (withRivals)
+            {
+                var finite = ratios.Where(ratio => ratio is > 0 and < double.PositiveInfinity).ToList();
+                Console.WriteLine($"\nGeometric mean over the {finite.Count} problems that Auto and a rival both solved: {Math.Exp(finite.Average(Math.Log)):F1}x");
+            }
+        }
+    }
+
+    private static (string Row, double Ratio) Row(Case problem, bool withRivals)
+    {
+        var (auto, result) = problem.Seeds.Select(seed => Auto(problem, seed)).OrderBy(run => run.Cost).ElementAt(problem.Seeds.Length / 2);
+        var ending = result.StopReason == StopReason.EvaluationLimit ? "the budget" : $"{result.Evaluations:N0}, {result.StopReason.ToString().ToLowerInvariant()}";
+        var row = $"| {problem.Make(0).Name} | {problem.Target:0e0} | {Scoring.Show(auto)} | {ending} |";
+        if (!withRivals)
+        {
+            return (row, double.NaN);
+        }
+
+        double[] rivals = [Rivals.Penalty(problem), Rivals.Hessian(problem), Rivals.Nested(problem)];
+        var ratio = rivals.Min() / auto;
+        return ($"{row} {string.Join(" | ", rivals.Select(Scoring.Show))} | {(double.IsFinite(ratio) ? $"{ratio:F1}" : "")} |", ratio);
+    }
+
+    private static (double Cost, BilevelResult Result) Auto(Case problem, int seed)
+    {
+        var ready = problem.Make(seed);
+        var score = new Score(ready, problem.Target, AutoBudget);
+        var result = Bilevel.Solve(ready.Problem, new SolveOptions { Seed = seed, MaxEvaluations = AutoBudget, Progress = new Watcher(now => score.See(now.Evaluations, now.X)) });
+        return (score.Cost, result);
+    }
+}

@@ -1,0 +1,94 @@
+using MathNet.Numerics;
+using Zbo.Reports;
+
+namespace Zbo.Bench;
+
+/// <summary>
+/// The paper's headline: evaluations until ‖∇ψ‖² ≤ ε, against the dimension and against 1/ε. The parameters scale as
+/// the theorems say, and each method takes the best of the same constants in front.
+/// </summary>
+internal sealed class Rates(Cache cache, bool isQuick)
+{
+    private static readonly string[] Methods = ["penalty", "hessian", "auto"];
+
+    private readonly long limit = isQuick ? 300_000 : 30_000_000;
+
+    public void Draw(Action<string, Plot> save)
+    {
+        double[] sizes = isQuick ? [4, 8, 16] : [4, 8, 16, 32, 64, 128, 256];
+        double[] precisions = isQuick ? [10, 20, 40] : [10, 20, 40, 80, 160, 320];
+        Console.WriteLine("\n| Against | Method | Reached | Fitted exponent | The paper's |\n|---|---|---|--:|--:|");
+        save("rate-dimension", Figure("d = n + m", "At ε = 0.05", sizes, ["1", "3", ""], (method, d) => Cost(method, (int)d / 2, 0.05)));
+        save("rate-precision", Figure("1/ε", "At n = m = 2", precisions, ["2", "2", ""], (method, precision) => Cost(method, 2, 1 / precision)));
+    }
+
+    private static Plot Figure(string label, string title, double[] places, string[] claimed, Func<string, double, double> cost)
+    {
+        Curve Line(string method, int index)
+        {
+            double[] costs = [.. places.Select(place => cost(method, place)).TakeWhile(double.IsFinite)];
+            var reached = places[..costs.Length];
+            var exponent = costs.Length > 1 ? Fit.Line([.. reached.Select(place => Math.Log(place))], [.. costs.Select(value => Math.Log(value))]).B : double.NaN;
+            Console.WriteLine($"| {label} | {method} | {reached.FirstOrDefault()} to {reached.LastOrDefault()} | {exponent:F2} | {claimed[index]} |");
+            return new(method, reached, costs);
+        }
+
+        return new(title, label, "evaluations", [.. Methods.Select(Line)]) { LogX = true, LogY = true };
+    }
+
+    /// <summary>
+    /// ψ(x) = ½‖x − e‖² + ½‖x − 2e‖² for a unit vector e, with seeded noise of variance 1 in the whole of each gradient.
+    /// No constant of it changes with the size, so the dimension's own cost is what is left.
+    /// </summary>
+    private static BilevelProblem Problem(int size)
+    {
+        var (unit, tilt) = (1 / Math.Sqrt(size), new double[size]);
+        double Half(ReadOnlySpan<double> v, ReadOnlySpan<double> centre, double shift, int seed)
+        {
+            Core.Gaussian.fill(Core.KeyModule.ofSeed(seed), tilt);
+            var sum = 0.0;
+            for (var i = 0; i < v.Length; i++)
+            {
+                var miss = v[i] - (centre.IsEmpty ? shift * unit : centre[i]);
+                sum += (0.5 * miss * miss) + (unit * tilt[i] * v[i]);
+            }
+
+            return sum;
+        }
+
+        return new((x, y, seed) => Half(x, [], 1, seed) + Half(y, [], 2, ~seed), (x, y, seed) => Half(y, x, 0, seed), new double[size], new double[size]);
+    }
+
+    private static BilevelMethod Scaled(string method, int size, double epsilon, double constant)
+    {
+        var (step, inverse) = (Math.Min(0.5, constant * epsilon) / (size + 4), Math.Min(0.5, constant * epsilon) / (size * Math.Pow(2 * size, 2)));
+        PaperMethod paper = method == "penalty"
+            ? new PenaltyMethod { Penalty = 4 / Math.Sqrt(epsilon) }
+            : new HessianMethod { InverseStep = inverse, InverseIterations = Math.Min(1e8, 1 / inverse) };
+        return method == "auto" ? new AutoMethod() : paper with { OuterStep = 0.1, InnerStep = step, InnerIterations = 1 / step, BatchSize = 1 / step, Answer = AnswerKind.Last };
+    }
+
+    private double Cost(string method, int size, double epsilon) => cache.Rows(
+        $"rate {method} {size} {epsilon} {limit}",
+        () => [[(method == "auto" ? [1] : new double[] { 4, 1 }).Min(constant => Scoring.Median(Enumerable.Range(1, 3).AsParallel().Select(seed => Run(Scaled(method, size, epsilon, constant), size, epsilon, seed))))]])[0][0];
+
+    /// <summary>For the paper's methods the measure is the theorems': the mean of ‖∇ψ‖² over all iterates so far.</summary>
+    private double Run(BilevelMethod method, int size, double epsilon, int seed)
+    {
+        var (cost, sum) = (double.PositiveInfinity, 0.0);
+        using var reached = new CancellationTokenSource();
+        void See(SolveProgress now)
+        {
+            var squared = now.X.Sum(entry => Math.Pow((2 * entry) - (3 / Math.Sqrt(size)), 2));
+            sum += squared;
+            if ((method is AutoMethod ? squared : sum / (now.Iteration + 1)) <= epsilon)
+            {
+                cost = Math.Min(cost, now.Evaluations);
+                reached.Cancel();
+            }
+        }
+
+        Bilevel.Solve(Problem(size), new SolveOptions { Method = method, Seed = seed, MaxEvaluations = limit, Progress = new Watcher(See) }, reached.Token);
+        return cost;
+    }
+}

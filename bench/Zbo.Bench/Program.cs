@@ -1,0 +1,45 @@
+using Zbo.Bench;
+
+switch (args)
+{
+    case ["evaluations", .. var names]:
+        EvaluationTable.Print(names, withRivals: true);
+        break;
+    case ["auto", .. var names]:
+        EvaluationTable.Print(names, withRivals: false);
+        break;
+    case ["coverage"]:
+        return Coverage.Print();
+    case ["large", .. var budget]:
+        LargeProblem.Print(budget is [var given] ? long.Parse(given) : 1_000_000);
+        break;
+    case ["experiments", .. var flags] when flags is [] or ["--quick"]:
+        Experiments.Run(isQuick: flags.Length > 0);
+        break;
+    case ["scale"]:
+        Scaling.Print();
+        break;
+    case ["scale", var method, var size, var budget]:
+        Scaling.Measure(method, int.Parse(size), long.Parse(budget));
+        break;
+    case ["tool"]:
+        ToolCost.Print();
+        break;
+    case ["cluster"]:
+        ClusterSpeed.Print();
+        break;
+    case ["cluster-worker", var address]:
+        ClusterSpeed.Work(address);
+        break;
+    case ["echo"]:
+        ToolCost.Echo();
+        break;
+    case [] or ["--filter", _]:
+        Timings.Run(args);
+        break;
+    default:
+        Console.Error.WriteLine("Usage: bench [--filter CLASS | evaluations | auto | coverage | large | scale | tool | cluster | experiments [--quick]]");
+        return 2;
+}
+
+return 0;
