@@ -139,6 +139,7 @@ let targets: (string * string * (string list -> unit)) list = [
     "format", "format all code", (fun _ -> format ())
     "examples", "run the examples", (fun _ -> examples ())
     "docs", "run the notebooks and write their .ipynb files", (fun _ -> docs ())
+    "surface", "rewrite the listings of the F# libraries' public surface", (fun _ -> run unitTests [ "--write-surface"; "tests/Unit/samples" ])
     "pack", "write the packages to artifacts/packages", (fun _ -> pack ())
     "paket", "run Paket with this machine's feed", paket
 ]

@@ -5,7 +5,7 @@ namespace Zbo.Bench;
 /// <summary>The methods that Auto is compared with, each tuned in hindsight on the problem itself.</summary>
 internal static class Rivals
 {
-    public const long PaperLimit = 300_000, NestedLimit = 2_000_000;
+    public const long PaperLimit = 150_000, NestedLimit = 600_000;
 
     public static double Penalty(Case problem) => Paper(
         problem,

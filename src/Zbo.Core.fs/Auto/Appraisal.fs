@@ -10,7 +10,7 @@ let answer (problem: Problem) (phase: Phase) : Answer =
     | Modelled state -> at state.Scales state.LeaderAt state.FollowerAt state.UpperHere state.LatestSlope
     | Smooth state -> at state.Frame state.At state.Reply.Best state.UpperAtReply state.Slope
     | Averaging state -> at state.Units state.Position state.Answer state.Value (Option.map fst state.Estimate)
-    | Scattered(state, _) -> Iterates.answer problem state.Path
+    | Scattered state -> Iterates.answer problem state.Path
 
 let frame (phase: Phase) : Frame option =
     match phase with
@@ -18,12 +18,12 @@ let frame (phase: Phase) : Frame option =
     | Modelled state -> Some state.Scales
     | Smooth state -> Some state.Frame
     | Averaging state -> Some state.Units
-    | Scattered(state, _) -> Some state.Gauge
+    | Scattered state -> Some state.Gauge
 
 let private radii (frame: Frame) (reach: Reach) : (string * float) list = [
     for name, level in [ "Upper", Upper; "Lower", Lower ] do
-        $"{name}RadiusX", Frame.median frame.XLength * Reach.share frame reach level true Frame.ForwardPower
-        $"{name}RadiusY", Frame.median frame.YLength * Reach.share frame reach level false Frame.ForwardPower
+        $"{name}RadiusX", Frame.median frame.XLength * Reach.share frame reach (level, InX) Frame.ForwardPower
+        $"{name}RadiusY", Frame.median frame.YLength * Reach.share frame reach (level, InY) Frame.ForwardPower
 ]
 
 let private described (problem: Problem) (phase: Phase) : Assessment =
@@ -49,12 +49,12 @@ let private described (problem: Problem) (phase: Phase) : Assessment =
             Parameters = [ "TrustRadius", state.TrustRadius * Frame.median state.Units.XLength; "RoundEvaluations", round state.Effort ] @ radii state.Units state.Widths
             Warnings = state.Concerns
         }
-    | Scattered(state, _) ->
-        let sum, count = state.Summed
+    | Scattered state ->
+        let sum, count = state.Collected
         { bare with
             Strategy = "random directions"
             Hypergradient = if count > 0 then Some(Vec.scale (1.0 / float count) sum) else None
-            Parameters = ("StepShare", state.Boldness) :: radii state.Gauge state.Radii
+            Parameters = [ "InnerStepShare", state.InnerPace.Throttle; "OuterStepShare", state.Caution * state.OuterPace.Throttle ] @ radii state.Gauge state.Radii
         }
 
 let private noiseFound (texture: Texture) : NoiseFound =
@@ -74,7 +74,7 @@ let reserve (budget: int64) (phase: Phase) : int =
 let assess (problem: Problem) (key: Key) (allowed: int) (phase: Phase) : Ask<Assessment> =
     let known = described problem phase
     let x, y = known.Answer.X, known.Answer.Y
-    let sampled (frame: Frame) (reach: Reach) (w: float[]) =
+    let sampled (frame: Frame) (reach: Reach) (w: float[]) (bias: float) =
         let count = min 200 (allowed / 3)
         let spread (values: float[]) (texture: Texture) =
             let finite = Array.filter System.Double.IsFinite values
@@ -83,12 +83,18 @@ let assess (problem: Problem) (key: Key) (allowed: int) (phase: Phase) : Ask<Ass
             let! samples, uppers, lowers = Sampling.detailed frame reach (x, y, w) count key
             // Noise often differs between the start and the answer, and the answer's is the one to report.
             let found = noiseFound (spread uppers frame.UpperTexture), noiseFound (spread lowers frame.LowerTexture)
-            return Assessment.withSamples samples { known with NoiseFound = Some found }
+            let plain = Assessment.withSamples samples { known with NoiseFound = Some found }
+            // A correction for y that stands clear of the noise is itself only right to first order.
+            let correction = abs (Probes.meanOfFinite (Array.map2 (-) samples uppers))
+            let doubt = bias + (match plain.Margin with | Some margin when correction > margin -> 0.25 * correction | _ -> 0.0)
+            let widened (factor: float) = Option.map (fun error -> sqrt (error ** 2.0 + (factor * doubt) ** 2.0))
+            return { plain with StandardError = widened 1.0 plain.StandardError; Margin = widened 2.0 plain.Margin }
         }
     match phase, frame phase with
     | _, None -> Done known
-    | Averaging state, Some frame -> sampled frame state.Widths state.Multiplier
-    | Scattered(state, _), Some frame when allowed >= 3 -> sampled frame state.Radii state.Dual
+    | Averaging state, Some frame -> sampled frame state.Widths state.Multiplier state.ValueBias
+    | Scattered state, Some frame when allowed >= 3 -> sampled frame state.Radii state.Dual 0.0
+    | Smooth state, Some frame when Frame.isRandom frame Upper || Frame.isRandom frame Lower -> sampled frame Map.empty state.Adjoint.Weights 0.0
     | _, Some frame ->
         let error = if frame.UpperTexture.Type.IsRounded then frame.UpperTexture.Roughness else 0.0
         let found = noiseFound frame.UpperTexture, noiseFound frame.LowerTexture

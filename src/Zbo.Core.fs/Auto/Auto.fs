@@ -21,7 +21,7 @@ module Auto =
     /// A local minimum, to the default tolerance.
     let defaults: AutoSettings = { Goal = Goal.Minimum; Tolerance = None }
 
-    let private advance (settings: AutoSettings) (context: SmoothSearch.Context) (spent: float) (phase: Phase) : Ask<Phase option> =
+    let private advance (settings: AutoSettings) (context: Context) (spent: float) (phase: Phase) : Ask<Phase option> =
         let noisy = { context with Tolerance = defaultArg settings.Tolerance 5e-4 }
         let some (wrap: 'T -> Phase) = Ask.map (wrap >> Some)
         match phase, settings.Goal with
@@ -36,15 +36,14 @@ module Auto =
         | Averaging state, Goal.Minimum -> NoisySearch.step noisy state |> some Averaging
         | Averaging state, Goal.Hypergradient -> NoisyInspection.differentiate noisy state |> some Averaging
         | Averaging state, Goal.Response -> NoisyInspection.respond noisy state |> some Averaging
-        | Scattered(state, budget), goal ->
-            RandomDirections.step context budget goal.IsMinimum state |> some (fun next -> Scattered(next, budget))
+        | Scattered state, goal -> RandomDirections.step context goal.IsMinimum state |> some Scattered
 
     let private verdict (state: AutoState) : Stop option =
         match state.Phase with
         | _ when state.Setbacks >= 8 -> Some Stop.Failed
         | Smooth { Standing = Ended stop }
         | Averaging { Status = Ended stop } -> Some stop
-        | Scattered({ IsLost = true }, _) -> Some Stop.Diverged
+        | Scattered { IsLost = true } -> Some Stop.Diverged
         | _ -> None
 
     /// The method.
@@ -52,7 +51,7 @@ module Auto =
         Problem.check problem
         settings.Tolerance |> Option.iter (Schedule.positive "Tolerance" >> ignore)
         let step (left: int64) (state: AutoState) =
-            let context: SmoothSearch.Context = {
+            let context: Context = {
                 Task = problem
                 Tolerance = defaultArg settings.Tolerance 1e-8
                 Left = float left

@@ -45,12 +45,13 @@ module Estimators =
         if samples < 1 then invalidArg (nameof samples) "An estimate needs at least one sample."
         {
             Key = key
+            Scenario = 0
             Samples = samples
             Origin = site.AtX
             InX = site.AlongX
             InY = site.AlongY
             Pattern = [| for sign in signs -> { At = site.Of; Around = site.AtY; Sign = sign } |]
-            IsExact = fun _ -> site.Noiseless
+            IsOneScenario = fun _ -> site.Noiseless
         }
 
     /// Q(probe) − Q(site) for each sample, and the mean of Q(site).

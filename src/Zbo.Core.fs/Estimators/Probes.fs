@@ -10,13 +10,15 @@ type internal Probe = { At: Level; Around: float[]; Sign: float }
 [<NoEquality; NoComparison>]
 type internal Probes = {
     Key: Key
+    /// Another number gives the same directions other seeds.
+    Scenario: int
     Samples: int
     Origin: float[]
     InX: Spread
     InY: Spread
     Pattern: Probe[]
-    /// Levels without noise, whose unmoved point is worth evaluating only once.
-    IsExact: Level -> bool
+    /// Levels whose samples all have one scenario, so that the unmoved point is evaluated only once.
+    IsOneScenario: Level -> bool
 }
 
 /// Evaluating Gaussian probes and summing their directions.
@@ -35,9 +37,13 @@ module internal Probes =
         let u, v, x, y = buffer probes.InX, buffer probes.InY, buffer probes.InX, buffer probes.InY
         let twoSided = each |> Array.exists (fun probe -> probe.Sign < 0.0)
         let drawn, placed = ref -1, ref nan
+        let upperShares, lowerShares = probes.IsOneScenario Upper, probes.IsOneScenario Lower
+        let seedOf (level: Level) (sample: int) =
+            let isShared = if level.IsUpper then upperShares else lowerShares
+            seed level (probes.Key |> Key.child (if isShared then 0 else sample) |> Key.child (2 + probes.Scenario))
         fun index ->
             if index < once.Length then
-                { Level = once[index].At; X = probes.Origin; Y = once[index].Around; Seed = seed once[index].At probes.Key }
+                { Level = once[index].At; X = probes.Origin; Y = once[index].Around; Seed = seedOf once[index].At 0 }
             else
                 let sample = (index - once.Length) / each.Length
                 let probe = each[index - once.Length - sample * each.Length]
@@ -54,14 +60,14 @@ module internal Probes =
                     Level = probe.At
                     X = if unmoved then probes.Origin else x
                     Y = Spread.place probes.InY twoSided probe.Around v probe.Sign y
-                    Seed = seed probe.At (Key.child sample probes.Key)
+                    Seed = seedOf probe.At sample
                 }
 
     /// The values, one row of the pattern's length for each sample.
     let values (probes: Probes) : Ask<float[]> =
         let isShared (probe: Probe) =
             probe.Sign = 0.0
-            && probes.IsExact probe.At
+            && probes.IsOneScenario probe.At
             && Spread.isClear probes.InX probes.Origin
             && Spread.isClear probes.InY probe.Around
         let shared = Array.map isShared probes.Pattern
@@ -92,13 +98,16 @@ module internal Probes =
     /// How many samples did not fail.
     let survivors (weights: float[]) : int = weights |> Array.sumBy (fun w -> if Double.IsFinite w then 1 else 0)
 
+    /// Adds share·weight·direction to the sum for each sample that did not fail.
+    let accumulate (probes: Probes) (block: int) (share: float) (weights: float[]) (sum: float[], scratch: float[]) : unit =
+        for sample in 0 .. weights.Length - 1 do
+            if Double.IsFinite weights[sample] then
+                draw probes block sample scratch
+                Vec.addScaledInto sum sum (share * weights[sample]) scratch
+
     /// The mean of weight·direction/radius over the samples that did not fail.
     let average (probes: Probes) (block: int) (weights: float[]) : float[] =
         let spread = spreadOf probes block
-        let sum, direction = Vec.zeros spread.Radii.Length, Vec.zeros spread.Radii.Length
-        let share = 1.0 / float (max 1 (survivors weights))
-        for sample in 0 .. weights.Length - 1 do
-            if Double.IsFinite weights[sample] then
-                draw probes block sample direction
-                Vec.addScaledInto sum sum (share * weights[sample]) direction
+        let sum = Vec.zeros spread.Radii.Length
+        accumulate probes block (1.0 / float (max 1 (survivors weights))) weights (sum, Vec.zeros sum.Length)
         Vec.multiply sum spread.Inverse

@@ -63,6 +63,7 @@ module Penalty =
         let y, z = followers.Penalised, followers.Plain
         let probes = {
             Key = key
+            Scenario = 0
             Samples = samples
             Origin = x
             InX = Spread.uniform (Region.box problem.XRegion) x.Length settings.RadiusX
@@ -71,7 +72,7 @@ module Penalty =
                 for sign in [ 0.0; 1.0 ] do
                     for level, around in [ Upper, z; Lower, y; Lower, z ] -> { At = level; Around = around; Sign = sign }
             |]
-            IsExact = fun level -> (Problem.noise level problem).IsExact
+            IsOneScenario = fun level -> (Problem.noise level problem).IsExact
         }
         ask {
             let! q = Probes.values probes

@@ -21,14 +21,34 @@ let follower (frame: Frame) (anchor: Anchor) (value: float) (share: float, high:
     let low, growth = if frame.LowerTexture.Type.IsFresh then 10.0 * floor, 4.0 else 1e3 * floor, 30.0
     let reframe (slopes: Slopes) =
         let bend = usableBend frame slopes
-        let over (size: int -> float) = Frame.median (Array.init bend.Length size)
+        // A variable along which no curvature showed says nothing of any scale.
+        let seen = Dense.indicesOf (Array.map2 (fun found usable -> abs found >= usable) slopes.Bend bend)
+        let over (size: int -> float) = if seen.Length = 0 then nan else Frame.median (Array.map size seen)
         let byHint = over (fun j -> bend[j] * (max frame.YLength[j] (abs slopes.Steps[j])) ** 2.0)
         // A start near zero hints at tiny lengths; the distance to the optimum then says more.
         let byDistance = over (fun j -> slopes.Gradient[j] ** 2.0 / bend[j])
-        let swing = if byDistance > 100.0 * byHint then byDistance else byHint
-        frame |> Frame.withSwing Lower swing |> withBend 1e12 bend, slopes
+        let known = Array.map2 (fun found usable -> if abs found >= usable then usable else nan) slopes.Bend bend
+        frame |> Frame.withSwing Lower (if byDistance > 100.0 * byHint then byDistance else byHint) |> withBend 1e12 known, slopes
     Differences.adaptive frame anchor (Differences.axes frame (Frame.yIndices frame) share) (low, max (1e3 * low) high) growth
     |> Ask.map (Option.map reframe)
+
+/// Corrects hints that the run itself has disproved: lengths far shorter than the way that was travelled, and
+/// lengths taken from a start that turned out to be far out.
+let revised (problem: Problem) (x: float[], y: float[]) (bend: float[]) (frame: Frame) : Frame =
+    let revise (scale: float[] option) (start: float[]) (point: float[]) (lengths: float[]) =
+        let corrected (i: int) (length: float) =
+            let size = max 1.0 (abs point[i])
+            if length > 100.0 * size && abs start[i] > length / 10.0 then 10.0 * size
+            elif abs (point[i] - start[i]) > 100.0 * length && abs point[i] > abs start[i] then abs (point[i] - start[i]) / 10.0
+            else length
+        if scale.IsSome then lengths else Array.mapi corrected lengths
+    let xLength = revise problem.XScale problem.StartX x frame.XLength
+    let squaredRatio (next: float[]) (now: float[]) = Frame.median (Array.map2 (/) next now) ** 2.0
+    let inY = squaredRatio (revise problem.YScale problem.StartY y frame.YLength) frame.YLength
+    { frame with XLength = xLength; YLength = Vec.scale (sqrt inY) frame.YLength }
+    |> Frame.withSwing Upper (frame.UpperTexture.Swing * min 1.0 (squaredRatio xLength frame.XLength))
+    |> Frame.withSwing Lower (frame.LowerTexture.Swing * inY)
+    |> withBend 3.0 bend
 
 /// Lengthens the entries of x whose present length changes neither cost beyond its noise.
 let leader (frame: Frame) (x: float[], y: float[]) (suspects: int[]) : Ask<Frame> =
@@ -54,6 +74,21 @@ let leader (frame: Frame) (x: float[], y: float[]) (suspects: int[]) : Ask<Frame
             return! if left = 0 || remaining.Length = 0 then Done next else stretch (left - 1) next remaining
         }
     stretch 9 frame suspects
+
+/// Shortens the entries of x along which a cost bends far more than along the others. A length that is too long is
+/// the dangerous error under noise, where no line search guards the steps.
+let shortened (frame: Frame) (x: float[], y: float[]) : Ask<Frame> =
+    let limits (level: Level) =
+        let texture = Frame.texture frame level
+        let share = Frame.share frame level texture.Scatter Frame.SecondPower
+        let limitOf (slopes: Slopes) =
+            let isSeen (i: int) = abs slopes.Bend[i] * slopes.Steps[i] ** 2.0 > 30.0 * Frame.floor frame level slopes.Centre
+            let swings = frame.XLength |> Array.mapi (fun i length -> if isSeen i then abs slopes.Bend[i] * length * length else 0.0)
+            let usual = match Array.sort (Array.filter ((<) 0.0) swings) with | [||] -> infinity | seen -> if level.IsUpper then seen[seen.Length / 4] else texture.Swing
+            Array.map2 (fun length swing -> if swing > 1e3 * usual then length * sqrt (10.0 * usual / swing) else length) frame.XLength swings
+        Differences.slopes frame (Stencil.plain frame level x y) (Differences.axes frame (Frame.xIndices frame) share) Central
+        |> Ask.map (Option.map limitOf >> Option.defaultValue frame.XLength)
+    Ask.both (limits Upper) (limits Lower) |> Ask.map (fun (upper, lower) -> { frame with XLength = Array.map2 min upper lower })
 
 /// Whether the follower's cost is quadratic, apart from terms in x alone, over moves of the given shares of the
 /// lengths. If so, its slope along one direction in y changes linearly along any line.

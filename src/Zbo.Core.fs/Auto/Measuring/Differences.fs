@@ -22,6 +22,8 @@ type internal Slopes = {
     /// The first step taken along each axis, and what it changed. The step is 0 where nothing could be measured.
     Steps: float[]
     Changes: float[]
+    /// The second step along each axis, where there was one.
+    FarSteps: float[]
     /// No axis was lost to failures.
     IsWhole: bool
 }
@@ -70,7 +72,7 @@ module internal Differences =
                     |> Array.mapi (fun at k -> 2.0 * (first[k] / near[k] - changes[live.Length + at] / far[k]) / (near[k] - far[k]))
                     |> Dense.scatter count live
             let gradient = near |> Array.mapi (fun k a -> if a = 0.0 then 0.0 else first[k] / a - bend[k] * a / 2.0)
-            { Centre = centre; Gradient = gradient; Bend = bend; Steps = near; Changes = first; IsWhole = Vec.isFinite gradient }
+            { Centre = centre; Gradient = gradient; Bend = bend; Steps = near; Changes = first; FarSteps = far; IsWhole = Vec.isFinite gradient }
         Stencil.changes frame anchor (if central then Array.append (moves near) (moves far) else moves near) |> Ask.map derive
 
     /// Measures some of the axes again, with other radii.
@@ -84,7 +86,7 @@ module internal Differences =
                 chosen |> Array.iteri (fun at k -> if Double.IsFinite again.Gradient[at] then result[k] <- (field again)[at])
                 result
             let gradient = patched _.Gradient
-            { slopes with Gradient = gradient; Bend = patched _.Bend; Steps = patched _.Steps; Changes = patched _.Changes; IsWhole = Vec.isFinite gradient }
+            { slopes with Gradient = gradient; Bend = patched _.Bend; Steps = patched _.Steps; Changes = patched _.Changes; FarSteps = patched _.FarSteps; IsWhole = Vec.isFinite gradient }
         once frame held part partScheme |> Ask.map merge
 
     /// The derivatives along the axes, or None if the anchor itself fails. A probe that fails is tried on the other
@@ -100,7 +102,7 @@ module internal Differences =
                 |> Ask.bind (mend others)
             | [] ->
                 let dropped = Array.map2 (fun lost value -> if lost then 0.0 else value) isLost
-                Done(Some { found with Gradient = dropped found.Gradient; Bend = dropped found.Bend; Steps = dropped found.Steps; Changes = dropped found.Changes })
+                Done(Some { found with Gradient = dropped found.Gradient; Bend = dropped found.Bend; Steps = dropped found.Steps; Changes = dropped found.Changes; FarSteps = dropped found.FarSteps })
         once frame anchor axes scheme |> Ask.bind (mend [ -0.9; 0.7; -0.1 ])
 
     /// Central derivatives whose radii are moved, axis by axis, until the second difference lies between `low` and
@@ -124,6 +126,11 @@ module internal Differences =
             | Some found -> return! adjust 7 axes.Radii found
             | None -> return None
         }
+
+    /// The same central measurement, told by its second steps.
+    let farSide (found: Slopes) : Slopes =
+        let changes = found.FarSteps |> Array.mapi (fun k step -> step * (found.Gradient[k] + found.Bend[k] * step / 2.0))
+        { found with Steps = found.FarSteps; Changes = changes; FarSteps = found.Steps }
 
     /// The Hessian on the axes that `found` measured, at one more evaluation for each wanted pair.
     let hessian (frame: Frame) (anchor: Anchor) (indices: int[]) (found: Slopes) (isWanted: int -> int -> bool) : Ask<float[][]> =

@@ -48,11 +48,8 @@ module internal Frame =
             else 1.0
         let guesses = Array.mapi guess start
         let usual = median guesses
-        let pooled (i: int) (guess: float) =
-            let width = box.Max[i] - box.Min[i]
-            let length = if guess < 30.0 * usual && usual < 30.0 * guess then usual else guess
-            if width > 0.0 then min length width else length
-        defaultArg scale (Array.mapi pooled guesses)
+        let pooled (guess: float) = if guess < 30.0 * usual && usual < 30.0 * guess then usual else guess
+        defaultArg scale (Array.map pooled guesses)
 
     /// A box around the region. Probes keep to it, though only a box is a promise.
     let private hull (size: int) (region: Region) : Box =
@@ -68,7 +65,7 @@ module internal Frame =
         let yBounds = problem.YBox |> Option.defaultWith (fun () -> Box.unbounded problem.StartY.Length)
         let texture (kind: Noise) (value: float) = {
             Type = kind
-            Roughness = 0.0
+            Roughness = Epsilon * abs value
             Precision = Epsilon
             Scatter = 0.0
             Swing = if value = 0.0 then 1.0 else abs value
@@ -92,6 +89,11 @@ module internal Frame =
         else { frame with LowerTexture = changed }
 
     let isRandom (frame: Frame) (level: Level) : bool = (texture frame level).Type.IsSeeded || (texture frame level).Type.IsFresh
+
+    /// Whether a search needs averages from its first step. Faint fresh noise is at first no worse than rounding.
+    let needsAveraging (frame: Frame) : bool =
+        [ frame.UpperTexture; frame.LowerTexture ]
+        |> List.exists (fun found -> found.Type.IsSeeded || (found.Type.IsFresh && found.Roughness > 1e-6 * found.Swing))
 
     /// The noise in a difference of values near this one.
     let floor (frame: Frame) (level: Level) (value: float) : float =
@@ -126,7 +128,7 @@ module internal Frame =
 
     /// Whether a point has run off further than any sound problem goes.
     let isWild (lengths: float[]) (start: float[]) (point: float[]) : bool =
-        not (extent (lengths |> Array.map (max 1.0)) (Vec.subtract point start) < 1e10)
+        not (extent (Array.map2 (fun length from -> max (abs from) (Math.Clamp(length, 1.0, 100.0))) lengths start) (Vec.subtract point start) < 1e10)
 
     /// A random move of about `share` lengths in every variable, that stays in the box.
     let direction (box: Box) (lengths: float[]) (share: float) (point: float[]) (key: Key) : float[] =
@@ -149,10 +151,10 @@ module internal Frame =
         let extent = extent frame.XLength gradient
         if extent > 0.0 then Vec.norm (Region.gradientMapping problem.XRegion (1e-4 / extent) x gradient) else 0.0
 
-    /// Takes up measured lengths, within a factor of the present ones and never wider than the box.
+    /// Takes up measured lengths, within a factor of the present ones and never growing wider than the box.
     let relength (box: Box) (limit: float) (present: float[]) (measured: float[]) : float[] =
         present
         |> Array.mapi (fun i length ->
             let width = box.Max[i] - box.Min[i]
             if width = 0.0 || Double.IsNaN measured[i] then length
-            else min width (Math.Clamp(measured[i], length / limit, length * limit)))
+            else min (max width length) (Math.Clamp(measured[i], length / limit, length * limit)))

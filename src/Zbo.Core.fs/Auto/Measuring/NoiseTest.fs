@@ -31,19 +31,20 @@ let precisionOf (values: float[]) : float =
     elif finite |> Array.forall (fun v -> float (float32 v) = v) then 3e-8
     else Frame.Epsilon
 
+/// The values at some places and seeds on a random line. Each point is built when it is read, so only one is held.
+let private along (frame: Frame) (level: Level) (x: float[], y: float[]) (key: Key) (places: (float * int)[]) : Ask<float[]> =
+    let reader () =
+        let dx = Frame.direction frame.XBounds frame.XLength 1.0 x (Key.child 0 key)
+        let dy = Frame.direction frame.YBounds frame.YLength 1.0 y (Key.child 1 key)
+        fun (i: int) ->
+            let t, seed = places[i]
+            { Level = level; X = Box.advance frame.XBounds x (Vec.scale t dx); Y = Box.advance frame.YBounds y (Vec.scale t dy); Seed = seed }
+    Ask.values { Count = places.Length; Uppers = (if level.IsUpper then places.Length else 0); Reader = reader }
+
 /// The texture of one level near (x, y), where its value is `centre`. A cost without noise takes five evaluations.
 let measure (frame: Frame) (level: Level) (declared: Noise) (x: float[], y: float[], centre: float) (key: Key) : Ask<Texture> =
     let guess = Frame.texture frame level
-    let pointAt (attempt: int) =
-        let dx = Frame.direction frame.XBounds frame.XLength 1.0 x (key |> Key.child attempt |> Key.child 0)
-        let dy = Frame.direction frame.YBounds frame.YLength 1.0 y (key |> Key.child attempt |> Key.child 1)
-        fun (t: float) (seed: int) ->
-            let at (box: Box) (origin: float[]) (d: float[]) = Box.clamp box (Vec.addScaled origin t d)
-            { Level = level; X = at frame.XBounds x dx; Y = at frame.YBounds y dy; Seed = seed }
-    // Each point is built when it is read, so that only one is held.
-    let values (attempt: int) (places: (float * int)[]) =
-        let reader () = let point = pointAt attempt in fun (i: int) -> point <|| places[i]
-        Ask.values { Count = places.Length; Uppers = (if level.IsUpper then places.Length else 0); Reader = reader }
+    let values (attempt: int) = along frame level (x, y) (Key.child attempt key)
     let rec read (seeds: int[]) (attempt: int) (spacing: float) : Ask<Reading> =
         ask {
             let! found = values attempt (seeds |> Array.mapi (fun k seed -> Offset + spacing * float k, seed))
@@ -57,10 +58,12 @@ let measure (frame: Frame) (level: Level) (declared: Noise) (x: float[], y: floa
         let rise = max (abs (v[4] - v[0]) / (4.0 * reading.Spacing)) (abs (v[0] - centre) / Offset)
         let swing = rise / sqrt (float (x.Length + y.Length))
         let roughness = residual reading
+        // Values too alike to show their digits leave an earlier finding as it was.
+        let precision = if (Array.distinct v).Length < 3 then guess.Precision else precisionOf v
         { guess with
             Type = kind
-            Roughness = if Double.IsFinite roughness then roughness else 0.0
-            Precision = precisionOf v
+            Roughness = max (max Frame.Epsilon (precision / 2.0) * abs centre) (if Double.IsFinite roughness then roughness else 0.0)
+            Precision = precision
             Swing = if swing > 0.0 && swing < infinity then swing else guess.Swing
         }
     let isRoundingAlone (texture: Texture) (reading: Reading) =
@@ -95,23 +98,7 @@ let measure (frame: Frame) (level: Level) (declared: Noise) (x: float[], y: floa
                 let! closer = read seeds 0 1e-9
                 return { texture with Roughness = min texture.Roughness (describe declared closer).Roughness }
         }
-    // Simulated choices make a scenario kinked, so that close differences miss curvature that wide ones see.
-    let kinks (attempt: int) (texture: Texture) =
-        let span, gap = 0.1, min 0.02 (max 1e-4 (3.0 * (texture.Roughness / texture.Swing) ** 0.25))
-        let seed = Key.seed (key |> Key.child -2 |> Key.child attempt)
-        let judge (v: float[]) =
-            let near (k: int) = (v[3 * k] - 2.0 * v[3 * k + 1] + v[3 * k + 2]) * (span / gap) ** 2.0
-            let wide, expected = v[1] - 2.0 * v[4] + v[7], (near 0 + 10.0 * near 1 + near 2) / 12.0
-            let noise = 30.0 * max texture.Roughness (texture.Precision * Vec.largest v) * (span / gap) ** 2.0
-            let allowed = 0.1 * (abs (near 0) + abs (near 1) + abs (near 2)) / 3.0 + noise + 1e-6 * texture.Swing
-            if abs (wide - expected) > allowed then abs (wide - expected) else 0.0
-        values attempt [| for k in 0..2 do for side in 0..2 -> Offset + span * float k + gap * float side, seed |] |> Ask.map judge
-    let seeded (scatter: float) (texture: Texture) =
-        ask {
-            let! swung = withLongSwing { texture with Type = Noise.Seeded; Scatter = scatter }
-            let! misses = Ask.all [| for attempt in 0..3 -> kinks attempt swung |]
-            return { swung with Roughness = max swung.Roughness (Array.average misses) }
-        }
+    let seeded (scatter: float) (texture: Texture) = withLongSwing { texture with Type = Noise.Seeded; Scatter = scatter }
     ask {
         match declared with
         | Noise.Exact -> return guess
@@ -145,3 +132,23 @@ let both (problem: Problem) (x: float[], y: float[]) (upper: float, lower: float
         and! lowerTexture = measure frame Lower problem.LowerNoise (x, y, lower) (Key.child 1 key)
         return { frame with UpperTexture = upperTexture; LowerTexture = lowerTexture }
     }
+
+/// Simulated choices put kinks in a scenario, and close differences then miss curvature that wide ones see. The miss
+/// counts as roughness, which makes the radii wide.
+let withKinks (x: float[], y: float[]) (key: Key) (frame: Frame) : Ask<Frame> =
+    let miss (level: Level) (texture: Texture) (attempt: int) =
+        let span, gap = 0.1, min 0.02 (max 1e-4 (3.0 * (texture.Roughness / texture.Swing) ** 0.25))
+        let own, stretch = Key.child attempt key, (span / gap) ** 2.0
+        let judge (v: float[]) =
+            let near = Array.init 3 (fun k -> (v[3 * k] - 2.0 * v[3 * k + 1] + v[3 * k + 2]) * stretch)
+            // Numerov's weights make the close second differences add up to the wide one, if the cost is smooth.
+            let missed = abs (v[1] - 2.0 * v[4] + v[7] - (near[0] + 10.0 * near[1] + near[2]) / 12.0)
+            let noise = 30.0 * max texture.Roughness (texture.Precision * Vec.largest v) * stretch + 1e-6 * texture.Swing
+            if missed > 0.05 * Vec.largest near + Array.max near - Array.min near + noise then missed else 0.0
+        along frame level (x, y) own [| for k in 0..2 do for side in 0..2 -> Offset + span * float k + gap * float side, Key.seed own |]
+        |> Ask.map judge
+    let roughened (level: Level) =
+        let texture = Frame.texture frame level
+        Ask.all (Array.init (if texture.Type.IsSeeded then 4 else 0) (miss level texture))
+        |> Ask.map (fun misses -> { texture with Roughness = max texture.Roughness (Array.sum misses / 4.0) })
+    Ask.both (roughened Upper) (roughened Lower) |> Ask.map (fun (upper, lower) -> { frame with UpperTexture = upper; LowerTexture = lower })

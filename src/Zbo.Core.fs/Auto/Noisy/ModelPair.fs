@@ -20,7 +20,7 @@ type internal Reduced = {
 module internal ModelPair =
     /// A half counts for less the further from x it was measured.
     let private weight (frame: Frame) (x: float[]) (half: Half) : float =
-        half.Scenarios / (1.0 + (Frame.extent frame.XLength (Vec.subtract x half.Place) / Tuning.get "forget" 0.3) ** 2.0)
+        half.Scenarios / (1.0 + (Frame.extent frame.XLength (Vec.subtract x half.Place) / 0.3) ** 2.0) ** 2.0
 
     let private mix (a: float) (first: LocalModel) (b: float) (second: LocalModel) : LocalModel = {
         Inner = Dense.mix a first.Inner b second.Inner
@@ -28,11 +28,12 @@ module internal ModelPair =
         Joint = Dense.mix a first.Joint b second.Joint
     }
 
-    /// Adds a new measurement to the weaker half.
-    let feed (frame: Frame) (fresh: Half) (halves: Half list) : Half list =
+    /// Adds a new measurement to the weaker half, or with `replace` puts it in the place of the older.
+    let feed (frame: Frame) (replace: bool) (fresh: Half) (halves: Half list) : Half list =
         match List.sortBy (weight frame fresh.Place) halves with
+        | _ when replace -> fresh :: List.truncate 1 halves
         | [ weaker; stronger ] ->
-            let kept = weight frame fresh.Place weaker
+            let kept = 0.8 * weight frame fresh.Place weaker
             let total = kept + fresh.Scenarios
             [ { fresh with Local = mix (kept / total) weaker.Local (fresh.Scenarios / total) fresh.Local; Scenarios = total }; stronger ]
         | fewer -> fresh :: fewer
@@ -67,25 +68,28 @@ module internal ModelPair =
             RawOuter = outer, error
         }
 
-    /// The error of a Hessian relative to itself, as a root mean square over the free directions.
-    let relativeError (free: bool[]) (hessian: float[][]) (error: float[][] option) : float =
+    /// The error of a Hessian relative to itself: the root mean square over the free directions, and about the worst.
+    let relativeError (free: bool[]) (hessian: float[][]) (error: float[][] option) : float * float =
         match error with
-        | None -> infinity
+        | None -> infinity, infinity
         | Some error ->
             let indices, solve = Dense.indicesOf free, Dense.solver free hessian
             let ratio = indices |> Array.map (fun i -> Dense.pick indices (solve error[i]))
-            sqrt (abs (Array.sum (Array.map2 Vec.dot ratio (Array.transpose ratio))) / float (max 1 indices.Length))
+            let square (matrix: float[][]) = Array.map (Dense.times (Array.transpose matrix)) matrix
+            let trace (matrix: float[][]) = abs (Array.sum (Dense.diagonal matrix))
+            let second = square ratio
+            sqrt (trace second / float (max 1 indices.Length)), trace (square (square second)) ** 0.125
 
-    /// Measures one more half at (x, y), from `count` scenarios. Also says whether the follower passed for quadratic.
-    let measure (frame: Frame) (reach: Reach) (x: float[], y: float[], w: float[]) (count: int) (key: Key) : Ask<(Half * bool) option> =
+    /// Measures one more half at (x, y), from `count` scenarios.
+    let measure (frame: Frame) (reach: Reach) (x: float[], y: float[], w: float[]) (count: int) (key: Key) : Ask<Half option> =
         let sounding (index: int) (level: Level) =
             let draws = Drawn(Key.child index key, (if Sampling.isRepeatable frame level then 1 else count))
-            Reach.sounding frame reach level (0.9 * Frame.SecondPower) draws
+            Reach.forHessian frame reach level draws
         let upper, lower = sounding 0 Upper, sounding 1 Lower
-        let shares = if Reach.isWide frame Lower then 2.0 * lower.XShare, 2.0 * lower.YShare else 0.1, 0.1
+        let shares = if Reach.isWide frame Lower then 2.0 * lower.XShare, 3.0 * lower.YShare else 0.1, 0.1
         ask {
             let! verdicts = Ask.all [| for k in 2..3 -> Calibration.isQuadratic frame lower.Scenarios (x, y) shares (Key.child k key) |]
             let isQuadratic = Array.forall id verdicts
-            let! model = LocalModel.measure frame (upper, lower) isQuadratic (x, y, w)
-            return model |> Option.map (fun local -> { Local = local; Scenarios = float count; Place = x }, isQuadratic)
+            let! model = LocalModel.measure frame (upper, lower) (isQuadratic, max lower.YShare (Reach.share frame reach (Lower, InY) Frame.SecondPower)) (x, y, w)
+            return model |> Option.map (fun local -> { Local = local; Scenarios = float count; Place = x })
         }

@@ -22,7 +22,7 @@ module internal NoisyFollower =
     /// Compares the cost along a step with the model's forecast, on the same scenarios. Gives the share of the
     /// step to take, and whether the forecast held.
     let private check (frame: Frame) (x: float[], y: float[]) (step: float[], slope: float, gain: float) (draws: Draws) : Ask<float * bool> =
-        let rec from (left: int) (share: float) =
+        let rec from (left: int) (share: float) (sure: float) =
             let reached = Box.advance frame.YBounds y (Vec.scale share step)
             let halfway = Box.advance frame.YBounds y (Vec.scale (share / 2.0) step)
             ask {
@@ -36,11 +36,23 @@ module internal NoisyFollower =
                 let noise = max scatter (5.0 * Frame.floor frame Lower (mean Array.head)) / sqrt (float sound.Length)
                 let best = if seen > 0.0 then -slope * share * share / (2.0 * seen) else infinity
                 if abs (seen - expected) <= 0.25 * expected + 2.5 * noise then return share, share = 1.0
-                elif best >= share / 3.0 then return min best (if best > share then 3.0 * share else share), false
+                elif best > 2.0 * share && share >= 1.0 && left > 0 then return! from (left - 1) (min best (4.0 * share)) share
+                elif best >= share / 2.0 then return min best share, false
+                elif sure > 0.0 then return sure, false
                 elif left = 0 then return 0.0, false
-                else return! from (left - 1) (if best > 0.0 then max best (share / 10.0) else share / 4.0)
+                else return! from (left - 1) (if best > 0.0 then max best (share / 10.0) else share / 4.0) 0.0
             }
-        from 6 1.0
+        from 8 1.0 0.0
+
+    /// The predicted answer, unless it lies far from the previous one and is clearly worse.
+    let safer (frame: Frame) (x: float[]) (guesses: float[] list) (key: Key) : Ask<float[]> =
+        match guesses with
+        | [ predicted; previous ] when Frame.extent frame.YLength (Vec.subtract predicted previous) > 0.2 ->
+            let choose (rows: float[][]) =
+                let isWorse (g: float[]) = not (g[0] - g[1] < 5.0 * Frame.floor frame Lower g[1] + 0.1 * frame.LowerTexture.Swing)
+                if Array.forall isWorse rows then previous else predicted
+            Stencil.rows Lower (Drawn(key, 3)) [| x, predicted; x, previous |] |> Ask.map choose
+        | _ -> Done guesses.Head
 
     /// One round from y, whose squared error is thought to be `doubt`. None if g fails there.
     let settle (frame: Frame) (reach: Reach) (hessian: float[][]) (x: float[], start: float[], doubt: float) (count: int, attempts: int) (key: Key) : Ask<Settled option> =
@@ -68,7 +80,8 @@ module internal NoisyFollower =
                         WasSurprised = isSurprised
                         HasRunOff = Frame.isWild frame.YLength start estimate
                     }
-                let isLong = 2.0 * whole.Gain > Shrinkage.allowance m * noise && Frame.extent frame.YLength taken.Step > 1e-3
+                let extent = Frame.extent frame.YLength taken.Step
+                let isLong = extent > 0.3 || (2.0 * whole.Gain > Shrinkage.allowance m * noise && extent > 1e-3)
                 if not isLong then
                     Done(settled 1.0 (attempt > 0))
                 else

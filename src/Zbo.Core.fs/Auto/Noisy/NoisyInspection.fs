@@ -10,10 +10,10 @@ let private finished (isQuiet: bool) (state: NoisyState) : NoisyState =
     { state with QuietRounds = rounds; Status = if rounds >= 2 then Ended Stop.Converged else Searching }
 
 /// One round on the follower alone. It ends when y's error is a small share of a length, or of the way it came.
-let respond (context: SmoothSearch.Context) (previous: NoisyState) : Ask<NoisyState> =
+let respond (context: Context) (previous: NoisyState) : Ask<NoisyState> =
     let frame, m = previous.Units, previous.Answer.Length
     let effort = min previous.Effort (context.Left / 2.0)
-    let count = max (Round.least frame).OfFollower (0.7 * effort / Sampling.cost frame Lower m)
+    let count = max (Parts.least frame).OfFollower (0.7 * effort / Sampling.cost frame Lower m)
     let conclude (state: NoisyState) (hessian: float[][]) (settled: Settled) =
         let travelled = Vec.subtract settled.Estimate context.Task.StartY
         let size = max (Vec.dot travelled (Dense.times hessian travelled)) frame.LowerTexture.Swing
@@ -23,7 +23,7 @@ let respond (context: SmoothSearch.Context) (previous: NoisyState) : Ask<NoisySt
         else
             finished (not settled.WasSurprised && settled.Doubt <= 0.2 * context.Tolerance * size) moved
     ask {
-        let! state = NoisySearch.retune context previous
+        let! state = Rounds.retune context previous
         match! NoisyState.innerHessian (max 1 (int (0.2 * effort / float (m * (m + 3))))) (Key.child 1 context.Key) state with
         | None -> return state
         | Some hessian ->
@@ -34,10 +34,10 @@ let respond (context: SmoothSearch.Context) (previous: NoisyState) : Ask<NoisySt
     |> Ask.map (fun (state, spent) -> grown state spent)
 
 /// One round on the hypergradient. It ends when the standard error is a small share of the gradient's length.
-let differentiate (context: SmoothSearch.Context) (previous: NoisyState) : Ask<NoisyState> =
+let differentiate (context: Context) (previous: NoisyState) : Ask<NoisyState> =
     let pool (state: NoisyState) (found: Findings) =
         let lengths, gradient = state.Units.XLength, found.Observed.Gradient
-        let errors = Shrinkage.errors gradient.Length (Round.departures found.Observed)
+        let errors = Shrinkage.errors gradient.Length (Parts.departures found.Observed)
         let size (v: float[]) = Vec.norm (Vec.multiply v lengths) ** 2.0
         let mean, error =
             match state.Estimate with
@@ -48,16 +48,16 @@ let differentiate (context: SmoothSearch.Context) (previous: NoisyState) : Ask<N
         let pooled = {
             state with
                 Estimate = Some(mean, error)
-                Variances = Some(Round.variances (fun v -> Vec.multiply v (Vec.multiply lengths lengths)) found.Observed)
+                Variances = Some(Parts.variances (fun v -> Vec.multiply v (Vec.multiply lengths lengths)) found.Observed)
                 Distance = Some(NoisyState.distance found.Reduced.InnerHessian found.Settled)
-                Concerns = if state.Halves.Length = 2 then NoisyState.diagnose found state else []
+                Concerns = defaultArg (NoisyState.diagnose found state) []
         }
         finished (state.Halves.Length = 2 && size error <= 0.2 * context.Tolerance * size mean) pooled
     ask {
-        let! tuned = NoisySearch.retune context previous
-        let scenarios = int (min (0.25 * tuned.Total - tuned.OnModels) (context.Left / 8.0) / NoisyState.modelCost tuned)
-        let! state = if scenarios > 0 || tuned.Halves.Length = 1 then NoisyState.survey (max 1 scenarios) (Key.child 2 context.Key) tuned else Done tuned
-        let! measured = NoisyState.measure (NoisySearch.plan { context with Left = 0.8 * context.Left } state) (Key.child 1 context.Key) state
+        let! tuned = Rounds.retune context previous
+        let scenarios = int (min (0.25 * tuned.Total - tuned.OnModels) (context.Left / 8.0) / tuned.ModelCost)
+        let! state = if scenarios > 0 || tuned.Halves.Length = 1 then NoisyState.survey false (max 1 scenarios) (Key.child 2 context.Key) tuned else Done tuned
+        let! measured = NoisyState.measure (Rounds.plan { context with Left = 0.8 * context.Left } state) (Key.child 1 context.Key) state
         return measured |> Option.fold (fun _ (next, found) -> pool next found) state
     }
     |> Ask.counted

@@ -39,7 +39,7 @@ module internal Sampling =
         Ask.all (Array.init groups group) |> Ask.map pool
 
     let private slopes (frame: Frame) (reach: Reach) (level: Level) (indices: int[]) (x: float[], y: float[]) (draws: Draws) (jitter: float) : Ask<(float[] * float) option> =
-        let axes = LocalModel.axes frame (Reach.sounding frame reach level Frame.ForwardPower draws) indices
+        let axes = LocalModel.axes frame (Reach.forGradient frame reach level draws) indices
         let scheme = if Reach.isWide frame level then Central else Forward [||]
         Differences.slopes frame (Stencil.anchor level draws x y) { axes with Radii = Vec.scale jitter axes.Radii } scheme
         |> Ask.map (Option.filter _.IsWhole >> Option.map (fun found -> found.Gradient, found.Centre))
@@ -50,7 +50,7 @@ module internal Sampling =
 
     /// The chord in y across which g is differenced along w.
     let chord (frame: Frame) (reach: Reach) (y: float[]) (w: float[]) : float[] * float[] * float =
-        let share = Reach.share frame reach Lower false Frame.SecondPower
+        let share = Reach.share frame reach (Lower, InY) Frame.SecondPower
         Differences.chord frame true (share, share * min 1.0 share) y w
 
     /// The gradient in (x, y) of wᵀ∇_y g. Both ends of the chord see the same scenarios, so their noise cancels.
@@ -74,7 +74,10 @@ module internal Sampling =
             if Vec.largest w = 0.0 then
                 return uppers, uppers, [||]
             else
-                let behind, ahead, t = chord frame reach y w
+                // A narrower chord than the search's trades its bias for noise, which the interval can see.
+                let share = Reach.share frame reach (Lower, InY) Frame.SecondPower
+                let narrow = if share > 4.0 then share else share / 4.0
+                let behind, ahead, t = Differences.chord frame true (narrow, narrow * narrow) y w
                 let! lowers = Stencil.rows Lower (Drawn(Key.child 1 key, count)) [| x, behind; x, ahead |]
                 return Array.map2 (fun f (g: float[]) -> f - (g[1] - g[0]) / t) uppers lowers, uppers, Array.map Array.head lowers
         }

@@ -54,8 +54,8 @@ module internal Follower =
 
     /// The whole Hessian of g in y, as measured.
     let hessian (frame: Frame) (x: float[]) (y: float[]) (value: float) : Ask<float[][] option> =
-        let axes = Differences.axes frame (Frame.yIndices frame) (Frame.share frame Lower value Frame.SecondPower)
-        LocalModel.hessian frame { Stencil.plain frame Lower x y with Known = Some value } axes (fun _ _ -> true)
+        let anchor = { Stencil.plain frame Lower x y with Known = Some value }
+        LocalModel.hessian frame anchor (LocalModel.close frame Lower value) (Frame.yIndices frame) (fun _ _ -> true)
 
     let private settleDebt (frame: Frame) (x: float[]) (y: float[]) (value: float) (memory: FollowerMemory) : Ask<FollowerMemory> =
         if y.Length > Dense.Limit || y.Length = 1 || memory.Debt < y.Length + 2 then
@@ -115,7 +115,7 @@ module internal Follower =
                     | None when wasCentral -> return { reply with Best = y }
                     | None -> return! measure true y slopes.Centre (refreshed true)
                     | Some trial ->
-                        let isSurprising = abs (log (trial.Share * trusted)) > Tuning.get "surprise" 0.5 && memory.IsDrifting
+                        let isSurprising = abs (log (trial.Share * trusted)) > 0.5 && memory.IsDrifting
                         let central = accuracy.IsPrecise || isSurprising
                         let learn (next: Slopes) =
                             let known = refreshed central next

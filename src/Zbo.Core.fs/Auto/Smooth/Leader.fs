@@ -15,7 +15,7 @@ type internal LeaderMemory = {
 /// The leader's steps without noise: projected L-BFGS with a line search.
 [<RequireQualifiedAccess>]
 module internal Leader =
-    let fresh: LeaderMemory = { Outer = None; Stride = None; Trust = Tuning.get "trust0" 0.5; Gained = 0.0 }
+    let fresh: LeaderMemory = { Outer = None; Stride = None; Trust = 1.0; Gained = 0.0 }
 
     let private metric (frame: Frame) : float[] = frame.XLength |> Array.map (fun length -> 1.0 / (length * length))
 
@@ -40,10 +40,11 @@ module internal Leader =
             Limited(Vec.scale (size / memory.Trust) (metric frame), [])
         Subproblem.inRegion problem.XRegion frame.XBounds x (Option.defaultWith steepest memory.Outer) gradient
 
-    /// Whether the proposal promises so little, and moves so little, that the search is over.
-    let isNegligible (frame: Frame) (tolerance: float) (blur: float) (proposal: Proposal) (memory: LeaderMemory) : bool =
-        proposal.Gain <= 10.0 * blur
-        || (proposal.Gain <= tolerance * memory.Gained && Frame.extent frame.XLength proposal.Step <= 30.0 * sqrt tolerance)
+    /// Whether the proposal promises so little, and moves so little, that the search is over. After a start far
+    /// out, a small share of the descent is still a lot, so the promise must be small beside ψ's value too.
+    let isNegligible (frame: Frame) (tolerance: float) (value: float, blur: float) (proposal: Proposal) (memory: LeaderMemory) : bool =
+        let allowed = tolerance * min memory.Gained (max (100.0 * abs value) (1e-6 * memory.Gained))
+        proposal.Gain <= 10.0 * blur || (proposal.Gain <= allowed && Frame.extent frame.XLength proposal.Step <= 30.0 * sqrt tolerance)
 
     /// Searches along the proposal from x, where ψ is `value`. Gives the new x, what `attempt` found there, and the memory.
     let search (problem: Problem) (frame: Frame) (x: float[], value: float, gradient: float[]) (blur: float, worth: float) (proposal: Proposal) (attempt: float[] -> Ask<(float * 'T) option>) (memory: LeaderMemory) : Ask<(float[] * 'T * LeaderMemory) option> =
@@ -55,6 +56,6 @@ module internal Leader =
             let reached = at trial.Share
             let taken = Vec.subtract reached x
             let length = Frame.extent frame.XLength taken
-            let trust = if trial.Share < 0.9 then max (Tuning.get "tshrink" 2.0 * length) (memory.Trust / 10.0) else max memory.Trust (Tuning.get "tgrow" 2.0 * length)
+            let trust = if trial.Share < 0.9 then max (2.0 * length) (memory.Trust / 10.0) else max memory.Trust (2.0 * length)
             reached, trial.Found, { memory with Stride = Some(taken, gradient); Trust = trust; Gained = memory.Gained + value - trial.Height }
         LineSearch.search line (at >> attempt) |> Ask.map (Option.map accept)

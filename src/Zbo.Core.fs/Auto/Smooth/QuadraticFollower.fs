@@ -136,13 +136,13 @@ module internal QuadraticFollower =
             let proposal = Leader.propose problem frame state.LeaderAt slopes.Gradient state.Steps
             let start = state.LeaderAt, state.UpperHere, slopes.Gradient
             ask {
-                let isQuiet = Leader.isNegligible frame tolerance blur proposal state.Steps
+                let isQuiet = Leader.isNegligible frame tolerance (state.UpperHere, blur) proposal state.Steps
                 match! if isQuiet then Done None else Leader.search problem frame start (blur, 0.01) proposal (attempt frame state.Model state.FollowerAt) state.Steps with
                 | None -> return { state with IsSpent = true }
                 | Some(x, (y, free, upper), steps) ->
                     let! isValid = holds frame state.Model x y key
                     let rows = if free = state.Unbound then state.Follows else follows state.Model free
-                    let moved = { state with LeaderAt = x; FollowerAt = y; Unbound = free; Follows = rows; UpperHere = upper; Steps = steps }
+                    let moved = { state with Scales = Calibration.revised problem (x, y) (Dense.diagonal state.Model.Stiffness) frame; LeaderAt = x; FollowerAt = y; Unbound = free; Follows = rows; UpperHere = upper; Steps = steps }
                     return if isValid then { moved with IsSpent = Frame.isWild frame.XLength problem.StartX x } else { state with IsSpent = true; IsRefuted = true }
             }
         differentiate previous |> Ask.bind (Option.map advance >> Option.defaultValue (Done { previous with IsSpent = true }))

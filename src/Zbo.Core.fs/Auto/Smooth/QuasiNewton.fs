@@ -8,13 +8,6 @@ type internal Care =
     /// Central differences too. Only here can the run end.
     | Precise
 
-/// Where a phase of Auto stands.
-type internal Standing =
-    | Searching
-    | Ended of Stop
-    /// Noise stands in the way, and averaging has to take over.
-    | NoiseLimited
-
 /// The state of the search without noise.
 type internal QuasiNewton = {
     Frame: Frame
@@ -49,7 +42,7 @@ module internal QuasiNewton =
     /// The error allowed in the follower's answer, as a share of how far it moved.
     let private innerShare (care: Care) : float =
         match care with
-        | Quick -> Tuning.get "kappa" 0.15
+        | Quick -> 0.15
         | Careful -> 0.02
         | Precise -> 1e-3
 
@@ -84,9 +77,8 @@ module internal QuasiNewton =
         let frame, y, step = state.Frame, state.Reply.Best, Vec.subtract x state.At
         let accuracy = { Share = innerShare state.Care; Since = y; IsPrecise = state.Care.IsPrecise }
         let guess = Box.advance frame.YBounds y (Response.predict frame step state.Response)
-        let isFar = Frame.extent frame.XLength step > Tuning.get "far" 0.1 && not state.HasQuadraticFollower
         ask {
-            match! Follower.solve frame accuracy isFar x [ guess; y ] state.Reply.Memory with
+            match! Follower.solve frame accuracy (Frame.extent frame.XLength step > 0.2) x [ guess; y ] state.Reply.Memory with
             | Some reply when not reply.IsUnbounded ->
                 let! upper = Stencil.value frame Upper x reply.Best
                 return upper |> Option.map (fun upper -> Adjoint.corrected state.Adjoint reply upper, (reply, upper))
@@ -97,11 +89,8 @@ module internal QuasiNewton =
     let resolve (state: QuasiNewton) : Ask<QuasiNewton> =
         attempt state state.At |> Ask.map (Option.fold (fun kept (_, (reply, upper)) -> { kept with Reply = reply; UpperAtReply = upper }) state)
 
-    /// Moves to a new x. Lengths and swings grow with the distance covered, in case their hints were too small.
     let moveTo (problem: Problem) (x: float[]) (reply: Reply, upper: float) (state: QuasiNewton) : QuasiNewton =
-        let travelled = Vec.subtract reply.Best problem.StartY
-        let swing = Frame.median (Vec.multiply reply.Memory.Diagonal (Vec.multiply travelled travelled)) / 100.0
-        let frame = state.Frame |> Frame.withSwing Lower (max swing state.Frame.LowerTexture.Swing) |> Calibration.withBend 3.0 reply.Memory.Diagonal
+        let frame = Calibration.revised problem (x, reply.Best) reply.Memory.Diagonal state.Frame
         let isRelaxing = state.Successes >= 3 && not state.Care.IsQuick
         { state with
             Frame = frame
@@ -116,7 +105,7 @@ module internal QuasiNewton =
 
     /// Measures the hypergradient, and lets the leader's model learn from it.
     let differentiate (key: Key) (state: QuasiNewton) : Ask<(QuasiNewton * Sensitivity) option> =
-        let share = if state.Care.IsQuick then Tuning.get "adj" 0.3 else innerShare state.Care
+        let share = if state.Care.IsQuick then 0.3 else innerShare state.Care
         let learn (found: Sensitivity) =
             let gradient = found.Hypergradient
             let rise (slope: float[]) (lengths: float[]) = Vec.norm (Vec.multiply slope lengths) / sqrt (float slope.Length)
@@ -143,9 +132,6 @@ module internal QuasiNewton =
     /// Replaces all that the secants taught by measured second derivatives. Gives ψ's Hessian as measured too.
     let survey (state: QuasiNewton) : Ask<QuasiNewton * float[][] option> =
         let frame, reply = state.Frame, state.Reply
-        let sounding (level: Level) (value: float) =
-            let share = 2.0 * Frame.share frame level value Frame.SecondPower
-            { Scenarios = Fixed frame.FixedSeed; XShare = share; YShare = share }
         let adopt (model: LocalModel) =
             let inner = LocalModel.positiveInner frame None model.Inner
             let response = LocalModel.response (Dense.solver reply.Movable inner) model.Coupling
@@ -163,6 +149,6 @@ module internal QuasiNewton =
                     SpentSinceModel = 0.0
             }
             surveyed, Some outer
-        let soundings = sounding Upper state.UpperAtReply, sounding Lower reply.ProbedValue
-        LocalModel.measure frame soundings state.HasQuadraticFollower (state.At, reply.Best, state.Adjoint.Weights)
+        let soundings = LocalModel.close frame Upper state.UpperAtReply, LocalModel.close frame Lower reply.ProbedValue
+        LocalModel.measure frame soundings (state.HasQuadraticFollower, (snd soundings).YShare) (state.At, reply.Best, state.Adjoint.Weights)
         |> Ask.map (Option.map adopt >> Option.defaultValue ({ state with SpentSinceModel = 0.0 }, None))

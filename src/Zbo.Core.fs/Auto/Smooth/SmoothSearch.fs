@@ -2,9 +2,9 @@
 [<RequireQualifiedAccess>]
 module internal Zbo.Core.SmoothSearch
 
-/// What an iteration is given.
-[<NoEquality; NoComparison>]
-type Context = { Task: Problem; Tolerance: float; Left: float; Key: Key }
+/// A trial costs a solve of the follower, so a second one must promise this share of the first one's gain.
+[<Literal>]
+let private Worth = 0.7
 
 let private withCare (context: Context) (care: Care) (state: QuasiNewton) : Ask<QuasiNewton> =
     ask {
@@ -21,7 +21,7 @@ let private finish (context: Context) (stop: Stop) (isSound: bool) (state: Quasi
     }
 
 let private isBlurred (state: QuasiNewton) : bool =
-    QuasiNewton.blur state > max (1e-7 * state.Leader.Gained) (1e-8 * state.Frame.UpperTexture.Swing)
+    QuasiNewton.blur state > max (1e-5 * state.Leader.Gained) (1e-8 * state.Frame.UpperTexture.Swing)
 
 let private conclude (context: Context) (found: Sensitivity) (outer: float[][] option) (proposal: Proposal) (state: QuasiNewton) : Ask<QuasiNewton> =
     let reprieved (next: QuasiNewton) =
@@ -52,10 +52,10 @@ let private recover (context: Context) (isSound: bool) (state: QuasiNewton) : As
 let private advance (context: Context) (measured: QuasiNewton, found: Sensitivity) : Ask<QuasiNewton> =
     let propose (state: QuasiNewton) = Leader.propose context.Task state.Frame state.At found.Hypergradient state.Leader
     let isQuiet (state: QuasiNewton) (proposal: Proposal) =
-        Leader.isNegligible state.Frame context.Tolerance (QuasiNewton.blur state) proposal state.Leader
+        Leader.isNegligible state.Frame context.Tolerance (QuasiNewton.value state, QuasiNewton.blur state) proposal state.Leader
     let first, cost = propose measured, QuasiNewton.modelCost measured
     // A model is bought once going without it has cost as much, and for the final check if it at most doubles the run.
-    let isDue = measured.SpentSinceModel >= Tuning.get "ski" 1.5 * cost + 100.0
+    let isDue = measured.SpentSinceModel >= 1.5 * cost + 100.0
     let isChecking = measured.Care.IsPrecise && isQuiet measured first && cost <= max 300.0 measured.Spent
     ask {
         let! state, outer = if (isDue || isChecking) && 2.0 * cost < context.Left then QuasiNewton.survey measured else Done(measured, None)
@@ -64,7 +64,7 @@ let private advance (context: Context) (measured: QuasiNewton, found: Sensitivit
             return! if state.Care.IsPrecise then conclude context found outer proposal state else withCare context Precise state
         else
             let start = state.At, QuasiNewton.value state, found.Hypergradient
-            match! Leader.search context.Task state.Frame start (QuasiNewton.blur state, Tuning.get "worth" 0.3) proposal (QuasiNewton.attempt state) state.Leader with
+            match! Leader.search context.Task state.Frame start (QuasiNewton.blur state, Worth) proposal (QuasiNewton.attempt state) state.Leader with
             | Some(x, reached, leader) -> return QuasiNewton.moveTo context.Task x reached { state with Leader = leader }
             | None when state.Care.IsPrecise && proposal.Gain <= context.Tolerance * state.Leader.Gained -> return! conclude context found outer proposal state
             | None -> return! recover context found.IsSound state

@@ -7,8 +7,7 @@ let retest (problem: Problem) (key: Key) (state: QuasiNewton) : Ask<QuasiNewton>
     ask {
         let! found = NoiseTest.both problem (state.At, state.Reply.Probed) (state.UpperAtReply, state.Reply.ProbedValue) key state.Frame
         let frame = found |> Frame.withSwing Upper state.Frame.UpperTexture.Swing |> Frame.withSwing Lower state.Frame.LowerTexture.Swing
-        let isRandom = Frame.isRandom frame Upper || Frame.isRandom frame Lower
-        return { state with Frame = frame; Standing = if isRandom then NoiseLimited else state.Standing }
+        return { state with Frame = frame; Standing = if Frame.needsAveraging frame then NoiseLimited else state.Standing }
     }
 
 /// What is wrong with the follower at the answer: from its whole Hessian where that is affordable, else its diagonal.

@@ -20,7 +20,7 @@ type internal Observation = {
 
 /// Sharing a round's evaluations among its three measurements, and combining them into a hypergradient.
 [<RequireQualifiedAccess>]
-module internal Round =
+module internal Parts =
     let map2 (combine: float -> float -> float) (a: Parts) (b: Parts) : Parts = {
         OfFollower = combine a.OfFollower b.OfFollower
         OfUpper = combine a.OfUpper b.OfUpper
@@ -62,6 +62,8 @@ module internal Round =
             Errors = settled.Measurement.Departures |> Array.map (model.SolveInner >> shift), Array.map reduce upper.Departures, Array.map reduce coupling.Departures
             Counts = { OfFollower = float settled.Measurement.Taken; OfUpper = float upper.Taken; OfCoupling = float coupling.Taken }
         }
+
+    let spent (frame: Frame) (observation: Observation) : float = total (map2 (*) observation.Counts (costs frame))
 
     let departures (observation: Observation) : float[][] =
         let follower, upper, coupling = observation.Errors

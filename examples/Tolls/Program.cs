@@ -1,0 +1,51 @@
+using Tolls;
+using Zbo;
+using Zbo.Bench;
+
+// The city sets tolls to cut travel time. Drivers answer with the routes that suit each of them, in a simulation.
+const int Budget = 30_000, NestedBudget = 300_000;
+var network = new RoadNetwork(rows: 3, columns: 3, seed: 4);
+var (tolls, roads) = (network.Tolled.Length, network.Roads.Length);
+static double[] All(int count, double value) => [.. Enumerable.Repeat(value, count)];
+var (tollBox, trafficBox) = ((Min: All(tolls, 0), Max: All(tolls, 15)), (Min: All(roads, 0), Max: All(roads, 1)));
+var problem = new BilevelProblem(network.TravelTime, network.Imbalance, startX: All(tolls, 0), startY: All(roads, 0.3))
+{
+    XSet = FeasibleSet.Box(tollBox.Min, tollBox.Max),
+    YSet = FeasibleSet.Box(trafficBox.Min, trafficBox.Max),
+};
+
+var result = Bilevel.Solve(problem, new SolveOptions { MaxEvaluations = Budget, Seed = 1 });
+var (before, after) = (network.TrueTravelTime(problem.StartX), network.TrueTravelTime(result.X));
+Console.WriteLine($"{roads} roads, {tolls} of them tolled. Tolls: {string.Join(", ", result.X.Select(toll => $"{toll:F1}"))}.");
+Console.WriteLine($"Total travel time for 1,000 drivers: {1000 * before:N0} minutes before, {1000 * after:N0} after.");
+
+// Each solver is scored by the evaluations after which it keeps 90% of that saving.
+double Cost(IEnumerable<(long Evaluations, IEnumerable<double> X)> answers) => answers
+    .Reverse()
+    .TakeWhile(answer => network.TrueTravelTime(answer.X) <= after + (0.1 * (before - after)))
+    .Aggregate(double.PositiveInfinity, (_, answer) => answer.Evaluations);
+
+double NestedCost(NestedSolver nest)
+{
+    List<(long, IEnumerable<double>)> answers = [];
+    nest.Solve(problem, tollBox, trafficBox, seed: 1, goOn: (spent, x) =>
+    {
+        if (answers.Count == 0 || answers[^1].Item2 != x)
+        {
+            answers.Add((spent, x));
+        }
+
+        return spent < NestedBudget;
+    });
+    return Cost(answers);
+}
+
+var nests =
+    from samples in new[] { 1, 4, 16 }
+    from outer in new[] { 0.3, 1 }
+    from inner in new[] { 0.02, 0.1 }
+    select new NestedSolver(outer, inner, InnerTolerance: 1e-3, samples);
+var (own, nested) = (Cost(result.History.Select(point => (point.Evaluations, point.X.AsEnumerable()))), nests.AsParallel().Min(NestedCost));
+Console.WriteLine($"Evaluations to keep 90% of the saving: Zbo {own:N0}; the best of {nests.Count()} nested solvers "
+    + (double.IsFinite(nested) ? $"{nested:N0}." : $"more than {NestedBudget:N0}."));
+return after < before ? 0 : 1;

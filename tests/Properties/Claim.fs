@@ -1,0 +1,77 @@
+namespace Properties
+
+open FsCheck
+open FsCheck.FSharp
+open MathNet.Numerics.Statistics
+
+/// One measurement set against one prediction.
+type Finding = {
+    Predicted: float
+    Measured: float
+    /// The measurement's distance from the prediction as a share of what is allowed: the claim fails above 1.
+    Strain: float
+}
+
+/// A statement about the mathematics, and how to test it on a case.
+type Claim = {
+    Name: string
+    /// How the prediction is to be read: =, ≤ or ≥.
+    Relation: string
+    /// The largest dimension of a case, and how many cases a full run tries.
+    Largest: int
+    Cases: int
+    Check: Case -> Finding list
+}
+
+/// Comparing measurements with predictions.
+module Finding =
+    /// A full run makes under 50,000 comparisons. At 7 standard errors, a mean that is close to normal fails once in
+    /// 4e11, which leaves a factor of 8,000 for heavy tails before a run's chance of a false alarm is 1 in 1,000.
+    [<Literal>]
+    let Errors = 7.0
+
+    let private meanAndError (samples: float[]) =
+        let struct (mean, deviation) = Statistics.MeanStandardDeviation samples
+        mean, deviation / sqrt (float samples.Length)
+
+    /// The measurement is within the allowance of the prediction.
+    let near allowance predicted measured = { Predicted = predicted; Measured = measured; Strain = abs (measured - predicted) / allowance }
+
+    /// The samples' mean is the prediction. The small constant is for rounding in the differences.
+    let meanIs predicted samples =
+        let mean, error = meanAndError samples
+        near (Errors * error + 1e-7 * (1.0 + abs predicted)) predicted mean
+
+    let atMost bound measured = { Predicted = bound; Measured = measured; Strain = if measured <= 0.0 then 0.0 else measured / bound }
+
+    /// The samples' mean is at most the bound, as far as their error can tell.
+    let meanAtMost bound samples =
+        let mean, error = meanAndError samples
+        { Predicted = bound; Measured = mean; Strain = mean / (bound + Errors * error) }
+
+    /// The samples' mean is clearly above the bound.
+    let meanAbove bound samples =
+        let mean, error = meanAndError samples
+        { Predicted = bound; Measured = mean; Strain = (bound + Errors * error) / mean }
+
+    /// Each entry's mean over the sampled vectors is the predicted entry.
+    let meansAre (predicted: float[]) (samples: float[][]) = List.ofArray (Array.map2 meanIs predicted (Array.transpose samples))
+
+    let worst findings = findings |> List.maxBy (fun finding -> if System.Double.IsNaN finding.Strain then infinity else finding.Strain)
+
+module Claim =
+    let create name relation check = { Name = name; Relation = relation; Largest = 4; Cases = 40; Check = check }
+
+    /// Runs a claim as an FsCheck property. Gives the most strained finding, and the shrunk case if it failed.
+    let test (seed: int) (cases: int) (claim: Claim) =
+        let seen = ResizeArray()
+        let holds case =
+            let finding = Finding.worst (claim.Check case)
+            seen.Add finding
+            finding.Strain <= 1.0
+        let config = Config.QuickThrowOnFailure.WithMaxTest(cases).WithQuietOnSuccess(true).WithReplay(uint64 (uint32 seed) + 1UL, 0x9E3779B97F4A7C15UL)
+        try
+            Check.One(config, Prop.forAll (Quadratic.cases claim.Largest) holds)
+            Finding.worst (List.ofSeq seen), None
+        with error ->
+            Finding.worst ({ Predicted = nan; Measured = nan; Strain = 0.0 } :: List.ofSeq seen), Some error.Message

@@ -1,0 +1,72 @@
+module Unit.ProblemFileTests
+
+open System.IO
+open System.Text
+open Expecto
+open Zbo
+open Zbo.Cli
+
+let private load (bytes: byte[]) (numbers: string) =
+    let loaded = ref None
+    inFolder (fun folder ->
+        File.WriteAllBytes(Path.Combine(folder, "my problem.toml"), bytes)
+        File.WriteAllText(Path.Combine(folder, "début.txt"), numbers, Encoding.Unicode)
+        loaded.Value <- Some(ProblemFile.Load(Path.Combine(folder, "my problem.toml"), ignore)))
+    loaded.Value.Value
+
+let private loadText (text: string) = load (Encoding.UTF8.GetBytes text) ""
+
+let private command = "command = [\"model\"]\n"
+
+let private plain = "# coût en €\n" + command + "[x]\nstart = [1, 2.5]\nmin = 0\nmax = [5, inf]\n[y]\nsize = 3\nstart = 4\n"
+
+let private fromNumbers numbers = load (Encoding.UTF8.GetBytes(command + "[x]\nstart = \"début.txt\"\n[y]\nstart = 0\n")) numbers
+
+let private mistakes = [
+    plain.Replace("start = 4", "strat = 4"), "line 9: unknown key 'y.strat'. The nearest right key here is 'start'"
+    plain.Replace("command", "comand"), "line 2: unknown key 'comand'. The nearest right key here is 'command'"
+    plain + "timeout = 3\n", "line 10: unknown key 'y.timeout'. It belongs at the top"
+    plain.Replace("[5, inf]", "[5, 6, 7]"), "line 6: x.max has 3 entries, but there are 2"
+    plain.Replace("min = 0", "min = true"), "line 5: x.min must be a number"
+    plain.Replace("min = 0", "min = 2"), "line 4: x.start has 1 as entry 1, which must be between min and max"
+    plain.Replace("min = 0", "min = 9"), "line 5: x.min has 9 as entry 1"
+    plain.Replace("min = 0", "min = 0,5"), "decimal comma"
+    plain.Replace("start = 4", "start = nan"), "line 9: y.start has NaN"
+    plain.Replace("[\"model\"]", "\"model a\""), "line 2: command must be a list"
+    plain.Replace("\"model\"", "“model”"), "curly quotes"
+    plain.Replace("size = 3", "size = 99999999999"), "line 8: y.size must be a whole number from 1 to"
+    plain + "[penalty]\nouter_step = -1\n", "line 11: penalty.outer_step must be positive"
+    "method = \"penality\"\n" + plain, "The nearest is 'penalty'"
+    plain + "start = 5\n", "line 10"
+    command + "[x]\nstart = 1\n", "y is missing"
+    command + "x = " + String.replicate 100_000 "[", "depth"
+    plain + "# " + String.replicate 17_000_000 "x", "larger than the limit"
+]
+
+let tests =
+    testList "problem files" [
+        test "every encoding and line end gives the same problem" {
+            let encodings = [ UTF8Encoding false :> Encoding; UTF8Encoding true; Encoding.Unicode; Encoding.BigEndianUnicode; UnicodeEncoding(false, false); CodePagesEncodingProvider.Instance.GetEncoding 1252 ]
+            for encoding in encodings do
+                for ending in [ "\n"; "\r\n"; "\r" ] do
+                    let problem = (load (Array.append (encoding.GetPreamble()) (encoding.GetBytes(plain.Replace("\n", ending)))) "").Problem
+                    nearAll 0.0 [ 1.0; 2.5; 4.0; 4.0; 4.0 ] (Seq.append problem.StartX problem.StartY)
+                    Expect.equal problem.XSet.Bounds.Max [| 5.0; infinity |] "the bounds"
+        }
+        for index, (text, words) in List.indexed mistakes do
+            test $"mistake {index} is refused with its cause" { mentions words (thrown<InputException>(fun () -> loadText text)).Message }
+        test "a file of numbers is read as people write it" {
+            for numbers in [ "1\r\n2.5\r\n-3e0\r\n"; "1,2.5,-3"; "# start\n1; 2.5; -3D0"; "\"1\",\"2.5\",\"-3\"\n\n" ] do
+                nearAll 0.0 [ 1.0; 2.5; -3.0 ] (fromNumbers numbers).Problem.StartX
+        }
+        test "a file of numbers is not guessed at" {
+            mentions "line 2: '2,5' may have a decimal comma" (thrown<InputException>(fun () -> fromNumbers "1\n2,5\n")).Message
+            mentions "line 1: 'start' is not a number" (thrown<InputException>(fun () -> fromNumbers "start\n1\n")).Message
+        }
+        test "a method's table sets its parameters" {
+            let file = loadText ("method = \"hessian\"\nnoise = \"seeded\"\nlower_noise = \"none\"\n" + plain + "[hessian]\npreset = \"zdsbaf\"\nouter_step = { first = 2, power = -1 }\n")
+            let method = file.Options.Method :?> HessianMethod
+            Expect.equal (method.OuterStep.At 3, method.BatchSize.At 0) (0.5, 1.0) "the schedules"
+            Expect.equal (file.Problem.UpperNoise, file.Problem.LowerNoise) (NoiseKind.Seeded, NoiseKind.None) "the noise"
+        }
+    ]

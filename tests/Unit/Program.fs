@@ -1,0 +1,33 @@
+module Unit.Program
+
+open Expecto
+
+[<EntryPoint>]
+let main arguments =
+    match arguments with
+    | [| "--print-hashes" |] ->
+        Portability.print ()
+        0
+    | [| "--write-surface"; folder |] ->
+        Surface.write folder
+        0
+    | _ ->
+        // Many tests block on child processes, which must not starve the pool that reads their output.
+        System.Threading.ThreadPool.SetMinThreads(32, 32) |> ignore
+        testList "unit" [
+            ContractTests.tests
+            PaperTests.tests
+            FacadeTests.tests
+            AutoPartsTests.tests
+            AutoTests.tests
+            ProblemSetTests.tests
+            FailureTests.tests
+            CheckpointTests.tests
+            ProgramTests.tests
+            ProblemFileTests.tests
+            ReportTests.tests
+            ClusterTests.tests
+            Portability.tests
+            Surface.tests
+        ]
+        |> Runner.run "Unit" arguments

@@ -1,0 +1,81 @@
+"""A small bilevel problem whose minimum is at x = (2, 0.5), served with the fault that the first argument names."""
+
+import json
+import math
+import os
+import random
+import subprocess
+import sys
+import time
+
+fault = sys.argv[1]
+
+
+def cost(level, x, y, seed):
+    if level == "upper":
+        value = (x[0] - 1) ** 2 + (y[0] - 3) ** 2 + x[1] ** 2 + (y[1] - 1) ** 2
+    else:
+        value = math.sqrt(1 + (y[0] - x[0]) ** 2) + (y[0] - x[0]) ** 2 + 2 * (y[1] - x[1]) ** 2
+    return value + random.Random(seed).gauss(0, 0.3) * y[0] if "seeded" in fault else value
+
+
+def note(name, text):
+    with open(name, "a") as log:
+        log.write(f"{text}\n")
+
+
+def leave_a_child():
+    note("pids", subprocess.Popen([sys.executable, "-c", "import time; time.sleep(60)"], stdin=subprocess.DEVNULL).pid)
+
+
+def show(value, request_id):
+    forms = {
+        "fortran": f"   {value:.16E}  \r".replace("E", "D"),
+        "comma": f"{value:.6f}".replace(".", ","),
+        "tagged": f'12\n{{"id": {request_id}, "value": {value!r}}}',
+        "wrong-id": f'{{"id": {request_id + 5}, "value": {value!r}}}',
+        "twice": f"{value!r}\n{value!r}",
+        "chatter": f"step 3 of 7, residual 0.5\n\n{value!r}\ndone",
+        "endless": "1" * 2_000_000,
+    }
+    print(forms.get(fault, repr(value)), flush=fault != "unflushed")
+
+
+if fault == "one-shot":
+    numbers = [float(word) for word in open(sys.argv[-1]).read().split()]
+    note("folders", f"{os.environ['ZBO_WORKER']} {os.path.dirname(sys.argv[-1])}")
+    print("starting up")
+    print(cost(os.environ["ZBO_LEVEL"], numbers[:2], numbers[2:], int(os.environ["ZBO_SEED"])))
+    sys.exit(int(os.path.exists("refuse")))
+
+note("pids", os.getpid())
+if fault in ("chatter", "banner"):
+    print("Simulator 2.1, ready" if fault == "chatter" else "42", flush=True)
+if fault == "parent":
+    leave_a_child()
+if fault == "unflushed":
+    sys.stdout.reconfigure(write_through=False, line_buffering=False)
+
+for calls, line in enumerate(sys.stdin, 1):
+    request = json.loads(line)
+    if "logged" in fault:
+        note("calls", os.getpid())
+    if "slow" in fault:
+        time.sleep(0.002)
+    if fault == "flood":
+        sys.stderr.write("x" * 100_000 + "\n")
+    if fault == "broken" or (fault == "mortal" and calls == 40):
+        sys.exit("licence server not found")
+    if fault == "hangs" and calls == 30 and not os.path.exists("hung"):
+        note("hung", "")
+        leave_a_child()
+        time.sleep(60)
+    while os.environ.get("STUCK") and calls > 20:
+        time.sleep(1)
+    if fault in ("upper", "lower") and request["level"] != fault:
+        sys.exit("asked for the other level")
+    show(cost(request["level"], request["x"], request["y"], request["seed"]), request["id"])
+
+if fault == "tidy":
+    time.sleep(0.3)
+    note("tidied", "")
