@@ -15,7 +15,8 @@ let startInfo (folder: string) (program: string) (arguments: string list) : Proc
 let runIn (folder: string) (program: string) (arguments: string list) : unit =
     use child = Process.Start(startInfo folder program arguments)
     child.WaitForExit()
-    if child.ExitCode <> 0 then raise (StepFailed child.ExitCode)
+    if child.ExitCode <> 0 then
+        raise (StepFailed child.ExitCode)
 
 let dotnet (arguments: string list) : unit = runIn root "dotnet" arguments
 
@@ -24,8 +25,15 @@ let capture (isShown: bool) (arguments: string list) : int * string list =
     let info = startInfo root "dotnet" arguments
     info.RedirectStandardOutput <- true
     use child = Process.Start info
-    let next () = child.StandardOutput.ReadLine() |> Option.ofObj |> Option.map (fun line -> line, ())
-    let lines = Seq.unfold next () |> Seq.map (fun line -> (if isShown then printfn $"{line}"); line) |> List.ofSeq
+    let next () =
+        child.StandardOutput.ReadLine() |> Option.ofObj |> Option.map (fun line -> line, ())
+    let lines =
+        Seq.unfold next ()
+        |> Seq.map (fun line ->
+            (if isShown then
+                 printfn $"{line}")
+            line)
+        |> List.ofSeq
     child.WaitForExit()
     child.ExitCode, lines
 
@@ -49,7 +57,8 @@ let paket (arguments: string list) : unit =
         let lockFile = Path.Combine(root, "paket.lock")
         let text = File.ReadAllText lockFile
         let neutral = Regex.Replace(text, "remote: [^\r\n]*", "remote: %NUGET_SOURCE%")
-        if neutral <> text then File.WriteAllText(lockFile, neutral)
+        if neutral <> text then
+            File.WriteAllText(lockFile, neutral)
 
 let restore: Lazy<unit> =
     lazy
@@ -85,7 +94,8 @@ let test (arguments: string list) : unit =
         | None -> 0, 1
     let results = List.map counts [ unitTests; properties ]
     printfn $"{List.sumBy fst results} passed, {List.sumBy snd results} failed"
-    if List.sumBy snd results > 0 then raise (StepFailed 1)
+    if List.sumBy snd results > 0 then
+        raise (StepFailed 1)
 
 let sources: string list = [ "build.fsx"; "src"; "tests"; "examples"; "notebooks" ]
 
@@ -98,8 +108,19 @@ let lint () : unit =
     build solution
     dotnet ("fantomas" :: "--check" :: sources)
     dotnet [ "format"; solution; "--verify-no-changes"; "--no-restore"; "--verbosity"; "quiet" ]
-    let scripts = [ for folder in [ "examples"; "notebooks" ] do yield! Directory.GetFiles(Path.Combine(root, folder), "*.fsx") ]
-    for target in [ "src/Zbo.Core.fs/Zbo.Core.fsproj"; "src/Zbo.Problems/Zbo.Problems.fsproj"; unitTests; properties; "build.fsx" ] @ scripts do
+    let scripts = [
+        for folder in [ "examples"; "notebooks" ] do
+            yield! Directory.GetFiles(Path.Combine(root, folder), "*.fsx")
+    ]
+    for target in
+        [
+            "src/Zbo.Core.fs/Zbo.Core.fsproj"
+            "src/Zbo.Problems/Zbo.Problems.fsproj"
+            unitTests
+            properties
+            "build.fsx"
+        ]
+        @ scripts do
         match capture false [ "fsharplint"; "lint"; "--lint-config"; "fsharplint.json"; target ] with
         | 0, _ -> ()
         | code, lines ->
@@ -131,7 +152,9 @@ let pack () : unit =
 let targets: (string * string * (string list -> unit)) list = [
     "demo", "tune 30 penalties on the breast cancer data", (fun arguments -> run tool ("demo" :: arguments))
     "test", "run the unit tests and the quick properties", test
-    "verify", "check the paper's claims on many cases: [--seed S]", (fun arguments -> run properties ("verify" :: arguments))
+    "verify",
+    "check the paper's claims on many cases: [--seed S]",
+    (fun arguments -> run properties ("verify" :: arguments))
     "experiments", "rerun the paper's figures: [--quick]", (fun arguments -> run bench ("experiments" :: arguments))
     "bench", "time the solver, or: evaluations, large, coverage, scale, tool, cluster", run bench
     "build", "compile everything, with warnings as errors", (fun _ -> build solution)
@@ -139,7 +162,9 @@ let targets: (string * string * (string list -> unit)) list = [
     "format", "format all code", (fun _ -> format ())
     "examples", "run the examples", (fun _ -> examples ())
     "docs", "run the notebooks and write their .ipynb files", (fun _ -> docs ())
-    "surface", "rewrite the listings of the F# libraries' public surface", (fun _ -> run unitTests [ "--write-surface"; "tests/Unit/samples" ])
+    "surface",
+    "rewrite the listings of the F# libraries' public surface",
+    (fun _ -> run unitTests [ "--write-surface"; "tests/Unit/samples" ])
     "pack", "write the packages to artifacts/packages", (fun _ -> pack ())
     "paket", "run Paket with this machine's feed", paket
 ]

@@ -21,7 +21,8 @@ let training: (float[] * float) list = rows 12 1
 let validation: (float[] * float) list = rows 200 2
 
 // x is the logarithm of the penalty, and y holds the weights.
-let costs: Costs = Costs.exact (fun _ y -> loss validation y) (fun x y -> loss training y + exp x[0] * Vec.dot y y)
+let costs: Costs =
+    Costs.exact (fun _ y -> loss validation y) (fun x y -> loss training y + exp x[0] * Vec.dot y y)
 
 let outcome: Outcome = Problem.from [| 1.0 |] (Vec.zeros truth.Length) |> Solve.auto costs
 

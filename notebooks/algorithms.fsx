@@ -46,7 +46,8 @@ Algorithm 2 estimates second derivatives, and Algorithm 3 only first ones. Auto 
 let ready: ReadyProblem = Synthetic.Quadratic(5, 5, 3.0, 1).WithSeededNoise 0.3
 
 let gaps (name: string) (create: Problem -> Key -> Method<'State>) : Curve =
-    let snapshots = create ready.CoreProblem (Key.ofSeed 1) |> Solve.states 300_000L ready.Costs |> Array.ofSeq
+    let snapshots =
+        create ready.CoreProblem (Key.ofSeed 1) |> Solve.states 300_000L ready.Costs |> Array.ofSeq
     let gaps = snapshots |> Array.map (fun snapshot -> ready.RelativeGap snapshot.Answer.X)
     printfn $"{name}: relative gap {Array.last gaps:G2} after {(Array.last snapshots).Evaluations} evaluations"
     Curve(name, snapshots |> Array.map (_.Evaluations >> float), gaps)
@@ -57,14 +58,25 @@ let curves: Curve[] = [|
     gaps "Auto" (Auto.create Auto.defaults)
 |]
 
-File.WriteAllText("algorithms.svg", Plot("A noisy quadratic", "evaluations", "relative gap", curves, LogX = true, LogY = true).ToSvg())
+File.WriteAllText(
+    "algorithms.svg",
+    Plot("A noisy quadratic", "evaluations", "relative gap", curves, LogX = true, LogY = true).ToSvg()
+)
 
 (**
 ## What the theorems would spend
 *)
 
-let constants: Smoothness = { HyperSmoothness = 4.0; UpperSmoothness = 3.0; LowerSmoothness = 3.0; LowerConvexity = 1.0; InitialGap = 2.0 }
+let constants: Smoothness = {
+    HyperSmoothness = 4.0
+    UpperSmoothness = 3.0
+    LowerSmoothness = 3.0
+    LowerConvexity = 1.0
+    InitialGap = 2.0
+}
 
 for epsilon in [ 0.1; 0.01 ] do
-    let hessian, penalty = Theorems.hessian constants epsilon (5, 5), Theorems.penalty constants epsilon (5, 5)
-    printfn $"ε = {epsilon}: Algorithm 2 takes {hessian.Evaluations:G2} evaluations, Algorithm 3 takes {penalty.Evaluations:G2}"
+    let hessian, penalty =
+        Theorems.hessian constants epsilon (5, 5), Theorems.penalty constants epsilon (5, 5)
+    printfn
+        $"ε = {epsilon}: Algorithm 2 takes {hessian.Evaluations:G2} evaluations, Algorithm 3 takes {penalty.Evaluations:G2}"

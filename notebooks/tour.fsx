@@ -25,9 +25,13 @@ Costs are plain functions over arrays; `Costs.ofVectors` takes MathNet vectors, 
 *)
 
 let costs: Costs =
-    Costs.exact (fun x y -> (x[0] - 1.0) ** 2.0 + (x[1] - 2.0) ** 2.0 + (y[0] - 3.0) ** 2.0 + y[1] ** 2.0) (fun x y -> cosh (y[0] - x[0]) + (y[1] - sin x[1]) ** 2.0)
+    Costs.exact (fun x y -> (x[0] - 1.0) ** 2.0 + (x[1] - 2.0) ** 2.0 + (y[0] - 3.0) ** 2.0 + y[1] ** 2.0) (fun x y ->
+        cosh (y[0] - x[0]) + (y[1] - sin x[1]) ** 2.0)
 
-let problem: Problem = { Problem.from [| 0.0; 0.0 |] [| 0.0; 0.0 |] with XRegion = Within { Min = [| -5.0; -5.0 |]; Max = [| 1.8; 5.0 |] } }
+let problem: Problem = {
+    Problem.from [| 0.0; 0.0 |] [| 0.0; 0.0 |] with
+        XRegion = Within { Min = [| -5.0; -5.0 |]; Max = [| 1.8; 5.0 |] }
+}
 
 (**
 ## Solve
@@ -48,7 +52,8 @@ let snapshots: Snapshot<AutoState>[] = method |> Solve.states 10_000L costs |> A
 let curve (name: string) (value: Answer -> float) : Curve =
     Curve(name, snapshots |> Array.map (_.Evaluations >> float), snapshots |> Array.map (_.Answer >> value))
 
-let plot: Plot = Plot("The path of x", "evaluations", "value", [| curve "x₀" (fun a -> a.X[0]); curve "x₁" (fun a -> a.X[1]) |])
+let plot: Plot =
+    Plot("The path of x", "evaluations", "value", [| curve "x₀" (fun a -> a.X[0]); curve "x₁" (fun a -> a.X[1]) |])
 
 File.WriteAllText("tour.svg", plot.ToSvg())
 

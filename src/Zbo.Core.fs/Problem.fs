@@ -74,8 +74,11 @@ module Problem =
         requireLength name start box.Min
         requireLength name start box.Max
         box.Max |> requireEach $"{name}.max" "a number" (fun i -> not (Double.IsNaN box.Max[i]))
-        box.Min |> requireEach $"{name}.min" "a number that is not above max" (fun i -> box.Min[i] <= box.Max[i])
-        start |> requireEach startName $"within the bounds of {name}" (fun i -> box.Min[i] <= start[i] && start[i] <= box.Max[i])
+        box.Min
+        |> requireEach $"{name}.min" "a number that is not above max" (fun i -> box.Min[i] <= box.Max[i])
+        start
+        |> requireEach startName $"within the bounds of {name}" (fun i ->
+            box.Min[i] <= start[i] && start[i] <= box.Max[i])
 
     let private checkRegion (start: float[]) (region: Region) : unit =
         match region with
@@ -86,8 +89,10 @@ module Problem =
             | Ball(centre, radius) ->
                 requireLength "XSet" start centre
                 centre |> requireEach "XSet.centre" "finite" (fun i -> Double.IsFinite centre[i])
-                if not (radius > 0.0 && radius < infinity) then invalidArg "XSet" "The radius of XSet must be positive and finite."
-            | Simplex total when not (total > 0.0 && total < infinity) -> invalidArg "XSet" "The total of XSet must be positive and finite."
+                if not (radius > 0.0 && radius < infinity) then
+                    invalidArg "XSet" "The radius of XSet must be positive and finite."
+            | Simplex total when not (total > 0.0 && total < infinity) ->
+                invalidArg "XSet" "The total of XSet must be positive and finite."
             | _ -> ()
             let nearest = Region.project region start
             requireLength "XSet" start nearest
@@ -97,12 +102,17 @@ module Problem =
     /// Throws an ArgumentException that names the first thing wrong with the problem.
     let check (problem: Problem) : unit =
         for name, start, scaleName, scale in
-            [ "startX", problem.StartX, "XScale", problem.XScale; "startY", problem.StartY, "YScale", problem.YScale ] do
-            if start.Length = 0 then invalidArg name $"{name} must have at least one entry."
+            [
+                "startX", problem.StartX, "XScale", problem.XScale
+                "startY", problem.StartY, "YScale", problem.YScale
+            ] do
+            if start.Length = 0 then
+                invalidArg name $"{name} must have at least one entry."
             start |> requireEach name "finite" (fun i -> Double.IsFinite start[i])
             for sizes in Option.toList scale do
                 requireLength scaleName start sizes
-                sizes |> requireEach scaleName "positive and finite" (fun i -> sizes[i] > 0.0 && sizes[i] < infinity)
+                sizes
+                |> requireEach scaleName "positive and finite" (fun i -> sizes[i] > 0.0 && sizes[i] < infinity)
         checkRegion problem.StartX problem.XRegion
         problem.YBox |> Option.iter (checkBox "YSet" "startY" problem.StartY)
 

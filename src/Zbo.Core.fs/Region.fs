@@ -20,6 +20,12 @@ module Box =
     /// The box that bounds nothing.
     let unbounded (size: int) : Box = { Min = Array.create size -infinity; Max = Array.create size infinity }
 
+    /// Whether no bound is finite.
+    let isUnbounded (box: Box) : bool =
+        let only (value: float) (bounds: float[]) =
+            System.MemoryExtensions.IndexOfAnyExcept(System.ReadOnlySpan bounds, value) < 0
+        only -infinity box.Min && only infinity box.Max
+
     /// The nearest point of the box.
     let clamp (box: Box) (point: float[]) : float[] =
         Array.init point.Length (fun i -> min box.Max[i] (max box.Min[i] point[i]))

@@ -35,17 +35,23 @@ type Dataset private (rows: float[][], targets: float[], names: string[]) =
     member _.Names: IReadOnlyList<string> = Array.AsReadOnly names
 
     /// Some consecutive rows.
-    member _.Slice(start: int, count: int) : Dataset = Dataset(Array.sub rows start count, Array.sub targets start count, names)
+    member _.Slice(start: int, count: int) : Dataset =
+        Dataset(Array.sub rows start count, Array.sub targets start count, names)
 
     /// The rows in a random order.
     member _.Shuffled(seed: int) : Dataset =
-        let order = Array.init rows.Length id |> Array.sortBy (fun i -> Key.uniform (Key.child i (Key.ofSeed seed)))
+        let order =
+            Array.init rows.Length id |> Array.sortBy (fun i -> Key.uniform (Key.child i (Key.ofSeed seed)))
         Dataset(order |> Array.map (Array.get rows), order |> Array.map (Array.get targets), names)
 
     /// Features shifted and scaled by their mean and standard deviation in the reference data.
     member _.StandardisedBy(reference: Dataset) : Dataset =
-        let moments = reference.Rows |> Array.transpose |> Array.map (fun column -> Statistics.MeanStandardDeviation column)
-        let standardise (value: float) (struct (mean: float, deviation: float)) = if deviation > 0.0 then (value - mean) / deviation else 0.0
+        let moments =
+            reference.Rows
+            |> Array.transpose
+            |> Array.map (fun column -> Statistics.MeanStandardDeviation column)
+        let standardise (value: float) (struct (mean: float, deviation: float)) =
+            if deviation > 0.0 then (value - mean) / deviation else 0.0
         Dataset(rows |> Array.map (fun row -> Array.map2 standardise row moments), targets, names)
 
     member internal _.Map(feature: float -> float, target: float -> float) : Dataset =
@@ -53,8 +59,11 @@ type Dataset private (rows: float[][], targets: float[], names: string[]) =
 
     static member private Embedded(name: string) : Dataset =
         use reader = new StreamReader(typeof<Dataset>.Assembly.GetManifestResourceStream name)
-        let lines = reader.ReadToEnd().Split('\n', StringSplitOptions.RemoveEmptyEntries) |> Array.map _.Trim().Split(',')
-        let table = lines[1..] |> Array.map (Array.map (fun cell -> Double.Parse(cell, CultureInfo.InvariantCulture)))
+        let lines =
+            reader.ReadToEnd().Split('\n', StringSplitOptions.RemoveEmptyEntries)
+            |> Array.map _.Trim().Split(',')
+        let table =
+            lines[1..] |> Array.map (Array.map (fun cell -> Double.Parse(cell, CultureInfo.InvariantCulture)))
         let width = lines[0].Length - 1
         Dataset(table |> Array.map (Array.take width), Array.map Array.last table, Array.take width lines[0])
 

@@ -10,7 +10,12 @@ let times (rows: float[][]) (vector: float[]) : float[] = rows |> Array.map (Vec
 let transposeTimes (rows: float[][]) (weights: float[]) : float[] =
     let sum = Vec.zeros rows[0].Length
     for i in 0 .. rows.Length - 1 do
-        System.Numerics.Tensors.TensorPrimitives.MultiplyAdd(System.ReadOnlySpan rows[i], weights[i], System.ReadOnlySpan sum, System.Span sum)
+        System.Numerics.Tensors.TensorPrimitives.MultiplyAdd(
+            System.ReadOnlySpan rows[i],
+            weights[i],
+            System.ReadOnlySpan sum,
+            System.Span sum
+        )
     sum
 
 /// Entries with variance 1/columns, so that the matrix neither grows nor shrinks a typical vector.

@@ -19,9 +19,11 @@ type internal Definition = {
 
 [<RequireQualifiedAccess>]
 module internal Definition =
-    let objective (cost: Cost) : Zbo.Objective = Zbo.Objective(fun x y seed -> cost (x.ToArray()) (y.ToArray()) seed)
+    let objective (cost: Cost) : Zbo.Objective =
+        Zbo.Objective(fun x y seed -> cost (x.ToArray()) (y.ToArray()) seed)
 
-    let cost (objective: Zbo.Objective) : Cost = fun x y seed -> objective.Invoke(ReadOnlySpan x, ReadOnlySpan y, seed)
+    let cost (objective: Zbo.Objective) : Cost =
+        fun x y seed -> objective.Invoke(ReadOnlySpan x, ReadOnlySpan y, seed)
 
     /// The local minimum that exact gradients reach from the start: spectral projected gradients, allowed to rise
     /// above the latest values but not above all of them.
@@ -38,7 +40,13 @@ module internal Definition =
                 let slope = definition.Gradient next
                 let bend = Vec.dot move (Vec.subtract slope gradient)
                 let spectral = if bend > 0.0 then Vec.dot move move / bend else 2.0 * step
-                from (left - 1) next slope (min spectral (1.0 / (1e-300 + Vec.largest slope))) (List.truncate 10 (value :: recent)) (min best value)
+                from
+                    (left - 1)
+                    next
+                    slope
+                    (min spectral (1.0 / (1e-300 + Vec.largest slope)))
+                    (List.truncate 10 (value :: recent))
+                    (min best value)
         let start = definition.Stated.StartX
         let value, gradient = definition.Psi start, definition.Gradient start
         from 50_000 start gradient (0.1 / (1e-300 + Vec.largest gradient)) [ value ] value
@@ -75,7 +83,8 @@ type ReadyProblem internal (definition: Definition) =
     member _.CoreProblem: Problem = definition.Stated
 
     /// The costs, for the F# core.
-    member _.Costs: Costs = Costs.seeded (Definition.cost definition.UpperCost) (Definition.cost definition.LowerCost)
+    member _.Costs: Costs =
+        Costs.seeded (Definition.cost definition.UpperCost) (Definition.cost definition.LowerCost)
 
     /// The exact ψ.
     member _.Psi(x: IEnumerable<float>) : float = definition.Psi(Array.ofSeq x)
@@ -87,4 +96,5 @@ type ReadyProblem internal (definition: Definition) =
     member _.Minimum: float = least.Value
 
     /// How far ψ is above its minimum: 1 at the start, 0 at the minimum.
-    member this.RelativeGap(x: IEnumerable<float>) : float = (this.Psi x - least.Value) / (atStart.Value - least.Value)
+    member this.RelativeGap(x: IEnumerable<float>) : float =
+        (this.Psi x - least.Value) / (atStart.Value - least.Value)

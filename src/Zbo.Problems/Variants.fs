@@ -28,8 +28,10 @@ type Variants =
     [<Extension>]
     static member WithSeededNoise(ready: ReadyProblem, spread: float) : ReadyProblem =
         let tilted (level: Level) (cost: Cost) (x: float[]) (y: float[]) (seed: int) =
-            let key (index: int) = Key.ofSeed seed |> Key.child (if level.IsUpper then 0 else 1) |> Key.child index
-            let tilt = Vec.dot x (Gaussian.direction x.Length (key 0)) + Vec.dot y (Gaussian.direction y.Length (key 1))
+            let key (index: int) =
+                Key.ofSeed seed |> Key.child (if level.IsUpper then 0 else 1) |> Key.child index
+            let tilt =
+                Vec.dot x (Gaussian.direction x.Length (key 0)) + Vec.dot y (Gaussian.direction y.Length (key 1))
             cost x y seed + spread * (tilt + (Gaussian.direction 1 (key 2))[0])
         Variants.Disturb(ready, "seeded noise", tilted)
 
@@ -37,25 +39,38 @@ type Variants =
     [<Extension>]
     static member WithFreshNoise(ready: ReadyProblem, deviation: float, seed: int) : ReadyProblem =
         let next = Variants.Stream seed
-        Variants.Disturb(ready, "fresh noise", fun _ cost x y s -> cost x y s + deviation * (Gaussian.direction 1 (next ()))[0])
+        Variants.Disturb(
+            ready,
+            "fresh noise",
+            fun _ cost x y s -> cost x y s + deviation * (Gaussian.direction 1 (next ()))[0]
+        )
 
     /// Every call multiplies the value by 1 plus Gaussian noise of this standard deviation.
     [<Extension>]
     static member WithMultiplyingNoise(ready: ReadyProblem, deviation: float, seed: int) : ReadyProblem =
         let next = Variants.Stream seed
-        Variants.Disturb(ready, "multiplying noise", fun _ cost x y s -> cost x y s * (1.0 + deviation * (Gaussian.direction 1 (next ()))[0]))
+        Variants.Disturb(
+            ready,
+            "multiplying noise",
+            fun _ cost x y s -> cost x y s * (1.0 + deviation * (Gaussian.direction 1 (next ()))[0])
+        )
 
     /// Values as if printed to this many significant digits.
     [<Extension>]
     static member Rounded(ready: ReadyProblem, digits: int) : ReadyProblem =
-        let printed (value: float) = Double.Parse(value.ToString($"E{digits - 1}", CultureInfo.InvariantCulture), CultureInfo.InvariantCulture)
+        let printed (value: float) =
+            Double.Parse(value.ToString($"E{digits - 1}", CultureInfo.InvariantCulture), CultureInfo.InvariantCulture)
         Variants.Disturb(ready, $"{digits} digits", fun _ cost x y s -> printed (cost x y s))
 
     /// This share of the calls, chosen at random, returns NaN.
     [<Extension>]
     static member WithFailures(ready: ReadyProblem, share: float, seed: int) : ReadyProblem =
         let next = Variants.Stream seed
-        Variants.Disturb(ready, "failures", fun _ cost x y s -> if Key.uniform (next ()) < share then nan else cost x y s)
+        Variants.Disturb(
+            ready,
+            "failures",
+            fun _ cost x y s -> if Key.uniform (next ()) < share then nan else cost x y s
+        )
 
     /// Both costs become factor·cost + offset, for a positive factor. Psi stays in the old units.
     [<Extension>]
@@ -68,12 +83,16 @@ type Variants =
     static member WithVariableUnits(ready: ReadyProblem, decades: float, hinted: bool, seed: int) : ReadyProblem =
         let plain, shift = ready.Definition, (if hinted then 1.0 else 0.0)
         let units (index: int) (size: int) =
-            Array.init size (fun i -> 10.0 ** (decades * (2.0 * Key.uniform (Key.ofSeed seed |> Key.child index |> Key.child i) - 1.0)))
+            Array.init size (fun i ->
+                10.0 ** (decades * (2.0 * Key.uniform (Key.ofSeed seed |> Key.child index |> Key.child i) - 1.0)))
         let u, v = units 0 plain.Stated.StartX.Length, units 1 plain.Stated.StartY.Length
-        let into (unit: float[]) (old: float[]) = Array.map2 (fun unit value -> unit * (value + shift)) unit old
-        let back (unit: float[]) (given: float[]) = Array.map2 (fun unit value -> value / unit - shift) unit given
+        let into (unit: float[]) (old: float[]) =
+            Array.map2 (fun unit value -> unit * (value + shift)) unit old
+        let back (unit: float[]) (given: float[]) =
+            Array.map2 (fun unit value -> value / unit - shift) unit given
         let box (unit: float[]) (old: Box) = { Min = into unit old.Min; Max = into unit old.Max }
-        let convert (objective: Zbo.Objective) = Definition.objective (fun x y s -> Definition.cost objective (back u x) (back v y) s)
+        let convert (objective: Zbo.Objective) =
+            Definition.objective (fun x y s -> Definition.cost objective (back u x) (back v y) s)
         ReadyProblem {
             Title = plain.Title + (if hinted then ", other units" else ", hidden units")
             Stated = {

@@ -35,14 +35,22 @@ module Finding =
         mean, deviation / sqrt (float samples.Length)
 
     /// The measurement is within the allowance of the prediction.
-    let near allowance predicted measured = { Predicted = predicted; Measured = measured; Strain = abs (measured - predicted) / allowance }
+    let near allowance predicted measured = {
+        Predicted = predicted
+        Measured = measured
+        Strain = abs (measured - predicted) / allowance
+    }
 
     /// The samples' mean is the prediction. The small constant is for rounding in the differences.
     let meanIs predicted samples =
         let mean, error = meanAndError samples
         near (Errors * error + 1e-7 * (1.0 + abs predicted)) predicted mean
 
-    let atMost bound measured = { Predicted = bound; Measured = measured; Strain = if measured <= 0.0 then 0.0 else measured / bound }
+    let atMost bound measured = {
+        Predicted = bound
+        Measured = measured
+        Strain = if measured <= 0.0 then 0.0 else measured / bound
+    }
 
     /// The samples' mean is at most the bound, as far as their error can tell.
     let meanAtMost bound samples =
@@ -55,9 +63,12 @@ module Finding =
         { Predicted = bound; Measured = mean; Strain = (bound + Errors * error) / mean }
 
     /// Each entry's mean over the sampled vectors is the predicted entry.
-    let meansAre (predicted: float[]) (samples: float[][]) = List.ofArray (Array.map2 meanIs predicted (Array.transpose samples))
+    let meansAre (predicted: float[]) (samples: float[][]) =
+        List.ofArray (Array.map2 meanIs predicted (Array.transpose samples))
 
-    let worst findings = findings |> List.maxBy (fun finding -> if System.Double.IsNaN finding.Strain then infinity else finding.Strain)
+    let worst findings =
+        findings
+        |> List.maxBy (fun finding -> if System.Double.IsNaN finding.Strain then infinity else finding.Strain)
 
 module Claim =
     let create name relation check = { Name = name; Relation = relation; Largest = 4; Cases = 40; Check = check }
@@ -69,7 +80,11 @@ module Claim =
             let finding = Finding.worst (claim.Check case)
             seen.Add finding
             finding.Strain <= 1.0
-        let config = Config.QuickThrowOnFailure.WithMaxTest(cases).WithQuietOnSuccess(true).WithReplay(uint64 (uint32 seed) + 1UL, 0x9E3779B97F4A7C15UL)
+        let config =
+            Config.QuickThrowOnFailure
+                .WithMaxTest(cases)
+                .WithQuietOnSuccess(true)
+                .WithReplay(uint64 (uint32 seed) + 1UL, 0x9E3779B97F4A7C15UL)
         try
             Check.One(config, Prop.forAll (Quadratic.cases claim.Largest) holds)
             Finding.worst (List.ofSeq seen), None

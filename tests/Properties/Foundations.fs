@@ -7,12 +7,19 @@ open Zbo.Core
 /// A projection P is the nearest point exactly when it is feasible and (p − P)ᵀ(q − P) ≤ 0 for every feasible q.
 let private projections case = [
     let random, size = System.Random case.Draw, case.N + case.M
-    let anywhere () = Array.init size (fun _ -> Normal.Sample(random, 0.0, 2.0))
+    let anywhere () =
+        Array.init size (fun _ -> Normal.Sample(random, 0.0, 2.0))
     let centre, radius = anywhere (), case.Coupling
-    let box = { Min = centre |> Array.map (fun c -> c - radius); Max = centre |> Array.map (fun c -> c + radius) }
-    let inBox () = centre |> Array.map (fun c -> c + radius * float (random.Next(-1, 2)))
-    let onSphere () = (Quadratic.vector centre + (Quadratic.vector (anywhere ())).Normalize 2.0 * radius).ToArray()
-    let corner () = let k = random.Next size in Array.init size (fun i -> if i = k then radius else 0.0)
+    let box = {
+        Min = centre |> Array.map (fun c -> c - radius)
+        Max = centre |> Array.map (fun c -> c + radius)
+    }
+    let inBox () =
+        centre |> Array.map (fun c -> c + radius * float (random.Next(-1, 2)))
+    let onSphere () =
+        (Quadratic.vector centre + (Quadratic.vector (anywhere ())).Normalize 2.0 * radius).ToArray()
+    let corner () =
+        let k = random.Next size in Array.init size (fun i -> if i = k then radius else 0.0)
     let sets = [
         Within box, inBox, (fun (p: float[]) -> Array.max (Array.map2 (fun p c -> abs (p - c)) p centre) - radius)
         Ball(centre, radius), onSphere, (fun p -> Quadratic.distance p centre - radius)
@@ -22,15 +29,25 @@ let private projections case = [
         for _ in 1..20 do
             let point = anywhere ()
             let nearest = Region.project region point
-            let angle () = (Quadratic.vector point - Quadratic.vector nearest).DotProduct(Quadratic.vector (feasible ()) - Quadratic.vector nearest)
-            Finding.atMost 1e-9 (List.max [ violation nearest; Quadratic.distance nearest (Region.project region nearest); List.max (List.init 20 (ignore >> angle)) ])
+            let angle () =
+                (Quadratic.vector point - Quadratic.vector nearest)
+                    .DotProduct(Quadratic.vector (feasible ()) - Quadratic.vector nearest)
+            Finding.atMost
+                1e-9
+                (List.max [
+                    violation nearest
+                    Quadratic.distance nearest (Region.project region nearest)
+                    List.max (List.init 20 (ignore >> angle))
+                ])
 ]
 
-let private stream case index = Gaussian.direction 400_000 (Key.child index (Key.ofSeed case.Draw))
+let private stream case index =
+    Gaussian.direction 400_000 (Key.child index (Key.ofSeed case.Draw))
 
 let private moments case = [
     let draws = stream case 0
-    for power, moment in [ 1, 0.0; 2, 1.0; 3, 0.0; 4, 3.0; 6, 15.0 ] -> Finding.meanIs moment (draws |> Array.map (fun z -> pown z power))
+    for power, moment in [ 1, 0.0; 2, 1.0; 3, 0.0; 4, 3.0; 6, 15.0 ] ->
+        Finding.meanIs moment (draws |> Array.map (fun z -> pown z power))
 ]
 
 let private tails case = [
@@ -46,7 +63,14 @@ let private tails case = [
 let private distribution case =
     let sorted = Array.sort (stream case 0)
     let count = float sorted.Length
-    [ Finding.atMost 3.5 (sqrt count * (sorted |> Array.mapi (fun i z -> abs (Normal.CDF(0.0, 1.0, z) - (float i + 0.5) / count)) |> Array.max)) ]
+    [
+        Finding.atMost
+            3.5
+            (sqrt count
+             * (sorted
+                |> Array.mapi (fun i z -> abs (Normal.CDF(0.0, 1.0, z) - (float i + 0.5) / count))
+                |> Array.max))
+    ]
 
 /// Squares too, since Box–Muller pairs that shared a radius would be uncorrelated and yet dependent.
 let private independent (a: float[]) (b: float[]) = [
@@ -56,7 +80,8 @@ let private independent (a: float[]) (b: float[]) = [
 
 let private keys case =
     let root = Key.ofSeed case.Draw
-    let firsts index = Array.init 100_000 (fun i -> (Gaussian.direction 1 (Key.child (2 * i + index) root))[0])
+    let firsts index =
+        Array.init 100_000 (fun i -> (Gaussian.direction 1 (Key.child (2 * i + index) root))[0])
     independent (stream case 0) (stream case 1)
     @ independent (Gaussian.direction 400_000 root) (stream case 0)
     @ independent (stream case 0) (stream { case with Draw = case.Draw + 1 } 0)

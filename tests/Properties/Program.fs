@@ -2,7 +2,8 @@ module Properties.Program
 
 open Expecto
 
-let private claims = Unbiasedness.claims @ Variance.claims @ InnerLoops.claims @ Convergence.claims @ Foundations.claims
+let private claims =
+    Unbiasedness.claims @ Variance.claims @ InnerLoops.claims @ Convergence.claims @ Foundations.claims
 
 let private quick =
     testList "claims" [
@@ -16,14 +17,18 @@ let private verify (seed: int) (only: string) =
     let chosen = claims |> List.filter (fun claim -> claim.Name.Contains only)
     printfn $"Seed {seed}. Each row shows the comparison that came closest to failing.\n"
     printfn "| Claim | Cases | Predicted | Measured | Verdict |\n|---|--:|--:|--:|---|"
-    let results = chosen |> List.map (fun claim -> async { return claim, Claim.test seed claim.Cases claim })
+    let results =
+        chosen |> List.map (fun claim -> async { return claim, Claim.test seed claim.Cases claim })
     let failures = [
-        for claim, (finding, failure) in Async.RunSynchronously(Async.Parallel(results, System.Environment.ProcessorCount)) do
-            printfn $"""| {claim.Name} | {claim.Cases} | {claim.Relation} {finding.Predicted:G4} | {finding.Measured:G4} | {if failure.IsNone then "holds" else "FAILS"} |"""
+        for claim, (finding, failure) in
+            Async.RunSynchronously(Async.Parallel(results, System.Environment.ProcessorCount)) do
+            printfn
+                $"""| {claim.Name} | {claim.Cases} | {claim.Relation} {finding.Predicted:G4} | {finding.Measured:G4} | {if failure.IsNone then "holds" else "FAILS"} |"""
             yield! failure |> Option.map (fun message -> claim, message) |> Option.toList
     ]
     for claim, message in failures do
-        printfn $"\n{claim.Name}\n{message}\nReplay: dotnet fsi build.fsx verify --seed {seed} --only '{claim.Name.Split('\'')[0]}'"
+        printfn
+            $"\n{claim.Name}\n{message}\nReplay: dotnet fsi build.fsx verify --seed {seed} --only '{claim.Name.Split('\'')[0]}'"
     printfn $"\n{chosen.Length - failures.Length} passed, {failures.Length} failed"
     if failures.IsEmpty && not chosen.IsEmpty then 0 else 1
 

@@ -6,7 +6,16 @@ open MathNet.Numerics.LinearAlgebra
 open Zbo.Core
 
 /// A generated bilevel quadratic, and the radii to probe it with.
-type Case = { N: int; M: int; Condition: float; Coupling: float; Noise: float; Eta: float; Mu: float; Draw: int }
+type Case = {
+    N: int
+    M: int
+    Condition: float
+    Coupling: float
+    Noise: float
+    Eta: float
+    Mu: float
+    Draw: int
+}
 
 /// ½zᵀHz + (c + tilt)ᵀz in z = (x, y), where each seed draws its own tilt.
 type Form = { H: Matrix<float>; C: Vector<float>; Tilt: float }
@@ -24,50 +33,80 @@ module Quadratic =
                 let! eta = Gen.elements [ 0.05; 0.1; 0.2 ]
                 let! mu = Gen.elements [ 0.05; 0.1; 0.2 ]
                 let! seed = Gen.choose (0, 1_000_000_000)
-                return { N = n; M = m; Condition = condition; Coupling = coupling; Noise = noise; Eta = eta; Mu = mu; Draw = seed }
+                return {
+                    N = n
+                    M = m
+                    Condition = condition
+                    Coupling = coupling
+                    Noise = noise
+                    Eta = eta
+                    Mu = mu
+                    Draw = seed
+                }
             }
         let simpler case =
-            [ { case with N = max 1 (case.N - 1) }; { case with M = max 1 (case.M - 1) }; { case with Condition = 1.0 }; { case with Noise = 0.0 }; { case with Mu = case.Eta } ]
+            [
+                { case with N = max 1 (case.N - 1) }
+                { case with M = max 1 (case.M - 1) }
+                { case with Condition = 1.0 }
+                { case with Noise = 0.0 }
+                { case with Mu = case.Eta }
+            ]
             |> Seq.filter ((<>) case)
         Arb.fromGenShrink (generator, simpler)
 
     let vector (values: float[]) = Vector<float>.Build.DenseOfArray values
 
-    let private random case index rows columns = Matrix<float>.Build.Random(rows, columns, case.Draw + index)
+    let private random case index rows columns =
+        Matrix<float>.Build.Random(rows, columns, case.Draw + index)
 
     let private definite case index size =
         let basis = (random case index size size).QR().Q
-        let spectrum = Matrix<float>.Build.DenseDiagonal(size, size, fun i -> case.Condition ** (float i / float (max 1 (size - 1))))
+        let spectrum =
+            Matrix<float>
+                .Build.DenseDiagonal(size, size, fun i -> case.Condition ** (float i / float (max 1 (size - 1))))
         basis * spectrum * basis.Transpose()
 
-    let private unit case index size = (random case index size 1).Column(0).Normalize 2.0
+    let private unit case index size =
+        (random case index size 1).Column(0).Normalize 2.0
 
     /// The follower's Hessian, whose least eigenvalue is 1.
     let stiffness case = definite case 0 case.M
 
     /// The follower answers x with this matrix times x. Its norm is the coupling.
-    let response case = let raw = random case 1 case.M case.N in raw * (case.Coupling / raw.L2Norm())
+    let response case =
+        let raw = random case 1 case.M case.N in raw * (case.Coupling / raw.L2Norm())
 
     let lower case =
         let miss = (-(response case)).Append(Matrix<float>.Build.DenseIdentity case.M)
-        { H = miss.Transpose() * stiffness case * miss; C = Vector<float>.Build.Dense(case.N + case.M); Tilt = case.Noise }
+        {
+            H = miss.Transpose() * stiffness case * miss
+            C = Vector<float>.Build.Dense(case.N + case.M)
+            Tilt = case.Noise
+        }
 
     let upper case =
         let size = case.N + case.M
         { H = definite case 2 size / case.Condition; C = unit case 3 size; Tilt = case.Noise }
 
-    let point case = (unit case 4 case.N).ToArray(), (unit case 5 case.M).ToArray()
+    let point case =
+        (unit case 4 case.N).ToArray(), (unit case 5 case.M).ToArray()
 
     /// A vector for matrix-free products.
     let probe case size = (unit case 6 size).ToArray()
 
     /// A tilt of ±1 in each entry, from the bits of a multiplicative hash: its variance is exactly 1.
-    let private sign (seed: int) (i: int) = if ((uint64 seed + 1UL) * 0xD1342543DE82EF95UL >>> (30 + i)) &&& 1UL = 0UL then 1.0 else -1.0
+    let private sign (seed: int) (i: int) =
+        if ((uint64 seed + 1UL) * 0xD1342543DE82EF95UL >>> (30 + i)) &&& 1UL = 0UL then
+            1.0
+        else
+            -1.0
 
     let cost form : Cost =
         let h, c = form.H.ToRowArrays(), form.C.ToArray()
         fun x y seed ->
-            let inline at i = if i < x.Length then x[i] else y[i - x.Length]
+            let inline at i =
+                if i < x.Length then x[i] else y[i - x.Length]
             let mutable sum = 0.0
             for i in 0 .. c.Length - 1 do
                 let mutable slope = c[i] + form.Tilt * sign seed i
@@ -76,25 +115,33 @@ module Quadratic =
                 sum <- sum + slope * at i
             sum
 
-    let costs case = Costs.seeded (cost (upper case)) (cost (lower case))
+    let costs case =
+        Costs.seeded (cost (upper case)) (cost (lower case))
 
-    let gradient form (x: float[]) (y: float[]) = form.H * vector (Array.append x y) + form.C
+    let gradient form (x: float[]) (y: float[]) =
+        form.H * vector (Array.append x y) + form.C
 
-    let private stacked case = Matrix<float>.Build.DenseIdentity(case.N).Stack(response case)
+    let private stacked case =
+        Matrix<float>.Build.DenseIdentity(case.N).Stack(response case)
 
     let respond case (x: float[]) = (response case * vector x).ToArray()
 
-    let hyperHessian case = (stacked case).Transpose() * (upper case).H * stacked case
+    let hyperHessian case =
+        (stacked case).Transpose() * (upper case).H * stacked case
 
-    let hypergradient case (x: float[]) = (stacked case).Transpose() * gradient (upper case) x (respond case x)
+    let hypergradient case (x: float[]) =
+        (stacked case).Transpose() * gradient (upper case) x (respond case x)
 
     /// ψ at x less its minimum.
-    let gap case x = let slope = hypergradient case x in 0.5 * slope.DotProduct((hyperHessian case).Solve slope)
+    let gap case x =
+        let slope = hypergradient case x in 0.5 * slope.DotProduct((hyperHessian case).Solve slope)
 
-    let upperSlopeInY case x y = (gradient (upper case) x y).SubVector(case.N, case.M)
+    let upperSlopeInY case x y =
+        (gradient (upper case) x y).SubVector(case.N, case.M)
 
     /// H⁻¹∇_y f at the follower's answer.
-    let adjoint case x = (stiffness case).Solve(upperSlopeInY case x (respond case x))
+    let adjoint case x =
+        (stiffness case).Solve(upperSlopeInY case x (respond case x))
 
     /// The minimiser of f/λ + g.
     let penalised case (lambda: float) x =
@@ -102,6 +149,7 @@ module Quadratic =
         let curvature = stiffness case + (upper case).H.SubMatrix(case.N, case.M, case.N, case.M) / lambda
         (vector z - curvature.Solve(upperSlopeInY case x z) / lambda).ToArray()
 
-    let problem case = let x, y = point case in Problem.from x y
+    let problem case =
+        let x, y = point case in Problem.from x y
 
     let distance (a: float[]) (b: float[]) = (vector a - vector b).L2Norm()

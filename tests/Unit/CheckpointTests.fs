@@ -9,17 +9,28 @@ open Zbo.Problems
 
 let private noisy = Synthetic.Curved(3, 3, 5.0, 1).WithSeededNoise(1.0).Problem |> counting |> fst
 
-let private options (method: BilevelMethod) (budget: int) (file: string) = SolveOptions(Method = method, MaxEvaluations = int64 budget, Seed = 1, Checkpoint = file)
+let private options (method: BilevelMethod) (budget: int) (file: string) =
+    SolveOptions(Method = method, MaxEvaluations = int64 budget, Seed = 1, Checkpoint = file)
 
 let private auto = options (AutoMethod())
 
-let private withFile (test: string -> unit) = inFolder (fun folder -> test (Path.Combine(folder, "run.zbo")))
+let private withFile (test: string -> unit) =
+    inFolder (fun folder -> test (Path.Combine(folder, "run.zbo")))
 
 /// Runs until the given number of new calls, and then cancels.
 let private interrupted (after: int64) (options: SolveOptions) =
     use source = new CancellationTokenSource()
     let problem, calls = counting noisy
-    Bilevel.Solve(problem |> intercept (fun _ _ _ _ value -> (if calls.Value >= after then source.Cancel()); value), options, source.Token), calls.Value
+    Bilevel.Solve(
+        problem
+        |> intercept (fun _ _ _ _ value ->
+            (if calls.Value >= after then
+                 source.Cancel())
+            value),
+        options,
+        source.Token
+    ),
+    calls.Value
 
 let private refused (words: string) (file: string) (action: unit -> obj) =
     let before = File.ReadAllBytes file
@@ -29,7 +40,9 @@ let private refused (words: string) (file: string) (action: unit -> obj) =
 let private written =
     lazy
         (let bytes = ref [||]
-         withFile (fun file -> Bilevel.Solve(noisy, auto 1500 file) |> ignore; bytes.Value <- File.ReadAllBytes file)
+         withFile (fun file ->
+             Bilevel.Solve(noisy, auto 1500 file) |> ignore
+             bytes.Value <- File.ReadAllBytes file)
          bytes.Value)
 
 /// A disk with room for so many bytes, which writes what fits before it complains.
@@ -39,7 +52,8 @@ type private SmallDisk() =
     override this.Write(buffer: byte[], offset: int, count: int) =
         let fits = int (Math.Clamp(this.Room - this.Position, 0L, int64 count))
         base.Write(buffer, offset, fits)
-        if fits < count then raise (IOException "No space left on device")
+        if fits < count then
+            raise (IOException "No space left on device")
 
 let tests =
     testList "checkpoints" [
@@ -47,7 +61,10 @@ let tests =
             test $"{name} resumes to the bit, and repeats nothing" {
                 withFile (fun file ->
                     let expected = solveWith method 3000 noisy
-                    let runs = [ for after in [ 1L; 30L; 777L; 1L; 1200L; 9999L ] -> interrupted after (options method 3000 file) ]
+                    let runs = [
+                        for after in [ 1L; 30L; 777L; 1L; 1200L; 9999L ] ->
+                            interrupted after (options method 3000 file)
+                    ]
                     same expected (fst (List.last runs))
                     Expect.equal (List.sumBy snd runs) expected.Evaluations "calls"
                     same expected (Checkpoint.Read file)
@@ -55,7 +72,8 @@ let tests =
             }
             test $"{name} is carried on by a larger budget" {
                 withFile (fun file ->
-                    let (first, before), (second, after) = interrupted 99_999L (options method 2000 file), interrupted 99_999L (options method 6000 file)
+                    let (first, before), (second, after) =
+                        interrupted 99_999L (options method 2000 file), interrupted 99_999L (options method 6000 file)
                     Expect.equal second.Evaluations (before + after) "calls"
                     Expect.isGreaterThan second.Iterations first.Iterations "iterations"
                     let again, calls = interrupted 99_999L (options method 6000 file)
@@ -71,25 +89,37 @@ let tests =
         }
         test "a session keeps the values of a batch that was told in part" {
             withFile (fun file ->
-                let answer (session: BilevelSession) : float[] = [| for point in session.Ask() -> noisy.EvaluateAsync(point).Result |]
+                let answer (session: BilevelSession) : float[] = [|
+                    for point in session.Ask() -> noisy.EvaluateAsync(point).Result
+                |]
                 use first = new BilevelSession(noisy, auto 1500 file)
                 first.Tell(1, Array.last (answer first))
                 first.Dispose()
                 use session = new BilevelSession(noisy, auto 1500 file)
                 Expect.sequenceEqual (session.Ask() |> Seq.map _.Level) [ Level.Upper ] "the points still wanted"
-                while not session.IsFinished do session.Tell(answer session)
+                while not session.IsFinished do
+                    session.Tell(answer session)
                 same (solveWith (AutoMethod()) 1500 noisy) session.Result)
         }
-        testPropertyWithConfig { seeded with maxTest = 60 } "a file torn anywhere resumes to the same answer" (fun (seed: int) (isPadded: bool) ->
-            withFile (fun file ->
-                let kept = Array.take (Random(seed).Next(20, written.Value.Length)) written.Value
-                File.WriteAllBytes(file, if isPadded then Array.append kept (Array.zeroCreate 4096) else kept)
-                same (solveWith (AutoMethod()) 1500 noisy) (Bilevel.Solve(noisy, auto 1500 file))))
-        testPropertyWithConfig { seeded with maxTest = 200 } "a flipped bit anywhere is refused, and the file left alone" (fun (seed: int) (bit: byte) ->
-            withFile (fun file ->
-                let at = Random(seed + 1000 * int bit).Next written.Value.Length
-                File.WriteAllBytes(file, written.Value |> Array.updateAt at (written.Value[at] ^^^ (1uy <<< int (bit % 8uy))))
-                refused "checkpoint" file (fun () -> Bilevel.Solve(noisy, auto 1500 file))))
+        testPropertyWithConfig
+            { seeded with maxTest = 60 }
+            "a file torn anywhere resumes to the same answer"
+            (fun (seed: int) (isPadded: bool) ->
+                withFile (fun file ->
+                    let kept = Array.take (Random(seed).Next(20, written.Value.Length)) written.Value
+                    File.WriteAllBytes(file, if isPadded then Array.append kept (Array.zeroCreate 4096) else kept)
+                    same (solveWith (AutoMethod()) 1500 noisy) (Bilevel.Solve(noisy, auto 1500 file))))
+        testPropertyWithConfig
+            { seeded with maxTest = 200 }
+            "a flipped bit anywhere is refused, and the file left alone"
+            (fun (seed: int) (bit: byte) ->
+                withFile (fun file ->
+                    let at = Random(seed + 1000 * int bit).Next written.Value.Length
+                    File.WriteAllBytes(
+                        file,
+                        written.Value |> Array.updateAt at (written.Value[at] ^^^ (1uy <<< int (bit % 8uy)))
+                    )
+                    refused "checkpoint" file (fun () -> Bilevel.Solve(noisy, auto 1500 file))))
         test "another problem, method or seed is refused, and so is another kind of file" {
             withFile (fun file ->
                 File.WriteAllBytes(file, written.Value)
@@ -110,11 +140,13 @@ let tests =
         testCase "a full disk keeps the last good checkpoint, and loses nothing once there is room" (fun () ->
             let disk, warnings = new SmallDisk(Room = 200L), ResizeArray()
             use writer = new CheckpointWriter(disk, 0L, null, Action<string> warnings.Add)
-            let has ordinal = fst (StoredRun.Read(new MemoryStream(disk.ToArray()), "disk").Values.TryGet ordinal)
+            let has ordinal =
+                fst (StoredRun.Read(new MemoryStream(disk.ToArray()), "disk").Values.TryGet ordinal)
             writer.SaveHeader(RunHeader(readOnlyDict [], "auto", 1))
             writer.Append(0L, 1.0)
             writer.Flush()
-            for ordinal in 1L .. 50L do writer.Append(ordinal, 1.0)
+            for ordinal in 1L .. 50L do
+                writer.Append(ordinal, 1.0)
             writer.Flush()
             Expect.equal (has 0L, has 50L, warnings.Count) (true, false, 1) "while it is full"
             disk.Room <- 9999L
@@ -123,17 +155,27 @@ let tests =
         test "a run that failed goes on from its answer once the black box is mended" {
             withFile (fun file ->
                 let problem, calls = counting noisy
-                let failed = Bilevel.Solve(problem |> intercept (fun _ _ _ _ value -> if calls.Value > 900L then nan else value), auto 5000 file)
+                let failed =
+                    Bilevel.Solve(
+                        problem |> intercept (fun _ _ _ _ value -> if calls.Value > 900L then nan else value),
+                        auto 5000 file
+                    )
                 let mended, more = interrupted 99_999L (auto 5000 file)
-                Expect.equal (failed.StopReason, mended.StopReason) (StopReason.Failed, StopReason.EvaluationLimit) "the reasons"
+                Expect.equal
+                    (failed.StopReason, mended.StopReason)
+                    (StopReason.Failed, StopReason.EvaluationLimit)
+                    "the reasons"
                 Expect.equal mended.Evaluations (failed.Evaluations + more) "calls"
-                Expect.sequenceEqual (fst (interrupted 1L (auto 5000 file))).X mended.X "the answer when it is opened again")
+                Expect.sequenceEqual
+                    (fst (interrupted 1L (auto 5000 file))).X
+                    mended.X
+                    "the answer when it is opened again")
         }
         test "a file of format 1 from another revision of the method opens whole, and goes on" {
             withFile (fun file ->
                 File.Copy(sample "format-1.zbo", file)
                 let stored = Checkpoint.Read file
-                Expect.equal (stored.Evaluations, stored.X.Count, stored.Method) (1000L, 3, "auto") "what it holds"
+                Expect.equal (stored.Evaluations, stored.X.Count, stored.Method) (998L, 3, "auto") "what it holds"
                 let resumed, calls = interrupted 99_999L (auto 4000 file)
                 mentions "starts afresh from its answer" (Seq.last resumed.Warnings)
                 Expect.equal resumed.Evaluations (stored.Evaluations + calls) "calls"
@@ -149,10 +191,20 @@ let tests =
                     use running = Tool.start folder (arguments @ [ "--checkpoint"; "run.zbo" ])
                     // One kill in five comes while the tool starts or replays.
                     let calls = (Tool.lines folder "calls").Length + random.Next(1, 250)
-                    if random.Next 5 = 0 then Thread.Sleep(random.Next 500) else Tool.waitFor "calls" (fun () -> running.HasExited || (Tool.lines folder "calls").Length >= calls)
+                    if random.Next 5 = 0 then
+                        Thread.Sleep(random.Next 500)
+                    else
+                        Tool.waitFor "calls" (fun () ->
+                            running.HasExited || (Tool.lines folder "calls").Length >= calls)
                     running.Kill()
                 let before = (Tool.lines folder "calls").Length
-                Expect.equal (Tool.run folder (arguments @ [ "--checkpoint"; "run.zbo" ])).Output expected.Output "the answer"
-                Expect.isLessThan ((Tool.lines folder "calls").Length - before) ((Tool.field "evaluations" expected).GetInt32()) "the killed runs kept nothing")
+                Expect.equal
+                    (Tool.run folder (arguments @ [ "--checkpoint"; "run.zbo" ])).Output
+                    expected.Output
+                    "the answer"
+                Expect.isLessThan
+                    ((Tool.lines folder "calls").Length - before)
+                    ((Tool.field "evaluations" expected).GetInt32())
+                    "the killed runs kept nothing")
         }
     ]

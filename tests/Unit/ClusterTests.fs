@@ -22,9 +22,14 @@ type private Cluster(folder: string) =
     let local = Tool.run folder (solveArguments @ [ "--workers"; "4" ])
     do File.Delete(Path.Combine(folder, "calls"))
 
-    member _.Solver(extra) = Tool.start folder (solveArguments @ [ "--listen"; address ] @ extra)
+    member _.Solver(extra) =
+        Tool.start folder (solveArguments @ [ "--listen"; address ] @ extra)
 
-    member _.Worker(extra, ?environment, ?file) = Tool.startWith (defaultArg environment []) folder ([ "worker"; defaultArg file "problem.toml"; "--join"; address ] @ extra)
+    member _.Worker(extra, ?environment, ?file) =
+        Tool.startWith
+            (defaultArg environment [])
+            folder
+            ([ "worker"; defaultArg file "problem.toml"; "--join"; address ] @ extra)
 
     member _.Calls = Tool.lines folder "calls"
 
@@ -35,15 +40,20 @@ type private Cluster(folder: string) =
 
 /// Writes an authority, and certificates that it signed, as PEM files.
 let private certify (folder: string) (authority: string) (holders: string list) =
-    let request (name: string) (key: ECDsa) = CertificateRequest($"CN={name}", key, HashAlgorithmName.SHA256)
+    let request (name: string) (key: ECDsa) =
+        CertificateRequest($"CN={name}", key, HashAlgorithmName.SHA256)
     let root, now = request authority (ECDsa.Create ECCurve.NamedCurves.nistP256), DateTimeOffset.UtcNow
     root.CertificateExtensions.Add(X509BasicConstraintsExtension(true, false, 0, true))
     let signer = root.CreateSelfSigned(now.AddDays -2.0, now.AddDays 2.0)
     File.WriteAllText(Path.Combine(folder, authority), signer.ExportCertificatePem())
     for holder in holders do
         let key = ECDsa.Create ECCurve.NamedCurves.nistP256
-        let signed = (request holder key).Create(signer, now.AddDays -1.0, now.AddDays 1.0, Guid.NewGuid().ToByteArray())
-        File.WriteAllText(Path.Combine(folder, holder), signed.ExportCertificatePem() + "\n" + key.ExportPkcs8PrivateKeyPem())
+        let signed =
+            (request holder key).Create(signer, now.AddDays -1.0, now.AddDays 1.0, Guid.NewGuid().ToByteArray())
+        File.WriteAllText(
+            Path.Combine(folder, holder),
+            signed.ExportCertificatePem() + "\n" + key.ExportPkcs8PrivateKeyPem()
+        )
 
 let tests =
     testSequencedGroup "cluster"
@@ -54,7 +64,8 @@ let tests =
                 use first = cluster.Worker []
                 use second = cluster.Worker []
                 use solver = cluster.Solver []
-                Tool.waitFor "both to work" (fun () -> cluster.Calls.Length > 300 && (Array.distinct cluster.Calls).Length = 2)
+                Tool.waitFor "both to work" (fun () ->
+                    cluster.Calls.Length > 300 && (Array.distinct cluster.Calls).Length = 2)
                 first.Kill()
                 cluster.EqualsLocal solver
                 Tool.exits 0 (second.Finish()))
@@ -88,7 +99,10 @@ let tests =
                 let tls holder = [ "--certificate"; holder; "--authority"; "ours" ]
                 certify folder "ours" [ "solver"; "worker" ]
                 certify folder "theirs" [ "stranger" ]
-                File.WriteAllText(Path.Combine(folder, "other.toml"), File.ReadAllText(Path.Combine(folder, "problem.toml")).Replace("0.5", "0.25"))
+                File.WriteAllText(
+                    Path.Combine(folder, "other.toml"),
+                    File.ReadAllText(Path.Combine(folder, "problem.toml")).Replace("0.5", "0.25")
+                )
                 use solver = cluster.Solver(tls "solver")
                 Tool.waitFor "the solver" (fun () -> solver.Errors.Contains "Listening")
                 for credentials in [ tls "stranger"; [] ] do
@@ -113,7 +127,9 @@ let tests =
             Expect.isGreaterThanOrEqual worker.Result result.Evaluations "the worker's count"
         }
         test "listening beyond loopback needs TLS or a trusted network" {
-            mentions "needs mutual TLS" (thrown<ArgumentException>(fun () -> ClusterSettings("0.0.0.0:7000").Resolve())).Message
+            mentions
+                "needs mutual TLS"
+                (thrown<ArgumentException>(fun () -> ClusterSettings("0.0.0.0:7000").Resolve())).Message
             Expect.equal (ClusterSettings("0.0.0.0:7000", IsNetworkTrusted = true).Resolve().Port) 7000 "with the flag"
         }
     ]

@@ -27,52 +27,102 @@ let private facade (method: BilevelMethod) (ready: ReadyProblem) = [
     test "the budget is never passed, and the counts are the calls made" {
         for budget in [ 1; 2; 3; 7; 20; 61; 333; 1500; 4000 ] do
             let calls = Dictionary(dict [ Level.Upper, 0L; Level.Lower, 0L ])
-            let result = ready.Problem |> intercept (fun level _ _ _ value -> calls[level] <- calls[level] + 1L; value) |> solveWith method budget
+            let result =
+                ready.Problem
+                |> intercept (fun level _ _ _ value ->
+                    calls[level] <- calls[level] + 1L
+                    value)
+                |> solveWith method budget
             Expect.isLessThanOrEqual result.Evaluations (int64 budget) "budget"
-            Expect.equal (result.UpperEvaluations, result.LowerEvaluations) (calls[Level.Upper], calls[Level.Lower]) "counts"
+            Expect.equal
+                (result.UpperEvaluations, result.LowerEvaluations)
+                (calls[Level.Upper], calls[Level.Lower])
+                "counts"
     }
     test "no evaluation leaves a box, and no seed is negative" {
-        let isIn (box: Core.Box option) (point: float[]) = box |> Option.forall (fun box -> Core.Box.clamp box point = point)
+        let isIn (box: Core.Box option) (point: float[]) =
+            box |> Option.forall (fun box -> Core.Box.clamp box point = point)
         let stated, strays = ready.CoreProblem, ref 0
         let watch _ x y seed value =
-            if not (isIn (Core.Region.box stated.XRegion) x && isIn stated.YBox y && seed >= 0) then strays.Value <- strays.Value + 1
+            if not (isIn (Core.Region.box stated.XRegion) x && isIn stated.YBox y && seed >= 0) then
+                strays.Value <- strays.Value + 1
             value
         let result = ready.Problem |> intercept watch |> solveWith method 6000
         watch Level.Upper (Array.ofSeq result.X) (Array.ofSeq result.Y) 0 0.0 |> ignore
         Expect.equal strays.Value 0 "points outside"
     }
     test "workers, ask/tell, batches and async costs agree to the bit" {
-        let problem, options = ready.Problem, fun workers -> SolveOptions(Method = method, MaxEvaluations = 3000L, Seed = 5, Workers = workers)
-        let slow = problem |> intercept (fun _ _ _ _ value -> System.Threading.Thread.SpinWait 300; value)
-        let awaited level = AsyncObjective(fun x y seed _ -> Task.Run(fun () -> valueAt problem (Evaluation(level, x.ToArray(), y.ToArray(), seed))))
+        let problem, options =
+            ready.Problem,
+            fun workers -> SolveOptions(Method = method, MaxEvaluations = 3000L, Seed = 5, Workers = workers)
+        let slow =
+            problem
+            |> intercept (fun _ _ _ _ value ->
+                System.Threading.Thread.SpinWait 300
+                value)
+        let awaited level =
+            AsyncObjective(fun x y seed _ ->
+                Task.Run(fun () -> valueAt problem (Evaluation(level, x.ToArray(), y.ToArray(), seed))))
         let batch = BatchObjective(fun points -> [| for point in points -> valueAt problem point |])
         let expected = Bilevel.Solve(problem, options 1)
         same expected (Bilevel.Solve(slow, options 2))
         same expected (byAskAndTell problem (options 1))
-        same expected (Bilevel.Solve(BilevelProblem(batch, problem.StartX, problem.StartY, XSet = problem.XSet, YSet = problem.YSet), options 1))
-        same expected (Bilevel.SolveAsync(BilevelProblem(awaited Level.Upper, awaited Level.Lower, problem.StartX, problem.StartY, XSet = problem.XSet, YSet = problem.YSet), options 4).Result)
+        same
+            expected
+            (Bilevel.Solve(
+                BilevelProblem(batch, problem.StartX, problem.StartY, XSet = problem.XSet, YSet = problem.YSet),
+                options 1
+            ))
+        same
+            expected
+            (Bilevel
+                .SolveAsync(
+                    BilevelProblem(
+                        awaited Level.Upper,
+                        awaited Level.Lower,
+                        problem.StartX,
+                        problem.StartY,
+                        XSet = problem.XSet,
+                        YSet = problem.YSet
+                    ),
+                    options 4
+                )
+                .Result)
     }
 ]
 
 /// Every number that a state holds, found by reflection, so that a change to any array in it shows.
 let rec private numbersIn (value: obj) : float list =
     match value with
-    | null | :? string -> []
+    | null
+    | :? string -> []
     | :? float as number -> [ number ]
     | :? int as number -> [ float number ]
-    | :? System.Collections.IEnumerable as items -> [ for item in items do yield! numbersIn item ]
+    | :? System.Collections.IEnumerable as items -> [
+        for item in items do
+            yield! numbersIn item
+      ]
     | _ when value.GetType().IsPrimitive -> []
     | _ ->
-        let flags = System.Reflection.BindingFlags.Instance ||| System.Reflection.BindingFlags.Public ||| System.Reflection.BindingFlags.NonPublic
-        [ for field in value.GetType().GetFields flags do yield! numbersIn (field.GetValue value) ]
+        let flags =
+            System.Reflection.BindingFlags.Instance
+            ||| System.Reflection.BindingFlags.Public
+            ||| System.Reflection.BindingFlags.NonPublic
+        [
+            for field in value.GetType().GetFields flags do
+                yield! numbersIn (field.GetValue value)
+        ]
 
 let private purity (ready: ReadyProblem) (method: Core.Method<obj>) =
-    let bits state = numbersIn state |> List.map System.BitConverter.DoubleToInt64Bits
+    let bits state =
+        numbersIn state |> List.map System.BitConverter.DoubleToInt64Bits
     let snapshots = Core.Solve.states 4000L ready.Costs method |> Seq.truncate 12 |> List.ofSeq
     Expect.isGreaterThan snapshots.Length 2 "states"
     for snapshot in snapshots |> List.filter (fun snapshot -> (method.Verdict snapshot.State).IsNone) do
         let before, step = bits snapshot.State, method.Step (4000L - snapshot.Evaluations) snapshot.State
-        let first, second = Core.Ask.run ready.Costs step, Core.Ask.run ready.Costs (method.Step (4000L - snapshot.Evaluations) snapshot.State)
+        let first, second =
+            Core.Ask.run ready.Costs step,
+            Core.Ask.run ready.Costs (method.Step (4000L - snapshot.Evaluations) snapshot.State)
         Expect.equal (bits second) (bits first) "the two steps differ"
         Expect.equal (bits (Core.Ask.run ready.Costs step)) (bits first) "one step answered twice differs"
         Expect.equal (bits snapshot.State) before "the state changed"
@@ -83,6 +133,8 @@ let tests =
             for kind, ready in problems do
                 testList $"{name}, {kind}" [
                     yield! facade method ready
-                    test "stepping a state twice gives equal results and leaves it unchanged" { purity ready (method.Create(ready.CoreProblem, Core.Key.ofSeed 1)) }
+                    test "stepping a state twice gives equal results and leaves it unchanged" {
+                        purity ready (method.Create(ready.CoreProblem, Core.Key.ofSeed 1))
+                    }
                 ]
     ]

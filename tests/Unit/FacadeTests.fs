@@ -13,12 +13,14 @@ let private refusals =
     [
         "startX[0] is NaN", problem (BilevelProblem(never, never, [ nan ], [ 0.0 ]))
         "startY must have", problem (BilevelProblem(never, never, [ 0.0 ], []))
-        "XSet has 2 entries", problem (BilevelProblem(never, never, [ 0.0 ], [ 0.0 ], XSet = boxed [ 0.0; 0.0 ] [ 1.0; 1.0 ]))
+        "XSet has 2 entries",
+        problem (BilevelProblem(never, never, [ 0.0 ], [ 0.0 ], XSet = boxed [ 0.0; 0.0 ] [ 1.0; 1.0 ]))
         "XSet.min[0] is 2", problem (BilevelProblem(never, never, [ 0.0 ], [ 0.0 ], XSet = boxed [ 2.0 ] [ 1.0 ]))
         "YSet.max[0] is NaN", problem (BilevelProblem(never, never, [ 0.0 ], [ 0.0 ], YSet = boxed [ 0.0 ] [ nan ]))
         "startY[0] is 0", problem (BilevelProblem(never, never, [ 0.0 ], [ 0.0 ], YSet = boxed [ 1.0 ] [ 2.0 ]))
         "startX lies outside", problem (BilevelProblem(never, never, [ 0.0 ], [ 0.0 ], XSet = FeasibleSet.Simplex()))
-        "radius of XSet", problem (BilevelProblem(never, never, [ 0.0 ], [ 0.0 ], XSet = FeasibleSet.Ball([ 0.0 ], -1.0)))
+        "radius of XSet",
+        problem (BilevelProblem(never, never, [ 0.0 ], [ 0.0 ], XSet = FeasibleSet.Ball([ 0.0 ], -1.0)))
         "YSet must be a box", problem (BilevelProblem(never, never, [ 0.0 ], [ 1.0 ], YSet = FeasibleSet.Simplex()))
         "XScale[0] is 0", problem (BilevelProblem(never, never, [ 0.0 ], [ 0.0 ], XScale = [| 0.0 |]))
         "XNames must have", problem (BilevelProblem(never, never, [ 0.0 ], [ 0.0 ], XNames = [| "a"; "b" |]))
@@ -37,31 +39,65 @@ let private refusals =
 let tests =
     testList "facade" [
         for index, (words, (problem, options)) in List.indexed refusals do
-            test $"wrong argument {index} is refused by name" { mentions words (thrown<ArgumentException>(fun () -> Bilevel.Solve(problem, options))).Message }
+            test $"wrong argument {index} is refused by name" {
+                mentions words (thrown<ArgumentException>(fun () -> Bilevel.Solve(problem, options))).Message
+            }
         for workers in [ 1; 3 ] do
             test $"a cancellation returns the answer so far, with {workers} workers" {
                 use source = new CancellationTokenSource()
                 let problem, calls = counting (simple ())
-                let cancelling = problem |> intercept (fun _ _ _ _ value -> (if calls.Value >= 5000L then source.Cancel()); value)
-                let result = Bilevel.SolveAsync(cancelling, SolveOptions(Method = penalty, Workers = workers), source.Token).Result
-                Expect.equal (result.StopReason, result.Evaluations) (StopReason.Cancelled, calls.Value) "reason and count"
+                let cancelling =
+                    problem
+                    |> intercept (fun _ _ _ _ value ->
+                        (if calls.Value >= 5000L then
+                             source.Cancel())
+                        value)
+                let result =
+                    Bilevel
+                        .SolveAsync(cancelling, SolveOptions(Method = penalty, Workers = workers), source.Token)
+                        .Result
+                Expect.equal
+                    (result.StopReason, result.Evaluations)
+                    (StopReason.Cancelled, calls.Value)
+                    "reason and count"
                 near 0.5 2.0 result.X[0]
             }
             test $"an exception reaches the caller with the answer so far, with {workers} workers" {
                 let problem, calls = counting (simple ())
-                let throwing = problem |> intercept (fun _ _ _ _ value -> if calls.Value >= 5000L then raise (TimeoutException "mine") else value)
-                let error = thrown<SolveException>(fun () -> Bilevel.Solve(throwing, SolveOptions(Method = penalty, Workers = workers)))
-                Expect.equal (error.InnerException.Message, error.PartialResult.Evaluations) ("mine", calls.Value) "cause and count"
+                let throwing =
+                    problem
+                    |> intercept (fun _ _ _ _ value ->
+                        if calls.Value >= 5000L then raise (TimeoutException "mine") else value)
+                let error =
+                    thrown<SolveException>(fun () ->
+                        Bilevel.Solve(throwing, SolveOptions(Method = penalty, Workers = workers)))
+                Expect.equal
+                    (error.InnerException.Message, error.PartialResult.Evaluations)
+                    ("mine", calls.Value)
+                    "cause and count"
                 near 0.5 2.0 error.PartialResult.X[0]
             }
         test "a time limit returns the answer so far, with advice" {
-            let result = Bilevel.Solve(simple (), SolveOptions(Method = penalty, MaxEvaluations = Int64.MaxValue, MaxTime = TimeSpan.FromMilliseconds 50.0))
+            let result =
+                Bilevel.Solve(
+                    simple (),
+                    SolveOptions(
+                        Method = penalty,
+                        MaxEvaluations = Int64.MaxValue,
+                        MaxTime = TimeSpan.FromMilliseconds 50.0
+                    )
+                )
             Expect.equal result.StopReason StopReason.TimeLimit "reason"
             mentions "Raise the limit" result.Advice
         }
         test "one worker means the calling thread" {
             let threads = Collections.Generic.HashSet()
-            simple () |> intercept (fun _ _ _ _ value -> threads.Add Environment.CurrentManagedThreadId |> ignore; value) |> solve |> ignore
+            simple ()
+            |> intercept (fun _ _ _ _ value ->
+                threads.Add Environment.CurrentManagedThreadId |> ignore
+                value)
+            |> solve
+            |> ignore
             Expect.sequenceEqual threads [ Environment.CurrentManagedThreadId ] "threads"
         }
         test "progress reports every iteration, and ends at the answer" {
@@ -73,21 +109,37 @@ let tests =
         test "a session takes values in any order, and refuses the wrong number" {
             let problem = simple ()
             use session = new BilevelSession(problem)
-            mentions "2 points" (thrown<ArgumentException>(fun () -> session.Tell [| 1.0 |]; null)).Message
+            mentions
+                "2 points"
+                (thrown<ArgumentException>(fun () ->
+                    session.Tell [| 1.0 |]
+                    null))
+                    .Message
             while not session.IsFinished do
                 for index, point in session.Ask() |> Seq.indexed |> Seq.rev |> List.ofSeq do
                     session.Tell(index, problem.EvaluateAsync(point).Result)
             same (solve problem) session.Result
         }
         test "no F# type shows in the facade" {
-            let members = typeof<Bilevel>.Assembly.GetExportedTypes() |> Seq.collect _.GetMembers() |> Seq.map string
-            Expect.isEmpty (members |> Seq.filter (fun text -> text.Contains "FSharp" || text.Contains "Zbo.Core")) "members"
+            let members =
+                typeof<Bilevel>.Assembly.GetExportedTypes() |> Seq.collect _.GetMembers() |> Seq.map string
+            Expect.isEmpty
+                (members |> Seq.filter (fun text -> text.Contains "FSharp" || text.Contains "Zbo.Core"))
+                "members"
         }
         test "the core runs alone, lazily, and prints well" {
             let calls = ref 0
-            let costs = Core.Costs.ofVectors (fun x y _ -> calls.Value <- calls.Value + 1; simpleUpper (x.ToArray()) (y.ToArray())) (fun x y _ -> square (y[0] - x[0]))
+            let costs =
+                Core.Costs.ofVectors
+                    (fun x y _ ->
+                        calls.Value <- calls.Value + 1
+                        simpleUpper (x.ToArray()) (y.ToArray()))
+                    (fun x y _ -> square (y[0] - x[0]))
             let problem = Core.Problem.from [| 0.0 |] [| 0.0 |]
-            let first = Core.Auto.create Core.Auto.defaults problem (Core.Key.ofSeed 0) |> Core.Solve.states 1000L costs |> Seq.head
+            let first =
+                Core.Auto.create Core.Auto.defaults problem (Core.Key.ofSeed 0)
+                |> Core.Solve.states 1000L costs
+                |> Seq.head
             Expect.equal (first.Evaluations, calls.Value) (2L, 1) "only the start was evaluated"
             mentions "x = [2]" (sprintf "%A" (Core.Solve.auto costs problem))
         }

@@ -7,27 +7,41 @@ open System.Runtime.Intrinsics
 open Expecto
 open Zbo.Core
 
-let private hashOf (values: float[]) = Convert.ToHexString(Security.Cryptography.SHA256.HashData(MemoryMarshal.AsBytes(ReadOnlySpan values)), 0, 8)
+let private hashOf (values: float[]) =
+    Convert.ToHexString(Security.Cryptography.SHA256.HashData(MemoryMarshal.AsBytes(ReadOnlySpan values)), 0, 8)
 
-let private directions () = hashOf (Array.collect (fun size -> Gaussian.direction size (Key.ofSeed size)) [| 1; 7; 16; 33; 10_000 |])
+let private directions () =
+    hashOf (Array.collect (fun size -> Gaussian.direction size (Key.ofSeed size)) [| 1; 7; 16; 33; 10_000 |])
 
 let private run () =
-    let cost (x: float[]) (y: float[]) = Vec.dot x x + Vec.dot x y + Vec.dot y y + y[0]
-    let method = Penalty.create Penalty.defaults (Problem.from (Array.create 37 1.0) (Array.create 37 1.0)) (Key.ofSeed 1)
+    let cost (x: float[]) (y: float[]) =
+        Vec.dot x x + Vec.dot x y + Vec.dot y y + y[0]
+    let method =
+        Penalty.create Penalty.defaults (Problem.from (Array.create 37 1.0) (Array.create 37 1.0)) (Key.ofSeed 1)
     hashOf (Solve.run 5000L (Costs.exact cost cost) method).X
 
 /// What a child process prints: the widths that it has, and its hashes.
-let print () = printf $"{Vector128.IsHardwareAccelerated} {Vector256.IsHardwareAccelerated}|{directions ()} {run ()}"
+let print () =
+    printf $"{Vector128.IsHardwareAccelerated} {Vector256.IsHardwareAccelerated}|{directions ()} {run ()}"
 
 let tests =
     testList "portability" [
-        for name, value in [ "DOTNET_EnableHWIntrinsic", "0"; "DOTNET_EnableAVX2", "0"; "DOTNET_EnableAVX512", "0"; "DOTNET_PreferredVectorBitWidth", "512" ] do
+        for name, value in
+            [
+                "DOTNET_EnableHWIntrinsic", "0"
+                "DOTNET_EnableAVX2", "0"
+                "DOTNET_EnableAVX512", "0"
+                "DOTNET_PreferredVectorBitWidth", "512"
+            ] do
             test $"the numbers are the same with {name}={value}" {
-                use child = new Tool.Running(AppContext.BaseDirectory, [ name, value ], "Unit.dll", [ "--print-hashes" ])
+                use child =
+                    new Tool.Running(AppContext.BaseDirectory, [ name, value ], "Unit.dll", [ "--print-hashes" ])
                 let parts = child.Finish().Output.Split '|'
                 Expect.equal parts[1] $"{directions ()} {run ()}" "the hashes"
-                if name.EndsWith "Intrinsic" then Expect.equal parts[0] "False False" "vectors are off"
-                if name.EndsWith "AVX2" then Expect.stringEnds parts[0] "False" "wide vectors are off"
+                if name.EndsWith "Intrinsic" then
+                    Expect.equal parts[0] "False False" "vectors are off"
+                if name.EndsWith "AVX2" then
+                    Expect.stringEnds parts[0] "False" "wide vectors are off"
             }
         test "an entry of a direction does not depend on its length" {
             let long = Gaussian.direction 100 (Key.ofSeed 1)

@@ -18,9 +18,13 @@ let private loadText (text: string) = load (Encoding.UTF8.GetBytes text) ""
 
 let private command = "command = [\"model\"]\n"
 
-let private plain = "# coût en €\n" + command + "[x]\nstart = [1, 2.5]\nmin = 0\nmax = [5, inf]\n[y]\nsize = 3\nstart = 4\n"
+let private plain =
+    "# coût en €\n"
+    + command
+    + "[x]\nstart = [1, 2.5]\nmin = 0\nmax = [5, inf]\n[y]\nsize = 3\nstart = 4\n"
 
-let private fromNumbers numbers = load (Encoding.UTF8.GetBytes(command + "[x]\nstart = \"début.txt\"\n[y]\nstart = 0\n")) numbers
+let private fromNumbers numbers =
+    load (Encoding.UTF8.GetBytes(command + "[x]\nstart = \"début.txt\"\n[y]\nstart = 0\n")) numbers
 
 let private mistakes = [
     plain.Replace("start = 4", "strat = 4"), "line 9: unknown key 'y.strat'. The nearest right key here is 'start'"
@@ -46,27 +50,52 @@ let private mistakes = [
 let tests =
     testList "problem files" [
         test "every encoding and line end gives the same problem" {
-            let encodings = [ UTF8Encoding false :> Encoding; UTF8Encoding true; Encoding.Unicode; Encoding.BigEndianUnicode; UnicodeEncoding(false, false); CodePagesEncodingProvider.Instance.GetEncoding 1252 ]
+            let encodings = [
+                UTF8Encoding false :> Encoding
+                UTF8Encoding true
+                Encoding.Unicode
+                Encoding.BigEndianUnicode
+                UnicodeEncoding(false, false)
+                CodePagesEncodingProvider.Instance.GetEncoding 1252
+            ]
             for encoding in encodings do
                 for ending in [ "\n"; "\r\n"; "\r" ] do
-                    let problem = (load (Array.append (encoding.GetPreamble()) (encoding.GetBytes(plain.Replace("\n", ending)))) "").Problem
+                    let problem =
+                        (load
+                            (Array.append (encoding.GetPreamble()) (encoding.GetBytes(plain.Replace("\n", ending))))
+                            "")
+                            .Problem
                     nearAll 0.0 [ 1.0; 2.5; 4.0; 4.0; 4.0 ] (Seq.append problem.StartX problem.StartY)
                     Expect.equal problem.XSet.Bounds.Max [| 5.0; infinity |] "the bounds"
         }
         for index, (text, words) in List.indexed mistakes do
-            test $"mistake {index} is refused with its cause" { mentions words (thrown<InputException>(fun () -> loadText text)).Message }
+            test $"mistake {index} is refused with its cause" {
+                mentions words (thrown<InputException>(fun () -> loadText text)).Message
+            }
         test "a file of numbers is read as people write it" {
             for numbers in [ "1\r\n2.5\r\n-3e0\r\n"; "1,2.5,-3"; "# start\n1; 2.5; -3D0"; "\"1\",\"2.5\",\"-3\"\n\n" ] do
                 nearAll 0.0 [ 1.0; 2.5; -3.0 ] (fromNumbers numbers).Problem.StartX
         }
         test "a file of numbers is not guessed at" {
-            mentions "line 2: '2,5' may have a decimal comma" (thrown<InputException>(fun () -> fromNumbers "1\n2,5\n")).Message
-            mentions "line 1: 'start' is not a number" (thrown<InputException>(fun () -> fromNumbers "start\n1\n")).Message
+            mentions
+                "line 2: '2,5' may have a decimal comma"
+                (thrown<InputException>(fun () -> fromNumbers "1\n2,5\n")).Message
+            mentions
+                "line 1: 'start' is not a number"
+                (thrown<InputException>(fun () -> fromNumbers "start\n1\n")).Message
         }
         test "a method's table sets its parameters" {
-            let file = loadText ("method = \"hessian\"\nnoise = \"seeded\"\nlower_noise = \"none\"\n" + plain + "[hessian]\npreset = \"zdsbaf\"\nouter_step = { first = 2, power = -1 }\n")
+            let file =
+                loadText (
+                    "method = \"hessian\"\nnoise = \"seeded\"\nlower_noise = \"none\"\n"
+                    + plain
+                    + "[hessian]\npreset = \"zdsbaf\"\nouter_step = { first = 2, power = -1 }\n"
+                )
             let method = file.Options.Method :?> HessianMethod
             Expect.equal (method.OuterStep.At 3, method.BatchSize.At 0) (0.5, 1.0) "the schedules"
-            Expect.equal (file.Problem.UpperNoise, file.Problem.LowerNoise) (NoiseKind.Seeded, NoiseKind.None) "the noise"
+            Expect.equal
+                (file.Problem.UpperNoise, file.Problem.LowerNoise)
+                (NoiseKind.Seeded, NoiseKind.None)
+                "the noise"
         }
     ]

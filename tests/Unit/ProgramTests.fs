@@ -17,16 +17,38 @@ let private parse (line: string) = Reply.Parse(line.AsSpan())
 
 let private replies =
     testList "replies" [
-        testPropertyWithConfig seeded "a number survives every way of printing it" (fun (NormalFloat value) (padding: byte) ->
-            let text (format: string) = value.ToString(format, CultureInfo.InvariantCulture)
-            for form in [ text "R"; text "E16"; (text "E16").Replace('E', 'D'); (text "e16").Replace("-", "−") ] do
-                let bare, tagged = parse (String(' ', int padding) + form + " \r"), parse $"{{\"id\": 7, \"value\": {form}}}"
-                Expect.equal (bare.Kind, bare.Value, tagged.Kind, tagged.Value, tagged.Id) (ReplyKind.Number, value, ReplyKind.Tagged, value, 7L) form)
-        testPropertyWithConfig seeded "a log line is never an answer" (fun (NonNull(text: string)) (NormalFloat value) ->
-            for line in [ $"log {text} {value}"; $"{value} seconds {text}"; $"{value} {value}" ] do
-                Expect.equal (parse line).Kind ReplyKind.Chatter line)
+        testPropertyWithConfig
+            seeded
+            "a number survives every way of printing it"
+            (fun (NormalFloat value) (padding: byte) ->
+                let text (format: string) =
+                    value.ToString(format, CultureInfo.InvariantCulture)
+                for form in [ text "R"; text "E16"; (text "E16").Replace('E', 'D'); (text "e16").Replace("-", "−") ] do
+                    let bare, tagged =
+                        parse (String(' ', int padding) + form + " \r"), parse $"{{\"id\": 7, \"value\": {form}}}"
+                    Expect.equal
+                        (bare.Kind, bare.Value, tagged.Kind, tagged.Value, tagged.Id)
+                        (ReplyKind.Number, value, ReplyKind.Tagged, value, 7L)
+                        form)
+        testPropertyWithConfig
+            seeded
+            "a log line is never an answer"
+            (fun (NonNull(text: string)) (NormalFloat value) ->
+                for line in [ $"log {text} {value}"; $"{value} seconds {text}"; $"{value} {value}" ] do
+                    Expect.equal (parse line).Kind ReplyKind.Chatter line)
         test "failures, Fortran's long exponent and the decimal comma" {
-            for line in [ "nan"; "-nan(ind)"; "NaN"; "-inf"; "Infinity"; "1.#INF"; "{\"id\":1,\"value\":NaN}"; "{\"id\":1,\"value\":null}"; "{\"id\":1,\"error\":\"no\"}" ] do
+            for line in
+                [
+                    "nan"
+                    "-nan(ind)"
+                    "NaN"
+                    "-inf"
+                    "Infinity"
+                    "1.#INF"
+                    "{\"id\":1,\"value\":NaN}"
+                    "{\"id\":1,\"value\":null}"
+                    "{\"id\":1,\"error\":\"no\"}"
+                ] do
                 Expect.isTrue ((parse line).Kind <> ReplyKind.Chatter && not (Double.IsFinite (parse line).Value)) line
             Expect.equal (parse "0.15-100").Value 0.15e-100 "no letter"
             for line in [ "1,5"; "-1,5e-3"; "{\"id\":1,\"value\":1,5}" ] do
@@ -42,16 +64,41 @@ let private programs =
                     Tool.isSolved finished
                     Expect.equal ((Tool.field "failedEvaluations" finished).GetInt32()) 0 "failures")
             }
-        for fault, words in [ "comma", "decimal comma"; "wrong-id", "with the id 6"; "twice", "two bare numbers"; "endless", "longer than the limit"; "broken", "licence server not found" ] do
-            test $"a {fault} program stops the run with the cause" { withFault fault "" (fun _ finished -> Tool.exits 1 finished; mentions words finished.Errors) }
+        for fault, words in
+            [
+                "comma", "decimal comma"
+                "wrong-id", "with the id 6"
+                "twice", "two bare numbers"
+                "endless", "longer than the limit"
+                "broken", "licence server not found"
+            ] do
+            test $"a {fault} program stops the run with the cause" {
+                withFault fault "" (fun _ finished ->
+                    Tool.exits 1 finished
+                    mentions words finished.Errors)
+            }
         test "a program that dies is started again" {
             withFault "mortal" "" (fun folder finished ->
                 Tool.isSolved finished
-                Expect.equal ((Tool.field "failedEvaluations" finished).GetInt32()) ((Tool.lines folder "pids").Length - 1) "one failure for each death")
+                Expect.equal
+                    ((Tool.field "failedEvaluations" finished).GetInt32())
+                    ((Tool.lines folder "pids").Length - 1)
+                    "one failure for each death")
         }
-        test "a timeout ends the process tree" { withFault "hangs" "timeout = 4" (fun folder finished -> Tool.isSolved finished; mentions "timeout" finished.Errors; Tool.noneIsLeft folder) }
-        test "no child outlives a normal end" { withFault "parent" "" (fun folder finished -> Tool.isSolved finished; Tool.noneIsLeft folder) }
-        test "a program has time to exit" { withFault "tidy" "" (fun folder _ -> Expect.hasLength (Tool.lines folder "tidied") 1 "it was cut short") }
+        test "a timeout ends the process tree" {
+            withFault "hangs" "timeout = 4" (fun folder finished ->
+                Tool.isSolved finished
+                mentions "timeout" finished.Errors
+                Tool.noneIsLeft folder)
+        }
+        test "no child outlives a normal end" {
+            withFault "parent" "" (fun folder finished ->
+                Tool.isSolved finished
+                Tool.noneIsLeft folder)
+        }
+        test "a program has time to exit" {
+            withFault "tidy" "" (fun folder _ -> Expect.hasLength (Tool.lines folder "tidied") 1 "it was cut short")
+        }
         test "silence gets a warning, and Ctrl+C ends the wait" {
             inFolder (fun folder ->
                 Tool.prepare folder "unflushed" ""
@@ -69,23 +116,34 @@ let private programs =
                 running.Interrupt()
                 let finished = running.Finish()
                 Tool.exits 130 finished
-                Expect.equal (Zbo.Checkpoint.Read(Path.Combine(folder, "run.zbo")).ToJson()) (finished.Output.Trim()) "the checkpoint"
+                Expect.equal
+                    (Zbo.Checkpoint.Read(Path.Combine(folder, "run.zbo")).ToJson())
+                    (finished.Output.Trim())
+                    "the checkpoint"
                 Expect.isGreaterThan ((Tool.field "iterations" finished).GetInt32()) 0 "iterations")
         }
         test "a command that is not there is named" {
             inFolder (fun folder ->
-                File.WriteAllText(Path.Combine(folder, "problem.toml"), "command = [\"no-such-model\"]\n" + Tool.variables)
+                File.WriteAllText(
+                    Path.Combine(folder, "problem.toml"),
+                    "command = [\"no-such-model\"]\n" + Tool.variables
+                )
                 let finished = Tool.run folder Tool.solveArguments
                 Tool.exits 1 finished
                 mentions "'no-such-model' cannot be started" finished.Errors)
         }
         test "each level can have its own command" {
-            withFault "upper" "lower_command = [\"python3\", \"box.py\", \"lower\"]" (fun folder finished -> Tool.isSolved finished; Expect.hasLength (Tool.lines folder "pids") 2 "programs")
+            withFault "upper" "lower_command = [\"python3\", \"box.py\", \"lower\"]" (fun folder finished ->
+                Tool.isSolved finished
+                Expect.hasLength (Tool.lines folder "pids") 2 "programs")
         }
         test "one-shot programs get a file, and each worker a folder" {
             withFault "one-shot" "mode = \"one-shot\"\nworkers = 2" (fun folder finished ->
                 Tool.isSolved finished
-                Expect.hasLength (Tool.lines folder "folders" |> Array.map (fun line -> line.Split(' ', 2)[1]) |> Array.distinct) 2 "folders"
+                Expect.hasLength
+                    (Tool.lines folder "folders" |> Array.map (fun line -> line.Split(' ', 2)[1]) |> Array.distinct)
+                    2
+                    "folders"
                 File.WriteAllText(Path.Combine(folder, "refuse"), "")
                 let refused = Tool.run folder Tool.solveArguments
                 Tool.exits 1 refused
@@ -93,7 +151,11 @@ let private programs =
         }
         test "the locale and the workers change nothing, and the trace ends at the answer" {
             withFault "plain" "" (fun folder plain ->
-                use german = Tool.startWith [ "LC_ALL", "de_DE.UTF-8"; "LANG", "de_DE.UTF-8" ] folder (Tool.solveArguments @ [ "--workers"; "3"; "--trace"; "trace" ])
+                use german =
+                    Tool.startWith
+                        [ "LC_ALL", "de_DE.UTF-8"; "LANG", "de_DE.UTF-8" ]
+                        folder
+                        (Tool.solveArguments @ [ "--workers"; "3"; "--trace"; "trace" ])
                 Expect.equal (german.Finish()).Output plain.Output "the result"
                 mentions $"""{(Tool.field "x" plain).GetRawText()}""" (Array.last (Tool.lines folder "trace")))
         }
@@ -114,7 +176,16 @@ let private programs =
         test "wrong arguments exit with 2 before any evaluation" {
             inFolder (fun folder ->
                 Tool.prepare folder "plain" ""
-                for extra in [ [ "--workers"; "0" ]; [ "--method"; "newton" ]; [ "--frobnicate" ]; [ "--trace"; "problem.toml" ]; [ "--report"; "no/such/folder.html" ]; [ "--checkpoint"; "box.py" ]; [ "--listen"; "nonsense" ] ] do
+                for extra in
+                    [
+                        [ "--workers"; "0" ]
+                        [ "--method"; "newton" ]
+                        [ "--frobnicate" ]
+                        [ "--trace"; "problem.toml" ]
+                        [ "--report"; "no/such/folder.html" ]
+                        [ "--checkpoint"; "box.py" ]
+                        [ "--listen"; "nonsense" ]
+                    ] do
                     Tool.exits 2 (Tool.run folder (Tool.solveArguments @ extra))
                 Tool.exits 2 (Tool.run folder [ "solve"; "missing.toml" ])
                 Expect.isEmpty (Tool.lines folder "pids") "programs started")

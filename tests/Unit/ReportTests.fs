@@ -11,7 +11,17 @@ let tests =
         test "names stay text in the page, the plots and the terminal" {
             let name = "<script>alert(1)</script> a_{b} \u001b[2J"
             let plain = simple ()
-            let result = solve (BilevelProblem(plain.Upper, plain.Lower, [ 0.0 ], [ 0.0 ], XNames = [| name |], XSet = boxed [ 0.0 ] [ 1.0 ]))
+            let result =
+                solve (
+                    BilevelProblem(
+                        plain.Upper,
+                        plain.Lower,
+                        [ 0.0 ],
+                        [ 0.0 ],
+                        XNames = [| name |],
+                        XSet = boxed [ 0.0 ] [ 1.0 ]
+                    )
+                )
             let page = Report.ToHtml result
             Expect.isFalse (page.Contains "<script") "a script in the page"
             mentions "&lt;script&gt;alert(1)&lt;/script&gt; a_{b}" page
@@ -20,24 +30,43 @@ let tests =
             Expect.isFalse (result.ToString().Contains '\u001b') "an escape in the summary"
         }
         test "the page stays small and needs no network, for many variables and evaluations" {
-            let problem = BilevelProblem(Objective(fun x y _ -> square (x[0] - 1.0) + y[0]), Objective(fun x y _ -> square (y[0] - x[0])), Array.zeroCreate<float> 8192, [ 0.0 ])
+            let problem =
+                BilevelProblem(
+                    Objective(fun x y _ -> square (x[0] - 1.0) + y[0]),
+                    Objective(fun x y _ -> square (y[0] - x[0])),
+                    Array.zeroCreate<float> 8192,
+                    [ 0.0 ]
+                )
             let page = Report.ToHtml(solveWith (PenaltyMethod(OuterStep = 1e-3)) 1_000_000 problem)
             Expect.isLessThan page.Length 250_000 "characters"
             mentions "the first 12 of 8192" page
             Expect.isFalse (page.Contains "src=" || page.Contains "href=" || page.Contains "url(http") "a link"
         }
-        test "a run that never evaluated has a report too" { mentions "budget ran out" (Report.ToHtml(solveWith (AutoMethod()) 1 (simple ()))) }
+        test "a run that never evaluated has a report too" {
+            mentions "budget ran out" (Report.ToHtml(solveWith (AutoMethod()) 1 (simple ())))
+        }
         test "zbo report makes from a checkpoint the page that solve made" {
             inFolder (fun folder ->
                 Tool.prepare folder "plain" ""
-                Tool.isSolved (Tool.run folder (Tool.solveArguments @ [ "--checkpoint"; "run.zbo"; "--report"; "live.html" ]))
+                Tool.isSolved (
+                    Tool.run folder (Tool.solveArguments @ [ "--checkpoint"; "run.zbo"; "--report"; "live.html" ])
+                )
                 Tool.exits 0 (Tool.run folder [ "report"; "run.zbo" ])
-                let page name = System.Text.RegularExpressions.Regex.Replace(File.ReadAllText(Path.Combine(folder, name)), "clipPath\\d+", "")
+                let page name =
+                    System.Text.RegularExpressions.Regex.Replace(
+                        File.ReadAllText(Path.Combine(folder, name)),
+                        "clipPath\\d+",
+                        ""
+                    )
                 Expect.equal (page "run.html") (page "live.html") "the pages")
         }
         test "the demo closes at least half of the gap" {
             inFolder (fun folder ->
-                let closed = System.Text.RegularExpressions.Regex.Match((Tool.run folder [ "demo" ]).Output, @"closes ([\d.]+)%")
+                let closed =
+                    System.Text.RegularExpressions.Regex.Match(
+                        (Tool.run folder [ "demo" ]).Output,
+                        @"closes ([\d.]+)%"
+                    )
                 Expect.isGreaterThan (float closed.Groups[1].Value) 50.0 "percent")
         }
     ]

@@ -1,4 +1,4 @@
-/// The public surface of the F# libraries, against a checked listing. The C# ones have an analyzer.
+/// The public surface of the F# libraries, against a checked listing. The facade has an analyzer.
 module Unit.Surface
 
 open System
@@ -9,20 +9,27 @@ open Expecto
 let private assemblies = [ typeof<Zbo.Core.Key>.Assembly; typeof<Zbo.Problems.ReadyProblem>.Assembly ]
 
 let private listing (assembly: Assembly) =
-    let generated = Text.RegularExpressions.Regex @"^(get_|set_|Equals$|GetHashCode$|CompareTo$|ToString$|Tags?$|Is[A-Z])"
-    let flags = BindingFlags.Public ||| BindingFlags.Instance ||| BindingFlags.Static ||| BindingFlags.DeclaredOnly
-    let short (text: string) = Text.RegularExpressions.Regex.Replace(text, @"(System|Microsoft\.FSharp|Zbo)\.(\w+\.)*|`\d", "")
-    let isListed (item: MemberInfo) = not (generated.IsMatch item.Name) || (item :? MethodInfo && item.Name.StartsWith "Is")
+    let generated =
+        Text.RegularExpressions.Regex @"^(get_|set_|Equals$|GetHashCode$|CompareTo$|ToString$|Tags?$|Is[A-Z])"
+    let flags =
+        BindingFlags.Public ||| BindingFlags.Instance ||| BindingFlags.Static ||| BindingFlags.DeclaredOnly
+    let short (text: string) =
+        Text.RegularExpressions.Regex.Replace(text, @"(System|Microsoft\.FSharp|Zbo)\.(\w+\.)*|`\d", "")
+    let isListed (item: MemberInfo) =
+        not (generated.IsMatch item.Name) || (item :? MethodInfo && item.Name.StartsWith "Is")
     [
         for owner in assembly.GetExportedTypes() |> Array.filter (fun owner -> owner.Name <> "Tags") do
             for item in owner.GetMembers flags |> Array.filter isListed -> short $"{owner}: {item}"
     ]
     |> List.sortWith (fun a b -> String.CompareOrdinal(a, b))
 
-let private fileOf (assembly: Assembly) = $"{assembly.GetName().Name}.surface.txt"
+let private fileOf (assembly: Assembly) =
+    $"{assembly.GetName().Name}.surface.txt"
 
 /// Rewrites the listings in a folder, after a deliberate addition.
-let write (folder: string) = for assembly in assemblies do File.WriteAllLines(Path.Combine(folder, fileOf assembly), listing assembly)
+let write (folder: string) =
+    for assembly in assemblies do
+        File.WriteAllLines(Path.Combine(folder, fileOf assembly), listing assembly)
 
 let tests =
     testList "surface" [

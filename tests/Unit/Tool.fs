@@ -11,8 +11,16 @@ type Finished = { Code: int; Output: string; Errors: string }
 
 type Running(folder: string, environment: (string * string) list, program: string, arguments: string list) =
     let info =
-        ProcessStartInfo("dotnet", Path.Combine(AppContext.BaseDirectory, program) :: arguments, WorkingDirectory = folder, RedirectStandardOutput = true, RedirectStandardError = true)
-    do for name, value in environment do info.Environment[name] <- value
+        ProcessStartInfo(
+            "dotnet",
+            Path.Combine(AppContext.BaseDirectory, program) :: arguments,
+            WorkingDirectory = folder,
+            RedirectStandardOutput = true,
+            RedirectStandardError = true
+        )
+    do
+        for name, value in environment do
+            info.Environment[name] <- value
     let child = Process.Start info
     let errors = Text.StringBuilder()
     do child.ErrorDataReceived.Add(fun line -> lock errors (fun () -> errors.AppendLine line.Data |> ignore))
@@ -23,9 +31,12 @@ type Running(folder: string, environment: (string * string) list, program: strin
 
     member _.HasExited = child.HasExited
 
-    member _.Kill() = child.Kill(); child.WaitForExit()
+    member _.Kill() =
+        child.Kill()
+        child.WaitForExit()
 
-    member _.Interrupt() = use signal = Process.Start("sh", [ "-c"; $"kill -INT {child.Id}" ]) in signal.WaitForExit()
+    member _.Interrupt() =
+        use signal = Process.Start("sh", [ "-c"; $"kill -INT {child.Id}" ]) in signal.WaitForExit()
 
     member this.Finish() =
         Expect.isTrue (child.WaitForExit 120_000) $"it did not end: {this.Errors}"
@@ -33,24 +44,32 @@ type Running(folder: string, environment: (string * string) list, program: strin
         { Code = child.ExitCode; Output = output.Result; Errors = this.Errors }
 
     interface IDisposable with
-        member _.Dispose() = if not child.HasExited then child.Kill true
+        member _.Dispose() =
+            if not child.HasExited then
+                child.Kill true
 
-let startWith environment folder arguments = new Running(folder, environment, "Zbo.Cli.dll", arguments)
+let startWith environment folder arguments =
+    new Running(folder, environment, "Zbo.Cli.dll", arguments)
 
 let start folder arguments = startWith [] folder arguments
 
-let run folder arguments = use running = start folder arguments in running.Finish()
+let run folder arguments =
+    use running = start folder arguments in running.Finish()
 
 let variables = "[x]\nstart = [0.5, 0]\n[y]\nstart = [0, 0]\n"
 
 /// Writes problem.toml for the sample black box with a fault, and any further top-level lines.
 let prepare (folder: string) (fault: string) (lines: string) =
     File.Copy(sample "box.py", Path.Combine(folder, "box.py"), true)
-    File.WriteAllText(Path.Combine(folder, "problem.toml"), $"command = [\"python3\", \"-S\", \"box.py\", \"{fault}\"]\n{lines}\n{variables}")
+    File.WriteAllText(
+        Path.Combine(folder, "problem.toml"),
+        $"command = [\"python3\", \"-S\", \"box.py\", \"{fault}\"]\n{lines}\n{variables}"
+    )
 
 let solveArguments = [ "solve"; "problem.toml"; "--json" ]
 
-let field (name: string) (finished: Finished) = JsonDocument.Parse(finished.Output).RootElement.GetProperty name
+let field (name: string) (finished: Finished) =
+    JsonDocument.Parse(finished.Output).RootElement.GetProperty name
 
 let exits code (finished: Finished) =
     Expect.equal finished.Code code finished.Errors
@@ -74,8 +93,13 @@ let waitFor (what: string) (condition: unit -> bool) =
 let noneIsLeft (folder: string) =
     let isAlive (pid: string) =
         try
-            if OperatingSystem.IsLinux() then not (File.ReadAllText($"/proc/{pid}/stat").Contains ") Z ") else not (Process.GetProcessById(int pid).HasExited)
-        with :? IOException | :? ArgumentException -> false
+            if OperatingSystem.IsLinux() then
+                not (File.ReadAllText($"/proc/{pid}/stat").Contains ") Z ")
+            else
+                not (Process.GetProcessById(int pid).HasExited)
+        with
+        | :? IOException
+        | :? ArgumentException -> false
     Expect.isNonEmpty (lines folder "pids") "no program was started"
     Threading.Thread.Sleep 200
     Expect.isEmpty (Array.filter isAlive (lines folder "pids")) "processes outlived zbo"

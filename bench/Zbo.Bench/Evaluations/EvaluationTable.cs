@@ -3,7 +3,7 @@ namespace Zbo.Bench;
 /// <summary>The evaluations that each method needs on the project's problems, as a Markdown table.</summary>
 internal static class EvaluationTable
 {
-    private const long AutoBudget = 300_000;
+    private const long AutoBudget = 150_000;
 
     /// <summary><paramref name="names"/> keeps the sets whose titles start so; none keeps both.</summary>
     public static void Print(string[] names, bool withRivals)

@@ -10,7 +10,7 @@ internal static class Scaling
         Console.WriteLine("| Method | n | Evaluations | µs an evaluation | ns an evaluation and variable | Peak MB |\n|---|--:|--:|--:|--:|--:|");
         foreach (var method in new[] { "penalty", "auto" })
         {
-            foreach (var (n, budget) in new[] { (10_000, 10_000), (100_000, 10_000), (1_000_000, 10_000), (100_000, 100_000) })
+            foreach (var (n, budget) in new[] { (10_000, 10_000), (100_000, 10_000), (1_000_000, 10_000), (10_000, 100_000) })
             {
                 Console.WriteLine(Processes.Run(Processes.Bench("scale", method, $"{n}", $"{budget}")).Output);
             }

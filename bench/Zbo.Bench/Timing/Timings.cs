@@ -17,7 +17,7 @@ internal static class Timings
     public static void Run(string[] arguments)
     {
         // In this process, since a generated project would not get its packages from Paket.
-        var job = Job.Default.WithToolchain(InProcessEmitToolchain.Instance).WithWarmupCount(5).WithIterationCount(6).WithIterationTime(TimeInterval.FromMilliseconds(200));
+        var job = Job.Default.WithToolchain(InProcessEmitToolchain.Instance).WithWarmupCount(6).WithIterationCount(10).WithIterationTime(TimeInterval.FromMilliseconds(200));
         Run(arguments, job, type => type != typeof(WaitingObjective));
 
         // These take seconds each, and waiting hardly varies.

@@ -60,13 +60,18 @@ public sealed class EvaluationBatch
     public void Report(int index, double value)
     {
         ArgumentOutOfRangeException.ThrowIfGreaterThanOrEqual((uint)index, (uint)Count, nameof(index));
-        var place = Place(index);
-        if (states[place] < Reported)
+        if (states[Place(index)] < Reported)
         {
-            Values[place] = value;
-            states[place] = Reported;
-            journal?.Append(firstOrdinal + place, value);
+            Record(index, value);
         }
+    }
+
+    internal void Record(int index, double value)
+    {
+        var place = Place(index);
+        Values[place] = value;
+        states[place] = Reported;
+        journal?.Append(firstOrdinal + place, value);
     }
 
     internal void Reset(Core.Batch batch, long ordinal, StoredValues? stored)

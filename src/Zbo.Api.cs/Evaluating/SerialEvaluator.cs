@@ -12,7 +12,7 @@ internal sealed class SerialEvaluator(Objective upper, Objective lower) : IEvalu
         for (var index = start; index < end && !cancellation.IsCancellationRequested; index++)
         {
             var point = batch.Begin(reader, index);
-            batch.Report(index, (point.Level.IsUpper ? upper : lower)(point.X, point.Y, point.Seed));
+            batch.Record(index, (point.Level.IsUpper ? upper : lower)(point.X, point.Y, point.Seed));
         }
     }
 }

@@ -10,7 +10,7 @@ namespace Zbo;
 internal sealed class ThreadEvaluator(SerialEvaluator serial, int workers) : IEvaluator, IDisposable
 {
     // A batch shorter than this is over before a helper could join it.
-    private const double ShareAboveMicroseconds = 40;
+    private const double ShareAboveMicroseconds = 40, ShareCheapAboveMicroseconds = 400;
 
     // Slower points are handed out one by one, so that no worker is left with a long tail.
     private const double ChunkBelowMicroseconds = 20;
@@ -27,10 +27,12 @@ internal sealed class ThreadEvaluator(SerialEvaluator serial, int workers) : IEv
     private int untimed;
     private double microsecondsPerPoint = double.PositiveInfinity;
 
+    private bool IsCheap => microsecondsPerPoint < 7;
+
     public void Evaluate(EvaluationBatch batch, CancellationToken cancellation)
     {
         var count = batch.Count;
-        var isShared = count > 1 && count * microsecondsPerPoint > ShareAboveMicroseconds;
+        var isShared = count > 1 && count * microsecondsPerPoint > (IsCheap ? ShareCheapAboveMicroseconds : ShareAboveMicroseconds);
         if (!isShared && ++untimed % TimeEvery != 0)
         {
             serial.Evaluate(batch, cancellation);
@@ -86,7 +88,8 @@ internal sealed class ThreadEvaluator(SerialEvaluator serial, int workers) : IEv
         Job? seen = null;
         while (!isDisposed)
         {
-            var until = Stopwatch.GetTimestamp() + spinTicks;
+            // Cheap points are shared only in large batches, which can wait for a wake-up; spinning would just slow the solver.
+            var until = Stopwatch.GetTimestamp() + (IsCheap ? 0 : spinTicks);
             while (current == seen && Stopwatch.GetTimestamp() < until)
             {
                 Thread.SpinWait(8);

@@ -6,33 +6,64 @@ type Ask<'T> =
     | Done of 'T
     | Evaluate of Batch * (float[] -> Ask<'T>)
 
+/// A continuation that can take on one more step.
+type internal IChain<'T> =
+    abstract Then: ('T -> Ask<'U>) -> (float[] -> Ask<'U>)
+
+/// Resumes, and then goes on. A further step joins `next` instead of wrapping the chain, so that an inner loop's
+/// batches cost one link each, however deep the loop is nested.
+[<Sealed>]
+type internal Chain<'S, 'T>(resume: float[] -> Ask<'S>, next: 'S -> Ask<'T>) =
+    inherit FSharpFunc<float[], Ask<'T>>()
+
+    static member Bind(ask: Ask<'S>, next: 'S -> Ask<'T>) : Ask<'T> =
+        match ask with
+        | Done result -> next result
+        | Evaluate(batch, resume) ->
+            match box resume with
+            | :? IChain<'S> as chain -> Evaluate(batch, chain.Then next)
+            | _ -> Evaluate(batch, Unchecked.unbox (Chain<'S, 'T>(resume, next)))
+
+    override _.Invoke(values: float[]) : Ask<'T> = Chain<'S, 'T>.Bind(resume values, next)
+
+    interface IChain<'T> with
+        member _.Then(last: 'T -> Ask<'U>) : float[] -> Ask<'U> =
+            Unchecked.unbox (Chain<'S, 'U>(resume, fun result -> Chain<'T, 'U>.Bind(next result, last)))
+
 /// Composing and answering asks.
 [<RequireQualifiedAccess>]
 module Ask =
     /// Goes on with the result.
-    let rec bind (next: 'T -> Ask<'U>) (ask: Ask<'T>) : Ask<'U> =
-        match ask with
-        | Done result -> next result
-        | Evaluate(batch, resume) -> Evaluate(batch, fun values -> bind next (resume values))
+    let bind (next: 'T -> Ask<'U>) (ask: Ask<'T>) : Ask<'U> = Chain<'T, 'U>.Bind(ask, next)
 
     /// Changes the result.
     let map (change: 'T -> 'U) (ask: Ask<'T>) : Ask<'U> = bind (change >> Done) ask
 
     /// The values of a batch.
-    let values (batch: Batch) : Ask<float[]> = if batch.Count = 0 then Done [||] else Evaluate(batch, Done)
+    let values (batch: Batch) : Ask<float[]> =
+        if batch.Count = 0 then Done [||] else Evaluate(batch, Done)
 
     /// The values at points that are in hand.
     let points (points: Point[]) : Ask<float[]> = values (Batch.ofPoints points)
 
     /// Runs independent asks side by side, merging their batches so that workers have more to share.
     let rec all (asks: Ask<'T>[]) : Ask<'T[]> =
-        let waiting = asks |> Array.choose (function Evaluate(batch, _) -> Some batch | Done _ -> None)
+        let waiting =
+            asks
+            |> Array.choose (function
+                | Evaluate(batch, _) -> Some batch
+                | Done _ -> None)
         let share (values: float[]) (start: int) (ask: Ask<'T>) =
             match ask with
             | Done _ -> ask, start
             | Evaluate(batch, resume) -> resume (Array.sub values start batch.Count), start + batch.Count
         if waiting.Length = 0 then
-            Done(asks |> Array.choose (function Done result -> Some result | Evaluate _ -> None))
+            Done(
+                asks
+                |> Array.choose (function
+                    | Done result -> Some result
+                    | Evaluate _ -> None)
+            )
         else
             Evaluate(Batch.concat waiting, fun values -> all (fst (Array.mapFold (share values) 0 asks)))
 

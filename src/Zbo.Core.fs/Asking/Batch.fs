@@ -21,7 +21,8 @@ module Batch =
     let ofPoints (points: Point[]) : Batch =
         let mutable uppers = 0
         for i in 0 .. points.Length - 1 do
-            if points[i].Level.IsUpper then uppers <- uppers + 1
+            if points[i].Level.IsUpper then
+                uppers <- uppers + 1
         let read = fun (i: int) -> points[i]
         { Count = points.Length; Uppers = uppers; Reader = fun () -> read }
 
@@ -44,7 +45,8 @@ module Batch =
                 let found = System.Array.BinarySearch(starts, index)
                 let part = if found >= 0 then found else ~~~found - 1
                 let struct (held, _) = current.Value
-                if held <> part then current.Value <- struct (part, batches[part].Reader())
+                if held <> part then
+                    current.Value <- struct (part, batches[part].Reader())
                 let struct (_, read) = current.Value
                 read (index - starts[part])
         { Count = Array.last starts; Uppers = batches |> Array.sumBy _.Uppers; Reader = reader }

@@ -100,9 +100,15 @@ module Assessment =
         | finite ->
             let struct (mean, deviation) = MathNet.Numerics.Statistics.Statistics.MeanStandardDeviation finite
             let error = deviation / sqrt (float finite.Length)
-            let quantile = MathNet.Numerics.Distributions.StudentT.InvCDF(0.0, 1.0, float (finite.Length - 1), 0.975)
+            let quantile =
+                MathNet.Numerics.Distributions.StudentT.InvCDF(0.0, 1.0, float (finite.Length - 1), 0.975)
             let answer = { assessment.Answer with UpperValue = mean }
-            { assessment with Answer = answer; StandardError = Some error; Margin = Some(quantile * error) }
+            {
+                assessment with
+                    Answer = answer
+                    StandardError = Some error
+                    Margin = Some(quantile * error)
+            }
 
 /// Working with any method.
 [<RequireQualifiedAccess>]

@@ -27,10 +27,12 @@ module Auto =
         match phase, settings.Goal with
         | Calibrating opening, goal -> Strategy.choose context goal opening
         | Modelled state, _ when state.IsSpent ->
-            QuadraticFollower.handOver state |> Ask.map (Option.map (fun resumed -> Smooth { resumed with Spent = spent }))
+            QuadraticFollower.handOver state
+            |> Ask.map (Option.map (fun resumed -> Smooth { resumed with Spent = spent }))
         | Modelled state, _ -> QuadraticFollower.step context.Task context.Tolerance context.Key state |> some Modelled
         | Smooth state, _ when state.Standing.IsNoiseLimited ->
-            Strategy.averaging context state.Frame (Appraisal.answer context.Task phase) state.Leader.Gained |> some id
+            Strategy.averaging context state.Frame (Appraisal.answer context.Task phase) state.Leader.Gained
+            |> some id
         | Smooth state, Goal.Minimum -> SmoothSearch.step context state |> some Smooth
         | Smooth state, goal -> SmoothSearch.inspect context goal.IsHypergradient state |> some Smooth
         | Averaging state, Goal.Minimum -> NoisySearch.step noisy state |> some Averaging

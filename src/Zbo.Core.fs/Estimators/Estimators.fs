@@ -42,7 +42,8 @@ module Site =
 [<RequireQualifiedAccess>]
 module Estimators =
     let private probe (signs: float list) (site: Site) (samples: int) (key: Key) : Probes =
-        if samples < 1 then invalidArg (nameof samples) "An estimate needs at least one sample."
+        if samples < 1 then
+            invalidArg (nameof samples) "An estimate needs at least one sample."
         {
             Key = key
             Scenario = 0
@@ -77,7 +78,13 @@ module Estimators =
             return { Mean = Probes.average probes block differences; Samples = Probes.survivors differences }
         }
 
-    let private hessianTimes (row: int, column: int) (site: Site) (vector: float[]) (samples: int) (key: Key) : Ask<Estimate<float[]>> =
+    let private hessianTimes
+        (row: int, column: int)
+        (site: Site)
+        (vector: float[])
+        (samples: int)
+        (key: Key)
+        : Ask<Estimate<float[]>> =
         ask {
             let! probes, bends = secondDifferences site samples key
             let inverse = (Probes.spreadOf probes column).Inverse
@@ -89,7 +96,11 @@ module Estimators =
             let survivors = Probes.survivors bends
             // Stein's identity has uuᵀ − I on the diagonal blocks.
             let identity = row = column && survivors > 0
-            let mean = if identity then Vec.addWeighted outer -(Probes.meanOfFinite bends) inverse scaled else outer
+            let mean =
+                if identity then
+                    Vec.addWeighted outer -(Probes.meanOfFinite bends) inverse scaled
+                else
+                    outer
             return { Mean = mean; Samples = survivors }
         }
 
@@ -104,10 +115,15 @@ module Estimators =
                     Probes.draw probes column sample right
                     for j in 0 .. columns.Length - 1 do
                         Vec.addScaledInto sum[j] sum[j] (bends[sample] * right[j]) left
-                        if row = column then sum[j][j] <- sum[j][j] - bends[sample]
+                        if row = column then
+                            sum[j][j] <- sum[j][j] - bends[sample]
             let survivors = Probes.survivors bends
-            let entry (i: int) (j: int) = sum[j][i] * rows[i] * columns[j] / float (max 1 survivors)
-            { Mean = Matrix<float>.Build.Dense(rows.Length, columns.Length, Func<_, _, _> entry); Samples = survivors }
+            let entry (i: int) (j: int) =
+                sum[j][i] * rows[i] * columns[j] / float (max 1 survivors)
+            {
+                Mean = Matrix<float>.Build.Dense(rows.Length, columns.Length, Func<_, _, _> entry)
+                Samples = survivors
+            }
         secondDifferences site samples key |> Ask.map assemble
 
     /// The gradient in x, from two evaluations a sample.
@@ -117,13 +133,16 @@ module Estimators =
     let gradientY (site: Site) (samples: int) (key: Key) : Ask<Estimate<float[]>> = gradient 1 site samples key
 
     /// The n × n Hessian block, from three evaluations a sample.
-    let hessianXX (site: Site) (samples: int) (key: Key) : Ask<Estimate<Matrix<float>>> = hessian (0, 0) site samples key
+    let hessianXX (site: Site) (samples: int) (key: Key) : Ask<Estimate<Matrix<float>>> =
+        hessian (0, 0) site samples key
 
     /// The m × m Hessian block.
-    let hessianYY (site: Site) (samples: int) (key: Key) : Ask<Estimate<Matrix<float>>> = hessian (1, 1) site samples key
+    let hessianYY (site: Site) (samples: int) (key: Key) : Ask<Estimate<Matrix<float>>> =
+        hessian (1, 1) site samples key
 
     /// The n × m cross block.
-    let hessianXY (site: Site) (samples: int) (key: Key) : Ask<Estimate<Matrix<float>>> = hessian (0, 1) site samples key
+    let hessianXY (site: Site) (samples: int) (key: Key) : Ask<Estimate<Matrix<float>>> =
+        hessian (0, 1) site samples key
 
     /// The xx block times a vector of length n, without forming the matrix.
     let hessianXXTimes (site: Site) (vector: float[]) (samples: int) (key: Key) : Ask<Estimate<float[]>> =

@@ -24,43 +24,68 @@ type internal Probes = {
 /// Evaluating Gaussian probes and summing their directions.
 [<RequireQualifiedAccess>]
 module internal Probes =
-    let seed (level: Level) (sample: Key) : int = Key.seed (Key.child (if level.IsUpper then 2 else 3) sample)
+    let seed (level: Level) (sample: Key) : int =
+        Key.seed (Key.child (if level.IsUpper then 2 else 3) sample)
 
     /// Writes u (block 0) or v (block 1) of a sample. Directions are drawn again whenever needed, never stored.
     let draw (probes: Probes) (block: int) (sample: int) (target: float[]) : unit =
         Gaussian.fill (probes.Key |> Key.child sample |> Key.child block) target
 
-    let spreadOf (probes: Probes) (block: int) : Spread = if block = 0 then probes.InX else probes.InY
+    let spreadOf (probes: Probes) (block: int) : Spread =
+        if block = 0 then probes.InX else probes.InY
 
-    let private reader (probes: Probes) (once: Probe[]) (each: Probe[]) () : int -> Point =
-        let buffer (spread: Spread) = Vec.zeros (if spread.Moves then spread.Radii.Length else 0)
+    /// Reads the shared points and then each sample's. It keeps the sample that it is in, since indices mostly rise.
+    [<Sealed>]
+    type private Reader(probes: Probes, once: Probe[], each: Probe[]) =
+        inherit FSharpFunc<int, Point>()
+        let buffer (spread: Spread) : float[] =
+            Vec.zeros (if spread.Moves then spread.Radii.Length else 0)
         let u, v, x, y = buffer probes.InX, buffer probes.InY, buffer probes.InX, buffer probes.InY
         let twoSided = each |> Array.exists (fun probe -> probe.Sign < 0.0)
-        let drawn, placed = ref -1, ref nan
         let upperShares, lowerShares = probes.IsOneScenario Upper, probes.IsOneScenario Lower
-        let seedOf (level: Level) (sample: int) =
-            let isShared = if level.IsUpper then upperShares else lowerShares
+        let mutable firstOfSample = -each.Length
+        let mutable upperSeed = 0
+        let mutable lowerSeed = 0
+        let mutable placedSign = nan
+        let mutable placed = probes.Origin
+
+        let seedOf (level: Level) (isShared: bool) (sample: int) : int =
             seed level (probes.Key |> Key.child (if isShared then 0 else sample) |> Key.child (2 + probes.Scenario))
-        fun index ->
+
+        let enter (sample: int) : unit =
+            if u.Length > 0 then
+                draw probes 0 sample u
+            if v.Length > 0 then
+                draw probes 1 sample v
+            firstOfSample <- once.Length + sample * each.Length
+            upperSeed <- seedOf Upper upperShares sample
+            lowerSeed <- seedOf Lower lowerShares sample
+            placedSign <- nan
+
+        override _.Invoke(index: int) : Point =
             if index < once.Length then
-                { Level = once[index].At; X = probes.Origin; Y = once[index].Around; Seed = seedOf once[index].At 0 }
+                {
+                    Level = once[index].At
+                    X = probes.Origin
+                    Y = once[index].Around
+                    Seed = seedOf once[index].At true 0
+                }
             else
-                let sample = (index - once.Length) / each.Length
-                let probe = each[index - once.Length - sample * each.Length]
-                if drawn.Value <> sample then
-                    draw probes 0 sample u
-                    draw probes 1 sample v
-                    drawn.Value <- sample
-                    placed.Value <- nan
-                let unmoved = not probes.InX.Moves || (probe.Sign = 0.0 && probes.InX.Bounds.IsNone)
-                if not unmoved && placed.Value <> probe.Sign then
-                    Spread.place probes.InX twoSided probes.Origin u probe.Sign x |> ignore
-                    placed.Value <- probe.Sign
+                if index < firstOfSample || index >= firstOfSample + each.Length then
+                    enter ((index - once.Length) / each.Length)
+                let probe = &each[index - firstOfSample]
+                if placedSign <> probe.Sign then
+                    placed <- Spread.place probes.InX twoSided probes.Origin u probe.Sign x
+                    placedSign <- probe.Sign
                 {
                     Level = probe.At
-                    X = if unmoved then probes.Origin else x
-                    Y = Spread.place probes.InY twoSided probe.Around v probe.Sign y
-                    Seed = seedOf probe.At sample
+                    X = placed
+                    Y =
+                        if v.Length = 0 then
+                            probe.Around
+                        else
+                            Spread.place probes.InY twoSided probe.Around v probe.Sign y
+                    Seed = if probe.At.IsUpper then upperSeed else lowerSeed
                 }
 
     /// The values, one row of the pattern's length for each sample.
@@ -72,8 +97,10 @@ module internal Probes =
             && Spread.isClear probes.InY probe.Around
         let shared = Array.map isShared probes.Pattern
         let onceAt, eachAt = Array.partition (Array.get shared) (Array.init shared.Length id)
-        let once, each = Array.map (Array.get probes.Pattern) onceAt, Array.map (Array.get probes.Pattern) eachAt
-        let uppers (pattern: Probe[]) = pattern |> Array.sumBy (fun probe -> if probe.At.IsUpper then 1 else 0)
+        let once, each =
+            Array.map (Array.get probes.Pattern) onceAt, Array.map (Array.get probes.Pattern) eachAt
+        let uppers (pattern: Probe[]) =
+            pattern |> Array.sumBy (fun probe -> if probe.At.IsUpper then 1 else 0)
         let inRows (values: float[]) =
             Array.init (probes.Samples * shared.Length) (fun index ->
                 let sample, column = index / shared.Length, index % shared.Length
@@ -85,21 +112,32 @@ module internal Probes =
             Ask.values {
                 Count = once.Length + probes.Samples * each.Length
                 Uppers = uppers once + probes.Samples * uppers each
-                Reader = reader probes once each
+                Reader = fun () -> unbox (Reader(probes, once, each))
             }
         if once.Length = 0 then asked else Ask.map inRows asked
 
     /// The mean of the finite numbers, or NaN if there is none.
     let meanOfFinite (numbers: float[]) : float =
-        match Array.filter Double.IsFinite numbers with
-        | [||] -> nan
-        | finite -> Array.average finite
+        let mutable sum = 0.0
+        let mutable count = 0.0
+        for number in numbers do
+            if Double.IsFinite number then
+                sum <- sum + number
+                count <- count + 1.0
+        sum / count
 
     /// How many samples did not fail.
-    let survivors (weights: float[]) : int = weights |> Array.sumBy (fun w -> if Double.IsFinite w then 1 else 0)
+    let survivors (weights: float[]) : int =
+        weights |> Array.sumBy (fun w -> if Double.IsFinite w then 1 else 0)
 
     /// Adds share·weight·direction to the sum for each sample that did not fail.
-    let accumulate (probes: Probes) (block: int) (share: float) (weights: float[]) (sum: float[], scratch: float[]) : unit =
+    let accumulate
+        (probes: Probes)
+        (block: int)
+        (share: float)
+        (weights: float[])
+        (sum: float[], scratch: float[])
+        : unit =
         for sample in 0 .. weights.Length - 1 do
             if Double.IsFinite weights[sample] then
                 draw probes block sample scratch

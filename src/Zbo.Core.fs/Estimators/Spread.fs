@@ -2,14 +2,13 @@ namespace Zbo.Core
 
 /// How far Gaussian probes reach along each variable of one block, and the box that they stay in.
 [<NoEquality; NoComparison>]
-type Spread =
-    internal {
-        Radii: float[]
-        /// One over each radius, and 0 for a variable that cannot move.
-        Inverse: float[]
-        Bounds: Box option
-        Moves: bool
-    }
+type Spread = internal {
+    Radii: float[]
+    /// One over each radius, and 0 for a variable that cannot move.
+    Inverse: float[]
+    Bounds: Box option
+    Moves: bool
+}
 
 /// Placing probes.
 [<RequireQualifiedAccess>]
@@ -37,7 +36,8 @@ module Spread =
     let internal isClear (spread: Spread) (origin: float[]) : bool =
         match spread.Bounds with
         | Some box when spread.Moves ->
-            let room (i: int) = min (origin[i] - box.Min[i]) (box.Max[i] - origin[i])
+            let room (i: int) =
+                min (origin[i] - box.Min[i]) (box.Max[i] - origin[i])
             Seq.forall (fun i -> room i >= Gaussian.Reach * spread.Radii[i]) (seq { 0 .. origin.Length - 1 })
         | _ -> true
 
@@ -68,5 +68,9 @@ module Spread =
 
     /// The two ends of a forward difference along one direction.
     let internal pair (spread: Spread) (origin: float[]) (direction: float[]) : struct (float[] * float[]) =
-        let start = if spread.Bounds.IsNone then origin else place spread false origin direction 0.0 (Vec.zeros origin.Length)
+        let start =
+            if spread.Bounds.IsNone then
+                origin
+            else
+                place spread false origin direction 0.0 (Vec.zeros origin.Length)
         struct (start, place spread false origin direction 1.0 (Vec.zeros origin.Length))

@@ -52,23 +52,32 @@ let inline private storeWidened (values: Vector256<float32>) (target: Span<float
     Vector256.StoreUnsafe(Vector256.WidenLower values, &MemoryMarshal.GetReference target, unativeint start)
     Vector256.StoreUnsafe(Vector256.WidenUpper values, &MemoryMarshal.GetReference target, unativeint (start + 4))
 
-/// Fills every whole block of the target, counting from the given block of the stream.
+/// Fills every whole block of the target, counting from the given block of the stream. In one loop each block would
+/// be a chain too long for the processor to overlap with the next; so three short loops work in the target itself.
 let private fillBlocks (key: Key) (firstBlock: int) (target: Span<float>) : unit =
+    let words = MemoryMarshal.Cast<float, Vector256<uint32>> target
+    let blocks = target.Length / BlockSize
     let high = word (uint32 (key.Bits >>> 32))
     let mutable counters = Vector256<uint32>.Indices + word (uint32 key.Bits + 8u * uint32 firstBlock)
-    let mutable start = 0
-    while start + BlockSize <= target.Length do
+    for block in 0 .. blocks - 1 do
         let shared = hash counters
-        let length = radius (hash (Vector256.Xor(shared, high)))
-        let turn = hash (shared + high + word 0x9E3779B9u)
+        words[4 * block] <- hash (Vector256.Xor(shared, high))
+        words[4 * block + 1] <- hash (shared + high + word 0x9E3779B9u)
+        counters <- counters + word 8u
+    for block in 0 .. blocks - 1 do
+        words[4 * block] <- (radius words[4 * block]).AsUInt32()
+    for block in 0 .. blocks - 1 do
+        let length, turn = words[4 * block].AsSingle(), words[4 * block + 1]
         // The angle covers half a circle, and the lowest bit chooses which half.
         let angle = Vector256.ConvertToSingle(turn.AsInt32()) * single 7.3145904e-10f
         let signed = Vector256.Xor(length, Vector256.ShiftLeft(turn, 31).AsSingle())
         let square = angle * angle
-        storeWidened (signed * cosine square) target start
-        storeWidened (length * sine angle square) target (start + 8)
-        counters <- counters + word 8u
-        start <- start + BlockSize
+        storeWidened (signed * cosine square) target (BlockSize * block)
+        storeWidened (length * sine angle square) target (BlockSize * block + 8)
+
+/// The blocks that are filled together: few enough to stay in the first-level cache.
+[<Literal>]
+let private Stretch = 64
 
 /// Room for one block on the stack.
 [<Struct; StructLayout(LayoutKind.Sequential, Size = 128)>]
@@ -77,7 +86,10 @@ type private Block = { mutable First: float }
 /// Overwrites the target with the key's direction. Entry i depends on the key and i alone.
 let fill (key: Key) (target: float[]) : unit =
     let whole = target.Length / BlockSize
-    if whole > 0 then fillBlocks key 0 (Span target)
+    let mutable first = 0
+    while first < whole do
+        fillBlocks key first (Span(target, first * BlockSize, min Stretch (whole - first) * BlockSize))
+        first <- first + Stretch
     let left = target.Length - whole * BlockSize
     if left > 0 then
         let mutable block = { First = 0.0 }

@@ -1,5 +1,7 @@
 namespace Zbo.Core
 
+open System.Runtime.CompilerServices
+
 /// A splittable source of randomness. What it yields depends on the key and a counter alone.
 [<Struct>]
 type Key = internal { Bits: uint64 }
@@ -17,13 +19,16 @@ module Key =
     let ofSeed (seed: int) : Key = { Bits = mix (uint64 seed + 0x6A09E667F3BCC909UL) }
 
     /// The key numbered `index` below this one, independent of its siblings.
+    [<MethodImpl(MethodImplOptions.AggressiveInlining)>]
     let child (index: int) (key: Key) : Key = { Bits = mix (key.Bits + (uint64 index + 1UL) * 0x9E3779B97F4A7C15UL) }
 
     /// A well-mixed non-negative 32-bit seed for an objective.
     let seed (key: Key) : int = int (key.Bits >>> 33)
 
     /// The seeds of the first `count` children.
-    let seeds (count: int) (key: Key) : int[] = Array.init count (fun i -> seed (child i key))
+    let seeds (count: int) (key: Key) : int[] =
+        Array.init count (fun i -> seed (child i key))
 
     /// A uniform number in [0, 1).
-    let uniform (key: Key) : float = float (key.Bits >>> 11) / 9007199254740992.0
+    let uniform (key: Key) : float =
+        float (key.Bits >>> 11) / 9007199254740992.0

@@ -4,14 +4,19 @@ module Zbo.Core.Vec
 
 open System
 open System.Numerics.Tensors
+open System.Runtime.CompilerServices
 open System.Runtime.InteropServices
 open System.Runtime.Intrinsics
 
 let inline private read (a: float[]) : ReadOnlySpan<float> = ReadOnlySpan a
 
-let private requireSameLength (a: float[]) (b: float[]) : unit =
+[<MethodImpl(MethodImplOptions.NoInlining)>]
+let private refuse (a: float[]) (b: float[]) : unit =
+    invalidArg (nameof b) $"The vectors have {a.Length} and {b.Length} entries."
+
+let inline private requireSameLength (a: float[]) (b: float[]) : unit =
     if a.Length <> b.Length then
-        invalidArg (nameof b) $"The vectors have {a.Length} and {b.Length} entries."
+        refuse a b
 
 let inline private load (a: float[]) (i: int) : Vector256<float> =
     Vector256.LoadUnsafe(&MemoryMarshal.GetArrayDataReference a, unativeint i)
@@ -97,6 +102,12 @@ let scale (factor: float) (a: float[]) : float[] =
 let multiply (a: float[]) (b: float[]) : float[] =
     let result = zeros a.Length
     TensorPrimitives.Multiply(read a, read b, Span result)
+    result
+
+/// The quotient entry by entry.
+let divide (a: float[]) (b: float[]) : float[] =
+    let result = zeros a.Length
+    TensorPrimitives.Divide(read a, read b, Span result)
     result
 
 /// The point that lies the given share of the way from a to b.

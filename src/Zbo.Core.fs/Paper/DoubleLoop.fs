@@ -46,13 +46,17 @@ module internal DoubleLoop =
         Output = Output.TailAverage
     }
 
-    let outerStep (loops: Loops) (k: int) : float = Schedule.positive "OuterStep" (loops.OuterStep k)
+    let outerStep (loops: Loops) (k: int) : float =
+        Schedule.positive "OuterStep" (loops.OuterStep k)
 
-    let innerStep (loops: Loops) (k: int) : float = Schedule.positive "InnerStep" (loops.InnerStep k)
+    let innerStep (loops: Loops) (k: int) : float =
+        Schedule.positive "InnerStep" (loops.InnerStep k)
 
-    let innerIterations (loops: Loops) (k: int) : int = Schedule.count "InnerIterations" (loops.InnerIterations k)
+    let innerIterations (loops: Loops) (k: int) : int =
+        Schedule.count "InnerIterations" (loops.InnerIterations k)
 
-    let batchSize (loops: Loops) (k: int) : int = Schedule.count "BatchSize" (loops.BatchSize k)
+    let batchSize (loops: Loops) (k: int) : int =
+        Schedule.count "BatchSize" (loops.BatchSize k)
 
     /// An inner loop. A step whose values fail undoes the step before it; four in a row give None.
     let inline descend
@@ -79,20 +83,31 @@ module internal DoubleLoop =
     let private isWild (start: float[]) (scale: float[] option) (point: float[]) : bool =
         not (Vec.largest point <= 1e8 * (1.0 + Vec.largest start + Vec.largest (defaultArg scale [||])))
 
-    let private advance (problem: Problem) (loops: Loops) (key: Key) (state: LoopState<'Inner>) (pass: Pass<'Inner>) : LoopState<'Inner> =
+    let private advance
+        (problem: Problem)
+        (loops: Loops)
+        (key: Key)
+        (state: LoopState<'Inner>)
+        (pass: Pass<'Inner>)
+        : LoopState<'Inner> =
         let step = state.Damping * outerStep loops state.Iteration
-        let next = if Vec.isFinite pass.Direction then Region.descend problem.XRegion step state.Leader pass.Direction else pass.Direction
+        let next =
+            if Vec.isFinite pass.Direction then
+                Region.descend problem.XRegion step state.Leader pass.Direction
+            else
+                pass.Direction
         if isWild problem.StartX problem.XScale next || isWild problem.StartY problem.YScale pass.Follower then
             { state with Diverged = true }
         else
             let stationarity = Vec.norm (Vec.subtract state.Leader next) / step
             let answer = { X = next; Y = pass.Follower; UpperValue = pass.Value; Stationarity = Some stationarity }
-            { state with
-                Leader = next
-                Inner = pass.Carried
-                Fallback = state.Leader
-                Damping = min 1.0 (1.25 * state.Damping)
-                Iterates = Iterates.add loops.Output key step state.Leader answer state.Iterates
+            {
+                state with
+                    Leader = next
+                    Inner = pass.Carried
+                    Fallback = state.Leader
+                    Damping = min 1.0 (1.25 * state.Damping)
+                    Iterates = Iterates.add loops.Output key step state.Leader answer state.Iterates
             }
 
     let private assess (problem: Problem) (key: Key) (described: Assessment) (allowed: int) : Ask<Assessment> =
@@ -125,7 +140,13 @@ module internal DoubleLoop =
             Inner = inner
             Fallback = problem.StartX
             Damping = 1.0
-            Iterates = Iterates.start { X = problem.StartX; Y = problem.StartY; UpperValue = opening.UpperAtStart; Stationarity = None }
+            Iterates =
+                Iterates.start {
+                    X = problem.StartX
+                    Y = problem.StartY
+                    UpperValue = opening.UpperAtStart
+                    Stationarity = None
+                }
             Diverged = false
         }
         let step (_: int64) (state: LoopState<'Inner>) =
@@ -134,7 +155,8 @@ module internal DoubleLoop =
                 let! found = pass (Key.child 0 stepKey) state.Iteration state.Leader state.Inner
                 let next =
                     match found with
-                    | Some found when Double.IsFinite found.Value -> advance problem loops (Key.child 1 stepKey) state found
+                    | Some found when Double.IsFinite found.Value ->
+                        advance problem loops (Key.child 1 stepKey) state found
                     | _ -> { state with Leader = state.Fallback; Damping = max 1e-9 (state.Damping / 2.0) }
                 return { next with Iteration = state.Iteration + 1 }
             }
@@ -142,8 +164,11 @@ module internal DoubleLoop =
             if state.Diverged then Some Stop.Diverged
             elif loops.Iterations = Some state.Iteration then Some Stop.IterationLimit
             else None
-        let described (state: LoopState<'Inner>) =
-            { Assessment.bare (current state) with Strategy = name; Parameters = shared @ parameters }
+        let described (state: LoopState<'Inner>) = {
+            Assessment.bare (current state) with
+                Strategy = name
+                Parameters = shared @ parameters
+        }
         {
             Problem = problem
             Key = key

@@ -36,24 +36,43 @@ module Hessian =
 
     /// The paper's baseline, ZDSBAF: a batch of one and a short inner loop, and so a short outer step.
     let zdsbaf: HessianSettings =
-        let loops = { defaults.Loops with BatchSize = Schedule.constant 1; OuterStep = Schedule.constant 1e-3 }
+        let loops = {
+            defaults.Loops with
+                BatchSize = Schedule.constant 1
+                OuterStep = Schedule.constant 1e-3
+        }
         { defaults with Loops = loops }
 
     /// The inner loop at x: `count` gradient steps on G of the given size. None if the black box kept failing.
-    let innerLoop (settings: HessianSettings) (problem: Problem) (x: float[]) (step: float, count: int) (key: Key) (start: float[]) : Ask<float[] option> =
+    let innerLoop
+        (settings: HessianSettings)
+        (problem: Problem)
+        (x: float[])
+        (step: float, count: int)
+        (key: Key)
+        (start: float[])
+        : Ask<float[] option> =
         let spread = Spread.uniform problem.YBox start.Length (snd settings.LowerRadii)
         let move (t: int) (y: float[]) =
             let sample = Key.child t key
             let v = Gaussian.direction y.Length (Key.child 1 sample)
             let struct (y0, y1) = Spread.pair spread y v
             let point = { Level = Lower; X = x; Y = y0; Seed = Probes.seed Lower sample }
-            let advance (q: float[]) = Problem.clampY problem (Vec.addWeighted y (-step * (q[1] - q[0])) spread.Inverse v)
+            let advance (q: float[]) =
+                Problem.clampY problem (Vec.addWeighted y (-step * (q[1] - q[0])) spread.Inverse v)
             struct ([| point; { point with Y = y1 } |], advance)
         DoubleLoop.descend count move start
 
     /// A variable that sits on its bound does not respond to x, so it takes no part in the adjoint. The inner loop's
     /// noise keeps lifting it off the bound, so the test is whether descent along that variable alone ends there.
-    let private pinned (settings: HessianSettings) (problem: Problem) (x: float[]) (y: float[]) (samples: int) (key: Key) : Ask<bool[]> =
+    let private pinned
+        (settings: HessianSettings)
+        (problem: Problem)
+        (x: float[])
+        (y: float[])
+        (samples: int)
+        (key: Key)
+        : Ask<bool[]> =
         match problem.YBox with
         | None -> Done(Array.create y.Length false)
         | Some box ->
@@ -62,36 +81,57 @@ module Hessian =
             let endsOnBound (j: int) =
                 let reach = min radius ((box.Max[j] - box.Min[j]) / 2.0)
                 let centre = min (box.Max[j] - reach) (max (box.Min[j] + reach) y[j])
-                let at (sign: float) = y |> Array.updateAt j (centre + sign * reach) |> Box.clamp box
+                let at (sign: float) =
+                    y |> Array.updateAt j (centre + sign * reach) |> Box.clamp box
                 let read (i: int) = { Level = Lower; X = x; Y = at (float (i % 3 - 1)); Seed = seeds[i / 3] }
                 let isBounded = box.Min[j] > -infinity || box.Max[j] < infinity
                 ask {
-                    let! q = Ask.values { Count = (if isBounded then 3 * seeds.Length else 0); Uppers = 0; Reader = fun () -> read }
-                    let mean (difference: float[] -> float) = Probes.meanOfFinite (q |> Array.chunkBySize 3 |> Array.map difference)
+                    let! q =
+                        Ask.values {
+                            Count = (if isBounded then 3 * seeds.Length else 0)
+                            Uppers = 0
+                            Reader = fun () -> read
+                        }
+                    let mean (difference: float[] -> float) =
+                        Probes.meanOfFinite (q |> Array.chunkBySize 3 |> Array.map difference)
                     let slope, bend = mean (fun q -> (q[2] - q[0]) / 2.0), mean (fun q -> q[2] + q[0] - 2.0 * q[1])
                     let best = centre - reach * slope / abs bend
                     return reach = 0.0 || best <= box.Min[j] || best >= box.Max[j]
                 }
             Ask.all (Array.init y.Length endsOnBound)
 
-    let private outerPass (settings: HessianSettings) (problem: Problem) (key: Key) (k: int) (x: float[]) (carried: Adjoined) : Ask<Pass<Adjoined> option> =
+    let private outerPass
+        (settings: HessianSettings)
+        (problem: Problem)
+        (key: Key)
+        (k: int)
+        (x: float[])
+        (carried: Adjoined)
+        : Ask<Pass<Adjoined> option> =
         let y, samples = carried.Response, DoubleLoop.batchSize settings.Loops k
         let inverse =
             Schedule.positive "InverseStep" (settings.InverseStep k),
             Schedule.count "InverseIterations" (settings.InverseIterations k)
         ask {
             let! held = pinned settings problem x y samples (Key.child 4 key)
-            let unlessHeld (values: float[]) = Array.map2 (fun isHeld value -> if isHeld then 0.0 else value) held values
-            let site (level: Level) (eta: float, mu: float) =
-                { Site.within problem level eta mu x y with
+            let unlessHeld (values: float[]) =
+                Array.map2 (fun isHeld value -> if isHeld then 0.0 else value) held values
+            let site (level: Level) (eta: float, mu: float) = {
+                Site.within problem level eta mu x y with
                     AlongY = Spread.ofRadii problem.YBox (unlessHeld (Array.create y.Length mu))
-                }
+            }
             let upper, lower = site Upper settings.UpperRadii, site Lower settings.LowerRadii
             let! adjoint = InverseHessian.solve upper lower inverse (Key.child 1 key) (unlessHeld carried.Adjoint)
-            let! probes, rises, value = Estimators.firstDifferences { upper with AlongY = Spread.still upper.AlongY } samples (Key.child 2 key)
+            let! probes, rises, value =
+                Estimators.firstDifferences { upper with AlongY = Spread.still upper.AlongY } samples (Key.child 2 key)
             and! cross = Estimators.hessianXYTimes lower adjoint samples (Key.child 3 key)
             let direction = Vec.subtract (Probes.average probes 0 rises) cross.Mean
-            let found = { Carried = { carried with Adjoint = adjoint }; Follower = y; Value = value; Direction = direction }
+            let found = {
+                Carried = { carried with Adjoint = adjoint }
+                Follower = y
+                Value = value
+                Direction = direction
+            }
             return if cross.Samples > 0 && Probes.survivors rises > 0 then Some found else None
         }
 

@@ -19,5 +19,6 @@ let solve (upper: Site) (lower: Site) (step: float, count: int) (key: Key) (star
                 Probes.draw slopeProbes 1 t direction
                 Vec.addWeightedInto z z (step * rises[t]) upper.AlongY.Inverse direction
         z
-    let slopes = Estimators.firstDifferences { upper with AlongX = Spread.still upper.AlongX } count (Key.child 0 key)
+    let slopes =
+        Estimators.firstDifferences { upper with AlongX = Spread.still upper.AlongX } count (Key.child 0 key)
     Ask.both slopes (Estimators.secondDifferences lower count (Key.child 1 key)) |> Ask.map descend

@@ -30,22 +30,41 @@ module Iterates =
             let share = newer.Weight / (older.Weight + newer.Weight)
             let a, b = older.Pooled, newer.Pooled
             let value = a.UpperValue + share * (b.UpperValue - a.UpperValue)
-            let mean = { b with X = Vec.between a.X b.X share; Y = Vec.between a.Y b.Y share; UpperValue = value }
+            let mean = {
+                b with
+                    X = Vec.between a.X b.X share
+                    Y = Vec.between a.Y b.Y share
+                    UpperValue = value
+            }
             { Pooled = mean; Weight = older.Weight + newer.Weight }
 
     /// Records a step of the given size that left `origin` and reached `answer`.
-    let add (output: Output) (key: Key) (step: float) (origin: float[]) (answer: Answer) (iterates: Iterates) : Iterates =
+    let add
+        (output: Output)
+        (key: Key)
+        (step: float)
+        (origin: float[])
+        (answer: Answer)
+        (iterates: Iterates)
+        : Iterates =
         let latest = { Pooled = answer; Weight = 1.0 }
         let counted = { iterates with Seen = iterates.Seen + 1 }
         match output with
         | Output.Last -> { counted with Recent = latest }
         // The horizon is unknown, so two pools take turns: each closes when it holds a third of all iterates.
-        | Output.TailAverage when 3.0 * iterates.Recent.Weight >= float iterates.Seen ->
-            { counted with Earlier = iterates.Recent; Recent = latest }
+        | Output.TailAverage when 3.0 * iterates.Recent.Weight >= float iterates.Seen -> {
+            counted with
+                Earlier = iterates.Recent
+                Recent = latest
+          }
         | Output.TailAverage -> { counted with Recent = merge iterates.Recent latest }
         | Output.RandomIterate ->
             let total = iterates.Recent.Weight + step
-            let drawn = if Key.uniform key * total < step then { answer with X = origin } else iterates.Recent.Pooled
+            let drawn =
+                if Key.uniform key * total < step then
+                    { answer with X = origin }
+                else
+                    iterates.Recent.Pooled
             { counted with Recent = { Pooled = drawn; Weight = total } }
 
     /// The answer so far.

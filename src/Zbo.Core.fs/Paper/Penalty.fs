@@ -59,7 +59,14 @@ module Penalty =
             struct (points, advance)
         DoubleLoop.descend count move start
 
-    let private outerBatch (settings: PenaltySettings) (problem: Problem) (x: float[]) (followers: Followers) (samples: int) (key: Key) : Ask<Estimate<float[]> * float> =
+    let private outerBatch
+        (settings: PenaltySettings)
+        (problem: Problem)
+        (x: float[])
+        (followers: Followers)
+        (samples: int)
+        (key: Key)
+        : Ask<Estimate<float[]> * float> =
         let y, z = followers.Penalised, followers.Plain
         let probes = {
             Key = key
@@ -70,13 +77,15 @@ module Penalty =
             InY = Spread.uniform None z.Length 0.0
             Pattern = [|
                 for sign in [ 0.0; 1.0 ] do
-                    for level, around in [ Upper, z; Lower, y; Lower, z ] -> { At = level; Around = around; Sign = sign }
+                    for level, around in [ Upper, z; Lower, y; Lower, z ] ->
+                        { At = level; Around = around; Sign = sign }
             |]
             IsOneScenario = fun level -> (Problem.noise level problem).IsExact
         }
         ask {
             let! q = Probes.values probes
-            let inline rise (sample: int) (column: int) = q[6 * sample + column + 3] - q[6 * sample + column]
+            let inline rise (sample: int) (column: int) =
+                q[6 * sample + column + 3] - q[6 * sample + column]
             // The listing prints z − y. The surrogate's gradient has y − z, and the printed sign diverges.
             let weights = Array.init samples (fun i -> rise i 0 + settings.Penalty * (rise i 1 - rise i 2))
             let estimate = { Mean = Probes.average probes 0 weights; Samples = Probes.survivors weights }
@@ -84,7 +93,14 @@ module Penalty =
         }
 
     /// The estimate of the surrogate's gradient, ∇F at z + λ(∇G at y − ∇G at z), from six evaluations a sample.
-    let hypergradient (settings: PenaltySettings) (problem: Problem) (x: float[]) (followers: Followers) (samples: int) (key: Key) : Ask<Estimate<float[]>> =
+    let hypergradient
+        (settings: PenaltySettings)
+        (problem: Problem)
+        (x: float[])
+        (followers: Followers)
+        (samples: int)
+        (key: Key)
+        : Ask<Estimate<float[]>> =
         outerBatch settings problem x followers samples key |> Ask.map fst
 
     /// The method.
@@ -99,8 +115,14 @@ module Penalty =
                 match! innerLoop settings problem x steps (Key.child 0 key) start with
                 | None -> return None
                 | Some followers ->
-                    let! gradient, value = outerBatch settings problem x followers (DoubleLoop.batchSize loops k) (Key.child 1 key)
-                    let found = { Carried = followers; Follower = followers.Plain; Value = value; Direction = gradient.Mean }
+                    let! gradient, value =
+                        outerBatch settings problem x followers (DoubleLoop.batchSize loops k) (Key.child 1 key)
+                    let found = {
+                        Carried = followers
+                        Follower = followers.Plain
+                        Value = value
+                        Direction = gradient.Mean
+                    }
                     return if gradient.Samples > 0 then Some found else None
             }
         let start = { Penalised = problem.StartY; Plain = problem.StartY }

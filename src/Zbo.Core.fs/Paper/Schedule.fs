@@ -12,10 +12,12 @@ module Schedule =
     let constant (value: 'T) : Schedule<'T> = fun _ -> value
 
     /// first·(k + 1)^exponent: a negative exponent decays, a positive one grows.
-    let power (first: float) (exponent: float) : Schedule<float> = fun k -> first * float (k + 1) ** exponent
+    let power (first: float) (exponent: float) : Schedule<float> =
+        fun k -> first * float (k + 1) ** exponent
 
     /// A real schedule rounded up, for lengths and batch sizes.
-    let counts (schedule: Schedule<float>) : Schedule<int> = fun k -> int (min 1e8 (ceil (schedule k)))
+    let counts (schedule: Schedule<float>) : Schedule<int> =
+        fun k -> int (min 1e8 (ceil (schedule k)))
 
     let internal positive (name: string) (value: float) : float =
         if value > 0.0 && value < infinity then

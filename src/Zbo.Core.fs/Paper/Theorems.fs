@@ -30,7 +30,8 @@ module Theorems =
     let private Overhead = 18.0
 
     let private check (constants: Smoothness) (epsilon: float) (n: int, m: int) : unit =
-        if not (epsilon > 0.0 && epsilon <= 1.0) then invalidArg (nameof epsilon) "epsilon must be above 0 and at most 1."
+        if not (epsilon > 0.0 && epsilon <= 1.0) then
+            invalidArg (nameof epsilon) "epsilon must be above 0 and at most 1."
         Schedule.count "n" n |> ignore
         Schedule.count "m" m |> ignore
         [

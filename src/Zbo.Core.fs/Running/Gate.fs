@@ -11,23 +11,22 @@ type internal Event<'State> =
 
 /// A method under the gate, which keeps the budget and the counts and retries failures. It is immutable.
 [<NoEquality; NoComparison>]
-type Run<'State> =
-    internal {
-        Method: Method<'State>
-        Budget: int64
-        /// The evaluations kept back for the assessment.
-        Reserved: int
-        Counts: Tally
-        Trouble: Trouble
-        Latest: 'State option
-        Steps: int
-        Pending: Ask<Event<'State>>
-        /// How many times in a row the pending batch has been a retry.
-        Retries: int
-        /// The step that the budget cut short and that budget, so that a larger one can take the step up again.
-        Parked: (Ask<Event<'State>> * int64) option
-        IsClosing: bool
-    }
+type Run<'State> = internal {
+    Method: Method<'State>
+    Budget: int64
+    /// The evaluations kept back for the assessment.
+    Reserved: int
+    Counts: Tally
+    Trouble: Trouble
+    Latest: 'State option
+    Steps: int
+    Pending: Ask<Event<'State>>
+    /// How many times in a row the pending batch has been a retry.
+    Retries: int
+    /// The step that the budget cut short and that budget, so that a larger one can take the step up again.
+    Parked: (Ask<Event<'State>> * int64) option
+    IsClosing: bool
+}
 
 /// Driving a method: `start`, then `tell` the values of `pending` until there is an `outcome`.
 [<RequireQualifiedAccess>]
@@ -38,7 +37,12 @@ module Gate =
             match seeds with
             | [] -> Done(Opened None)
             | seed :: others ->
-                let at (level: Level) = { Level = level; X = method.Problem.StartX; Y = method.Problem.StartY; Seed = seed }
+                let at (level: Level) = {
+                    Level = level
+                    X = method.Problem.StartX
+                    Y = method.Problem.StartY
+                    Seed = seed
+                }
                 ask {
                     let! values = Ask.points [| at Upper; at Lower |]
                     if Vec.isFinite values then
@@ -52,7 +56,12 @@ module Gate =
     let answer (run: Run<'State>) : Answer =
         match run.Latest with
         | Some state -> run.Method.Current state
-        | None -> { X = run.Method.Problem.StartX; Y = run.Method.Problem.StartY; UpperValue = nan; Stationarity = None }
+        | None -> {
+            X = run.Method.Problem.StartX
+            Y = run.Method.Problem.StartY
+            UpperValue = nan
+            Stationarity = None
+          }
 
     let private left (run: Run<'State>) : int64 =
         run.Budget - run.Counts.Calls - (if run.IsClosing then 0L else int64 run.Reserved)
@@ -69,23 +78,34 @@ module Gate =
             match run.Latest with
             | Some state when not (stop.IsFailed || stop.IsDiverged) -> run.Method.Assess allowed state
             | _ -> Done(assessment run)
-        { run with Pending = assessing |> Ask.map (fun found -> Assessed(stop, found)); IsClosing = true; Retries = 0 }
+        {
+            run with
+                Pending = assessing |> Ask.map (fun found -> Assessed(stop, found))
+                IsClosing = true
+                Retries = 0
+        }
 
-    let private reserve (run: Run<'State>) : Run<'State> =
-        { run with Reserved = run.Latest |> Option.map (run.Method.Reserve run.Budget) |> Option.defaultValue 0 }
+    let private reserve (run: Run<'State>) : Run<'State> = {
+        run with
+            Reserved = run.Latest |> Option.map (run.Method.Reserve run.Budget) |> Option.defaultValue 0
+    }
 
     let private enter (state: 'State) (run: Run<'State>) : Run<'State> =
         let entered = reserve { run with Latest = Some state }
         match run.Method.Verdict state with
         | Some stop -> close stop entered
-        | None -> { entered with Pending = run.Method.Step (max 0L (left entered)) state |> Ask.map Stepped }
+        | None -> {
+            entered with
+                Pending = run.Method.Step (max 0L (left entered)) state |> Ask.map Stepped
+          }
 
     /// Moves on until a batch that fits the budget is pending, or the run has ended.
     [<TailCall>]
     let rec private settle (run: Run<'State>) : Run<'State> =
         match run.Pending, run.Parked with
         | Evaluate(batch, _), _ when int64 batch.Count <= left run -> run
-        | Evaluate(batch, resume), _ when run.IsClosing -> settle { run with Pending = resume (Array.create batch.Count nan) }
+        | Evaluate(batch, resume), _ when run.IsClosing ->
+            settle { run with Pending = resume (Array.create batch.Count nan) }
         | Evaluate _, _ -> settle (close Stop.EvaluationLimit { run with Parked = Some(run.Pending, run.Budget) })
         | Done(Opened(Some opening)), _ -> settle (enter (run.Method.Init opening) run)
         | Done(Opened None), _ -> settle (close Stop.Failed run)
@@ -96,7 +116,8 @@ module Gate =
 
     /// Starts a run that makes at most `budget` evaluations.
     let start (budget: int64) (method: Method<'State>) : Run<'State> =
-        if budget < 1L then invalidArg "MaxEvaluations" $"MaxEvaluations is {budget}, but must be at least 1."
+        if budget < 1L then
+            invalidArg "MaxEvaluations" $"MaxEvaluations is {budget}, but must be at least 1."
         settle {
             Method = method
             Budget = budget
@@ -132,7 +153,8 @@ module Gate =
             invalidArg (nameof values) $"The batch has {batch.Count} points, but there are {values.Length} values."
         | Evaluate(batch, resume) ->
             let failed = Ledger.failedIndices values
-            let counts, trouble = Ledger.count batch failed.Length run.Counts, Ledger.record batch failed (run.Retries > 0) run.Trouble
+            let counts = Ledger.count batch failed.Length run.Counts
+            let trouble = Ledger.record batch failed (run.Retries > 0) run.Trouble
             if failed.Length = 0 then
                 settle { run with Counts = counts; Trouble = trouble; Pending = resume values; Retries = 0 }
             else

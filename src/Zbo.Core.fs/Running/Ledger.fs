@@ -40,7 +40,14 @@ module internal Ledger =
     }
 
     let failedIndices (values: float[]) : int[] =
-        if Vec.isFinite values then [||] else [| for i in 0 .. values.Length - 1 do if not (Double.IsFinite values[i]) then i |]
+        if Vec.isFinite values then
+            [||]
+        else
+            [|
+                for i in 0 .. values.Length - 1 do
+                    if not (Double.IsFinite values[i]) then
+                        i
+            |]
 
     let record (batch: Batch) (failed: int[]) (wasRetry: bool) (trouble: Trouble) : Trouble =
         if failed.Length = 0 && trouble.Credit = calm.Credit && trouble.Streaks.IsEmpty then
@@ -65,7 +72,12 @@ module internal Ledger =
                 else 0
             let describe (index: int) =
                 let point = batch.Reader () index
-                { FailedLevel = point.Level; FailedX = Array.copy point.X; FailedY = Array.copy point.Y; FailedSeed = point.Seed }
+                {
+                    FailedLevel = point.Level
+                    FailedX = Array.copy point.X
+                    FailedY = Array.copy point.Y
+                    FailedSeed = point.Seed
+                }
             {
                 Streaks = List.fold extend trouble.Streaks levels
                 Credit = Math.Clamp(trouble.Credit + earned, -8, calm.Credit)
@@ -78,4 +90,5 @@ module internal Ledger =
         && trouble.Streaks |> Map.exists (fun _ s -> s.Batches >= 40 || (s.Batches >= 8 && s.Points >= 1000))
 
     /// Whether a level was still failing when the run ended.
-    let isFailing (trouble: Trouble) : bool = trouble.Streaks |> Map.exists (fun _ streak -> streak.Batches >= 8)
+    let isFailing (trouble: Trouble) : bool =
+        trouble.Streaks |> Map.exists (fun _ streak -> streak.Batches >= 8)

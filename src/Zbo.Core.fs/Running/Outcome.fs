@@ -24,11 +24,13 @@ type Outcome = {
 
     /// The outcome in a few lines.
     member this.Summary: string =
-        let number (value: float) = value.ToString("G6", Globalization.CultureInfo.InvariantCulture)
+        let number (value: float) =
+            value.ToString("G6", Globalization.CultureInfo.InvariantCulture)
         let vector (values: float[]) =
             let rest = if values.Length > 8 then $"; … {values.Length} in all" else ""
             "[" + String.Join("; ", values |> Array.truncate 8 |> Array.map number) + rest + "]"
-        let margin = this.Assessment.Margin |> Option.filter ((<) 0.0) |> Option.fold (fun _ m -> " ± " + number m) ""
+        let margin =
+            this.Assessment.Margin |> Option.filter ((<) 0.0) |> Option.fold (fun _ m -> " ± " + number m) ""
         String.concat "\n" [
             $"{this.Stop} after {this.Tally.Calls} evaluations"
             $"ψ = {number this.UpperValue}{margin}"

@@ -9,14 +9,20 @@ module Solve =
     let private runs (budget: int64) (costs: Costs) (method: Method<'State>) : seq<Run<'State>> =
         let first = Gate.start budget method
         let next (run: Run<'State>) =
-            Gate.pending run |> Option.map (fun batch -> let told = Gate.tell (Ask.evaluate costs batch) run in told, told)
+            Gate.pending run
+            |> Option.map (fun batch -> let told = Gate.tell (Ask.evaluate costs batch) run in told, told)
         Seq.append [ first ] (Seq.unfold next first)
 
     /// The lazy sequence of states, from the start on. Evaluations are made as it is read, and again if it is reread.
     let states (budget: int64) (costs: Costs) (method: Method<'State>) : seq<Snapshot<'State>> =
-        let snapshot (run: Run<'State>) (state: 'State) =
-            { Index = Gate.iterations run; Evaluations = (Gate.tally run).Calls; Answer = Gate.answer run; State = state }
-        let isNew (before: Run<'State>, run: Run<'State>) = (Gate.state before).IsNone || Gate.iterations run > Gate.iterations before
+        let snapshot (run: Run<'State>) (state: 'State) = {
+            Index = Gate.iterations run
+            Evaluations = (Gate.tally run).Calls
+            Answer = Gate.answer run
+            State = state
+        }
+        let isNew (before: Run<'State>, run: Run<'State>) =
+            (Gate.state before).IsNone || Gate.iterations run > Gate.iterations before
         runs budget costs method
         |> Seq.pairwise
         |> Seq.filter isNew
@@ -27,13 +33,15 @@ module Solve =
         runs budget costs method |> Seq.pick Gate.outcome
 
     let private towards (goal: Goal) (costs: Costs) (problem: Problem) : Outcome =
-        Auto.create { Auto.defaults with Goal = goal } problem (Key.ofSeed 0) |> run (Problem.defaultBudget problem) costs
+        Auto.create { Auto.defaults with Goal = goal } problem (Key.ofSeed 0)
+        |> run (Problem.defaultBudget problem) costs
 
     /// Solves with Auto and the default budget.
     let auto (costs: Costs) (problem: Problem) : Outcome = towards Goal.Minimum costs problem
 
     /// Measures ∇ψ at the problem's start.
-    let hypergradient (costs: Costs) (problem: Problem) : Outcome = towards Goal.Hypergradient costs problem
+    let hypergradient (costs: Costs) (problem: Problem) : Outcome =
+        towards Goal.Hypergradient costs problem
 
     /// Finds the follower's answer to the problem's start.
     let respond (costs: Costs) (problem: Problem) : Outcome = towards Goal.Response costs problem

@@ -14,7 +14,10 @@ type internal Curvature =
 module internal Curvature =
     /// A matrix where that pays, and limited memory above.
     let ofDiagonal (diagonal: float[]) : Curvature =
-        if diagonal.Length <= Dense.Limit then Full(Dense.ofDiagonal diagonal) else Limited(diagonal, [])
+        if diagonal.Length <= Dense.Limit then
+            Full(Dense.ofDiagonal diagonal)
+        else
+            Limited(diagonal, [])
 
     /// The product with a vector. Apply it to the model once and keep the function: limited memory prepares terms.
     let times (curvature: Curvature) : float[] -> float[] =
@@ -36,18 +39,23 @@ module internal Curvature =
             let terms = lazy (List.foldBack extend secants [])
             fun vector -> apply terms.Value vector
 
-    let private masked (free: bool[]) (vector: float[]) : float[] = vector |> Array.mapi (fun i v -> if free[i] then v else 0.0)
+    let private masked (free: bool[]) (vector: float[]) : float[] =
+        vector |> Array.mapi (fun i v -> if free[i] then v else 0.0)
 
     /// The two-loop recursion of L-BFGS.
     let rec private inverse (diagonal: float[]) (secants: Secant list) (right: float[]) : float[] =
         match secants with
-        | [] -> Array.map2 (/) right diagonal
+        | [] -> Vec.divide right diagonal
         | { Along = s; Change = y } :: older ->
             let a = Vec.dot s right / Vec.dot s y
             let inner = inverse diagonal older (Vec.addScaled right -a y)
             Vec.addScaled inner (a - Vec.dot y inner / Vec.dot s y) s
 
-    let private conjugateGradients (multiply: float[] -> float[]) (precondition: float[] -> float[]) (right: float[]) : float[] =
+    let private conjugateGradients
+        (multiply: float[] -> float[])
+        (precondition: float[] -> float[])
+        (right: float[])
+        : float[] =
         let first = precondition right
         let enough = 1e-12 * Vec.dot right first
         let rec from (left: int) (solution: float[]) (residual: float[]) (direction: float[]) (size: float) =
@@ -69,18 +77,25 @@ module internal Curvature =
         | Full matrix -> Dense.solver free matrix
         | Limited(diagonal, secants) when Array.forall id free -> inverse diagonal secants
         | Limited(diagonal, secants) ->
-            masked free >> conjugateGradients (times curvature >> masked free) (inverse diagonal secants >> masked free)
+            masked free
+            >> conjugateGradients (times curvature >> masked free) (inverse diagonal secants >> masked free)
 
-    let private memory (size: int) : int = System.Math.Clamp(2_000_000 / size, 3, 40)
+    let private memory (size: int) : int =
+        System.Math.Clamp(2_000_000 / size, 3, 40)
 
     /// The BFGS update. A secant without positive curvature is blended with the model's own (Powell's damping).
     let update (along: float[]) (change: float[]) (curvature: Curvature) : Curvature =
         let predicted = times curvature along
         let expected, seen = Vec.dot along predicted, Vec.dot along change
-        let change = if seen > 1e-8 * expected then change else Vec.between predicted change (0.8 * expected / (expected - seen))
+        let change =
+            if seen > 1e-8 * expected then
+                change
+            else
+                Vec.between predicted change (0.8 * expected / (expected - seen))
         let bend = Vec.dot along change
         match curvature with
-        | _ when not (expected > 0.0 && bend > 0.0 && Vec.dot change change / bend < infinity && expected < infinity) -> curvature
+        | _ when not (expected > 0.0 && bend > 0.0 && Vec.dot change change / bend < infinity && expected < infinity) ->
+            curvature
         | Full matrix ->
             let updated (i: int) (row: float[]) =
                 Vec.addScaled (Vec.addScaled row (change[i] / bend) change) (-predicted[i] / expected) predicted
@@ -92,7 +107,7 @@ module internal Curvature =
     let resize (curvature: Curvature) : Curvature =
         match curvature with
         | Limited(diagonal, ({ Along = s; Change = y } :: _ as secants)) ->
-            let stiff = Vec.dot y (Array.map2 (/) y diagonal) / Vec.dot s y
+            let stiff = Vec.dot y (Vec.divide y diagonal) / Vec.dot s y
             let soft = Vec.dot s y / Vec.dot s (Vec.multiply diagonal s)
             Limited(Vec.scale (sqrt (stiff * soft)) diagonal, secants)
         | _ -> curvature

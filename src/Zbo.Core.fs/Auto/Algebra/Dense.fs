@@ -15,7 +15,8 @@ let init (rows: int) (columns: int) (entry: int -> int -> float) : float[][] =
 let ofDiagonal (diagonal: float[]) : float[][] =
     init diagonal.Length diagonal.Length (fun i j -> if i = j then diagonal[i] else 0.0)
 
-let diagonal (matrix: float[][]) : float[] = matrix |> Array.mapi (fun i row -> row[i])
+let diagonal (matrix: float[][]) : float[] =
+    matrix |> Array.mapi (fun i row -> row[i])
 
 let times (matrix: float[][]) (vector: float[]) : float[] = matrix |> Array.map (Vec.dot vector)
 
@@ -33,9 +34,14 @@ let mix (a: float) (first: float[][]) (b: float) (second: float[][]) : float[][]
 let scaled (scale: float[]) (matrix: float[][]) : float[][] =
     matrix |> Array.mapi (fun i row -> Vec.scale scale[i] (Vec.multiply row scale))
 
-let indicesOf (chosen: bool[]) : int[] = [| for i in 0 .. chosen.Length - 1 do if chosen[i] then i |]
+let indicesOf (chosen: bool[]) : int[] = [|
+    for i in 0 .. chosen.Length - 1 do
+        if chosen[i] then
+            i
+|]
 
-let pick (indices: int[]) (values: float[]) : float[] = Array.init indices.Length (fun k -> values[indices[k]])
+let pick (indices: int[]) (values: float[]) : float[] =
+    Array.init indices.Length (fun k -> values[indices[k]])
 
 /// The values at their indices in a vector of zeros.
 let scatter (size: int) (indices: int[]) (values: float[]) : float[] =
@@ -43,14 +49,16 @@ let scatter (size: int) (indices: int[]) (values: float[]) : float[] =
     Array.iter2 (Array.set result) indices values
     result
 
-let block (indices: int[]) (matrix: float[][]) : float[][] = indices |> Array.map (fun i -> pick indices matrix[i])
+let block (indices: int[]) (matrix: float[][]) : float[][] =
+    indices |> Array.map (fun i -> pick indices matrix[i])
 
 /// The eigenvalues of a symmetric matrix in rising order, and its eigenvectors as rows.
 let eigen (matrix: float[][]) : float[] * float[][] =
     let size = matrix.Length
     let largest = matrix |> Array.fold (fun most row -> max most (Vec.largest row)) 0.0
     if largest > 0.0 && largest < infinity then
-        let entry (i: int) (j: int) = (matrix[i][j] + matrix[j][i]) / (2.0 * largest)
+        let entry (i: int) (j: int) =
+            (matrix[i][j] + matrix[j][i]) / (2.0 * largest)
         let found = Matrix<float>.Build.Dense(size, size, Func<_, _, _> entry).Evd Symmetricity.Symmetric
         Array.init size (fun i -> largest * found.EigenValues[i].Real), found.EigenVectors.ToColumnArrays()
     else
@@ -62,7 +70,8 @@ let private ofEigen (values: float[]) (vectors: float[][]) : float[][] =
 /// A positive definite stand-in for a measured Hessian: √(M² + E²), where E is a sample of the measurement's error.
 /// Negative curvature is mirrored, and no direction is flatter than the error or than `least` on the diagonal.
 let positive (least: float[]) (error: float[][] option) (matrix: float[][]) : float[][] =
-    let noise (i: int) = error |> Option.fold (fun _ e -> abs (e[i][i])) 0.0
+    let noise (i: int) =
+        error |> Option.fold (fun _ e -> abs (e[i][i])) 0.0
     let size = matrix |> Array.mapi (fun i row -> sqrt (max least[i] (abs row[i] + noise i)))
     let toUnit = scaled (size |> Array.map (fun s -> 1.0 / s))
     let square (m: float[][]) = Array.map (times m) m
@@ -75,13 +84,15 @@ let positive (least: float[]) (error: float[][] option) (matrix: float[][]) : fl
             // One sample of the error is small in some directions by chance.
             let typical = 0.1 * Array.average (diagonal blur)
             squares |> Array.map (fun square -> sqrt (abs square + typical)), vectors
-    let floorOf (vector: float[]) = 1e-7 + Array.sum (vector |> Array.mapi (fun i v -> least[i] * (v / size[i]) ** 2.0))
+    let floorOf (vector: float[]) =
+        1e-7 + Array.sum (vector |> Array.mapi (fun i v -> least[i] * (v / size[i]) ** 2.0))
     scaled size (ofEigen (Array.map2 (fun value vector -> max (abs value) (floorOf vector)) values vectors) vectors)
 
 /// Factors a positive definite matrix on the free variables. The solutions are zero on the others.
 let solver (free: bool[]) (matrix: float[][]) : float[] -> float[] =
     let indices = indicesOf free
-    let factor (rows: float[][]) = Matrix<float>.Build.DenseOfColumnArrays(rows).Cholesky()
+    let factor (rows: float[][]) =
+        Matrix<float>.Build.DenseOfColumnArrays(rows).Cholesky()
     if indices.Length = 0 then
         fun right -> Vec.zeros right.Length
     else
@@ -92,4 +103,5 @@ let solver (free: bool[]) (matrix: float[][]) : float[] -> float[] =
                 factor part
             with :? ArgumentException ->
                 factor (positive (diagonal part |> Array.map (fun d -> 1e-9 * abs d + 1e-150)) None part)
-        fun right -> scatter free.Length indices (cholesky.Solve(Vector<float>.Build.Dense(pick indices right)).ToArray())
+        fun right ->
+            scatter free.Length indices (cholesky.Solve(Vector<float>.Build.Dense(pick indices right)).ToArray())

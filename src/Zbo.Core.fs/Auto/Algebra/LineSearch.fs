@@ -21,7 +21,8 @@ type internal Line = {
 module internal LineSearch =
     /// The lowest point found, or None if nothing lower was. A trial that fails gives None, and shortens the step.
     let search (line: Line) (attempt: float -> Ask<(float * 'T) option>) : Ask<Trial<'T> option> =
-        let bendAt (share: float) (height: float) = (height - line.Start - line.Slope * share) / (share * share)
+        let bendAt (share: float) (height: float) =
+            (height - line.Start - line.Slope * share) / (share * share)
         let rec refine (left: int) (best: Trial<'T>) (longest: float) =
             let bend = bendAt best.Share best.Height
             let vertex = if bend > 0.0 then -line.Slope / (2.0 * bend) else infinity

@@ -20,15 +20,18 @@ module internal Subproblem =
         let multiply = Curvature.times curvature
         let rec from (left: int) (step: float[]) (solvedOn: bool[]) =
             let slope = Vec.add gradient (multiply step)
-            let isFree (i: int) (g: float) = not ((step[i] <= steps.Min[i] && g >= 0.0) || (step[i] >= steps.Max[i] && g <= 0.0))
+            let isFree (i: int) (g: float) =
+                not ((step[i] <= steps.Min[i] && g >= 0.0) || (step[i] >= steps.Max[i] && g <= 0.0))
             let free = Array.mapi isFree slope
             if left = 0 || free = solvedOn then
                 step
             else
                 let newton = Vec.scale -1.0 (Curvature.solver free curvature slope)
                 let whole = Vec.add step newton
-                let room (i: int) (d: float) = ((if d > 0.0 then steps.Max[i] else steps.Min[i]) - step[i]) / d
-                let firstBound = newton |> Array.mapi room |> Array.fold (fun least t -> if t > 0.0 then min least t else least) 1.0
+                let room (i: int) (d: float) =
+                    ((if d > 0.0 then steps.Max[i] else steps.Min[i]) - step[i]) / d
+                let firstBound =
+                    newton |> Array.mapi room |> Array.fold (fun least t -> if t > 0.0 then min least t else least) 1.0
                 let now = height multiply gradient step
                 let lower =
                     [ 1.0; 0.5; 0.25; 0.1; firstBound * (1.0 + 1e-9); firstBound * 0.1; firstBound * 1e-3 ]
@@ -41,19 +44,25 @@ module internal Subproblem =
 
     /// The best step in a box of steps, which holds 0.
     let inBox (curvature: Curvature) (gradient: float[]) (steps: Box) : Proposal =
-        let freeAfter (step: float[]) = step |> Array.mapi (fun i s -> steps.Min[i] < s && s < steps.Max[i])
+        let freeAfter (step: float[]) =
+            step |> Array.mapi (fun i s -> steps.Min[i] < s && s < steps.Max[i])
         let newton = Vec.scale -1.0 (Curvature.solver (Array.create gradient.Length true) curvature gradient)
         let free = freeAfter newton
         if Array.forall id free then
             { Step = newton; Free = free; Gain = -0.5 * Vec.dot gradient newton }
         else
             let step = onFaces curvature gradient steps
-            { Step = step; Free = freeAfter step; Gain = -height (Curvature.times curvature) gradient step }
+            {
+                Step = step
+                Free = freeAfter step
+                Gain = -height (Curvature.times curvature) gradient step
+            }
 
     /// Accelerated projected gradients with restarts, for a set that offers only its projection.
     let private byProjection (region: Region) (x: float[]) (curvature: Curvature) (gradient: float[]) : Proposal =
         let multiply = Curvature.times curvature
-        let grow (v: float[]) (_: int) = multiply (Vec.scale (1.0 / Vec.norm v) v)
+        let grow (v: float[]) (_: int) =
+            multiply (Vec.scale (1.0 / Vec.norm v) v)
         let steepest = 1.2 * Vec.norm (List.fold grow (Gaussian.direction x.Length (Key.ofSeed 0)) [ 1..20 ])
         let rec from (left: int) (age: float) (previous: float[]) (step: float[]) =
             let ahead = Vec.between previous step (1.0 + age / (age + 3.0))
@@ -65,7 +74,11 @@ module internal Subproblem =
             else
                 from (left - 1) (if Vec.dot pull (Vec.subtract next step) < 0.0 then 0.0 else age + 1.0) step next
         let step = from 3000 0.0 (Vec.zeros x.Length) (Vec.zeros x.Length)
-        { Step = step; Free = Array.create x.Length true; Gain = max 0.0 (-height multiply gradient step) }
+        {
+            Step = step
+            Free = Array.create x.Length true
+            Gain = max 0.0 (-height multiply gradient step)
+        }
 
     /// The best step from x that stays in the region, whose box or hull is `bounds`.
     let inRegion (region: Region) (bounds: Box) (x: float[]) (curvature: Curvature) (gradient: float[]) : Proposal =

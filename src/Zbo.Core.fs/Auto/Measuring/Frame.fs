@@ -48,7 +48,8 @@ module internal Frame =
             else 1.0
         let guesses = Array.mapi guess start
         let usual = median guesses
-        let pooled (guess: float) = if guess < 30.0 * usual && usual < 30.0 * guess then usual else guess
+        let pooled (guess: float) =
+            if guess < 30.0 * usual && usual < 30.0 * guess then usual else guess
         defaultArg scale (Array.map pooled guesses)
 
     /// A box around the region. Probes keep to it, though only a box is a promise.
@@ -56,7 +57,10 @@ module internal Frame =
         match region with
         | Within box -> box
         | Simplex total -> { Min = Vec.zeros size; Max = Array.create size total }
-        | Ball(centre, radius) -> { Min = centre |> Array.map (fun c -> c - radius); Max = centre |> Array.map ((+) radius) }
+        | Ball(centre, radius) -> {
+            Min = centre |> Array.map (fun c -> c - radius)
+            Max = centre |> Array.map ((+) radius)
+          }
         | _ -> Box.unbounded size
 
     /// The frame before anything has been measured.
@@ -80,7 +84,8 @@ module internal Frame =
             FixedSeed = opening.OpeningSeed
         }
 
-    let texture (frame: Frame) (level: Level) : Texture = if level.IsUpper then frame.UpperTexture else frame.LowerTexture
+    let texture (frame: Frame) (level: Level) : Texture =
+        if level.IsUpper then frame.UpperTexture else frame.LowerTexture
 
     let withSwing (level: Level) (swing: float) (frame: Frame) : Frame =
         let changed = { texture frame level with Swing = swing }
@@ -88,12 +93,14 @@ module internal Frame =
         elif level.IsUpper then { frame with UpperTexture = changed }
         else { frame with LowerTexture = changed }
 
-    let isRandom (frame: Frame) (level: Level) : bool = (texture frame level).Type.IsSeeded || (texture frame level).Type.IsFresh
+    let isRandom (frame: Frame) (level: Level) : bool =
+        (texture frame level).Type.IsSeeded || (texture frame level).Type.IsFresh
 
     /// Whether a search needs averages from its first step. Faint fresh noise is at first no worse than rounding.
     let needsAveraging (frame: Frame) : bool =
         [ frame.UpperTexture; frame.LowerTexture ]
-        |> List.exists (fun found -> found.Type.IsSeeded || (found.Type.IsFresh && found.Roughness > 1e-6 * found.Swing))
+        |> List.exists (fun found ->
+            found.Type.IsSeeded || (found.Type.IsFresh && found.Roughness > 1e-6 * found.Swing))
 
     /// The noise in a difference of values near this one.
     let floor (frame: Frame) (level: Level) (value: float) : float =
@@ -116,19 +123,24 @@ module internal Frame =
 
     let xIndices (frame: Frame) : int[] = Array.init frame.XLength.Length id
 
-    let yIndices (frame: Frame) : int[] = Array.init frame.YLength.Length ((+) frame.XLength.Length)
+    let yIndices (frame: Frame) : int[] =
+        Array.init frame.YLength.Length ((+) frame.XLength.Length)
 
-    let allIndices (frame: Frame) : int[] = Array.init (frame.XLength.Length + frame.YLength.Length) id
+    let allIndices (frame: Frame) : int[] =
+        Array.init (frame.XLength.Length + frame.YLength.Length) id
 
     let length (frame: Frame) (index: int) : float =
-        if index < frame.XLength.Length then frame.XLength[index] else frame.YLength[index - frame.XLength.Length]
+        if index < frame.XLength.Length then
+            frame.XLength[index]
+        else
+            frame.YLength[index - frame.XLength.Length]
 
     /// The longest entry of a step, in lengths.
-    let extent (lengths: float[]) (step: float[]) : float = Vec.largest (Array.map2 (/) step lengths)
+    let extent (lengths: float[]) (step: float[]) : float = Vec.largest (Vec.divide step lengths)
 
     /// Whether a point has run off further than any sound problem goes.
     let isWild (lengths: float[]) (start: float[]) (point: float[]) : bool =
-        not (extent (Array.map2 (fun length from -> max (abs from) (Math.Clamp(length, 1.0, 100.0))) lengths start) (Vec.subtract point start) < 1e10)
+        not (Vec.largest point < 1e10 * max (Vec.largest start) (Math.Clamp(Vec.largest lengths, 1.0, 100.0)))
 
     /// A random move of about `share` lengths in every variable, that stays in the box.
     let direction (box: Box) (lengths: float[]) (share: float) (point: float[]) (key: Key) : float[] =
@@ -142,19 +154,23 @@ module internal Frame =
     /// The feasible x that a step leads to.
     let moveX (problem: Problem) (frame: Frame) (x: float[]) (step: float[]) : float[] =
         match problem.XRegion with
-        | Everywhere
         | Within _ -> Box.advance frame.XBounds x step
         | region -> Region.project region (Vec.add x step)
 
     /// The length of the gradient mapping, for a step short enough to feel only the active constraints.
     let stationarity (problem: Problem) (frame: Frame) (x: float[]) (gradient: float[]) : float =
         let extent = extent frame.XLength gradient
-        if extent > 0.0 then Vec.norm (Region.gradientMapping problem.XRegion (1e-4 / extent) x gradient) else 0.0
+        if extent > 0.0 then
+            Vec.norm (Region.gradientMapping problem.XRegion (1e-4 / extent) x gradient)
+        else
+            0.0
 
     /// Takes up measured lengths, within a factor of the present ones and never growing wider than the box.
     let relength (box: Box) (limit: float) (present: float[]) (measured: float[]) : float[] =
         present
         |> Array.mapi (fun i length ->
             let width = box.Max[i] - box.Min[i]
-            if width = 0.0 || Double.IsNaN measured[i] then length
-            else min (max width length) (Math.Clamp(measured[i], length / limit, length * limit)))
+            if width = 0.0 || Double.IsNaN measured[i] then
+                length
+            else
+                min (max width length) (Math.Clamp(measured[i], length / limit, length * limit)))

@@ -33,11 +33,21 @@ module internal LocalModel =
         { Scenarios = Fixed frame.FixedSeed; XShare = share; YShare = share; IsTwoSided = false }
 
     let axes (frame: Frame) (sounding: Sounding) (indices: int[]) : Axes =
-        let share (index: int) = if index < frame.XLength.Length then sounding.XShare else sounding.YShare
-        { Indices = indices; Radii = indices |> Array.map (fun i -> share i * Frame.length frame i) }
+        let share (index: int) =
+            if index < frame.XLength.Length then sounding.XShare else sounding.YShare
+        {
+            Indices = indices
+            Radii = indices |> Array.map (fun i -> share i * Frame.length frame i)
+        }
 
     /// One level's Hessian on some variables, or None if the point fails.
-    let hessian (frame: Frame) (anchor: Anchor) (sounding: Sounding) (indices: int[]) (isWanted: int -> int -> bool) : Ask<float[][] option> =
+    let hessian
+        (frame: Frame)
+        (anchor: Anchor)
+        (sounding: Sounding)
+        (indices: int[])
+        (isWanted: int -> int -> bool)
+        : Ask<float[][] option> =
         ask {
             match! Differences.slopes frame anchor (axes frame sounding indices) Central with
             | None -> return None
@@ -49,12 +59,20 @@ module internal LocalModel =
         }
 
     /// Measures the model at (x, y) with the adjoint w. A quadratic follower has no third derivatives to measure.
-    let measure (frame: Frame) (upper: Sounding, lower: Sounding) (isQuadratic: bool, chordShare: float) (x: float[], y: float[], w: float[]) : Ask<LocalModel option> =
+    let measure
+        (frame: Frame)
+        (upper: Sounding, lower: Sounding)
+        (isQuadratic: bool, chordShare: float)
+        (x: float[], y: float[], w: float[])
+        : Ask<LocalModel option> =
         let n = x.Length
         let jointOf (level: Level) (sounding: Sounding) (at: float[]) (isWanted: int -> int -> bool) =
             hessian frame (Stencil.anchor level sounding.Scenarios x at) sounding (Frame.allIndices frame) isWanted
-        let assemble (g: float[][]) (joint: float[][]) =
-            { Inner = g[n..] |> Array.map (fun row -> row[n..]); Coupling = g[.. n - 1] |> Array.map (fun row -> row[n..]); Joint = joint }
+        let assemble (g: float[][]) (joint: float[][]) = {
+            Inner = g[n..] |> Array.map (fun row -> row[n..])
+            Coupling = g[.. n - 1] |> Array.map (fun row -> row[n..])
+            Joint = joint
+        }
         let every (_: int) (_: int) = true
         if isQuadratic || Vec.largest w = 0.0 then
             Ask.both (jointOf Lower lower y (fun i j -> max i j >= n)) (jointOf Upper upper y every)
@@ -75,7 +93,8 @@ module internal LocalModel =
         Dense.positive (frame.XLength |> Array.map (fun l -> 1e-10 * frame.UpperTexture.Swing / (l * l))) error outer
 
     /// For each entry of x, how the follower's answer moves with it, given a solver for the follower's Hessian.
-    let response (solve: float[] -> float[]) (coupling: float[][]) : float[][] = coupling |> Array.map (solve >> Vec.scale -1.0)
+    let response (solve: float[] -> float[]) (coupling: float[][]) : float[][] =
+        coupling |> Array.map (solve >> Vec.scale -1.0)
 
     /// The derivative in x of a function whose gradient in (x, y) is given, when y follows x.
     let reduce (response: float[][]) (gradient: float[]) : float[] =

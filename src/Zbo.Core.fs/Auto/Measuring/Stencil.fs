@@ -30,11 +30,18 @@ module internal Stencil =
     [<Literal>]
     let private LargestBatch = 8192
 
-    let anchor (level: Level) (draws: Draws) (x: float[]) (y: float[]) : Anchor =
-        { Cost = level; AtX = x; AtY = y; Draws = draws; Known = None; Drag = None }
+    let anchor (level: Level) (draws: Draws) (x: float[]) (y: float[]) : Anchor = {
+        Cost = level
+        AtX = x
+        AtY = y
+        Draws = draws
+        Known = None
+        Drag = None
+    }
 
     /// An anchor on the frame's one scenario.
-    let plain (frame: Frame) (level: Level) (x: float[]) (y: float[]) : Anchor = anchor level (Fixed frame.FixedSeed) x y
+    let plain (frame: Frame) (level: Level) (x: float[]) (y: float[]) : Anchor =
+        anchor level (Fixed frame.FixedSeed) x y
 
     let along (index: int) (step: float) : Move = { First = index; By = step; Second = -1; AndBy = 0.0 }
 
@@ -53,11 +60,13 @@ module internal Stencil =
         let n, x, y = anchor.AtX.Length, Array.copy anchor.AtX, Array.copy anchor.AtY
         let set (index: int) (step: float) =
             if index >= n then
-                y[index - n] <- min frame.YBounds.Max[index - n] (max frame.YBounds.Min[index - n] (anchor.AtY[index - n] + step))
+                y[index - n] <-
+                    min frame.YBounds.Max[index - n] (max frame.YBounds.Min[index - n] (anchor.AtY[index - n] + step))
             elif index >= 0 then
                 x[index] <- min frame.XBounds.Max[index] (max frame.XBounds.Min[index] (anchor.AtX[index] + step))
         let dragged (move: Move) (drag: float[][]) =
-            let follow (index: int) (step: float) (y: float[]) = if index < 0 then y else Vec.addScaled y step drag[index]
+            let follow (index: int) (step: float) (y: float[]) =
+                if index < 0 then y else Vec.addScaled y step drag[index]
             anchor.AtY |> follow move.First move.By |> follow move.Second move.AndBy |> Box.clamp frame.YBounds
         let last = ref (along -1 0.0)
         fun index ->
@@ -68,7 +77,12 @@ module internal Stencil =
             set move.Second move.AndBy
             last.Value <- move
             let at = if anchor.Drag.IsSome then dragged move anchor.Drag.Value else y
-            { Level = anchor.Cost; X = x; Y = at; Seed = seed anchor.Draws (firstDraw + index / moves.Length) }
+            {
+                Level = anchor.Cost
+                X = x
+                Y = at
+                Seed = seed anchor.Draws (firstDraw + index / moves.Length)
+            }
 
     /// The mean value at the anchor, and the mean change at each move. Changes are taken within a scenario, so a
     /// failure costs one difference and spoils no other. A change that always failed is NaN.
@@ -89,11 +103,19 @@ module internal Stencil =
                             counts[k] <- counts[k] + 1.0
                 sums, counts
             let size = taken * width
-            Ask.values { Count = size; Uppers = (if anchor.Cost.IsUpper then size else 0); Reader = reader frame anchor asked (index * turn) }
+            Ask.values {
+                Count = size
+                Uppers = (if anchor.Cost.IsUpper then size else 0)
+                Reader = reader frame anchor asked (index * turn)
+            }
             |> Ask.map tally
         ask {
-            let! sums, counts = Ask.repeat ((draws + turn - 1) / turn) measure (Vec.zeros (moves.Length + 1), Vec.zeros (moves.Length + 1))
-            let means = Array.map2 (/) sums counts
+            let! sums, counts =
+                Ask.repeat
+                    ((draws + turn - 1) / turn)
+                    measure
+                    (Vec.zeros (moves.Length + 1), Vec.zeros (moves.Length + 1))
+            let means = Vec.divide sums counts
             return means[0], means[1..]
         }
 
@@ -108,4 +130,5 @@ module internal Stencil =
 
     /// The value at one point on the frame's scenario, or None if it failed.
     let value (frame: Frame) (level: Level) (x: float[]) (y: float[]) : Ask<float option> =
-        rows level (Fixed frame.FixedSeed) [| x, y |] |> Ask.map (fun rows -> Some rows[0].[0] |> Option.filter Double.IsFinite)
+        rows level (Fixed frame.FixedSeed) [| x, y |]
+        |> Ask.map (fun rows -> Some rows[0].[0] |> Option.filter Double.IsFinite)

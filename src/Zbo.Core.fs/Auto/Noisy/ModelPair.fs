@@ -20,7 +20,8 @@ type internal Reduced = {
 module internal ModelPair =
     /// A half counts for less the further from x it was measured.
     let private weight (frame: Frame) (x: float[]) (half: Half) : float =
-        half.Scenarios / (1.0 + (Frame.extent frame.XLength (Vec.subtract x half.Place) / 0.3) ** 2.0) ** 2.0
+        half.Scenarios
+        / (1.0 + (Frame.extent frame.XLength (Vec.subtract x half.Place) / 0.3) ** 2.0) ** 2.0
 
     let private mix (a: float) (first: LocalModel) (b: float) (second: LocalModel) : LocalModel = {
         Inner = Dense.mix a first.Inner b second.Inner
@@ -35,11 +36,23 @@ module internal ModelPair =
         | [ weaker; stronger ] ->
             let kept = 0.8 * weight frame fresh.Place weaker
             let total = kept + fresh.Scenarios
-            [ { fresh with Local = mix (kept / total) weaker.Local (fresh.Scenarios / total) fresh.Local; Scenarios = total }; stronger ]
+            [
+                {
+                    fresh with
+                        Local = mix (kept / total) weaker.Local (fresh.Scenarios / total) fresh.Local
+                        Scenarios = total
+                }
+                stronger
+            ]
         | fewer -> fresh :: fewer
 
     /// The mean of what is derived from the halves, and a sample of that mean's error.
-    let private pooled (frame: Frame) (x: float[]) (halves: Half list) (derive: LocalModel -> float[][]) : float[][] * float[][] option =
+    let private pooled
+        (frame: Frame)
+        (x: float[])
+        (halves: Half list)
+        (derive: LocalModel -> float[][])
+        : float[][] * float[][] option =
         match halves with
         | [ first; second ] ->
             let a, b = weight frame x first, weight frame x second
@@ -75,21 +88,36 @@ module internal ModelPair =
         | Some error ->
             let indices, solve = Dense.indicesOf free, Dense.solver free hessian
             let ratio = indices |> Array.map (fun i -> Dense.pick indices (solve error[i]))
-            let square (matrix: float[][]) = Array.map (Dense.times (Array.transpose matrix)) matrix
+            let square (matrix: float[][]) =
+                Array.map (Dense.times (Array.transpose matrix)) matrix
             let trace (matrix: float[][]) = abs (Array.sum (Dense.diagonal matrix))
             let second = square ratio
             sqrt (trace second / float (max 1 indices.Length)), trace (square (square second)) ** 0.125
 
     /// Measures one more half at (x, y), from `count` scenarios.
-    let measure (frame: Frame) (reach: Reach) (x: float[], y: float[], w: float[]) (count: int) (key: Key) : Ask<Half option> =
+    let measure
+        (frame: Frame)
+        (reach: Reach)
+        (x: float[], y: float[], w: float[])
+        (count: int)
+        (key: Key)
+        : Ask<Half option> =
         let sounding (index: int) (level: Level) =
             let draws = Drawn(Key.child index key, (if Sampling.isRepeatable frame level then 1 else count))
             Reach.forHessian frame reach level draws
         let upper, lower = sounding 0 Upper, sounding 1 Lower
         let shares = if Reach.isWide frame Lower then 2.0 * lower.XShare, 3.0 * lower.YShare else 0.1, 0.1
         ask {
-            let! verdicts = Ask.all [| for k in 2..3 -> Calibration.isQuadratic frame lower.Scenarios (x, y) shares (Key.child k key) |]
+            let! verdicts =
+                Ask.all [|
+                    for k in 2..3 -> Calibration.isQuadratic frame lower.Scenarios (x, y) shares (Key.child k key)
+                |]
             let isQuadratic = Array.forall id verdicts
-            let! model = LocalModel.measure frame (upper, lower) (isQuadratic, max lower.YShare (Reach.share frame reach (Lower, InY) Frame.SecondPower)) (x, y, w)
+            let! model =
+                LocalModel.measure
+                    frame
+                    (upper, lower)
+                    (isQuadratic, max lower.YShare (Reach.share frame reach (Lower, InY) Frame.SecondPower))
+                    (x, y, w)
             return model |> Option.map (fun local -> { Local = local; Scenarios = float count; Place = x })
         }

@@ -20,8 +20,16 @@ module internal Rounds =
         let solve = Curvature.solver undecided model
         let seen = Parts.variances solve found.Observed
         // A variance from a few groups is itself noisy, so it is pooled with earlier rounds.
-        let pooled = state.Variances |> Option.fold (Parts.map2 (fun now before -> 0.5 * now + 0.5 * min before (10.0 * now))) seen
-        { Solve = solve; Undecided = undecided; Signal = 2.0 * whole.Gain; Noise = Parts.total (Parts.map2 (/) pooled found.Observed.Counts); PerScenario = pooled }
+        let pooled =
+            state.Variances
+            |> Option.fold (Parts.map2 (fun now before -> 0.5 * now + 0.5 * min before (10.0 * now))) seen
+        {
+            Solve = solve
+            Undecided = undecided
+            Signal = 2.0 * whole.Gain
+            Noise = Parts.total (Parts.map2 (/) pooled found.Observed.Counts)
+            PerScenario = pooled
+        }
 
     /// The scenarios for a round, which the last round stretches or cuts to what is left.
     let plan (context: Context) (state: NoisyState) : Parts =
@@ -31,8 +39,18 @@ module internal Rounds =
     /// Tests the radii again, with an eighth of a round's evaluations.
     let retune (context: Context) (state: NoisyState) : Ask<NoisyState> =
         let repeats = min 2000.0 (min state.Effort (context.Left / 2.0) / 8.0 / Reach.cost state.Widths)
-        if state.Widths.IsEmpty || state.LastStride.IsNone && state.Effort = 0.0 || repeats < 2.0 && state.Total < 16.0 * Reach.cost state.Widths then
+        if
+            state.Widths.IsEmpty
+            || state.LastStride.IsNone && state.Effort = 0.0
+            || repeats < 2.0 && state.Total < 16.0 * Reach.cost state.Widths
+        then
             Done state
         else
-            Reach.retune state.Units (state.Position, state.Answer) (max 2 (int repeats)) (Key.child 0 context.Key) (fun _ -> true) state.Widths
+            Reach.retune
+                state.Units
+                (state.Position, state.Answer)
+                (max 2 (int repeats))
+                (Key.child 0 context.Key)
+                (fun _ -> true)
+                state.Widths
             |> Ask.map (fun widths -> { state with Widths = widths })

@@ -6,7 +6,8 @@ module internal Zbo.Core.Shrinkage
 type Blend = { Share: float; Remaining: float; IsTransient: bool }
 
 /// How many times its mean a sum of squares over this many variables can be by chance.
-let allowance (variables: int) : float = 1.0 + 4.5 * sqrt (2.0 / float (max 1 variables))
+let allowance (variables: int) : float =
+    1.0 + 4.5 * sqrt (2.0 / float (max 1 variables))
 
 /// A Kalman gain. While the step is far longer than error and noise explain, it is taken whole; after that, each
 /// round counts by its precision, which is averaging with the best weights.

@@ -67,7 +67,8 @@ module internal QuasiNewton =
         Warnings = if reply.IsUnbounded then [ Warning.FollowerUnbounded ] else []
     }
 
-    let value (state: QuasiNewton) : float = Adjoint.corrected state.Adjoint state.Reply state.UpperAtReply
+    let value (state: QuasiNewton) : float =
+        Adjoint.corrected state.Adjoint state.Reply state.UpperAtReply
 
     let blur (state: QuasiNewton) : float =
         Adjoint.blur state.Frame state.Care.IsPrecise state.Adjoint state.Reply state.UpperAtReply
@@ -78,7 +79,9 @@ module internal QuasiNewton =
         let accuracy = { Share = innerShare state.Care; Since = y; IsPrecise = state.Care.IsPrecise }
         let guess = Box.advance frame.YBounds y (Response.predict frame step state.Response)
         ask {
-            match! Follower.solve frame accuracy (Frame.extent frame.XLength step > 0.2) x [ guess; y ] state.Reply.Memory with
+            match!
+                Follower.solve frame accuracy (Frame.extent frame.XLength step > 0.2) x [ guess; y ] state.Reply.Memory
+            with
             | Some reply when not reply.IsUnbounded ->
                 let! upper = Stencil.value frame Upper x reply.Best
                 return upper |> Option.map (fun upper -> Adjoint.corrected state.Adjoint reply upper, (reply, upper))
@@ -87,20 +90,32 @@ module internal QuasiNewton =
 
     /// Solves the follower's problem again at the same x, with the present care.
     let resolve (state: QuasiNewton) : Ask<QuasiNewton> =
-        attempt state state.At |> Ask.map (Option.fold (fun kept (_, (reply, upper)) -> { kept with Reply = reply; UpperAtReply = upper }) state)
+        attempt state state.At
+        |> Ask.map (
+            Option.fold (fun kept (_, (reply, upper)) -> { kept with Reply = reply; UpperAtReply = upper }) state
+        )
 
     let moveTo (problem: Problem) (x: float[]) (reply: Reply, upper: float) (state: QuasiNewton) : QuasiNewton =
         let frame = Calibration.revised problem (x, reply.Best) reply.Memory.Diagonal state.Frame
         let isRelaxing = state.Successes >= 3 && not state.Care.IsQuick
-        { state with
-            Frame = frame
-            At = x
-            Reply = reply
-            UpperAtReply = upper
-            Response = Response.learn state.Frame (Vec.subtract x state.At) (Vec.subtract reply.Best state.Reply.Best) state.Response
-            Care = if not isRelaxing then state.Care elif state.Care.IsPrecise then Careful else Quick
-            Successes = if isRelaxing then 1 else state.Successes + 1
-            Standing = if Frame.isWild frame.XLength problem.StartX x then Ended Stop.Diverged else Searching
+        {
+            state with
+                Frame = frame
+                At = x
+                Reply = reply
+                UpperAtReply = upper
+                Response =
+                    Response.learn
+                        state.Frame
+                        (Vec.subtract x state.At)
+                        (Vec.subtract reply.Best state.Reply.Best)
+                        state.Response
+                Care =
+                    if not isRelaxing then state.Care
+                    elif state.Care.IsPrecise then Careful
+                    else Quick
+                Successes = if isRelaxing then 1 else state.Successes + 1
+                Standing = if Frame.isWild frame.XLength problem.StartX x then Ended Stop.Diverged else Searching
         }
 
     /// Measures the hypergradient, and lets the leader's model learn from it.
@@ -108,9 +123,12 @@ module internal QuasiNewton =
         let share = if state.Care.IsQuick then 0.3 else innerShare state.Care
         let learn (found: Sensitivity) =
             let gradient = found.Hypergradient
-            let rise (slope: float[]) (lengths: float[]) = Vec.norm (Vec.multiply slope lengths) / sqrt (float slope.Length)
+            let rise (slope: float[]) (lengths: float[]) =
+                Vec.norm (Vec.multiply slope lengths) / sqrt (float slope.Length)
             let swing = max (rise gradient state.Frame.XLength) (rise found.Solved.UpperSlope state.Frame.YLength)
-            let isFirst = state.Slope.IsNone && swing > 1e-3 * state.Frame.UpperTexture.Swing || swing > state.Frame.UpperTexture.Swing
+            let isFirst =
+                state.Slope.IsNone && swing > 1e-3 * state.Frame.UpperTexture.Swing
+                || swing > state.Frame.UpperTexture.Swing
             let learnt = {
                 state with
                     Frame = if isFirst then Frame.withSwing Upper swing state.Frame else state.Frame
@@ -121,13 +139,23 @@ module internal QuasiNewton =
                     Peak = Array.map2 (fun peak g -> max peak (abs g)) state.Peak gradient
             }
             learnt, found
-        Adjoint.hypergradient state.Frame (state.Care.IsPrecise, share) state.At state.Reply state.UpperAtReply state.Adjoint key
+        Adjoint.hypergradient
+            state.Frame
+            (state.Care.IsPrecise, share)
+            state.At
+            state.Reply
+            state.UpperAtReply
+            state.Adjoint
+            key
         |> Ask.map (Option.map learn)
 
     /// What a local model costs; infinite where matrices do not pay.
     let modelCost (state: QuasiNewton) : float =
         let n, m = state.At.Length, state.Reply.Best.Length
-        if n + m > Dense.Limit then infinity else LocalModel.cost (n, m) state.HasQuadraticFollower
+        if n + m > Dense.Limit then
+            infinity
+        else
+            LocalModel.cost (n, m) state.HasQuadraticFollower
 
     /// Replaces all that the secants taught by measured second derivatives. Gives ψ's Hessian as measured too.
     let survey (state: QuasiNewton) : Ask<QuasiNewton * float[][] option> =
@@ -141,14 +169,31 @@ module internal QuasiNewton =
                 if abs (log (natural / frame.XLength[i])) > log 30.0 then natural else frame.XLength[i]
             let surveyed = {
                 state with
-                    Frame = { frame with XLength = Frame.relength frame.XBounds 100.0 frame.XLength (Array.mapi lengthOf (Dense.diagonal outer)) }
+                    Frame = {
+                        frame with
+                            XLength =
+                                Frame.relength
+                                    frame.XBounds
+                                    100.0
+                                    frame.XLength
+                                    (Array.mapi lengthOf (Dense.diagonal outer))
+                    }
                     Reply = { reply with Memory = { reply.Memory with Hessian = Full inner; Debt = 0 } }
                     Response = Response.measured response
-                    Leader = { state.Leader with Outer = Some(Full(LocalModel.positiveOuter frame None outer)); Trust = max state.Leader.Trust 0.1 }
+                    Leader = {
+                        state.Leader with
+                            Outer = Some(Full(LocalModel.positiveOuter frame None outer))
+                            Trust = max state.Leader.Trust 0.1
+                    }
                     Surveyed = Some(state.At, model.Inner)
                     SpentSinceModel = 0.0
             }
             surveyed, Some outer
-        let soundings = LocalModel.close frame Upper state.UpperAtReply, LocalModel.close frame Lower reply.ProbedValue
-        LocalModel.measure frame soundings (state.HasQuadraticFollower, (snd soundings).YShare) (state.At, reply.Best, state.Adjoint.Weights)
+        let soundings =
+            LocalModel.close frame Upper state.UpperAtReply, LocalModel.close frame Lower reply.ProbedValue
+        LocalModel.measure
+            frame
+            soundings
+            (state.HasQuadraticFollower, (snd soundings).YShare)
+            (state.At, reply.Best, state.Adjoint.Weights)
         |> Ask.map (Option.map adopt >> Option.defaultValue ({ state with SpentSinceModel = 0.0 }, None))
