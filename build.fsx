@@ -134,19 +134,22 @@ let examples () : unit =
     dotnet [ "fsi"; "examples/ridge.fsx" ]
     dotnet (program tool [ "solve"; "examples/python/problem.toml" ])
 
-/// Runs the notebooks, and writes their .ipynb twins.
-let docs () : unit =
-    build solution
-    let output = Path.Combine(root, "artifacts", "notebooks")
+/// Runs the notebooks, and writes their .ipynb twins, or with `isCheck` fails if those are out of date.
+let docs (isCheck: bool) : unit =
+    build tool
+    let output = Directory.CreateDirectory(Path.Combine(root, "artifacts", "notebooks")).FullName
     for notebook in Directory.GetFiles(Path.Combine(root, "notebooks"), "*.fsx") do
-        let name = Path.GetFileNameWithoutExtension notebook
-        Directory.CreateDirectory output |> ignore
+        let twin = Path.ChangeExtension(notebook, ".ipynb")
+        let fresh = if isCheck then Path.Combine(output, Path.GetFileName twin) else twin
         runIn output "dotnet" [ "fsi"; notebook ]
-        dotnet [ "fsdocs"; "convert"; notebook; "--output"; Path.Combine("notebooks", name + ".ipynb") ]
+        dotnet [ "fsdocs"; "convert"; notebook; "--output"; fresh ]
+        if File.ReadAllText fresh <> File.ReadAllText twin then
+            eprintfn $"{twin} is out of date: run dotnet fsi build.fsx docs"
+            raise (StepFailed 1)
 
 let pack () : unit =
     restore.Force()
-    dotnet [ "pack"; solution; "-c"; "Release"; "-v"; "quiet"; "--nologo"; "-o"; "artifacts/packages" ]
+    dotnet [ "pack"; "Packages.slnf"; "-c"; "Release"; "-v"; "quiet"; "--nologo"; "-o"; "artifacts/packages" ]
     printfn "The packages are in artifacts/packages."
 
 let targets: (string * string * (string list -> unit)) list = [
@@ -161,7 +164,7 @@ let targets: (string * string * (string list -> unit)) list = [
     "lint", "check format and style", (fun _ -> lint ())
     "format", "format all code", (fun _ -> format ())
     "examples", "run the examples", (fun _ -> examples ())
-    "docs", "run the notebooks and write their .ipynb files", (fun _ -> docs ())
+    "docs", "run the notebooks and write their .ipynb files", List.contains "--check" >> docs
     "surface",
     "rewrite the listings of the F# libraries' public surface",
     (fun _ -> run unitTests [ "--write-surface"; "tests/Unit/samples" ])

@@ -27,7 +27,7 @@ let private accuracy = [
             InverseStep = 5e-5,
             InverseIterations = 1000.0
         ),
-        4_000_000
+        7_000_000
     ]
     for name, method, budget in tuned do
         for kind, problem, target, share in
