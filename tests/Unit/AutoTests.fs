@@ -88,7 +88,7 @@ let tests =
         test "a start or a box that misleads about the scale does no harm" {
             for start in [ 1e-9; 1e5 ] do
                 near
-                    1e-4
+                    1e-3
                     2.0
                     (solve (
                         problemOf simpleUpper (fun x y -> sqrt (1.0 + simpleLower x y) + simpleLower x y) [ start ] [

@@ -62,7 +62,7 @@ internal static class ClusterSpeed
             }
 
             var started = Stopwatch.GetTimestamp();
-            Bilevel.Solve(Problem, new SolveOptions { Evaluator = cluster, MaxEvaluations = 8000 });
+            Bilevel.Solve(Problem, new SolveOptions { Evaluator = cluster, MaxEvaluations = 5000 });
             return Stopwatch.GetElapsedTime(started).TotalSeconds;
         }
         finally

@@ -1,23 +1,25 @@
 using System.Diagnostics;
-using System.Text.Json;
 
 namespace Zbo.Bench;
 
 /// <summary>What the tool adds to an external program's own time, and how fast it starts.</summary>
 internal static class ToolCost
 {
-    private const int Calls = 300_000;
+    private const int Calls = 30_000;
 
     public static void Print()
     {
-        var folder = Directory.CreateTempSubdirectory("zbo-bench-");
-        var file = Path.Combine(folder.FullName, "problem.toml");
-        File.WriteAllText(file, $"command = {JsonSerializer.Serialize(Processes.Bench("echo"))}\nmethod = \"penalty\"\n[x]\nsize = 10\nstart = 0.123456789\n[y]\nsize = 10\nstart = 0.987654321\n");
-        double Solve(int budget) => Processes.Run(Processes.Tool("solve", file, "--json", "--max-evaluations", $"{budget}")).Seconds;
-        var through = Scoring.Median(Enumerable.Range(0, 3).Select(_ => (Solve(Calls + 1000) - Solve(1000)) / Calls * 1e6));
-        var bare = Scoring.Median(Enumerable.Range(0, 3).Select(_ => RoundTrip()));
-        folder.Delete(recursive: true);
-        Console.WriteLine($"An evaluation through zbo takes {through:F1} µs, and a bare round trip to the same program {bare:F1} µs: zbo's share is {through - bare:F1} µs.");
+        // Wall time here is mostly the system waking two processes in turn, so the measure is this process's own processor time.
+        var spec = new Cli.ProgramSpec(Processes.Bench("echo"), Processes.Bench("echo"), ".", IsOneShot: false, Timeout: null);
+        using var box = new Cli.BlackBox(new Cli.Supervision(spec, Console.WriteLine, CancellationToken.None));
+        double[] start = [.. Enumerable.Range(2, 10).Select(i => Math.Sqrt(i + 0.5))];
+        var problem = new BilevelProblem((x, y, seed) => box.Evaluate(Level.Upper, x, y, seed), (x, y, seed) => box.Evaluate(Level.Lower, x, y, seed), start, start);
+        using var program = Processes.Start(Processes.Bench("echo"));
+        void Solve() => Bilevel.Solve(problem, new SolveOptions { Method = new PenaltyMethod(), MaxEvaluations = Calls });
+        var pairs = Enumerable.Range(0, 4).Select(_ => (Through: Microseconds(Solve), Bare: Microseconds(() => RoundTrips(program)))).ToList()[1..];
+        program.StandardInput.Close();
+        var (through, bare) = (pairs.Average(pair => pair.Through), pairs.Average(pair => pair.Bare));
+        Console.WriteLine($"Processor time for an evaluation: {through:F1} µs through zbo, {bare:F1} µs for a bare write and read. Zbo's own share is {through - bare:F1} µs.");
         Console.WriteLine($"zbo --version takes {Scoring.Median(Enumerable.Range(0, 11).Select(_ => Processes.Run(Processes.Tool("--version")).Seconds)):F3} s.");
     }
 
@@ -35,20 +37,20 @@ internal static class ToolCost
         }
     }
 
-    private static double RoundTrip()
+    private static double Microseconds(Action calls)
     {
-        using var program = Processes.Start(Processes.Bench("echo"));
+        var before = Environment.CpuUsage.TotalTime;
+        calls();
+        return (Environment.CpuUsage.TotalTime - before).TotalMicroseconds / Calls;
+    }
+
+    private static void RoundTrips(Process program)
+    {
         byte[] request = [.. Enumerable.Repeat((byte)'1', 450), (byte)'\n'], reply = new byte[19];
-        var started = 0L;
-        for (var call = -1000; call < Calls; call++)
+        for (var call = 0; call < Calls; call++)
         {
-            started = call == 0 ? Stopwatch.GetTimestamp() : started;
             program.StandardInput.BaseStream.Write(request);
             program.StandardOutput.BaseStream.ReadExactly(reply);
         }
-
-        var each = Stopwatch.GetElapsedTime(started).TotalMicroseconds / Calls;
-        program.StandardInput.Close();
-        return each;
     }
 }

@@ -88,10 +88,9 @@ module Estimators =
         ask {
             let! probes, bends = secondDifferences site samples key
             let inverse = (Probes.spreadOf probes column).Inverse
-            let scaled, direction = Vec.multiply vector inverse, Vec.zeros vector.Length
+            let scaled, directions = Vec.multiply vector inverse, Probes.directions probes column
             let weigh (sample: int) (bend: float) =
-                Probes.draw probes column sample direction
-                bend * Vec.dot direction scaled
+                bend * Vec.dot (directions.Draw sample) scaled
             let outer = Probes.average probes row (Array.mapi weigh bends)
             let survivors = Probes.survivors bends
             // Stein's identity has uuᵀ − I on the diagonal blocks.
@@ -107,12 +106,11 @@ module Estimators =
     let private hessian (row: int, column: int) (site: Site) (samples: int) (key: Key) : Ask<Estimate<Matrix<float>>> =
         let assemble (probes: Probes, bends: float[]) =
             let rows, columns = (Probes.spreadOf probes row).Inverse, (Probes.spreadOf probes column).Inverse
-            let left, right = Vec.zeros rows.Length, Vec.zeros columns.Length
+            let lefts, rights = Probes.directions probes row, Probes.directions probes column
             let sum = Array.init columns.Length (fun _ -> Vec.zeros rows.Length)
             for sample in 0 .. samples - 1 do
                 if Double.IsFinite bends[sample] then
-                    Probes.draw probes row sample left
-                    Probes.draw probes column sample right
+                    let left, right = lefts.Draw sample, rights.Draw sample
                     for j in 0 .. columns.Length - 1 do
                         Vec.addScaledInto sum[j] sum[j] (bends[sample] * right[j]) left
                         if row = column then

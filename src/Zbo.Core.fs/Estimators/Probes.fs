@@ -27,12 +27,12 @@ module internal Probes =
     let seed (level: Level) (sample: Key) : int =
         Key.seed (Key.child (if level.IsUpper then 2 else 3) sample)
 
-    /// Writes u (block 0) or v (block 1) of a sample. Directions are drawn again whenever needed, never stored.
-    let draw (probes: Probes) (block: int) (sample: int) (target: float[]) : unit =
-        Gaussian.fill (probes.Key |> Key.child sample |> Key.child block) target
-
     let spreadOf (probes: Probes) (block: int) : Spread =
         if block = 0 then probes.InX else probes.InY
+
+    /// The directions u (block 0) or v (block 1).
+    let directions (probes: Probes) (block: int) : Directions =
+        Directions(Key.child (-1 - block) probes.Key, (spreadOf probes block).Radii.Length)
 
     /// Reads the shared points and then each sample's. It keeps the sample that it is in, since indices mostly rise.
     [<Sealed>]
@@ -40,7 +40,15 @@ module internal Probes =
         inherit FSharpFunc<int, Point>()
         let buffer (spread: Spread) : float[] =
             Vec.zeros (if spread.Moves then spread.Radii.Length else 0)
-        let u, v, x, y = buffer probes.InX, buffer probes.InY, buffer probes.InX, buffer probes.InY
+        let x, y = buffer probes.InX, buffer probes.InY
+        let source (block: int) : Directions =
+            if (spreadOf probes block).Moves then
+                directions probes block
+            else
+                Directions(probes.Key, 0)
+        let inX, inY = source 0, source 1
+        let mutable u = x
+        let mutable v = y
         let twoSided = each |> Array.exists (fun probe -> probe.Sign < 0.0)
         let upperShares, lowerShares = probes.IsOneScenario Upper, probes.IsOneScenario Lower
         let mutable firstOfSample = -each.Length
@@ -53,10 +61,8 @@ module internal Probes =
             seed level (probes.Key |> Key.child (if isShared then 0 else sample) |> Key.child (2 + probes.Scenario))
 
         let enter (sample: int) : unit =
-            if u.Length > 0 then
-                draw probes 0 sample u
-            if v.Length > 0 then
-                draw probes 1 sample v
+            u <- inX.Draw sample
+            v <- inY.Draw sample
             firstOfSample <- once.Length + sample * each.Length
             upperSeed <- seedOf Upper upperShares sample
             lowerSeed <- seedOf Lower lowerShares sample
@@ -131,21 +137,15 @@ module internal Probes =
         weights |> Array.sumBy (fun w -> if Double.IsFinite w then 1 else 0)
 
     /// Adds share·weight·direction to the sum for each sample that did not fail.
-    let accumulate
-        (probes: Probes)
-        (block: int)
-        (share: float)
-        (weights: float[])
-        (sum: float[], scratch: float[])
-        : unit =
+    let accumulate (probes: Probes) (block: int) (share: float) (weights: float[]) (sum: float[]) : unit =
+        let source = directions probes block
         for sample in 0 .. weights.Length - 1 do
             if Double.IsFinite weights[sample] then
-                draw probes block sample scratch
-                Vec.addScaledInto sum sum (share * weights[sample]) scratch
+                Vec.addScaledInto sum sum (share * weights[sample]) (source.Draw sample)
 
     /// The mean of weight·direction/radius over the samples that did not fail.
     let average (probes: Probes) (block: int) (weights: float[]) : float[] =
         let spread = spreadOf probes block
         let sum = Vec.zeros spread.Radii.Length
-        accumulate probes block (1.0 / float (max 1 (survivors weights))) weights (sum, Vec.zeros sum.Length)
+        accumulate probes block (1.0 / float (max 1 (survivors weights))) weights sum
         Vec.multiply sum spread.Inverse

@@ -11,8 +11,9 @@ open System.Runtime.Intrinsics
 [<Literal>]
 let Reach = 6.6
 
+/// The entries that are drawn together.
 [<Literal>]
-let private BlockSize = 16
+let internal BlockSize = 16
 
 let inline private single (value: float32) : Vector256<float32> = Vector256.Create value
 
@@ -54,7 +55,7 @@ let inline private storeWidened (values: Vector256<float32>) (target: Span<float
 
 /// Fills every whole block of the target, counting from the given block of the stream. In one loop each block would
 /// be a chain too long for the processor to overlap with the next; so three short loops work in the target itself.
-let private fillBlocks (key: Key) (firstBlock: int) (target: Span<float>) : unit =
+let internal fillBlocks (key: Key) (firstBlock: int) (target: Span<float>) : unit =
     let words = MemoryMarshal.Cast<float, Vector256<uint32>> target
     let blocks = target.Length / BlockSize
     let high = word (uint32 (key.Bits >>> 32))

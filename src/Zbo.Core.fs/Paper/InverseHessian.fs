@@ -9,15 +9,15 @@ open System
 let solve (upper: Site) (lower: Site) (step: float, count: int) (key: Key) (start: float[]) : Ask<float[]> =
     let descend ((slopeProbes: Probes, rises: float[], _: float), (bendProbes: Probes, bends: float[])) =
         let inverse = lower.AlongY.Inverse
-        let z, direction = Array.copy start, Vec.zeros start.Length
+        let z, bendDirections, slopeDirections =
+            Array.copy start, Probes.directions bendProbes 1, Probes.directions slopeProbes 1
         for t in 0 .. count - 1 do
             if Double.IsFinite(rises[t] + bends[t]) then
                 let scaled = Vec.multiply z inverse
-                Probes.draw bendProbes 1 t direction
+                let direction = bendDirections.Draw t
                 Vec.addWeightedInto z z (-step * bends[t] * Vec.dot direction scaled) inverse direction
                 Vec.addWeightedInto z z (step * bends[t]) inverse scaled
-                Probes.draw slopeProbes 1 t direction
-                Vec.addWeightedInto z z (step * rises[t]) upper.AlongY.Inverse direction
+                Vec.addWeightedInto z z (step * rises[t]) upper.AlongY.Inverse (slopeDirections.Draw t)
         z
     let slopes =
         Estimators.firstDifferences { upper with AlongX = Spread.still upper.AlongX } count (Key.child 0 key)

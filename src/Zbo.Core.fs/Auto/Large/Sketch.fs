@@ -72,16 +72,15 @@ module internal Sketch =
             / (if isWide then 2.0 else 1.0)
         let combine (values: float[][]) =
             let rows = values |> Array.map (Array.chunkBySize width)
-            let rises, buffers =
-                Array.map (Array.map rise) rows, (Vec.zeros along.Radii.Length, Vec.zeros along.Radii.Length)
+            let rises, total = Array.map (Array.map rise) rows, Vec.zeros along.Radii.Length
             let all = Array.concat rises
             let weight = 1.0 / float (max 1 (Probes.survivors all))
             Array.iter2
-                (fun group found -> Probes.accumulate group (if block.IsInX then 0 else 1) weight found buffers)
+                (fun group found -> Probes.accumulate group (if block.IsInX then 0 else 1) weight found total)
                 groups
                 rises
             {
-                Slope = Vec.multiply (fst buffers) along.Inverse
+                Slope = Vec.multiply total along.Inverse
                 Rises = Vec.scale (1.0 / share frame reach (sum.Summed, block)) all
                 Level = Probes.meanOfFinite (Array.concat rows |> Array.map Array.head)
             }
