@@ -71,7 +71,10 @@ public sealed record Plot(string Title, string XLabel, string YLabel, IReadOnlyL
             model.Series.Add(line);
         }
 
-        var svg = SvgExporter.ExportToString(model, 760, 360, isDocument: false);
+        // Plots on one page share its ids, so each names its clip paths after its own content.
+        var plain = SvgExporter.ExportToString(model, 760, 360, isDocument: false);
+        var prefix = "clip" + Convert.ToHexString(System.Security.Cryptography.SHA256.HashData(System.Text.Encoding.UTF8.GetBytes(plain)), 0, 4) + "-";
+        var svg = plain.Replace("id=\"clipPath", "id=\"" + prefix).Replace("url(#clipPath", "url(#" + prefix);
         return svg[svg.IndexOf("<svg", StringComparison.Ordinal)..].Insert("<svg".Length, " viewBox=\"0 0 760 360\" role=\"img\"");
     }
 
@@ -91,6 +94,7 @@ public sealed record Plot(string Title, string XLabel, string YLabel, IReadOnlyL
         Axis axis = isLog && positive.Length > 0 && positive.Max() > 20 * positive.Min() ? new LogarithmicAxis() : new LinearAxis();
         (axis.Position, axis.Title, axis.MinorTickSize) = (position, Literal(label), 0);
         (axis.MajorGridlineStyle, axis.MajorGridlineColor) = (LineStyle.Solid, OxyColor.Parse("#E4E4E4"));
+        axis.IntervalLength = position == AxisPosition.Left ? 40 : 70;
         (axis.MinimumPadding, axis.MaximumPadding) = (0.03, 0.03);
         axis.LabelFormatter = value => value.ToString(value != 0 && Math.Abs(value) is < 1e-3 or >= 1e7 ? "0.##e0" : "#,0.######", CultureInfo.InvariantCulture);
         return axis;

@@ -26,6 +26,8 @@ let tests =
             Expect.isFalse (page.Contains "<script") "a script in the page"
             mentions "&lt;script&gt;alert(1)&lt;/script&gt; a_{b}" page
             mentions "at its max" page
+            let ids = [ for found in System.Text.RegularExpressions.Regex.Matches(page, "id=\"[^\"]*") -> found.Value ]
+            Expect.equal (List.distinct ids) ids "a shared id would clip one plot by another's frame"
             mentions "<script>alert(1)" (XElement.Parse(Plot.Path(result).ToSvg()).Value)
             Expect.isFalse (result.ToString().Contains '\u001b') "an escape in the summary"
         }
@@ -53,11 +55,7 @@ let tests =
                 )
                 Tool.exits 0 (Tool.run folder [ "report"; "run.zbo" ])
                 let page name =
-                    System.Text.RegularExpressions.Regex.Replace(
-                        File.ReadAllText(Path.Combine(folder, name)),
-                        "clipPath\\d+",
-                        ""
-                    )
+                    File.ReadAllText(Path.Combine(folder, name))
                 Expect.equal (page "run.html") (page "live.html") "the pages")
         }
         test "the demo closes at least half of the gap" {
