@@ -11,7 +11,7 @@ switch (args)
     case ["coverage"]:
         return Coverage.Print();
     case ["large", .. var budget]:
-        LargeProblem.Print(budget is [var given] ? long.Parse(given) : 1_000_000);
+        LargeProblem.Print(budget is [var given] ? long.Parse(given) : 600_000);
         break;
     case ["experiments", .. var flags] when flags is [] or ["--quick"]:
         Experiments.Run(isQuick: flags.Length > 0);

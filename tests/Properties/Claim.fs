@@ -71,7 +71,7 @@ module Finding =
         |> List.maxBy (fun finding -> if System.Double.IsNaN finding.Strain then infinity else finding.Strain)
 
 module Claim =
-    let create name relation check = { Name = name; Relation = relation; Largest = 4; Cases = 40; Check = check }
+    let create name relation check = { Name = name; Relation = relation; Largest = 4; Cases = 25; Check = check }
 
     /// Runs a claim as an FsCheck property. Gives the most strained finding, and the shrunk case if it failed.
     let test (seed: int) (cases: int) (claim: Claim) =

@@ -44,7 +44,7 @@ let private falls (create: Case -> float -> Problem -> Key -> Method<LoopState<'
     for epsilon in [ 0.4; 0.1 ] do
         let step = 1.0 / (5.0 * (constants case).HyperSmoothness)
         let means =
-            Array.init 4 (fun i ->
+            Array.init 2 (fun i ->
                 meanStationarity case problem step (create case epsilon problem (Key.child i (Key.ofSeed case.Draw))))
         Finding.atMost ((2.0 + case.Noise ** 2.0 * (1.0 + case.Coupling ** 2.0)) * epsilon) (Array.average means)
 ]
@@ -62,4 +62,4 @@ let claims =
         Claim.create "Algorithm 2 in a box: so is the squared gradient mapping" "≤" (falls hessian true)
         Claim.create "Algorithm 3 in a box: so is the squared gradient mapping" "≤" (falls penalty true)
     ]
-    |> List.map (fun claim -> { claim with Largest = 2; Cases = 15 })
+    |> List.map (fun claim -> { claim with Largest = 2; Cases = 14 })

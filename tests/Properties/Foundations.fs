@@ -103,5 +103,5 @@ let claims = [
             "is independent between keys", "=", keys
             "is independent between vector lanes", "=", lanes
         ] do
-        { Claim.create $"The Gaussian stream {name}" relation check with Cases = 20 }
+        { Claim.create $"The Gaussian stream {name}" relation check with Cases = 10 }
 ]

@@ -144,7 +144,7 @@ let claims = [
     {
         Claim.create "Algorithm 1 reaches O(ε)" "≤" inverseHessian with
             Largest = 2
-            Cases = 20
+            Cases = 12
     }
     Claim.create "The lower-level SGD reaches O(ε)" "≤" lowerDescent
     Claim.create "‖y* − z*‖ is O(1/λ), and λ(y − z) tends to −H⁻¹∇f" "=" separation

@@ -13,7 +13,7 @@ internal static class LargeProblem
                 ? double.PositiveInfinity
                 : ready.Psi(result.X);
         var grid =
-            from outer in new[] { 3e-3, 1e-2, 3e-2, 6e-2 }
+            from outer in new[] { 1e-2, 3e-2, 6e-2 }
             from inner in new[] { 2e-4, 6e-4, 2e-3 }
             select new PenaltyMethod { OuterStep = outer, InnerStep = inner };
         var tried = grid.AsParallel().AsOrdered().Select(method => (Method: method, Psi: Reached(method, 1))).ToList();

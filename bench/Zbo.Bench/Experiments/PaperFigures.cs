@@ -10,7 +10,7 @@ internal sealed class PaperFigures(Cache cache, bool isQuick)
     private const int RowsPerSample = 5;
     private const int Upper = 0, Lower = 1, Slope = 2, Psi = 3;
 
-    private static readonly double[] OuterSteps = [1e-6, 3e-6, 1e-5, 3e-5, 1e-4, 3e-4, 1e-3, 3e-3, 1e-2, 3e-2];
+    private static readonly double[] OuterSteps = [1e-3, 3e-3, 1e-2, 3e-2, 1e-1];
     private static readonly double[] InnerSteps = [2e-4, 6e-4, 2e-3];
     private static readonly double[] InverseSteps = [1e-7, 1e-6, 1e-5];
 
@@ -74,7 +74,7 @@ internal sealed class PaperFigures(Cache cache, bool isQuick)
         PaperMethod Best(IEnumerable<PaperMethod> candidates) =>
             candidates.AsParallel().AsOrdered().Select(method => (method, Trace(name, method, 0, 1)[^1][Psi])).ToList().MinBy(run => run.Item2).method;
         var start = untuned is HessianMethod hessian ? hessian with { InverseStep = InverseSteps[1] } : untuned;
-        var outer = Best(OuterSteps.Where((_, i) => !isQuick || i % 4 == 1).Select(step => start with { OuterStep = step, InnerStep = InnerSteps[1] }));
+        var outer = Best(OuterSteps.Where((_, i) => !isQuick || i % 2 == 1).Select(step => start with { OuterStep = step, InnerStep = InnerSteps[1] }));
         var inner = isQuick ? outer : Best(InnerSteps.Select(step => outer with { InnerStep = step }));
         return inner is HessianMethod tuned && !isQuick ? Best(InverseSteps.Select(step => tuned with { InverseStep = step })) : inner;
     }

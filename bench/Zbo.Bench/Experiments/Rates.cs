@@ -11,7 +11,7 @@ internal sealed class Rates(Cache cache, bool isQuick)
 {
     private static readonly string[] Methods = ["penalty", "hessian", "auto"];
 
-    private readonly long limit = isQuick ? 300_000 : 6_000_000;
+    private readonly long limit = isQuick ? 300_000 : 2_000_000;
 
     public void Draw(Action<string, Plot> save)
     {

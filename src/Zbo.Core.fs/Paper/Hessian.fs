@@ -100,6 +100,16 @@ module Hessian =
                 }
             Ask.all (Array.init y.Length endsOnBound)
 
+    /// A narrow box cuts the radius in x. The cross estimate's variance grows as (μ/η)², so μ is cut with it.
+    let private fitted (problem: Problem) (eta: float, mu: float) : float * float =
+        let radii = (Spread.uniform (Region.box problem.XRegion) problem.StartX.Length eta).Radii
+        eta,
+        mu
+        * max
+            0.01
+            (radii
+             |> Array.fold (fun least radius -> if radius > 0.0 then min least (radius / eta) else least) 1.0)
+
     let private outerPass
         (settings: HessianSettings)
         (problem: Problem)
@@ -120,7 +130,7 @@ module Hessian =
                 Site.within problem level eta mu x y with
                     AlongY = Spread.ofRadii problem.YBox (unlessHeld (Array.create y.Length mu))
             }
-            let upper, lower = site Upper settings.UpperRadii, site Lower settings.LowerRadii
+            let upper, lower = site Upper settings.UpperRadii, site Lower (fitted problem settings.LowerRadii)
             let! adjoint = InverseHessian.solve upper lower inverse (Key.child 1 key) (unlessHeld carried.Adjoint)
             let! probes, rises, value =
                 Estimators.firstDifferences { upper with AlongY = Spread.still upper.AlongY } samples (Key.child 2 key)
