@@ -104,8 +104,9 @@ let format () : unit =
     dotnet ("fantomas" :: sources)
     dotnet [ "format"; solution; "--verbosity"; "quiet" ]
 
-let lint () : unit =
-    build solution
+let lint (isBuilt: bool) : unit =
+    if not isBuilt then
+        build solution
     dotnet ("fantomas" :: "--check" :: sources)
     dotnet [ "format"; solution; "--verify-no-changes"; "--no-restore"; "--verbosity"; "quiet" ]
     let scripts = [
@@ -161,7 +162,7 @@ let targets: (string * string * (string list -> unit)) list = [
     "experiments", "rerun the paper's figures: [--quick]", (fun arguments -> run bench ("experiments" :: arguments))
     "bench", "time the solver, or: evaluations, large, coverage, scale, tool, cluster", run bench
     "build", "compile everything, with warnings as errors", (fun _ -> build solution)
-    "lint", "check format and style", (fun _ -> lint ())
+    "lint", "check format and style", List.contains "--no-build" >> lint
     "format", "format all code", (fun _ -> format ())
     "examples", "run the examples", (fun _ -> examples ())
     "docs", "run the notebooks and write their .ipynb files", List.contains "--check" >> docs

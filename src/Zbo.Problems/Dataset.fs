@@ -46,10 +46,7 @@ type Dataset private (rows: float[][], targets: float[], names: string[]) =
 
     /// Features shifted and scaled by their mean and standard deviation in the reference data.
     member _.StandardisedBy(reference: Dataset) : Dataset =
-        let moments =
-            reference.Rows
-            |> Array.transpose
-            |> Array.map (fun column -> Statistics.MeanStandardDeviation column)
+        let moments = [| for column in Array.transpose reference.Rows -> Statistics.MeanStandardDeviation column |]
         let standardise (value: float) (struct (mean: float, deviation: float)) =
             if deviation > 0.0 then (value - mean) / deviation else 0.0
         Dataset(rows |> Array.map (fun row -> Array.map2 standardise row moments), targets, names)

@@ -24,8 +24,9 @@ type LogisticPenalties(training: Dataset, validation: Dataset) =
         rows
         |> Array.averageBy (fun row -> let margin = Vec.dot row y in max -margin 0.0 + log (1.0 + exp -(abs margin)))
 
-    let wrongness (rows: float[][]) (y: float[]) : float[] =
-        Matrices.times rows y |> Array.map (fun margin -> 1.0 / (1.0 + exp margin))
+    let wrongness (rows: float[][]) (y: float[]) : float[] = [|
+        for margin in Matrices.times rows y -> 1.0 / (1.0 + exp margin)
+    |]
 
     let lossSlope (rows: float[][]) (y: float[]) : float[] =
         Vec.scale (-1.0 / float rows.Length) (Matrices.transposeTimes rows (wrongness rows y))

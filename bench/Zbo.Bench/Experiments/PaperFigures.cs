@@ -15,7 +15,7 @@ internal sealed class PaperFigures(Cache cache, bool isQuick)
     private static readonly double[] InverseSteps = [1e-7, 1e-6, 1e-5];
 
     private readonly ReadyProblem ready = HyperRepresentation.OnDigits(1);
-    private readonly long budget = isQuick ? 15_000 : 200_000;
+    private readonly long budget = isQuick ? 15_000 : 100_000;
     private readonly int runs = isQuick ? 2 : 10;
     private readonly Dictionary<string, double[][][]> results = [];
 

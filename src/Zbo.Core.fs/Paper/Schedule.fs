@@ -16,8 +16,8 @@ module Schedule =
         fun k -> first * float (k + 1) ** exponent
 
     /// A real schedule rounded up, for lengths and batch sizes.
-    let counts (schedule: Schedule<float>) : Schedule<int> =
-        fun k -> int (min 1e8 (ceil (schedule k)))
+    let counts (schedule: Schedule<float>) (iteration: int) : int =
+        schedule iteration |> ceil |> min 1e8 |> int
 
     let internal positive (name: string) (value: float) : float =
         if value > 0.0 && value < infinity then
