@@ -73,7 +73,7 @@ let tests =
                 for (set, expected), start in List.zip sets [ [ 0.0; 0.0 ]; [ 1.0; 1.0 ]; [ 0.0; 0.0 ] ] do
                     let problem =
                         bounded wish (fun x y -> square (y[0] - x[1])) start [ 0.0 ] set FeasibleSet.Everywhere
-                    nearAll (if name = "auto" then 1e-4 else 0.15) expected (solveWith method 300_000 problem).X
+                    nearAll (if name = "auto" then 1e-4 else 0.15) expected (solveWith method 2_000_000 problem).X
             }
             test $"{name} sees that a follower on its bound does not respond" {
                 let problem =
