@@ -11,14 +11,14 @@ internal sealed class Rates(Cache cache, bool isQuick)
 {
     private static readonly string[] Methods = ["penalty", "hessian", "auto"];
 
-    private readonly long limit = isQuick ? 300_000 : 2_000_000;
+    private readonly long limit = isQuick ? 300_000 : 3_000_000;
 
     public void Draw(Action<string, Plot> save)
     {
         double[] sizes = isQuick ? [4, 8, 16] : [4, 8, 16, 32, 64, 128, 256];
-        double[] precisions = isQuick ? [10, 20, 40] : [10, 20, 40, 80, 160, 320];
+        double[] precisions = isQuick ? [2, 4, 8] : [2, 4, 8, 16, 32, 64];
         Console.WriteLine("\n| Against | Method | Reached | Fitted exponent | The paper's |\n|---|---|---|--:|--:|");
-        save("rate-dimension", Figure("d = n + m", "At ε = 0.05", sizes, ["1", "3", ""], (method, d) => Cost(method, (int)d / 2, 0.05)));
+        save("rate-dimension", Figure("d = n + m", "At ε = 0.5", sizes, ["1", "3", ""], (method, d) => Cost(method, (int)d / 2, 0.5)));
         save("rate-precision", Figure("1/ε", "At n = m = 2", precisions, ["2", "2", ""], (method, precision) => Cost(method, 2, 1 / precision)));
     }
 
@@ -29,7 +29,7 @@ internal sealed class Rates(Cache cache, bool isQuick)
             double[] costs = [.. places.Select(place => cost(method, place)).TakeWhile(double.IsFinite)];
             var reached = places[..costs.Length];
             var exponent = costs.Length > 1 ? Fit.Line([.. reached.Select(place => Math.Log(place))], [.. costs.Select(value => Math.Log(value))]).B : double.NaN;
-            Console.WriteLine($"| {label} | {method} | {reached.FirstOrDefault()} to {reached.LastOrDefault()} | {exponent:F2} | {claimed[index]} |");
+            Console.WriteLine($"| {label} | {method} | {(costs.Length == 0 ? "none" : $"{reached[0]} to {reached[^1]}")} | {exponent:F2} | {claimed[index]} |");
             return new(method, reached, costs);
         }
 
@@ -61,11 +61,11 @@ internal sealed class Rates(Cache cache, bool isQuick)
 
     private static BilevelMethod Scaled(string method, int size, double epsilon, double constant)
     {
-        var (step, inverse) = (Math.Min(0.5, constant * epsilon) / (size + 4), Math.Min(0.5, constant * epsilon) / (size * Math.Pow(2 * size, 2)));
+        var (step, inverse) = (Math.Min(0.5, constant * epsilon) / (size + 4), Math.Min(0.5, constant * epsilon) / ((size + 4) * Math.Pow((2 * size) + 2, 2)));
         PaperMethod paper = method == "penalty"
             ? new PenaltyMethod { Penalty = 4 / Math.Sqrt(epsilon) }
             : new HessianMethod { InverseStep = inverse, InverseIterations = Math.Min(1e8, 1 / inverse) };
-        return method == "auto" ? new AutoMethod() : paper with { OuterStep = 0.1, InnerStep = step, InnerIterations = 1 / step, BatchSize = 1 / step, Answer = AnswerKind.Last };
+        return method == "auto" ? new AutoMethod() : paper with { OuterStep = 0.1, InnerStep = step, InnerIterations = 1 / step, BatchSize = (method == "hessian" ? 24 : 1) / step, Answer = AnswerKind.Last };
     }
 
     private double Cost(string method, int size, double epsilon) => cache.Rows(

@@ -85,7 +85,9 @@ module Theorems =
         let n, m = float n, float m
         let d, convexity = n + m, constants.LowerConvexity
         let beta = innerStep constants epsilon m
-        let gamma = epsilon * convexity / (constants.LowerSmoothness ** 2.0 * m * d * d)
+        // Of order m·d², with the lower terms that dominate a small Hessian estimate's variance.
+        let variance = (m + 4.0) * (d + 2.0) ** 2.0 / 2.0
+        let gamma = epsilon * convexity / (constants.LowerSmoothness ** 2.0 * variance)
         let inner = ceil (max 1.0 (log (m / epsilon)) / (convexity * beta))
         let inverse = ceil (max 1.0 (log (1.0 / epsilon)) / (convexity * gamma))
         let batch = ceil (max (24.0 * (n + 2.0)) (sqrt (n * m)) / epsilon)
