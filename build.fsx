@@ -89,7 +89,7 @@ let test (arguments: string list) : unit =
     let counts (project: string) =
         build project
         let code, lines = capture true (program project arguments)
-        match lines |> List.map (Regex(@"^\w+: (\d+) passed, (\d+) failed$").Match) |> List.tryFindBack _.Success with
+        match lines |> List.map (Regex(@"\w+: (\d+) passed, (\d+) failed").Match) |> List.tryFindBack _.Success with
         | Some found -> int found.Groups[1].Value, max (int found.Groups[2].Value) (sign (abs code))
         | None -> 0, 1
     let results = List.map counts [ unitTests; properties ]
