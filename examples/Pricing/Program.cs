@@ -1,7 +1,7 @@
 using Zbo;
 
 // A seller sets three prices. Buyers answer with the amounts that suit them best, and never less than none.
-double[] unitCost = [1, 2, 3], worth = [6, 8, 5.5];
+double[] unitCost = [1, 2, 3], worth = [6, 8, 3.5];
 
 double MinusProfit(ReadOnlySpan<double> prices, ReadOnlySpan<double> amounts, int seed)
 {

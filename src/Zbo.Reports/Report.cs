@@ -69,7 +69,7 @@ public static class Report
 
     private static IEnumerable<string?[]> Answer(BilevelResult result) =>
     [
-        [result.IsMaximised ? "The leader's value, ψ" : "The leader's cost, ψ", Number(result.UpperValue, 9) + (result.UpperValueMargin is > 0 and var margin ? $" ± {Number(margin, 2)} (95% interval)" : "")],
+        [result.IsMaximised ? "The leader's value, ψ" : "The leader's cost, ψ", Summary.Number(result.UpperValue, 9, Summary.ValueError(result)) + (result.UpperValueMargin is > 0 and var margin ? $" ± {Number(margin, 2)} (95% interval)" : "")],
         ["Left to gain, about", Number(result.RemainingGain, 1)],
         ["Latest projected hypergradient, 0 at a minimum", Number(result.Stationarity, 2)],
         ["Distance of y from the follower's optimum", Number(result.FollowerDistance, 2)],
@@ -96,7 +96,7 @@ public static class Report
         string?[] Row(int i) =>
         [
             result.NameOf(level, i),
-            Number(values[i], 6),
+            Summary.Variable(result, level, i, values[i]),
             .. slopes is null ? [] : new[] { Number(slopes[i], 2) + (result.HypergradientStandardError is { } errors ? $" ± {Number(errors[i], 2)}" : "") },
         ];
         string[] head = slopes is null ? ["Variable", "Value"] : ["Variable", "Value", "Latest slope of ψ"];
@@ -114,13 +114,13 @@ public static class Report
 
     private static string Constraints(BilevelResult result)
     {
-        static string?[] Row(ConstraintResult one) =>
+        string?[] Row(ConstraintResult one) =>
         [
             one.Name,
             one.Level == Level.Upper ? "leader" : "follower",
-            Number(one.Value, 4) + (one.StandardError is { } error ? $" ± {Number(error, 2)}" : ""),
+            Summary.Number(one.Value, 4, one.StandardError) + (one.StandardError is { } error ? $" ± {Number(error, 2)}" : ""),
             one.Violation > 0 ? "broken" : one.IsEquality ? "equality" : one.IsActive ? "active" : "slack",
-            Number(one.Multiplier, 5) ?? "",
+            one.Multiplier is { } price ? Summary.Estimate(result, price, 5) : "",
         ];
         return result.Constraints.Count == 0
             ? ""
@@ -130,8 +130,10 @@ public static class Report
 
     private static string Optima(BilevelResult result)
     {
-        static string?[] Row(Optimum one) =>
-            [$"x = [{Head(one.X)}], y = [{Head(one.Y)}]", Number(one.UpperValue, 7), Count(one.Arrivals), one.IsConverged ? "passed" : "not passed"];
+        string Entries(Level level, IReadOnlyList<double> values) => Head(values, (value, i) => Summary.Variable(result, level, i, value));
+        string?[] Row(Optimum one) =>
+            [$"x = [{Entries(Level.Upper, one.X)}], y = [{Entries(Level.Lower, one.Y)}]",
+                Summary.Number(one.UpperValue, 7, Summary.ValueError(result)), Count(one.Arrivals), one.IsConverged ? "passed" : "not passed"];
         return result.Optima.Count == 0
             ? ""
             : "<h2>Optima found</h2><p>At each, a global search found no better answer for the follower. Others may exist.</p>"
@@ -153,7 +155,8 @@ public static class Report
                 + $"{last.Level.ToString().ToLowerInvariant()} level, with seed {last.Seed}, at x = [{Head(last.X)}], y = [{Head(last.Y)}].</p>";
     }
 
-    private static string Head(IReadOnlyList<double> values) => string.Join(", ", values.Take(8).Select(value => Number(value, 6))) + (values.Count > 8 ? ", …" : "");
+    private static string Head(IReadOnlyList<double> values, Func<double, int, string?>? show = null) =>
+        string.Join(", ", values.Take(8).Select(show ?? ((value, _) => Number(value, 6)))) + (values.Count > 8 ? ", …" : "");
 
     private static string Table(string[]? head, IEnumerable<string?[]> rows)
     {

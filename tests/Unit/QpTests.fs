@@ -84,6 +84,7 @@ let private bilevel (seed: int) =
         Box = Box.unbounded size
         Lengths = Array.create size 1.0
         Scenarios = [| 0 |]
+        Wall = None
     }
     let upper = {
         Output = 0.0

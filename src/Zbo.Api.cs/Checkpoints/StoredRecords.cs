@@ -9,14 +9,14 @@ internal sealed record RunHeader(IReadOnlyDictionary<string, string> Problem, st
 /// <summary>A stretch of a run that one revision of the method made from one start. Null starts are the problem's.</summary>
 internal sealed record Leg(
     int Revision, long Budget, IReadOnlyList<double>? X, IReadOnlyList<double>? Y, long UpperEvaluations, long LowerEvaluations, long FailedEvaluations, int Iterations,
-    long Responses = 0)
+    long Responses = 0, long? MaxResponses = null, double? Target = null)
 {
     [JsonIgnore]
     public long Spent => UpperEvaluations + LowerEvaluations;
 }
 
-/// <summary>The leg's budget changed after this many of its evaluations, when it held so many more of an unfinished batch.</summary>
-internal sealed record BudgetChange(long At, long Budget, long Held = 0);
+/// <summary>The leg's limits changed after this many of its evaluations, when it held so many more of an unfinished batch.</summary>
+internal sealed record BudgetChange(long At, long Budget, long Held = 0, long? MaxResponses = null, double? Target = null);
 
 [JsonSourceGenerationOptions(
     PropertyNamingPolicy = JsonKnownNamingPolicy.CamelCase,

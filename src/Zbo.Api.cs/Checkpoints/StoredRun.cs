@@ -48,7 +48,7 @@ internal sealed class StoredRun
     /// <summary>Where the last whole record ends.</summary>
     public long GoodLength { get; private set; }
 
-    public long LatestBudget => Budgets.Count > 0 ? Budgets[^1].Budget : Leg!.Budget;
+    public BudgetChange LatestLimits => Budgets.Count > 0 ? Budgets[^1] : new(0, Leg!.Budget, 0, Leg.MaxResponses, Leg.Target);
 
     public static StoredRun Read(Stream stream, string path)
     {

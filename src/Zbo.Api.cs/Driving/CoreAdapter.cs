@@ -56,6 +56,7 @@ internal static class CoreAdapter
         Core.Stop.Tags.Stalled => StopReason.Stalled,
         Core.Stop.Tags.Diverged => StopReason.Diverged,
         Core.Stop.Tags.Infeasible => StopReason.Infeasible,
+        Core.Stop.Tags.TargetReached => StopReason.TargetReached,
         _ => StopReason.Failed,
     };
 
@@ -63,7 +64,7 @@ internal static class CoreAdapter
         failure is null ? null : Copy(new Core.Point(failure.FailedLevel, failure.FailedX, failure.FailedY, failure.FailedSeed));
 
     /// <summary>The part of a result that the method's assessment gives.</summary>
-    public static BilevelResult FromCore(Core.Assessment found, IReadOnlyList<ConstraintResult> constraints, BilevelProblem problem) => new()
+    public static BilevelResult FromCore(Core.Assessment found, Core.Findings findings, IReadOnlyList<ConstraintResult> constraints, BilevelProblem problem) => new()
     {
         X = Array.AsReadOnly(found.Answer.X),
         Y = Array.AsReadOnly(found.Answer.Y),
@@ -76,7 +77,9 @@ internal static class CoreAdapter
         FollowerDistance = found.FollowerDistance?.Value,
         UpperNoise = FromCore(found.NoiseFound?.Value.Item1),
         LowerNoise = FromCore(found.NoiseFound?.Value.Item2),
-        Warnings = [.. found.Warnings.Distinct().Select(warning => Summary.Describe(warning, constraints))],
+        Warnings = [.. found.Warnings.Distinct().Select(warning => Summary.Describe(warning, constraints, [.. findings.IdleVariables.Select(i => problem.XNames?[i] ?? $"x[{i}]")]))],
+        WarningCodes = [.. found.Warnings.Distinct().Select(warning => warning.Code)],
+        Optima = [.. findings.Optima.Select(FromCore)],
         Constraints = constraints,
         ActiveBounds = [.. OnBounds(Level.Upper, found.Answer.X, problem.XSet.Bounds), .. OnBounds(Level.Lower, found.Answer.Y, problem.YSet.Bounds)],
         Strategy = found.Strategy,

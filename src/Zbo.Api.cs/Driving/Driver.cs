@@ -49,7 +49,7 @@ internal sealed class Driver : IDisposable
         }
 
         budget = options.MaxEvaluations ?? (options.Method is PaperMethod { Iterations: not null } ? long.MaxValue : options.Method.DefaultBudget(core));
-        leg = new Leg(options.Method.Revision, budget, null, null, 0, 0, 0, 0);
+        leg = new Leg(options.Method.Revision, budget, null, null, 0, 0, 0, 0, 0, options.MaxResponses, options.Target);
         run = Start(leg);
         if (options.Checkpoint is null)
         {
@@ -94,8 +94,6 @@ internal sealed class Driver : IDisposable
 
     private long Responses => leg.Responses + Core.Gate.responses(run);
 
-    private bool HasReachedTarget => options.Target is { } target && Core.Gate.hasReached(target, run);
-
     private bool IsParked => parked is { } aside && (Pending is null || !ReferenceEquals(aside.Points, Core.Gate.pending(run)?.Value));
 
     /// <summary>Moves on to the next batch if every value of this one is in.</summary>
@@ -113,22 +111,18 @@ internal sealed class Driver : IDisposable
     /// <summary>The result as it stands. <paramref name="interruption"/> is the reason to give if the run has not ended.</summary>
     public BilevelResult Snapshot(StopReason interruption)
     {
-        var outcome = Core.Gate.outcome(run)?.Value;
-        var reason = outcome is not null ? CoreAdapter.FromCore(outcome.Stop) : Pending is not null ? interruption : HasReachedTarget ? StopReason.TargetReached : StopReason.EvaluationLimit;
+        // A resumed run can have spent its new budget already.
+        var outcome = (Core.Gate.outcome(run) ?? (Pending is null ? Core.Gate.outcome(Core.Gate.halt(Core.Stop.EvaluationLimit, run)) : null))?.Value;
+        var reason = outcome is null ? interruption : CoreAdapter.FromCore(outcome.Stop);
         var responses = Responses + (Pending?.UnfinishedResponses() ?? 0);
         Core.Tally[] counts = [Tally, Pending?.Unfinished() ?? default, IsParked ? parked!.Value.Held : default];
         var failure = CoreAdapter.FromCore(Core.Gate.failure(run)?.Value);
         var findings = Core.Gate.findings(run);
-        var found = CoreAdapter.FromCore(outcome?.Assessment ?? Core.Gate.assessment(run), [.. findings.Constraints.Select(replies.Describe)], problem) with
-        {
-            Optima = [.. findings.Optima.Select(CoreAdapter.FromCore)],
-        };
-        var isNeverFeasible = reason == StopReason.EvaluationLimit && found.Constraints.Any(one => one.Violation > 0);
-        reason = isNeverFeasible ? StopReason.Infeasible : reason;
+        var found = CoreAdapter.FromCore(outcome?.Assessment ?? Core.Gate.assessment(run), findings, [.. findings.Constraints.Select(replies.Describe)], problem);
         var result = found with
         {
             StopReason = reason,
-            Advice = Summary.Advice(reason, options.Method, outcome is null ? null : failure, found with { Responses = responses }),
+            Advice = Summary.Advice(reason, options.Method, outcome is null ? null : failure, found, Core.Gate.isOutOfResponses(run) ? options.MaxResponses : null),
             UpperEvaluations = counts.Sum(count => count.UpperCalls),
             LowerEvaluations = counts.Sum(count => count.LowerCalls) - responses,
             Responses = responses,
@@ -144,7 +138,7 @@ internal sealed class Driver : IDisposable
         };
         lock (warnings)
         {
-            return result with { Warnings = [.. found.Warnings, .. warnings] };
+            return result with { Warnings = [.. found.Warnings, .. warnings], WarningCodes = [.. found.WarningCodes, .. warnings.Select(_ => "checkpoint")] };
         }
     }
 
@@ -176,25 +170,25 @@ internal sealed class Driver : IDisposable
         var key = Core.KeyModule.ofSeed(options.Seed);
         var scheme = options.Method.Create(core, replies.Layout, from.Spent == 0 ? key : Core.KeyModule.child(unchecked((int)from.Spent), key));
         scheme = problem.MaximiseUpper ? Core.Scheme.maximising(Core.Level.Upper, scheme) : scheme;
-        return Core.Gate.launch(from.Budget, problem.MaximiseLower ? Core.Scheme.maximising(Core.Level.Lower, scheme) : scheme);
+        scheme = problem.MaximiseLower ? Core.Scheme.maximising(Core.Level.Lower, scheme) : scheme;
+        return Limited(Core.Gate.launch(from.Budget, scheme), from.MaxResponses - from.Responses, from.Target);
     }
+
+    private static Run Limited(Run run, long? responses, double? target) =>
+        Core.Gate.aim(CoreAdapter.Option(target), Core.Gate.limitResponses(responses ?? long.MaxValue, run));
 
     private void Prepare(StoredValues? stored)
     {
         var next = Core.Gate.pending(run)?.Value;
 
         // A run that resumes with a budget which it has spent already stops at once.
-        Pending = next is null || (!isReplaying && ((journal is not null && next.Count > budget - Tally.Calls) || IsStoppedBefore(next))) ? null : batch;
+        Pending = next is null || (!isReplaying && journal is not null && next.Count > budget - Tally.Calls) ? null : batch;
         if (Pending is not null)
         {
             var calls = Core.Gate.tally(run).Calls;
             batch.Reset(next!, parked is not { } aside ? calls : IsParked ? calls + aside.Points.Count : aside.Ordinal, stored);
         }
     }
-
-    // These limits change no point that the method asks for, so a checkpoint resumes under any others.
-    private bool IsStoppedBefore(Core.Batch next) =>
-        (options.MaxResponses is { } most && Core.LayoutModule.responses(next, replies.Layout) is > 0 and var solves && Responses + solves > most) || HasReachedTarget;
 
     private void Commit(StoredValues? stored)
     {
@@ -254,8 +248,11 @@ internal sealed class Driver : IDisposable
                 journal!.SaveHistory(point);
             }
 
-            var change = new BudgetChange(Core.Gate.tally(run).Calls, budget - leg.Spent, Snapshot(StopReason.Running).Evaluations - Tally.Calls);
-            if (change.Budget > stored.LatestBudget || (change.Budget < stored.LatestBudget && Pending is not null && change.Budget > change.At + change.Held))
+            var (at, held, latest) = (Core.Gate.tally(run).Calls, Snapshot(StopReason.Running).Evaluations - Tally.Calls, stored.LatestLimits);
+            var wanted = budget - leg.Spent;
+            var isUsable = wanted > latest.Budget || (Pending is not null && wanted > at + held);
+            var change = new BudgetChange(at, isUsable ? wanted : latest.Budget, held, options.MaxResponses, options.Target);
+            if (change with { At = latest.At, Held = latest.Held } != latest)
             {
                 journal!.SaveBudget(change);
                 Apply(change);
@@ -270,13 +267,14 @@ internal sealed class Driver : IDisposable
             : "The checkpoint's evaluations are not those that this version asks for, so the method starts afresh from its answer.");
         history = [.. stored.History];
         var (counts, answer) = (stored.Counts, stored.Answer);
-        var next = new Leg(options.Method.Revision, 1, answer?.X, answer?.Y, counts.UpperCalls, counts.LowerCalls, counts.FailedCalls, answer?.Iterations ?? 0, stored.Responses);
+        var next = new Leg(options.Method.Revision, 1, answer?.X, answer?.Y, counts.UpperCalls, counts.LowerCalls, counts.FailedCalls, answer?.Iterations ?? 0, stored.Responses,
+            options.MaxResponses, options.Target);
         BeginLeg(next with { Budget = Math.Max(1, budget - next.Spent) });
     }
 
     private void Apply(BudgetChange change)
     {
-        Run With(long allowed) => Core.Gate.shorten(allowed, Core.Gate.extend(allowed, run));
+        Run With(long allowed) => Limited(Core.Gate.shorten(allowed, Core.Gate.extend(allowed, run)), change.MaxResponses - leg.Responses, change.Target);
         var changed = With(change.Budget);
         if (change.Held > 0 && (parked?.Points ?? Core.Gate.pending(run)?.Value) is { } unfinished && !ReferenceEquals(unfinished, Core.Gate.pending(changed)?.Value))
         {

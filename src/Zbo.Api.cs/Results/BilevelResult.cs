@@ -69,6 +69,9 @@ public sealed record BilevelResult
     /// <summary>Reasons to distrust the answer, and trouble met on the way.</summary>
     public IReadOnlyList<string> Warnings { get; init; } = [];
 
+    /// <summary>For each of <see cref="Warnings"/>, a name that no release changes, such as "follower-kinked". A result stored before 0.3.0 has none.</summary>
+    public IReadOnlyList<string> WarningCodes { get => field ?? []; init; }
+
     /// <summary>The latest evaluation that failed.</summary>
     public Evaluation? LastFailure { get; init; }
 

@@ -8,6 +8,9 @@ internal static class Summary
 {
     private const int ShownEntries = 12, ShownOptima = 5;
 
+    // A gap within the tolerance under noise leaves x off by about this share of the way that it has come.
+    private const double WayShare = 0.02;
+
     public static string Of(BilevelResult result)
     {
         var text = new StringBuilder().AppendLine(result.Advice);
@@ -19,22 +22,22 @@ internal static class Summary
             }
         }
 
-        Line("upper value", (double.IsNaN(result.UpperValue) ? "not measured" : Number(result.UpperValue)) + (result.UpperValueMargin is > 0 and var margin ? $" +/- {Number(margin, 2)} (95%)" : ""));
-        Line("x", Vector(result.X, result.XNames));
-        Line("y", Vector(result.Y, result.YNames));
+        Line("upper value", (double.IsNaN(result.UpperValue) ? "not measured" : Number(result.UpperValue, 7, ValueError(result))) + (result.UpperValueMargin is > 0 and var margin ? $" +/- {Number(margin, 2)} (95%)" : ""));
+        Line("x", Vector(result.X, result.XNames, i => Variable(result, Level.Upper, i, result.X[i])));
+        Line("y", Vector(result.Y, result.YNames, i => Variable(result, Level.Lower, i, result.Y[i])));
         Line("hypergradient", result.Stationarity is { } length ? Number(length, 2) + " (projected length, as last measured)" : null);
         Line("follower's error", result.FollowerDistance is { } distance ? Number(distance, 2) : null);
         Line("on a bound", result.ActiveBounds.Count == 0 ? null : List(result.ActiveBounds, bound => Plain(result.NameOf(bound.Level, bound.Index))));
         Line("constraints", result.Constraints.Count == 0 ? null : $"{result.Constraints.Count(one => one.IsActive)} of {result.Constraints.Count} active");
         foreach (var active in result.Constraints.Where(one => one.IsActive).OrderBy(one => one.IsEquality).Take(ShownEntries))
         {
-            Line("", Constraint(active) + (active.Multiplier is { } price ? $", multiplier {Number(price, 5)}" : ""));
+            Line("", Constraint(active) + (active.Multiplier is { } price ? $", multiplier {Estimate(result, price, 5)}" : ""));
         }
 
         Line("optima found", result.Optima.Count == 0 ? null : Count(result.Optima.Count));
         foreach (var one in result.Optima.Take(ShownOptima))
         {
-            Line("", $"{Number(one.UpperValue)}, reached {(one.Arrivals == 1 ? "once" : $"{one.Arrivals} times")}{(one.IsConverged ? "" : ", unchecked")}, at {Vector(one.X, result.XNames)}");
+            Line("", $"{Number(one.UpperValue, 7, ValueError(result))}, reached {(one.Arrivals == 1 ? "once" : $"{one.Arrivals} times")}{(one.IsConverged ? "" : ", unchecked")}, at {Vector(one.X, result.XNames, i => Variable(result, Level.Upper, i, one.X[i]))}");
         }
 
         Line("noise", result is { UpperNoise: { } upper, LowerNoise: { } lower } ? $"upper {Noise(upper)}, lower {Noise(lower)}" : null);
@@ -51,15 +54,17 @@ internal static class Summary
         return text.ToString().TrimEnd();
     }
 
-    public static string Advice(StopReason reason, BilevelMethod method, Evaluation? failure, BilevelResult found) => reason switch
+    public static string Advice(StopReason reason, BilevelMethod method, Evaluation? failure, BilevelResult found, long? spentResponses) => reason switch
     {
         StopReason.Running => "Still running: this is the answer so far.",
         StopReason.Converged when method is AutoMethod { IsGlobal: true } =>
             "Converged: the local checks support this answer, and new starts have stopped finding others. That is no proof that it is the global optimum.",
+        StopReason.EvaluationLimit when spentResponses is { } most =>
+            $"The limit of {Count(most)} responses ran out. Raise MaxResponses (--max-responses) to go further; with a checkpoint the run carries on.",
         StopReason.EvaluationLimit when found.Optima is [{ IsConverged: true }, ..] =>
             "The budget ran out before the search had tried all its starts. The local checks support this answer, the best so far. With a checkpoint and a higher limit the run carries on.",
         StopReason.Converged => "Converged: the checks support this answer. It is local, so another start may find another.",
-        StopReason.EvaluationLimit => $"The budget ran out{(found.RemainingGain is { } gain ? $", with about {Number(gain, 1)} left to gain" : "")}. Raise the limit on {(found.Responses > 0 ? "evaluations or responses" : "evaluations")} to go further; with a checkpoint the run carries on.",
+        StopReason.EvaluationLimit => $"The budget ran out{(found.RemainingGain is { } gain ? $", with about {Number(gain, 1)} left to gain" : "")}. Raise the limit on evaluations to go further; with a checkpoint the run carries on.",
         StopReason.IterationLimit => "The iterations are done. Nothing checked that this is a minimum: give it more to go further.",
         StopReason.TargetReached => "The target is reached. Nothing checked that this is an optimum; with a checkpoint and no target the run carries on.",
         StopReason.TimeLimit => "The time ran out. Raise the limit to go further; with a checkpoint the run carries on.",
@@ -75,25 +80,35 @@ internal static class Summary
             + $"x = [{Vector(failure.X, null)}], y = [{Vector(failure.Y, null)}]. Make it give a finite number there, or add bounds.",
     };
 
-    public static string Describe(Core.Warning warning, IReadOnlyList<ConstraintResult> constraints) => warning.Tag switch
+    /// <summary>A warning's sentence, with the names that only the facade knows.</summary>
+    public static string Describe(Core.Warning warning, IReadOnlyList<ConstraintResult> constraints, IReadOnlyList<string> idle) => warning switch
     {
-        Core.Warning.Tags.FollowerUnbounded => "The follower's cost seems unbounded below, so it has no best answer.",
-        Core.Warning.Tags.FollowerFlat => "The follower's cost is flat in some direction, as far as can be measured, so its answer may not be unique.",
-        Core.Warning.Tags.FollowerNotConvex => "The follower's cost is not convex at the answer, so y may not be its minimum.",
-        Core.Warning.Tags.FollowerKinked => "The follower's cost has a kink at its answer, as an L1 penalty does, so y is not solved and x is not tuned. "
-            + "Split each such variable into two parts that are both at least 0, or use a solver of your own for the follower.",
-        Core.Warning.Tags.FollowerUnsolved => "The follower could not be solved: no step lowers its cost, though its slope is not zero. A kink, a jump or failures nearby do this.",
-        Core.Warning.Tags.LeaderFlat => "The leader's cost is flat in some direction at the answer. That may be a plateau and no minimum: try another start.",
-        Core.Warning.Tags.FailureFlag => "Some values were a huge constant far above their neighbours, such as 1e+20. They were counted as failed evaluations.",
-        Core.Warning.Tags.SolverDisagrees => "The solver's answer does not minimise the follower's cost, so the search went on with the solver alone, which takes more solves. "
-            + "The solver may stop early, or keep constraints that were not stated.",
-        Core.Warning.Tags.FollowerUnchallenged => "No pair has withstood the global search of the follower's cost, so this is the local run's answer, and the follower may have a better y.",
-        Core.Warning.Tags.Infeasible => $"The answer breaks a constraint: {Worst(constraints)}.",
-        _ => "Evaluations fail close to the answer, so it could not be checked.",
+        { IsLeaderFlat: true } when idle.Count > 0 =>
+            $"The leader's cost is flat in {List(idle, Plain)}: changing {(idle.Count == 1 ? "it" : "one of them")} near the answer has no effect, so other values are as good.",
+        { IsInfeasible: true } => $"The answer breaks a constraint: {Worst(constraints)}.",
+        _ => warning.Sentence,
     };
 
+    /// <summary>The error that limits the digits of the leader's value: its interval, or failing that the noise of one evaluation.</summary>
+    public static double ValueError(BilevelResult result) => result.UpperValueMargin ?? result.UpperNoise?.Size ?? 0;
+
+    /// <summary>A variable, to the digits that random noise leaves it: three, or more where its error is far below its size.</summary>
+    public static string Variable(BilevelResult result, Level level, int index, double value)
+    {
+        var visited = result.History.Where(point => index < point.X.Count).Select(point => point.X[index]).DefaultIfEmpty(value).ToList();
+        return Estimate(result, value, 6, level == Level.Upper ? WayShare * (visited.Max() - visited.Min()) : result.FollowerDistance);
+    }
+
+    /// <summary>The same for any figure, of which an error may be known.</summary>
+    public static string Estimate(BilevelResult result, double value, int digits, double? error = null) =>
+        new[] { result.UpperNoise, result.LowerNoise }.Any(noise => noise?.Kind is NoiseKind.Seeded or NoiseKind.Fresh)
+            ? Number(value, digits, Math.Min(error ?? double.PositiveInfinity, Math.Abs(value) / 10))
+            : Number(value, digits);
+
+    public static string Number(double value, int digits = 7, double? error = null) => Core.Digits.Show(value, digits, error ?? 0);
+
     private static string Constraint(ConstraintResult one) =>
-        $"{Plain(one.Name)} = {Number(one.Value, 3)}" + (one.StandardError is { } error ? $" (standard error {Number(error, 2)})" : "");
+        $"{Plain(one.Name)} = {Number(one.Value, 3, one.StandardError)}" + (one.StandardError is { } error ? $" (standard error {Number(error, 2)})" : "");
 
     private static string Worst(IReadOnlyList<ConstraintResult> constraints) =>
         constraints.MaxBy(one => one.Violation) is { Violation: > 0 } worst ? Constraint(worst) : "the set that x must lie in";
@@ -103,10 +118,8 @@ internal static class Summary
 
     private static string Count(long count) => count.ToString("N0", CultureInfo.InvariantCulture);
 
-    private static string Number(double value, int digits = 7) => value.ToString($"G{digits}", CultureInfo.InvariantCulture);
-
-    public static string Vector(IReadOnlyList<double> values, IReadOnlyList<string>? names) =>
-        List([.. Enumerable.Range(0, values.Count)], i => (names is null ? "" : Plain(names[i]) + " = ") + Number(values[i], 6));
+    public static string Vector(IReadOnlyList<double> values, IReadOnlyList<string>? names, Func<int, string>? show = null) =>
+        List([.. Enumerable.Range(0, values.Count)], i => (names is null ? "" : Plain(names[i]) + " = ") + (show?.Invoke(i) ?? Number(values[i], 6)));
 
     private static string List<T>(IReadOnlyList<T> items, Func<T, string> show) =>
         string.Join(", ", items.Take(ShownEntries).Select(show)) + (items.Count > ShownEntries ? $", ... ({items.Count} in all)" : "");

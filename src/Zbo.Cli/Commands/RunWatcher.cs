@@ -25,7 +25,7 @@ internal sealed class RunWatcher(TraceFile? trace = null) : IProgress<SolveProgr
 
     public RunStatus Status()
     {
-        string[] details = latest is { } now ? [$"iteration {now.Iteration}", $"upper value {now.UpperValue:G6}"] : ["evaluating the start"];
+        string[] details = latest is { } now ? [$"iteration {now.Iteration}", $"upper value about {now.UpperValue:G3}"] : ["evaluating the start"];
         if (meter is not { } running)
         {
             return new(latest?.Evaluations ?? 0, 0, null, ["starting"]);

@@ -51,6 +51,15 @@ module Ask =
         values batch
         |> map (fun all -> if batch.Count = 0 then [||] else Array.chunkBySize (all.Length / batch.Count) all)
 
+    /// The cost at each point of a batch, whatever else the replies hold.
+    let internal costs (batch: Batch) : Ask<float[]> =
+        values batch
+        |> map (fun all ->
+            if all.Length = batch.Count then
+                all
+            else
+                Array.init batch.Count (fun i -> all[i * (all.Length / batch.Count)]))
+
     /// Runs independent asks side by side, merging their batches so that workers have more to share.
     let rec all (asks: Ask<'T>[]) : Ask<'T[]> =
         let waiting =

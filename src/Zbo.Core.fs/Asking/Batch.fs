@@ -14,6 +14,15 @@ type Batch = {
     Reader: unit -> (int -> Point)
 }
 
+/// The reader of a batch of random probes that lie beside some centres, and keep to some boxes. They are costly to
+/// draw, so the gate checks the centres instead.
+[<Sealed>]
+type internal ProbeReader(centres: Point[], ofX: Box option, ofY: Box option, make: unit -> (int -> Point)) =
+    inherit FSharpFunc<unit, int -> Point>()
+    member _.Centres: Point[] = centres
+    member _.Boxes: Box option * Box option = ofX, ofY
+    override _.Invoke(_: unit) : int -> Point = make ()
+
 /// Building batches.
 [<RequireQualifiedAccess>]
 module Batch =

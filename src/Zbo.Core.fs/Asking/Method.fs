@@ -39,7 +39,7 @@ type Warning =
     | FollowerKinked
     /// No step lowers the follower's cost, though its gradient is not small.
     | FollowerUnsolved
-    /// ψ does not change in some direction.
+    /// ψ does not change in some direction. If only some variables have no effect, the run can still converge.
     | LeaderFlat
     /// A huge constant was taken for a failed evaluation.
     | FailureFlag
@@ -49,6 +49,49 @@ type Warning =
     | SolverDisagrees
     /// A global search has no pair whose follower has withstood it, so the answer is that of its first local run.
     | FollowerUnchallenged
+
+    /// A name for programs to test, which no release changes.
+    member this.Code: string =
+        match this with
+        | FollowerUnbounded -> "follower-unbounded"
+        | FollowerFlat -> "follower-flat"
+        | FollowerNotConvex -> "follower-not-convex"
+        | FailuresNearby -> "failures-nearby"
+        | FollowerKinked -> "follower-kinked"
+        | FollowerUnsolved -> "follower-unsolved"
+        | LeaderFlat -> "leader-flat"
+        | FailureFlag -> "failure-flag"
+        | Infeasible -> "infeasible"
+        | SolverDisagrees -> "solver-disagrees"
+        | FollowerUnchallenged -> "follower-unchallenged"
+
+    /// The warning in words.
+    member this.Sentence: string =
+        match this with
+        | FollowerUnbounded -> "The follower's cost seems unbounded below, so it has no best answer."
+        | FollowerFlat ->
+            "The follower's cost is flat in some direction, as far as can be measured, so its answer may not be unique."
+        | FollowerNotConvex -> "The follower's cost is not convex at the answer, so y may not be its minimum."
+        | FailuresNearby -> "Evaluations fail close to the answer, so it could not be checked."
+        | FollowerKinked ->
+            "The follower's cost has a kink at its answer, as an L1 penalty does, so y is not solved and x is not tuned. "
+            + "Split each such variable into two parts that are both at least 0, or use a solver of your own for the follower."
+        | FollowerUnsolved ->
+            "The follower could not be solved: no step lowers its cost, though its slope is not zero. "
+            + "A kink, a jump or failures nearby do this."
+        | LeaderFlat ->
+            "The leader's cost is flat in some direction at the answer. "
+            + "That may be a plateau and no minimum: try another start."
+        | FailureFlag ->
+            "Some values were a huge constant far above their neighbours, such as 1e+20. "
+            + "They were counted as failed evaluations."
+        | Infeasible -> "The answer breaks a constraint."
+        | SolverDisagrees ->
+            "The solver's answer does not minimise the follower's cost, so the search went on with the solver alone, "
+            + "which takes more solves. The solver may stop early, or keep constraints that were not stated."
+        | FollowerUnchallenged ->
+            "No pair has withstood the global search of the follower's cost, so this is the local run's answer, "
+            + "and the follower may have a better y."
 
 /// The noise found in one cost: its kind, and its standard deviation or rounding error.
 type NoiseFound = { Kind: Noise; Size: float }

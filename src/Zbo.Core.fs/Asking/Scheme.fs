@@ -47,13 +47,26 @@ type OptimumFound internal (x: float[], y: float[], upperValue: float, arrivals:
 
 /// What a run found beyond its assessment.
 [<Sealed>]
-type Findings internal (constraints: ConstraintFound list, optima: OptimumFound list) =
-    internal new(constraints: ConstraintFound list) = Findings(constraints, [])
+type Findings internal (constraints: ConstraintFound list, optima: OptimumFound list, idle: int list) =
+    /// The entries of x that have no effect on ψ at the answer.
+    member _.IdleVariables: int list = idle
+
     /// The distinct optima of a global search, best first.
     member _.Optima: OptimumFound list = optima
-    static member val internal Nothing: Findings = Findings []
+    static member val internal Nothing: Findings = Findings([], [], [])
     /// The leader's constraints and then the follower's, each with the inequalities first. Empty until they are evaluated.
     member _.Constraints: ConstraintFound list = constraints
+
+/// All that is said of an answer.
+type internal Report = { Reason: Stop; Assessed: Assessment; Found: Findings }
+
+/// Why the gate asks for a report.
+type internal Occasion =
+    | Ending of Stop
+    /// The run goes on, and the report's reason means nothing.
+    | Looking
+    /// The report's reason says whether ψ is as good as this target.
+    | Aiming of target: float
 
 /// A method for replies of some layout.
 [<NoEquality; NoComparison>]
@@ -62,23 +75,43 @@ type Scheme<'State> = internal {
     Layout: Layout
     /// `Init` with the whole replies at the start: the leader's, the follower's, and the solver's if there is one.
     Open: Opening -> float[][] -> 'State
-    /// `Assess` with the findings.
-    Appraise: int -> 'State -> Ask<Assessment * Findings>
-    /// A value that ψ at the answer is known not to exceed, if the answer is feasible.
+    /// `Step`, given also the solves that checking an answer may take.
+    Advance: int64 * int -> 'State -> Ask<'State>
+    /// `Assess` with the findings, within so many evaluations and solves.
+    Appraise: Occasion -> int * int -> 'State -> Ask<Report>
+    /// A value that ψ at the answer does not exceed by the latest estimate, if the answer is feasible.
     Ceiling: 'State -> float option
 }
 
 /// Making schemes.
 [<RequireQualifiedAccess>]
 module Scheme =
+    /// The most solves that checking an answer takes.
+    [<Literal>]
+    let internal MostSolves = 28
+
     /// A method that takes two costs alone.
-    let ofMethod (method: Method<'State>) : Scheme<'State> = {
-        Method = method
-        Layout = Layout.plain
-        Ceiling = fun state -> Some (method.Current state).UpperValue
-        Open = fun opening _ -> method.Init opening
-        Appraise = fun allowed state -> method.Assess allowed state |> Ask.map (fun found -> found, Findings.Nothing)
-    }
+    let ofMethod (method: Method<'State>) : Scheme<'State> =
+        let report (stop: Stop) (found: Assessment) =
+            let isDoubtful = found.Warnings |> List.exists (fun one -> not (one.IsSolverDisagrees || one.IsLeaderFlat))
+            let others = List.except [ Warning.Infeasible ] found.Warnings
+            if List.contains Warning.Infeasible found.Warnings && not (stop.IsFailed || stop.IsDiverged) then
+                { Reason = Stop.Infeasible; Assessed = { found with Warnings = others }; Found = Findings.Nothing }
+            else
+                { Reason = (if stop.IsConverged && isDoubtful then Stop.Stalled else stop); Assessed = found; Found = Findings.Nothing }
+        {
+            Method = method
+            Layout = Layout.plain
+            Ceiling = fun state -> Some (method.Current state).UpperValue
+            Open = fun opening _ -> method.Init opening
+            Advance = fst >> method.Step
+            Appraise =
+                fun occasion (allowed, _) state ->
+                    match occasion with
+                    | Ending stop -> method.Assess allowed state |> Ask.map (report stop)
+                    | Looking -> method.Assess allowed state |> Ask.map (report Stop.Failed)
+                    | Aiming _ -> method.Assess 0 state |> Ask.map (report Stop.TargetReached)
+        }
 
     /// The same scheme, with a level's value to be as high as possible.
     let maximising (level: Level) (scheme: Scheme<'State>) : Scheme<'State> = {
@@ -92,5 +125,6 @@ module Scheme =
         Layout = scheme.Layout
         Ceiling = unbox >> scheme.Ceiling
         Open = fun opening replies -> box (scheme.Open opening replies)
-        Appraise = fun allowed state -> scheme.Appraise allowed (unbox state)
+        Advance = fun left state -> scheme.Advance left (unbox state) |> Ask.map box
+        Appraise = fun occasion allowed state -> scheme.Appraise occasion allowed (unbox state)
     }

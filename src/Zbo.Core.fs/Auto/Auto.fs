@@ -9,24 +9,14 @@ type AutoSettings = {
 
 /// Auto's state. `Method.Current` gives its answer.
 [<NoEquality; NoComparison>]
-type AutoState = internal {
-    Search: Search
-    Ending: (Stop * Warning list) option
-    Round: int
-    /// The iterations in a row that failed evaluations have cut short.
-    Setbacks: int
-    Evaluations: int64
-}
+type AutoState = internal { Course: Course; Round: int; Evaluations: int64 }
 
 /// The default method. It measures the problem, and chooses every parameter from what it finds.
 [<RequireQualifiedAccess>]
 module Auto =
     /// Raised whenever a change makes Auto ask for other points, so that old checkpoints are not replayed.
     [<Literal>]
-    let Revision = 4
-
-    [<Literal>]
-    let private MostSetbacks = 8
+    let Revision = 5
 
     /// A local minimum, to the default tolerance.
     let defaults: AutoSettings = { Goal = Goal.Minimum; Tolerance = None }
@@ -43,65 +33,44 @@ module Auto =
             Wanted = settings.Tolerance
             Spent = 0.0
             Left = 0.0
+            Solves = 0
             Key = Key.child 1 key
         }
-        let step (left: int64) (state: AutoState) =
+        let advance (left: int64, solves: int) (state: AutoState) =
             let context: Context = {
                 closing with
                     Spent = float state.Evaluations
                     Left = float left
+                    Solves = solves
                     Key = key |> Key.child 0 |> Key.child state.Round
             }
-            ask {
-                let! verdict, spent = Loop.iterate context state.Search |> Ask.counted
-                let next = {
-                    state with
-                        Round = state.Round + 1
-                        Setbacks = 0
-                        Evaluations = state.Evaluations + spent
-                }
-                match verdict with
-                | Some(GoOn search) -> return { next with Search = search }
-                | Some(Stopped(search, stop, warnings)) ->
-                    return { next with Search = search; Ending = Some(stop, warnings) }
-                | None when state.Setbacks < MostSetbacks -> return { next with Setbacks = state.Setbacks + 1 }
-                | None ->
-                    return {
-                        next with
-                            Ending =
-                                Some(
-                                    (if state.Search.IsStarting then Stop.Failed else Stop.Stalled),
-                                    [ Warning.FailuresNearby ]
-                                )
-                    }
-            }
-        let assess (allowed: int) (state: AutoState) =
-            let warnings = state.Ending |> Option.fold (fun _ -> snd) []
-            Appraisal.assess closing allowed state.Search
-            |> Ask.map (fun (found, findings) ->
-                { found with Warnings = List.distinct (warnings @ found.Warnings) }, findings)
-        let opened (opening: Opening) (replies: float[][]) = {
-            Search = Starting(opening, replies)
-            Ending = None
-            Round = 0
-            Setbacks = 0
-            Evaluations = 0L
-        }
+            Loop.iterate context state.Course
+            |> Ask.counted
+            |> Ask.map (fun (course, spent) -> { Course = course; Round = state.Round + 1; Evaluations = state.Evaluations + spent })
+        let candidate (state: AutoState) =
+            Loop.candidate (Loop.informed state.Course closing) state.Course
+        let appraise (occasion: Occasion) (allowed: int, solves: int) (state: AutoState) =
+            let context = { Loop.informed state.Course closing with Solves = solves } |> Context.part state.Round
+            match state.Course.Ruling with
+            | Some report -> Done report
+            | None -> Referee.assess context occasion allowed (candidate state)
+        let opened (opening: Opening) (replies: float[][]) = { Course = Loop.start closing opening replies; Round = 0; Evaluations = 0L }
         {
             Method = {
                 Problem = problem
                 Key = key
                 Init = fun opening -> opened opening [| [| opening.UpperAtStart |]; [| opening.LowerAtStart |] |]
-                Step = step
-                Current = fun state -> Appraisal.answer problem state.Search
-                Verdict = fun state -> Option.map fst state.Ending
-                Reserve = fun budget state -> Appraisal.reserve budget state.Search
-                Assess = fun allowed -> assess allowed >> Ask.map fst
+                Step = fun left -> advance (left, Scheme.MostSolves)
+                Current = fun state -> Search.answer closing state.Course.Search
+                Verdict = fun state -> state.Course.Ruling |> Option.map _.Reason
+                Reserve = fun budget state -> Evidence.reserve budget (Search.isRandom state.Course.Search)
+                Assess = fun allowed -> appraise Looking (allowed, 0) >> Ask.map _.Assessed
             }
             Layout = layout
             Open = opened
-            Appraise = assess
-            Ceiling = fun state -> Appraisal.ceiling closing state.Search
+            Advance = advance
+            Appraise = appraise
+            Ceiling = candidate >> Interval.ceiling
         }
 
     /// The method, for two costs alone.

@@ -21,6 +21,8 @@ type internal Context = {
     /// The evaluations that the search has made, and those that it may still make.
     Spent: float
     Left: float
+    /// The calls of the caller's solver that checking an answer may take.
+    Solves: int
     Key: Key
 }
 
@@ -28,6 +30,10 @@ type internal Context = {
 module internal Context =
     /// The context for a part of an iteration, with randomness of its own.
     let part (index: int) (context: Context) : Context = { context with Key = Key.child index context.Key }
+
+    /// The context after some more evaluations.
+    let after (spent: float) (context: Context) : Context =
+        { context with Spent = context.Spent + spent; Left = context.Left - spent }
 
 /// Steps that a failed evaluation can cut short.
 [<RequireQualifiedAccess>]

@@ -114,11 +114,19 @@ module internal Probes =
                     values[Array.IndexOf(onceAt, column)]
                 else
                     values[once.Length + sample * each.Length + Array.IndexOf(eachAt, column)])
+        let centres =
+            probes.Pattern
+            |> Array.map (fun probe -> { Level = probe.At; X = probes.Origin; Y = probe.Around; Seed = 0 })
+        let reader () : int -> Point = unbox (Reader(probes, once, each))
         let asked =
             Ask.values {
                 Count = once.Length + probes.Samples * each.Length
                 Uppers = uppers once + probes.Samples * uppers each
-                Reader = fun () -> unbox (Reader(probes, once, each))
+                Reader =
+                    if probes.InX.IsFinite && probes.InY.IsFinite then
+                        unbox (ProbeReader(centres, probes.InX.Bounds, probes.InY.Bounds, reader))
+                    else
+                        reader
             }
         if once.Length = 0 then asked else Ask.map inRows asked
 

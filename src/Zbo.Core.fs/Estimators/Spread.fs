@@ -8,6 +8,7 @@ type Spread = internal {
     Inverse: float[]
     Bounds: Box option
     Moves: bool
+    IsFinite: bool
 }
 
 /// Placing probes.
@@ -24,6 +25,7 @@ module Spread =
             Inverse = fitted |> Array.map (fun radius -> if radius > 0.0 then 1.0 / radius else 0.0)
             Bounds = box
             Moves = Vec.largest fitted > 0.0
+            IsFinite = Vec.isFinite fitted
         }
 
     /// One radius for all variables.

@@ -27,13 +27,13 @@ type internal Lure = { Liked: Restart; Rival: float[]; Anchor: float[] }
 [<NoEquality; NoComparison>]
 type internal Agenda = {
     Terrain: Terrain
-    Archive: Candidate list
-    Refuted: Candidate list
+    Archive: Arrival list
+    Refuted: Arrival list
     /// The latest pair whose follower withstood the search, and that breaks a constraint of the leader's.
     Infeasible: LocalRun option
     HasRivals: bool
     /// The work in hand, and the starts that wait for the end of a cycle of scouting.
-    Unchallenged: Candidate list
+    Unchallenged: Arrival list
     Lures: Lure list
     Queue: Restart list
     Deferred: Restart list
@@ -67,7 +67,7 @@ module internal Agenda =
     [<Literal>]
     let private Unseen = 0.02
 
-    let start (terrain: Terrain) (allowance: float) (first: Candidate option) : Agenda = {
+    let start (terrain: Terrain) (allowance: float) (first: Arrival option) : Agenda = {
         Terrain = terrain
         Archive = []
         Refuted = []
@@ -104,11 +104,11 @@ module internal Agenda =
         |> Array.ofList
 
     /// Takes in where a run has come to. Only a pair that is news waits for a challenge.
-    let arrive (agenda: Agenda) (found: Candidate) : Agenda =
+    let arrive (agenda: Agenda) (found: Arrival) : Agenda =
         let terrain, isSame = agenda.Terrain, Archive.isSame agenda.Terrain (LocalRun.pair found.Run)
         // Under noise few runs end, so there a pause is as good as an end.
         let isOnItsWay =
-            (LocalRun.stop found.Run).IsNone && not (Terrain.isRandom terrain || isRecord agenda found.Value)
+            not (LocalRun.hasEnded found.Run) && not (Terrain.isRandom terrain || isRecord agenda found.Value)
         if isOnItsWay || Archive.covers terrain found agenda.Archive then
             { agenda with Archive = Archive.credit terrain found agenda.Archive }
         elif
@@ -122,7 +122,7 @@ module internal Agenda =
             { agenda with Unchallenged = Archive.add terrain found agenda.Unchallenged }
 
     /// The same for a run from a restart. One that has ended above its start has crossed a jump on the way.
-    let arriveFrom (agenda: Agenda) (start: Restart, found: Candidate) : Agenda =
+    let arriveFrom (agenda: Agenda) (start: Restart, found: Arrival) : Agenda =
         let (x, y), (anchor, own) = LocalRun.pair found.Run, start.From
         let hasJumped =
             found.Value > start.Promise + Archive.tie agenda.Terrain
@@ -136,7 +136,7 @@ module internal Agenda =
         arrive { agenda with Lures = (if hasJumped then lure :: agenda.Lures else agenda.Lures) } found
 
     /// Takes in a challenge. `other` is the pair that the leader likes best among the better and the tied answers.
-    let settle (known: Agenda) (one: Candidate, found: Challenged, other: Candidate option) : Agenda =
+    let settle (known: Agenda) (one: Arrival, found: Challenged, other: Arrival option) : Agenda =
         let agenda, terrain, (x, y) =
             { known with HasRivals = known.HasRivals || found.HasRivals }, known.Terrain, LocalRun.pair one.Run
         let movedOn (reply: float[]) =

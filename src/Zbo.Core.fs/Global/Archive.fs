@@ -2,7 +2,7 @@ namespace Zbo.Core
 
 /// Where a local run has come to, with the leader's cost there.
 [<NoEquality; NoComparison>]
-type internal Candidate = {
+type internal Arrival = {
     Run: LocalRun
     Value: float
     /// The runs that came here; none for a pair that was only passed on the way.
@@ -38,7 +38,7 @@ module internal Archive =
         Tie * Quadratic.span (LevelModel.cost model)
         + Sample.significant * (LevelModel.noise terrain.Ground model)[0] / sqrt (float terrain.Judges.Length)
 
-    let isSame (terrain: Terrain) (x: float[], y: float[]) (known: Candidate) : bool =
+    let isSame (terrain: Terrain) (x: float[], y: float[]) (known: Arrival) : bool =
         let ownX, ownY = LocalRun.pair known.Run
         let inY =
             if terrain.OfFollower.IsSome then
@@ -48,16 +48,16 @@ module internal Archive =
         max (Landscape.distance (Terrain.boxOf InX terrain) x ownX) inY
         < (if Terrain.isRandom terrain then SameUnderNoise else SamePlace)
 
-    let isConverged (candidate: Candidate) : bool =
-        LocalRun.stop candidate.Run = Some Stop.Converged
+    let isConverged (candidate: Arrival) : bool =
+        LocalRun.report candidate.Run |> Option.exists _.Reason.IsConverged
 
     /// Lower is better. Of two that tie, one that passed the local checks is.
-    let rank (terrain: Terrain) (candidate: Candidate) : float =
+    let rank (terrain: Terrain) (candidate: Arrival) : float =
         candidate.Value - (if isConverged candidate then tie terrain else 0.0)
 
     /// Adds a pair. Of two in one place the better stays, with the arrivals of both. A run that has gone on replaces itself.
-    let add (terrain: Terrain) (candidate: Candidate) (archive: Candidate list) : Candidate list =
-        let isEarlier (one: Candidate) =
+    let add (terrain: Terrain) (candidate: Arrival) (archive: Arrival list) : Arrival list =
+        let isEarlier (one: Arrival) =
             obj.ReferenceEquals(one.Run.Runs, candidate.Run.Runs)
         let same, others =
             archive
@@ -76,15 +76,15 @@ module internal Archive =
         |> List.truncate Capacity
 
     /// Counts a pair's arrivals for the known pair in its place, if there is one.
-    let credit (terrain: Terrain) (candidate: Candidate) (archive: Candidate list) : Candidate list =
+    let credit (terrain: Terrain) (candidate: Arrival) (archive: Arrival list) : Arrival list =
         match archive |> List.tryFindIndex (isSame terrain (LocalRun.pair candidate.Run)) with
         | Some k -> List.updateAt k { archive[k] with Arrivals = archive[k].Arrivals + candidate.Arrivals } archive
         | None -> archive
 
     /// Whether a pair adds nothing but an arrival, so that it needs no challenge.
-    let covers (terrain: Terrain) (candidate: Candidate) (archive: Candidate list) : bool =
+    let covers (terrain: Terrain) (candidate: Arrival) (archive: Arrival list) : bool =
         let merged = add terrain candidate archive
-        let isLevel (one: Candidate) =
+        let isLevel (one: Arrival) =
             abs (one.Value - candidate.Value) <= tie terrain && (isConverged one || not (isConverged candidate))
         not (merged |> List.exists (fun one -> obj.ReferenceEquals(one.Run, candidate.Run)))
         || (List.filter isLevel archive).Length >= MostTies

@@ -18,7 +18,7 @@ type GlobalState = internal {
 module Global =
     /// Raised whenever a change makes the search ask for other points.
     [<Literal>]
-    let Revision = 1
+    let Revision = 2
 
     /// The share of the budget that the first run may take before anything else is tried.
     [<Literal>]
@@ -52,7 +52,7 @@ module Global =
                     $"A global search takes {Layout.MostVariables} variables at both levels together, and this problem has {size}."
             )
 
-    let private best (state: GlobalState) : Candidate option =
+    let private best (state: GlobalState) : Arrival option =
         state.Restarting |> Option.bind (fun search -> List.tryHead search.Archive)
 
     let private answering (state: GlobalState) : LocalRun =
@@ -83,31 +83,30 @@ module Global =
         let first, opener = FirstShare * (context.Spent + context.Left), state.Opener
         match state.Restarting with
         | None when
-            (LocalRun.stop opener).IsNone
+            not (LocalRun.hasEnded opener)
             && context.Spent < first
             && not (LocalRun.hasLevelledOff context.Task opener)
             ->
-            LocalRun.step context.Layout (first - context.Spent) opener
+            LocalRun.step context (first - context.Spent) opener
             |> Ask.map (fun run -> { state with Opener = run })
         | None ->
             plan context opener
             |> Ask.map (fun agenda -> {
                 state with
                     Restarting = agenda
-                    Stopped = if agenda.IsNone then Some Stop.Failed else None
+                    Stopped = if agenda.IsNone then Some(Referee.ofGlobal Unmapped) else None
             })
         | Some agenda ->
-            let ending (found: Candidate) =
-                defaultArg (LocalRun.stop found.Run) (if found.Arrivals > 0 then Stop.EvaluationLimit else Stop.Stalled)
+            let ending (found: Arrival) = Best(LocalRun.report found.Run, found.Arrivals > 0)
             match Restarts.step context agenda with
             | Some work -> work |> Ask.map (fun next -> { state with Restarting = Some next })
-            | None -> Done { state with Stopped = Some(best state |> Option.fold (fun _ -> ending) Stop.Infeasible) }
+            | None -> Done { state with Stopped = Some(Referee.ofGlobal (best state |> Option.fold (fun _ -> ending) NoneFeasible)) }
 
-    let private appraise (layout: Layout) (allowed: int) (state: GlobalState) : Ask<Assessment * Findings> =
-        let optimum (index: int, found: Candidate) =
+    let private appraise (layout: Layout) (occasion: Occasion) (allowed: int * int) (state: GlobalState) : Ask<Report> =
+        let optimum (index: int, found: Arrival) =
             let x, y = LocalRun.pair found.Run
             let hasEnded =
-                (LocalRun.stop found.Run).IsSome
+                LocalRun.hasEnded found.Run
                 || state.Restarting |> Option.exists (_.Terrain >> Terrain.isRandom)
             if index = 0 || (found.Arrivals > 0 && hasEnded) then
                 Some(OptimumFound(x, y, found.Value, found.Arrivals, Archive.isConverged found))
@@ -116,14 +115,9 @@ module Global =
         let optima =
             state.Restarting
             |> Option.fold (fun _ search -> List.indexed search.Archive |> List.choose optimum) []
-        let doubts =
-            if optima.IsEmpty && not (state.Restarting |> Option.exists _.Infeasible.IsSome) then
-                [ Warning.FollowerUnchallenged ]
-            else
-                []
-        LocalRun.appraise layout allowed (answering state)
-        |> Ask.map (fun (found, constraints) ->
-            { found with Warnings = found.Warnings @ doubts }, Findings(constraints, optima))
+        let isChallenged = not optima.IsEmpty || state.Restarting |> Option.exists _.Infeasible.IsSome
+        LocalRun.appraise layout occasion allowed (answering state)
+        |> Ask.map (Referee.globally occasion isChallenged optima)
 
     /// The method, for replies of any layout. Its first run is the one that Auto makes with this key.
     let scheme (settings: AutoSettings) (layout: Layout) (problem: Problem) (key: Key) : Scheme<GlobalState> =
@@ -132,13 +126,13 @@ module Global =
         if not settings.Goal.IsMinimum then
             invalidArg (nameof settings) "A global search looks for a minimum, and takes no other goal."
         let opened (state: AutoState) = {
-            Opener = { Runs = local; Reached = state; Cuts = []; Trail = [] }
+            Opener = { Runs = local; Reached = state; Cuts = []; IsStale = false; Trail = [] }
             Restarting = None
             Stopped = None
             Stage = 0
             Used = 0.0
         }
-        let step (left: int64) (state: GlobalState) =
+        let step (left: int64, solves: int) (state: GlobalState) =
             let context: Context = {
                 Task = problem
                 Layout = layout
@@ -146,6 +140,7 @@ module Global =
                 Wanted = settings.Tolerance
                 Spent = state.Used
                 Left = float left
+                Solves = solves
                 Key = key |> Key.child 2 |> Key.child state.Stage
             }
             advance context state
@@ -156,14 +151,15 @@ module Global =
                 Problem = problem
                 Key = key
                 Init = local.Method.Init >> opened
-                Step = step
+                Step = fun left -> step (left, Scheme.MostSolves)
                 Current = answering >> fun run -> run.Runs.Method.Current run.Reached
                 Verdict = _.Stopped
                 Reserve = fun budget -> answering >> fun run -> run.Runs.Method.Reserve budget run.Reached
-                Assess = fun allowed -> appraise layout allowed >> Ask.map fst
+                Assess = fun allowed -> appraise layout Looking (allowed, 0) >> Ask.map _.Assessed
             }
             Layout = layout
             Open = fun opening -> local.Open opening >> opened
+            Advance = step
             Appraise = appraise layout
             Ceiling = best >> Option.bind (fun found -> found.Run.Runs.Ceiling found.Run.Reached)
         }

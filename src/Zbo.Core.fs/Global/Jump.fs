@@ -79,7 +79,7 @@ let slide
     let rec from (left: int) (cuts: Branch list) (start: float[] * float[]) =
         attempt {
             let! opened = LocalRun.start (Context.part left context) cuts start
-            let! run = LocalRun.advance context.Layout (fun _ -> false) (allowed / float MostRuns) opened |> surely
+            let! run = LocalRun.advance context (fun _ -> false) (allowed / float MostRuns) opened |> surely
             let x, y = LocalRun.pair run
             let! solved =
                 Ask.all [|
@@ -96,6 +96,6 @@ let slide
             elif left > 1 && rivals.Length > 0 then
                 return! from (left - 1) (List.ofArray rivals) (x, y)
             else
-                return { run with Reached = { run.Reached with Ending = Some(Stop.Stalled, []) } }
+                return { run with IsStale = true }
         }
     from MostRuns cuts start

@@ -6,6 +6,8 @@ type internal LocalRun = {
     Runs: Scheme<AutoState>
     Reached: AutoState
     Cuts: Branch list
+    /// Its cuts were out of date where it ended.
+    IsStale: bool
     /// The evaluations and the estimate of ψ after each iteration, latest first.
     Trail: (float * float) list
 }
@@ -23,7 +25,11 @@ module internal LocalRun =
     let pair (run: LocalRun) : float[] * float[] =
         let answer = run.Runs.Method.Current run.Reached in answer.X, answer.Y
 
-    let stop (run: LocalRun) : Stop option = Option.map fst run.Reached.Ending
+    /// The referee's report, once the run has ended.
+    let report (run: LocalRun) : Report option =
+        run.Reached.Course.Ruling |> Option.map (if run.IsStale then Referee.unconfirmed else id)
+
+    let hasEnded (run: LocalRun) : bool = run.IsStale || (report run).IsSome
 
     let spent (run: LocalRun) : float = float run.Reached.Evaluations
 
@@ -42,13 +48,14 @@ module internal LocalRun =
             Runs = scheme
             Reached = scheme.Open opening replies
             Cuts = cuts
+            IsStale = false
             Trail = []
         })
 
     /// One iteration, of a run that may make so many more evaluations.
-    let step (layout: Layout) (left: float) (run: LocalRun) : Ask<LocalRun> =
-        run.Runs.Method.Step (int64 (min left 1e18)) run.Reached
-        |> Cuts.translate run.Cuts layout
+    let step (context: Context) (left: float) (run: LocalRun) : Ask<LocalRun> =
+        run.Runs.Advance (int64 (min left 1e18), context.Solves) run.Reached
+        |> Cuts.translate run.Cuts context.Layout
         |> Ask.map (fun state -> {
             run with
                 Reached = state
@@ -66,22 +73,26 @@ module internal LocalRun =
         && gain (spent run / 2.0) <= Negligible * fall
 
     /// Iterates until the run ends, should pause, or has made about so many more evaluations.
-    let rec advance (layout: Layout) (shouldPause: LocalRun -> bool) (allowed: float) (run: LocalRun) : Ask<LocalRun> =
-        if (stop run).IsSome || allowed <= 0.0 || (run.Reached.Round > 0 && shouldPause run) then
+    let rec advance (context: Context) (shouldPause: LocalRun -> bool) (allowed: float) (run: LocalRun) : Ask<LocalRun> =
+        if hasEnded run || allowed <= 0.0 || (run.Reached.Round > 0 && shouldPause run) then
             Done run
         else
-            step layout allowed run
+            step context allowed run
             |> Ask.counted
-            |> Ask.bind (fun (next, spent) -> advance layout shouldPause (allowed - float (max 1L spent)) next)
+            |> Ask.bind (fun (next, spent) -> advance context shouldPause (allowed - float (max 1L spent)) next)
 
-    /// The run's assessment, within the evaluations allowed. Each of the leader's takes more of them under cuts.
-    let appraise (layout: Layout) (allowed: int) (run: LocalRun) : Ask<Assessment * ConstraintFound list> =
-        run.Runs.Appraise (if run.Cuts.IsEmpty then allowed else allowed / (2 + run.Cuts.Length)) run.Reached
+    /// The run's report, within the evaluations and solves allowed. Each of the leader's takes more of them under cuts.
+    let appraise (layout: Layout) (occasion: Occasion) (allowed: int, solves: int) (run: LocalRun) : Ask<Report> =
+        // A run that has ended was measured then, but not against a target.
+        let going = { run.Reached with Course = { run.Reached.Course with Ruling = None } }
+        match report run, occasion with
+        | Some own, (Ending _ | Looking) -> Done own
+        | _ -> run.Runs.Appraise occasion ((if run.Cuts.IsEmpty then allowed else allowed / (2 + run.Cuts.Length)), solves) going
         |> Cuts.translate run.Cuts layout
-        |> Ask.map (fun (found, findings) -> found, Cuts.hide layout findings.Constraints)
+        |> Ask.map (fun own -> { own with Found = Findings(Cuts.hide layout own.Found.Constraints, [], own.Found.IdleVariables) })
 
-    /// Whether the pair meets all constraints.
-    let isFeasible (layout: Layout) (run: LocalRun) : bool =
-        match appraise layout 0 run with
-        | Done(found, _) -> not (List.contains Warning.Infeasible found.Warnings)
+    /// Whether the pair meets all constraints, its cuts among them.
+    let isFeasible (run: LocalRun) : bool =
+        match run.Runs.Appraise Looking (0, 0) run.Reached with
+        | Done own -> own.Found.Constraints |> List.forall (fun one -> one.Violation = 0.0)
         | Evaluate _ -> true

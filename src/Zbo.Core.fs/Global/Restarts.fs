@@ -24,8 +24,8 @@ let candidate
     (terrain: Terrain)
     (arrivals: int, depth: int)
     (run: LocalRun)
-    : Ask<Candidate option> =
-    if LocalRun.isFeasible context.Layout run then
+    : Ask<Arrival option> =
+    if LocalRun.isFeasible run then
         LocalRun.pair run
         ||> Terrain.judged terrain Upper
         |> Ask.map (Probes.meanOfFinite >> Attempt.finite)
@@ -38,7 +38,7 @@ let private passedBy
     (terrain: Terrain)
     (depth: int)
     (pair: float[] * float[])
-    : Ask<Candidate option> =
+    : Ask<Arrival option> =
     LocalRun.start context [] pair |> Attempt.bind (candidate context terrain (0, depth))
 
 /// Challenges the pairs that wait: one that would be the new best alone, so that it is reported soon.
@@ -50,7 +50,7 @@ let private challenge (context: Context) (agenda: Agenda) : Ask<Agenda> =
         else
             min Abreast agenda.Unchallenged.Length
     let now, later = List.splitAt count agenda.Unchallenged
-    let job (context: Context) (one: Candidate) =
+    let job (context: Context) (one: Arrival) =
         let x, y = LocalRun.pair one.Run
         let known = Array.append (Agenda.answers agenda) [| for cut in one.Run.Cuts -> cut.Reply |]
         ask {
@@ -67,7 +67,7 @@ let private challenge (context: Context) (agenda: Agenda) : Ask<Agenda> =
                 |> Ask.map (Array.choose id)
             let! others = Ask.all (runs |> Array.map (candidate context terrain (0, one.Depth + 1)))
             let liked = others |> Array.choose id |> Array.sortBy _.Value |> Array.tryHead
-            return (one, found, liked), runs |> Array.tryFind (LocalRun.isFeasible context.Layout >> not)
+            return (one, found, liked), runs |> Array.tryFind (LocalRun.isFeasible >> not)
         }
     abreast context job now
     |> Ask.counted
@@ -83,14 +83,14 @@ let private challenge (context: Context) (agenda: Agenda) : Ask<Agenda> =
 let private descend (context: Context) (agenda: Agenda) : Ask<Agenda> =
     let now, later = List.splitAt (min Abreast agenda.Queue.Length) agenda.Queue
     let allowed = min agenda.Allowance (context.Left / float (2 * now.Length))
-    let ended = agenda.Refuted @ agenda.Archive |> List.filter (fun one -> (LocalRun.stop one.Run).IsSome)
+    let ended = agenda.Refuted @ agenda.Archive |> List.filter (fun one -> LocalRun.hasEnded one.Run)
     let shouldPause (run: LocalRun) =
         LocalRun.hasLevelledOff context.Task run
         || List.exists (Archive.isSame agenda.Terrain (LocalRun.pair run)) ended
     let job (context: Context) (start: Restart) =
         (if start.Against.IsEmpty then
              LocalRun.start context [] start.From
-             |> Attempt.bind (LocalRun.advance context.Layout shouldPause allowed >> surely)
+             |> Attempt.bind (LocalRun.advance context shouldPause allowed >> surely)
          else
              Jump.slide context agenda.Terrain allowed start.Against start.From)
         |> Attempt.bind (candidate context agenda.Terrain (1, start.Refutations))
@@ -170,7 +170,7 @@ let private scout (context: Context) (agenda: Agenda) : Ask<Agenda> =
 /// Goes on with the best run. Its pair so far stays as the answer, until the next has withstood its challenge.
 let private refine (context: Context) (agenda: Agenda) (allowed: float) : Ask<Agenda> =
     let best = agenda.Archive.Head
-    LocalRun.advance context.Layout (fun _ -> false) allowed best.Run
+    LocalRun.advance context (fun _ -> false) allowed best.Run
     |> Ask.bind (candidate context agenda.Terrain (best.Arrivals, 0))
     |> Ask.counted
     |> Ask.map (fun (found, spent) -> {
@@ -185,7 +185,7 @@ let step (context: Context) (agenda: Agenda) : Ask<Agenda> option =
     let unfinished =
         agenda.Archive
         |> List.tryHead
-        |> Option.filter (fun best -> best.Arrivals > 0 && (LocalRun.stop best.Run).IsNone)
+        |> Option.filter (fun best -> best.Arrivals > 0 && not (LocalRun.hasEnded best.Run))
     let most, isExhausted = LastShare * context.Left - 2.0 * agenda.ChallengeCost, Agenda.isExhausted agenda
     let due =
         if isExhausted && agenda.Queue.IsEmpty then

@@ -36,7 +36,7 @@ module internal Terrain =
     /// Measures both levels at a pair. None if evaluations fail there.
     let measure (context: Context) (x: float[], y: float[]) : Ask<Terrain option> =
         let opening = { UpperAtStart = 0.0; LowerAtStart = 0.0; OpeningSeed = Key.seed context.Key }
-        let domain, point = Domain.create context (Scales.guess context.Task opening), Array.append x y
+        let domain, point = Domain.create context (Spot.ofScales context.Layout (Scales.guess context.Task opening) (x, y)), Array.append x y
         let model (level: Level) =
             Domain.means domain level domain.Scenarios [| point |]
             |> Ask.map (Array.tryFind Vec.isFinite)
@@ -46,7 +46,7 @@ module internal Terrain =
         attempt {
             let! upper = model Upper
             and! lower = if context.Layout.HasLowerCost then model Lower |> Attempt.map Some else Done(Some None)
-            let isRandom = upper :: Option.toList lower |> List.exists (fun one -> OutputNoise.isRandom one.Errors)
+            let isRandom = upper :: Option.toList lower |> List.exists _.Errors.IsRandom
             let seeds (count: int) =
                 if isRandom then Key.seeds count (Key.child count context.Key) else domain.Scenarios
             return {
@@ -69,7 +69,7 @@ module internal Terrain =
             model with
                 Outputs = Array.updateAt 0 { LevelModel.cost model with Output = cost } model.Outputs
         }
-        if OutputNoise.isRandom model.Errors then
+        if model.Errors.IsRandom then
             0.0
         else
             2.0 * Sample.significant * (LevelModel.noise terrain.Ground there)[0]

@@ -133,3 +133,16 @@ let isFinite (a: float[]) : bool =
     while i < a.Length && Double.IsFinite a[i] do
         i <- i + 1
     i = a.Length
+
+/// Whether every entry lies between its two bounds, which NaN does not.
+let internal isBetween (low: float[]) (high: float[]) (a: float[]) : bool =
+    requireSameLength low a
+    requireSameLength high a
+    let mutable i = 0
+    while i + 4 <= a.Length
+          && Vector256.LessThanOrEqualAll(load low i, load a i)
+          && Vector256.LessThanOrEqualAll(load a i, load high i) do
+        i <- i + 4
+    while i < a.Length && low[i] <= a[i] && a[i] <= high[i] do
+        i <- i + 1
+    i = a.Length

@@ -7,13 +7,18 @@ open System
 type internal Event<'State> =
     | Opened of (Opening * float[][]) option
     | Stepped of 'State
-    | Assessed of Stop * (Assessment * Findings)
+    /// The answer was measured against the target. If it falls short, the step goes on.
+    | Aimed of Report * step: Ask<Event<'State>>
+    | Assessed of Report
 
-/// A method under the gate, which keeps the budget and the counts and retries failures. It is immutable.
+/// What ends a run that its method has not ended. The target is in the caller's sign.
+type internal Limits = { Budget: int64; MostResponses: int64; Target: float option }
+
+/// A method under the gate, which keeps the limits and the counts and retries failures. It is immutable.
 [<NoEquality; NoComparison>]
 type Run<'State> = internal {
     Scheme: Scheme<'State>
-    Budget: int64
+    Limits: Limits
     /// The evaluations kept back for the assessment.
     Reserved: int
     Counts: Tally
@@ -21,14 +26,17 @@ type Run<'State> = internal {
     Responses: int64
     Trouble: Trouble
     Latest: 'State option
-    /// The scheme's ceiling on ψ for that state. A caller with a target asks for it before every batch.
-    Ceiling: Lazy<float option>
+    /// The answer has yet to be held against the target, which is not done again before so many evaluations.
+    IsUnaimed: bool
+    AimsFrom: int64
     Steps: int
     Pending: Ask<Event<'State>>
     /// How many times in a row the pending batch has been a retry.
     Retries: int
-    /// The step that the budget cut short and that budget, so that a larger one can take the step up again.
-    Parked: (Ask<Event<'State>> * int64) option
+    /// The batches in a row of which no point could be sent.
+    Withheld: int
+    /// The step that a limit cut short and the limits then, so that looser ones can take the step up again.
+    Parked: (Ask<Event<'State>> * Limits) option
     IsClosing: bool
     /// The costs at the start, against which a flag for failure stands out, and whether one has been seen.
     Opening: Opening option
@@ -49,13 +57,33 @@ module Gate =
             Stationarity = None
           }
 
-    let private left (run: Run<'State>) : int64 =
-        run.Budget - run.Counts.Calls - (if run.IsClosing then 0L else int64 run.Reserved)
+    /// A method that asks for nothing but points that cannot be sent has failed after so many batches.
+    [<Literal>]
+    let private MostWithheld = 1000
 
-    let private known (run: Run<'State>) : Assessment * Findings =
-        match run.Latest |> Option.map (run.Scheme.Appraise 0) with
+    /// An answer that fell short of the target is measured again once the evaluations have grown by this factor.
+    [<Literal>]
+    let private AimAgain = 1.2
+
+    let private left (run: Run<'State>) : int64 =
+        run.Limits.Budget - run.Counts.Calls - (if run.IsClosing then 0L else int64 run.Reserved)
+
+    /// The solves that are kept back to check the answer: 5% of their limit, and three if that is not most of it.
+    let private closingSolves (run: Run<'State>) : int =
+        let most = run.Limits.MostResponses
+        int (Math.Clamp(most / 20L, Math.Clamp(most / 4L, 1L, 3L), int64 Scheme.MostSolves))
+
+    let private responsesLeft (run: Run<'State>) : int64 =
+        run.Limits.MostResponses - run.Responses
+        - (if run.IsClosing || run.Latest.IsNone then 0L else int64 (closingSolves run))
+
+    let private passesResponses (batch: Batch) (run: Run<'State>) : bool =
+        int64 (Layout.responses batch run.Scheme.Layout) > max 0L (responsesLeft run)
+
+    let private known (occasion: Occasion) (run: Run<'State>) : Report =
+        match run.Latest |> Option.map (run.Scheme.Appraise occasion (0, 0)) with
         | Some(Done found) -> found
-        | _ -> Assessment.bare (Intake.answer run.Scheme.Layout (answer run)), Findings.Nothing
+        | _ -> { Reason = (match occasion with Ending stop -> stop | _ -> Stop.Failed); Assessed = Assessment.bare (Intake.answer run.Scheme.Layout (answer run)); Found = Findings.Nothing }
 
     let private withFlag (run: Run<'State>) (own: Assessment) : Assessment =
         let found = Intake.assessment run.Scheme.Layout own
@@ -65,58 +93,88 @@ module Gate =
             found
 
     /// All that is known of the answer without another evaluation.
-    let assessment (run: Run<'State>) : Assessment = withFlag run (fst (known run))
+    let assessment (run: Run<'State>) : Assessment =
+        withFlag run (known Looking run).Assessed
 
     /// What the run has found beyond its assessment: so far, or at its end.
     let findings (run: Run<'State>) : Findings =
         match run.Pending with
-        | Done(Assessed(_, found)) -> snd found
-        | _ -> snd (known run)
+        | Done(Assessed report) -> report.Found
+        | _ -> (known Looking run).Found
         |> Intake.findings run.Scheme.Layout
 
-    let private close (stop: Stop) (run: Run<'State>) : Run<'State> =
-        let allowed = int (Math.Clamp(run.Budget - run.Counts.Calls, 0L, 100_000L))
-        let assessing =
-            match run.Latest with
-            | Some state when not (stop.IsFailed || stop.IsDiverged) -> run.Scheme.Appraise allowed state
-            | _ -> Done(known run)
-        {
-            run with
-                Pending = assessing |> Ask.map (fun found -> Assessed(stop, found))
-                IsClosing = true
-                Retries = 0
-        }
+    /// Whether the latest estimate puts ψ at the answer as good as the target, which is in the caller's sign. A run
+    /// that was given the target by `aim` goes on to measure that.
+    let hasReached (target: float) (run: Run<'State>) : bool =
+        run.Steps > 0
+        && run.Latest
+           |> Option.bind run.Scheme.Ceiling
+           |> Option.exists (fun ceiling -> ceiling <= Intake.sign run.Scheme.Layout * target)
+
+    let private appraise (occasion: Occasion) (most: int64) (state: 'State) (run: Run<'State>) : Ask<Report> =
+        let solves = Math.Clamp(responsesLeft run, 0L, int64 (closingSolves run))
+        run.Scheme.Appraise occasion (int (Math.Clamp(left run, 0L, most)), int solves) state
+
+    let private close (stop: Stop) (going: Run<'State>) : Run<'State> =
+        let run = { going with IsClosing = true; Retries = 0 }
+        match run.Latest with
+        | Some state when not (stop.IsFailed || stop.IsDiverged) ->
+            { run with Pending = appraise (Ending stop) 100_000L state run |> Ask.map Assessed }
+        | _ -> { run with Pending = Done(Assessed(known (Ending stop) run)) }
 
     let private reserve (run: Run<'State>) : Run<'State> = {
         run with
-            Reserved = run.Latest |> Option.map (run.Scheme.Method.Reserve run.Budget) |> Option.defaultValue 0
+            Reserved = run.Latest |> Option.map (run.Scheme.Method.Reserve run.Limits.Budget) |> Option.defaultValue 0
     }
 
     let private enter (state: 'State) (run: Run<'State>) : Run<'State> =
-        let entered = reserve { run with Latest = Some state; Ceiling = lazy (run.Scheme.Ceiling state) }
+        let entered = reserve { run with Latest = Some state; IsUnaimed = run.Limits.Target.IsSome }
         match run.Scheme.Method.Verdict state with
         | Some stop -> close stop entered
         | None -> {
             entered with
-                Pending = run.Scheme.Method.Step (max 0L (left entered)) state |> Ask.map Stepped
+                Pending = run.Scheme.Advance (max 0L (left entered), closingSolves run) state |> Ask.map Stepped
           }
 
-    /// Moves on until a batch that fits the budget is pending, or the run has ended.
+    /// Puts the step aside for a measurement, if the latest estimate meets the target.
+    let private takeAim (run: Run<'State>) : Run<'State> =
+        match run.Limits.Target, run.Latest with
+        | Some target, Some state when run.Counts.Calls >= run.AimsFrom && hasReached target run ->
+            let step, own = run.Pending, Intake.sign run.Scheme.Layout * target
+            let measured = appraise (Aiming own) (int64 run.Reserved) state run
+            { run with Pending = measured |> Ask.map (fun report -> Aimed(report, step)); IsUnaimed = false }
+        | _ -> { run with IsUnaimed = false }
+
+    let private failedRows (batch: Batch) (run: Run<'State>) : float[] =
+        Array.create (batch.Count * Layout.width batch run.Scheme.Layout) nan
+
+    let private isLooser (now: Limits) (before: Limits) : bool =
+        now.Budget > before.Budget || now.MostResponses > before.MostResponses || now.Target <> before.Target
+
+    /// Moves on until a batch that may be sent and fits the limits is pending, or the run has ended.
     [<TailCall>]
     let rec private settle (run: Run<'State>) : Run<'State> =
         match run.Pending, run.Parked with
-        | Evaluate(batch, _), _ when int64 batch.Count <= left run -> run
-        | Evaluate(batch, resume), _ when run.IsClosing ->
-            settle {
-                run with
-                    Pending = resume (Array.create (batch.Count * Layout.width batch run.Scheme.Layout) nan)
-            }
-        | Evaluate _, _ -> settle (close Stop.EvaluationLimit { run with Parked = Some(run.Pending, run.Budget) })
+        | Evaluate _, _ when run.IsUnaimed && not run.IsClosing -> settle (takeAim run)
+        | Evaluate _, _ when run.Withheld > MostWithheld && not run.IsClosing -> settle (close Stop.Failed run)
+        | Evaluate(batch, resume), _ when int64 batch.Count <= left run && not (passesResponses batch run) ->
+            match Outlet.sendable run.Scheme.Method.Problem batch with
+            | None -> run
+            | Some sound ->
+                settle { run with Pending = Outlet.only sound batch (failedRows batch run) resume; Withheld = run.Withheld + 1 }
+        | Evaluate(batch, resume), _ when run.IsClosing -> settle { run with Pending = resume (failedRows batch run) }
+        | Evaluate _, _ -> settle (close Stop.EvaluationLimit { run with Parked = Some(run.Pending, run.Limits) })
         | Done(Opened(Some(opening, replies))), _ ->
             settle (enter (run.Scheme.Open opening replies) { run with Opening = Some opening })
         | Done(Opened None), _ -> settle (close Stop.Failed run)
         | Done(Stepped state), _ -> settle (enter state { run with Steps = run.Steps + 1 })
-        | Done(Assessed _), Some(step, budget) when run.Budget > budget ->
+        | Done(Aimed(report, step)), _ when report.Reason.IsTargetReached && run.Limits.Target.IsSome ->
+            { run with Pending = Done(Assessed report); Parked = Some(step, run.Limits); IsClosing = true }
+        | Done(Aimed(_, step)), _ ->
+            settle { run with Pending = step; AimsFrom = int64 (AimAgain * float run.Counts.Calls) }
+        | Done(Assessed report), Some(step, before) when
+            (if report.Reason.IsTargetReached then run.Limits.Target <> before.Target else isLooser run.Limits before)
+            ->
             settle { run with Pending = step; Parked = None; IsClosing = false }
         | Done(Assessed _), _ -> run
 
@@ -126,16 +184,18 @@ module Gate =
             invalidArg "MaxEvaluations" $"MaxEvaluations is {budget}, but must be at least 1."
         settle {
             Scheme = scheme
-            Budget = budget
+            Limits = { Budget = budget; MostResponses = Int64.MaxValue; Target = None }
             Reserved = 0
             Counts = { UpperCalls = 0L; LowerCalls = 0L; FailedCalls = 0L }
             Trouble = Ledger.calm
             Latest = None
-            Ceiling = lazy None
+            IsUnaimed = false
+            AimsFrom = 0L
             Steps = 0
             Pending = FirstReplies.evaluate scheme |> Ask.map Opened
             Responses = 0L
             Retries = 0
+            Withheld = 0
             Parked = None
             IsClosing = false
             Opening = None
@@ -145,20 +205,12 @@ module Gate =
     /// The same for a method that takes two costs alone.
     let start (budget: int64) (method: Method<'State>) : Run<'State> = launch budget (Scheme.ofMethod method)
 
-    /// The batch that the run waits for, or None when it has ended.
+    /// The batch that the run waits for, or None when it has ended. Its points are finite, and inside the boxes: the
+    /// method is told that any others have failed.
     let pending (run: Run<'State>) : Batch option =
         match run.Pending with
         | Evaluate(batch, _) -> Some batch
         | Done _ -> None
-
-    let private retry (batch: Batch) (failed: int[]) (values: float[]) (resume: float[] -> Ask<'T>) : Ask<'T> =
-        let mend (again: float[]) =
-            let mended, width, own = Array.copy values, values.Length / batch.Count, again.Length / failed.Length
-            for k, index in Array.indexed failed do
-                Array.fill mended (index * width) width 0.0
-                Array.blit again (k * own) mended (index * width) own
-            resume mended
-        Evaluate(Batch.subset failed batch, mend)
 
     let private screened (batch: Batch) (values: float[]) (run: Run<'State>) : struct (float[] * Run<'State>) =
         let usual (level: Level) =
@@ -191,29 +243,53 @@ module Gate =
                         Trouble = trouble
                         Pending = resume values
                         Retries = 0
+                        Withheld = 0
                 }
             else
-                let counted = { run with Counts = counts; Responses = responses; Trouble = trouble; Retries = 0 }
+                let counted = { run with Counts = counts; Responses = responses; Trouble = trouble; Retries = 0; Withheld = 0 }
                 let clean =
                     values |> Array.mapi (fun i value -> if Double.IsFinite costs[i / width] then value else nan)
                 let looksRandom = trouble.Credit > 0 && (failed.Length < batch.Count || batch.Count <= 8)
                 if Ledger.isHopeless trouble then
                     settle (close Stop.Failed { counted with Parked = None })
-                elif looksRandom && run.Retries < 3 && int64 failed.Length <= left counted then
-                    { counted with Pending = retry batch failed clean resume; Retries = run.Retries + 1 }
+                elif
+                    looksRandom
+                    && run.Retries < 3
+                    && int64 failed.Length <= left counted
+                    && not (passesResponses (Batch.subset failed batch) counted)
+                then
+                    { counted with Pending = Outlet.only failed batch clean resume; Retries = run.Retries + 1 }
                 else
                     settle { counted with Pending = resume clean }
 
     /// Raises the budget. A run that the old budget ended goes on from where it was cut short.
     let extend (budget: int64) (run: Run<'State>) : Run<'State> =
-        if budget > run.Budget then settle { run with Budget = budget } else run
+        if budget > run.Limits.Budget then settle { run with Limits = { run.Limits with Budget = budget } } else run
 
     /// Lowers the budget, and keeps back enough of the new one to assess the answer. An assessment under way goes on.
     let shorten (budget: int64) (run: Run<'State>) : Run<'State> =
-        if budget < run.Budget && not run.IsClosing then
-            settle (reserve { run with Budget = budget })
+        if budget < run.Limits.Budget && not run.IsClosing then
+            settle (reserve { run with Limits = { run.Limits with Budget = budget } })
         else
             run
+
+    /// Limits the calls of the caller's solver. A run that a lower limit ended goes on from where it was cut short.
+    let limitResponses (most: int64) (run: Run<'State>) : Run<'State> =
+        settle { run with Limits = { run.Limits with MostResponses = most } }
+
+    /// Ends the run once ψ is measured to be as good as a target, which is in the caller's sign. With another target
+    /// or none, a run that has ended so goes on.
+    let aim (target: float option) (run: Run<'State>) : Run<'State> =
+        if target = run.Limits.Target then
+            run
+        else
+            settle { run with Limits = { run.Limits with Target = target }; IsUnaimed = true; AimsFrom = 0L }
+
+    /// Whether it was the limit on responses that ended the run.
+    let isOutOfResponses (run: Run<'State>) : bool =
+        match run.Parked with
+        | Some(Evaluate(batch, _), _) -> passesResponses batch { run with IsClosing = false }
+        | _ -> false
 
     /// The evaluations so far.
     let tally (run: Run<'State>) : Tally = run.Counts
@@ -221,16 +297,10 @@ module Gate =
     /// How many of them were calls of the caller's solver. The tally counts those as lower calls.
     let responses (run: Run<'State>) : int64 = run.Responses
 
-    /// Whether ψ at the answer is known to be as good as the target, which is in the caller's sign.
-    let hasReached (target: float) (run: Run<'State>) : bool =
-        run.Steps > 0
-        && run.Ceiling.Value
-           |> Option.exists (fun ceiling -> ceiling <= Intake.sign run.Scheme.Layout * target)
-
     /// Ends a run now, with what is known.
     let halt (stop: Stop) (run: Run<'State>) : Run<'State> = {
         run with
-            Pending = Done(Assessed(stop, known run))
+            Pending = Done(Assessed(known (Ending stop) run))
             Parked = None
             IsClosing = true
     }
@@ -247,20 +317,12 @@ module Gate =
     /// How the run ended, or None while it goes on.
     let outcome (run: Run<'State>) : Outcome option =
         match run.Pending with
-        | Done(Assessed(stop, (assessment, _))) ->
+        | Done(Assessed report) ->
             let neverOpened = run.Latest.IsNone && run.Counts.FailedCalls > 0L
-            let isDoubtful =
-                stop.IsConverged
-                && assessment.Warnings |> List.exists (fun warning -> not warning.IsSolverDisagrees)
-            let others = List.except [ Warning.Infeasible ] assessment.Warnings
-            let isInfeasible = others <> assessment.Warnings && not (stop.IsFailed || stop.IsDiverged)
+            let hasFailed = neverOpened || (Ledger.isFailing run.Trouble && not report.Reason.IsDiverged)
             Some {
-                Stop =
-                    if neverOpened || (Ledger.isFailing run.Trouble && not stop.IsDiverged) then Stop.Failed
-                    elif isInfeasible then Stop.Infeasible
-                    elif isDoubtful then Stop.Stalled
-                    else stop
-                Assessment = withFlag run (if isInfeasible then { assessment with Warnings = others } else assessment)
+                Stop = (if hasFailed then Stop.Failed else report.Reason)
+                Assessment = withFlag run report.Assessed
                 Tally = run.Counts
                 Iterations = run.Steps
                 Failure = run.Trouble.Latest

@@ -41,7 +41,7 @@ let answer (layout: Layout) (found: Answer) : Answer = { found with UpperValue =
 let findings (layout: Layout) (found: Findings) : Findings =
     let signed (one: OptimumFound) =
         OptimumFound(one.X, one.Y, sign layout * one.UpperValue + 0.0, one.Arrivals, one.IsConverged)
-    Findings(found.Constraints, List.map signed found.Optima)
+    Findings(found.Constraints, List.map signed found.Optima, found.IdleVariables)
 
 let assessment (layout: Layout) (found: Assessment) : Assessment =
     if sign layout > 0.0 then

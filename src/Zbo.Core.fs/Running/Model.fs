@@ -17,7 +17,7 @@ type Model = private {
 
 /// How a run on a model ended. It prints as a short summary.
 [<Sealed>]
-type Solution internal (outcome: Outcome, findings: Findings, responses: int64) =
+type Solution internal (outcome: Outcome, findings: Findings, responses: int64, isOutOfResponses: bool) =
     /// The calls of the follower's solver. The outcome's tally counts them as lower calls.
     member _.Responses: int64 = responses
     /// The answer, why the run ended and what it spent.
@@ -26,7 +26,20 @@ type Solution internal (outcome: Outcome, findings: Findings, responses: int64) 
     member _.Constraints: ConstraintFound list = findings.Constraints
     /// The distinct optima of a global search, best first.
     member _.Optima: OptimumFound list = findings.Optima
-    override _.ToString() : string = outcome.Summary
+    /// The entries of x that have no effect on ψ at the answer.
+    member _.IdleVariables: int list = findings.IdleVariables
+
+    /// Whether it was the limit on responses that ended the run.
+    member _.IsOutOfResponses: bool = isOutOfResponses
+
+    override _.ToString() : string =
+        String.concat "\n" [
+            outcome.Summary
+            if not findings.IdleVariables.IsEmpty then
+                "No effect: " + String.concat ", " [ for i in findings.IdleVariables -> $"x[{i}]" ]
+            if isOutOfResponses then
+                "The limit on responses ran out."
+        ]
 
 /// Stating and solving problems with constraints or a solver. A level's cost and constraints at one point count as one evaluation.
 [<RequireQualifiedAccess>]
@@ -63,7 +76,7 @@ module Model =
     /// Searches the whole box at both levels. Every variable needs finite bounds.
     let searchingGlobally (model: Model) : Model = { model with IsGlobal = true }
 
-    /// Stops once ψ is known to be as good as this.
+    /// Stops once ψ is measured to be as good as this.
     let withTarget (target: float) (model: Model) : Model = { model with Target = Some target }
 
     /// Stops before the solver would be called more often than this.
@@ -132,17 +145,15 @@ module Model =
             values
         let rec from (run: Run<obj>) =
             match Gate.pending run with
-            | Some _ when model.Target |> Option.exists (fun target -> Gate.hasReached target run) ->
-                from (Gate.halt Stop.TargetReached run)
-            | Some batch when Gate.responses run + int64 (Layout.responses batch layout) > model.MostResponses ->
-                from (Gate.halt Stop.EvaluationLimit run)
             | Some batch -> from (Gate.tell (replies batch) run)
-            | None -> Solution((Gate.outcome run).Value, Gate.findings run, Gate.responses run)
+            | None -> Solution((Gate.outcome run).Value, Gate.findings run, Gate.responses run, Gate.isOutOfResponses run)
         if model.IsGlobal then
             Scheme.boxed (Global.scheme settings layout model.Stated key)
         else
             Scheme.boxed (Auto.scheme settings layout model.Stated key)
         |> Gate.launch budget
+        |> Gate.limitResponses model.MostResponses
+        |> Gate.aim model.Target
         |> from
 
     /// Solves with the default settings and budget.

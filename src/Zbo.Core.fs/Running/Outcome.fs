@@ -24,20 +24,20 @@ type Outcome = {
 
     /// The outcome in a few lines.
     member this.Summary: string =
-        let number (value: float) =
-            value.ToString("G6", Globalization.CultureInfo.InvariantCulture)
-        let vector (values: float[]) =
+        let noise = this.Assessment.NoiseFound |> Option.fold (fun _ (upper, _) -> upper.Size) 0.0
+        let vector (error: float) (values: float[]) =
+            let number (value: float) = Digits.Show(value, 6, error)
             let rest = if values.Length > 8 then $"; … {values.Length} in all" else ""
             "[" + String.Join("; ", values |> Array.truncate 8 |> Array.map number) + rest + "]"
         let margin =
-            this.Assessment.Margin |> Option.filter ((<) 0.0) |> Option.fold (fun _ m -> " ± " + number m) ""
+            this.Assessment.Margin |> Option.filter ((<) 0.0) |> Option.fold (fun _ m -> " ± " + Digits.Show(m, 2, 0.0)) ""
         String.concat "\n" [
             $"{this.Stop} after {this.Tally.Calls} evaluations"
-            $"ψ = {number this.UpperValue}{margin}"
-            $"x = {vector this.X}"
-            $"y = {vector this.Y}"
+            $"ψ = {Digits.Show(this.UpperValue, 6, defaultArg this.Assessment.Margin noise)}{margin}"
+            $"x = {vector 0.0 this.X}"
+            $"y = {vector (defaultArg this.Assessment.FollowerDistance 0.0) this.Y}"
             for warning in this.Assessment.Warnings do
-                $"Warning: {warning}"
+                $"Warning ({warning.Code}): {warning.Sentence}"
         ]
 
     override this.ToString() : string = this.Summary

@@ -116,16 +116,6 @@ module internal Gradient =
         elif Vec.largest slide = 0.0 then across 1.0 0.0
         else Array.append (across 2.0 1.0) (across -1.0 2.0)
 
-    /// The same without the bias of a wide chord, by Richardson's extrapolation from one half as long. Its noise is
-    /// nearly three times as large, so it is for the final value alone.
-    let unbiasedChord (scales: Scales) (size: float) (y: float[]) (direction: float[]) : Chord =
-        let weighted (factor: float) (size: float) =
-            chord scales size y direction |> Array.map (fun (weight, point) -> factor * weight, point)
-        if Scales.isSmooth Lower scales then
-            weighted 1.0 1.0
-        else
-            Array.append (weighted (4.0 / 3.0) (size / 2.0)) (weighted (-1.0 / 3.0) size)
-
     /// ∇ₓ(wᵀ∇_y g), whose value is the chord's own.
     let acrossX (scales: Scales) (sampling: Sampling) (x: float[]) (chord: Chord) : Ask<Gradient option> =
         if chord.Length = 0 then

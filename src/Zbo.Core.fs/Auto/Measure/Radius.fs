@@ -120,7 +120,7 @@ module internal Radius =
         let radius, sag, rise = abs parabola.Near, Parabola.sag parabola, abs (parabola.Slope * parabola.Near)
         let noise = demand.NoiseAt(abs centre + rise + sag)
         let shape = shapeOf noise parabola
-        let wanted = 2.0 * sqrt (demand.EnoughSag * noise / max sag (sagNoise * noise))
+        let wanted = 2.0 * sqrt (demand.EnoughSag / max (sag / (noise + Double.Epsilon)) sagNoise)
         // Curvature that barely shows says how near the end of the parabola may be.
         let careful = if shape.IsFlat then LargestChange else max 2.0 (demand.EnoughSag ** 0.25)
         let next =

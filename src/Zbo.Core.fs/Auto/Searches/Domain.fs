@@ -10,6 +10,8 @@ type internal Domain = {
     Lengths: float[]
     /// The scenarios whose mean stands for a noisy level.
     Scenarios: int[]
+    /// Where the black box has been seen to fail.
+    Wall: Wall option
 }
 
 [<RequireQualifiedAccess>]
@@ -22,16 +24,14 @@ module internal Domain =
     [<Literal>]
     let private Rounding = 1e-14
 
-    let create (context: Context) (scales: Scales) : Domain = {
+    let create (context: Context) (spot: Spot) : Domain = {
         Replies = context.Layout
         Region = context.Task.XRegion
-        Split = scales.XLengths.Length
-        Box = {
-            Min = Array.append scales.Bounds.OfX.Min scales.Bounds.OfY.Min
-            Max = Array.append scales.Bounds.OfX.Max scales.Bounds.OfY.Max
-        }
-        Lengths = Array.append scales.XLengths scales.YLengths
-        Scenarios = [| scales.Seed |]
+        Split = (fst spot.Centre).Length
+        Box = { Min = Array.append spot.Limits.OfX.Min spot.Limits.OfY.Min; Max = Array.append spot.Limits.OfX.Max spot.Limits.OfY.Max }
+        Lengths = spot.Sizes ||> Array.append
+        Scenarios = [| spot.OwnSeed |]
+        Wall = None
     }
 
     let size (domain: Domain) : int = domain.Lengths.Length
@@ -108,3 +108,28 @@ module internal Domain =
             Vec.add replies[0] (Sample.mean (replies |> Array.map (fun reply -> Vec.subtract reply replies[0])))
         sample domain level (points.Length * seeds.Length) (fun i -> points[i / seeds.Length], seeds[i % seeds.Length])
         |> Ask.map (Array.chunkBySize seeds.Length >> Array.map mean)
+
+    /// The domain at a point of x and y.
+    let spot (domain: Domain) (point: float[]) : Spot =
+        let boxOf (part: float[] -> float[]) = { Min = part domain.Box.Min; Max = part domain.Box.Max }
+        {
+            Centre = inX domain point, inY domain point
+            Replies = domain.Replies
+            Limits = { OfX = boxOf (inX domain); OfY = boxOf (inY domain) }
+            Sizes = inX domain domain.Lengths, inY domain domain.Lengths
+            OwnSeed = domain.Scenarios[0]
+        }
+
+    /// The domain with the wall that a failed step from a point has met, and whether that is the first.
+    let walled (works: float[] -> Ask<bool>) (point: float[]) (step: float[]) (domain: Domain) : Ask<Domain * bool> =
+        let spot, extent = spot domain point, Vec.largest (inX domain step)
+        let reach = Array.map2 (fun length by -> System.Math.CopySign(2.0 * extent * length, by)) (fst spot.Sizes) (inX domain step)
+        Wall.locate works spot.Limits.OfX (fst spot.Centre) reach
+        |> Ask.map (fun wall -> { domain with Wall = wall }, wall.IsSome && domain.Wall.IsNone)
+
+    /// The row that keeps the steps from a point behind the wall, if there is one.
+    let wallRows (domain: Domain) (point: float[]) : Row[] = [|
+        for wall in Option.toList domain.Wall do
+            let normal = Vec.multiply (Array.append wall.Normal (Vec.zeros (size domain - domain.Split))) domain.Lengths
+            { Normal = Vec.scale (1.0 / Vec.norm normal) normal; Offset = -(Wall.room wall (inX domain point)) / Vec.norm normal }
+    |]

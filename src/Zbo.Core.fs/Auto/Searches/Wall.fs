@@ -10,14 +10,11 @@ module internal Wall =
     [<Literal>]
     let private Bisections = 10
 
-    /// The plane through the points at which the costs begin to fail along each axis, within `reach` of x and on the
-    /// side of a step that failed. None if no axis meets a wall. `point` gives y for an x.
-    let locate (seed: int) (box: Box) (x: float[]) (reach: float[]) (point: float[] -> float[]) : Ask<Wall option> =
+    /// The plane through the points at which the black box begins to fail along each axis, within `reach` of x and on
+    /// the side of a step that failed. None if no axis meets a wall.
+    let locate (worksAt: float[] -> Ask<bool>) (box: Box) (x: float[]) (reach: float[]) : Ask<Wall option> =
         let works (i: int) (by: float) =
-            let moved = Box.advance box x (Move.toStep x.Length (Move.along i by))
-            let y = point moved
-            Attempt.both (Surface.value Upper [| seed |] moved y) (Surface.value Lower [| seed |] moved y)
-            |> Ask.map Option.isSome
+            worksAt (Box.advance box x (Move.toStep x.Length (Move.along i by)))
         let rec bisect (i: int) (left: int) (good: float) (bad: float) =
             if left = 0 then
                 Done(1.0 / (if good = 0.0 then bad / 2.0 else good))
@@ -39,15 +36,16 @@ module internal Wall =
             else
                 Some { Normal = normal; Level = Vec.dot normal x + 1.0 })
 
-    /// The best step that stays behind the wall, by bisection on the wall's multiplier. It goes most of the way, since
-    /// probes need room and the wall may be curved.
+    /// How far a step may raise normal·x. That is most of the way, since probes need room and the wall may be curved.
+    let room (wall: Wall) (x: float[]) : float = 0.9 * max 0.0 (wall.Level - Vec.dot wall.Normal x)
+
+    /// The best step that stays behind the wall, by bisection on the wall's multiplier.
     let stepBehind (wall: Wall) (x: float[]) (propose: float[] -> Proposal) (gradient: float[]) : Proposal =
-        let room = 0.9 * max 0.0 (wall.Level - Vec.dot wall.Normal x)
         let pushed (multiplier: float) =
             let found = propose (Vec.addScaled gradient multiplier wall.Normal)
             { found with Gain = found.Gain + multiplier * Vec.dot wall.Normal found.Step }
         let crosses (multiplier: float) =
-            Vec.dot wall.Normal (pushed multiplier).Step > room
+            Vec.dot wall.Normal (pushed multiplier).Step > room wall x
         let rec bisect (left: int) (low: float) (high: float) =
             if left = 0 then high
             elif crosses ((low + high) / 2.0) then bisect (left - 1) ((low + high) / 2.0) high

@@ -7,6 +7,8 @@ type internal Visit = { Choice: float[]; Reply: float[]; Readings: float[] }
 type internal Sampled = {
     /// The leader's variables alone.
     Space: Domain
+    /// The pair that the search began at, and what it takes to evaluate around one.
+    Began: Spot
     Seen: Visit list
     /// The best so far by merit, and the best that meets the leader's constraints.
     Incumbent: Visit
@@ -21,8 +23,11 @@ type internal Sampled = {
     HasFailed: bool
     /// Another seed changes the solver's answer.
     IsSolverRandom: bool
-    /// A value has been repeated, so its scatter is known.
-    IsRepeated: bool
+    /// The noise in the leader's outputs themselves, and the error that the solver adds, once that has been measured.
+    OwnNoise: LevelNoise
+    SolverError: float[] option
+    /// What an earlier search knew of the follower's outputs. An answer that breaks their constraints is a failure.
+    OfFollower: LevelHints
     /// The weight of violations in the merit, and the multipliers of the latest step.
     Weight: float
     Multipliers: float[]
@@ -38,7 +43,9 @@ type internal Sampled = {
     SweepBelow: float
     /// The values since a step last succeeded, or the resolution changed.
     Wasted: int
-    Notes: Warning list
+    /// The last step met a failure.
+    HasLost: bool
+    Notes: Obstacle list
 }
 
 /// A derivative-free trust region in the manner of Powell's BOBYQA.
@@ -58,43 +65,58 @@ module internal Sampled =
     let value (solved: Visit) : float = solved.Readings[0]
 
     let isRandom (state: Sampled) : bool =
-        OutputNoise.isRandom state.Fitted.Errors
+        state.Fitted.Errors.IsRandom
 
     let noise (state: Sampled) : float =
         (LevelModel.noise state.Space state.Fitted)[0]
 
-    let private leader (space: Domain) (seed: int) (x: float[]) (y: float[]) : Ask<float[] option> =
-        Ask.replies (Batch.ofPoints [| { Level = Upper; X = x; Y = y; Seed = seed } |])
-        |> Ask.map (fun replies -> Some(Domain.completed space Upper x replies[0]) |> Option.filter Vec.isFinite)
+    /// The fall that tolerances are shares of.
+    let fall (state: Sampled) : float =
+        let fallen = state.Top - value state.Incumbent
+        if isRandom state then fallen else min fallen (Tolerance.MostSpans * Quadratic.span (LevelModel.cost state.Fitted))
 
-    /// The solver's answer and the leader's outputs on each of some seeds. A solver that ignores them is called once.
-    let samples (state: Sampled) (seeds: int[]) (warm: float[]) (x: float[]) : Ask<Visit[] option> =
-        let on (solverSeed: int) (own: int[]) =
-            OwnSolver.respond solverSeed x warm
-            |> Attempt.bind (fun y ->
-                own
-                |> Array.map (fun seed ->
-                    leader state.Space seed x y
-                    |> Attempt.map (fun found -> { Choice = x; Reply = y; Readings = found }))
-                |> Attempt.all)
-        if state.IsSolverRandom then
-            seeds |> Array.map (fun seed -> on seed [| seed |]) |> Attempt.all |> Attempt.map Array.concat
-        else
-            on seeds[0] seeds
+    let tolerance (context: Context) (state: Sampled) : float =
+        Tolerance.gap context Tolerance.BySolves (isRandom state) (fall state)
 
-    let private meanFrom (state: Sampled) (warm: float[]) (x: float[]) : Ask<Visit option> =
-        let mean (vectors: float[][]) =
-            Vec.add vectors[0] (Sample.mean (vectors |> Array.map (fun one -> Vec.subtract one vectors[0])))
-        samples state state.Space.Scenarios warm x
-        |> Attempt.map (fun found -> {
-            Choice = x
-            Reply = mean (found |> Array.map _.Reply)
-            Readings = mean (found |> Array.map _.Readings)
-        })
+    /// What it takes to evaluate around a visit.
+    let spot (state: Sampled) (visit: Visit) : Spot = {
+        state.Began with
+            Centre = Region.project state.Space.Region visit.Choice, visit.Reply
+            Sizes = state.Space.Lengths, snd state.Began.Sizes
+            OwnSeed = state.Space.Scenarios[0]
+    }
 
-    /// ψ a step from the incumbent, as a mean over the scenarios.
+    let private mean (vectors: float[][]) : float[] =
+        Vec.add vectors[0] (Sample.mean (vectors |> Array.map (fun one -> Vec.subtract one vectors[0])))
+
+    /// The solver's answer on one seed, if it meets the follower's constraints. Random ones hold in the mean alone.
+    let private solved (state: Sampled) (x: float[]) (seed: int) : Ask<float[] option> =
+        let hints, counts = state.OfFollower, state.Began.Replies.OfLower
+        let holds (reply: float[]) (k: int) =
+            let blur = Sample.significant * (2.0 * Candidate.noise hints (k + 1) reply[k + 1] + 2.0 * hints.Assumed.Each[k + 1].Scatter)
+            (if k < counts.Inequalities then reply[k + 1] else abs reply[k + 1]) <= OwnSolver.Feasibility * hints.Norms[k] / 2.0 + blur
+        OwnSolver.respond seed x state.Incumbent.Reply
+        |> Attempt.bind (fun y ->
+            Spot.replies state.Began Lower (sign counts.Total) (fun _ -> (x, y), seed)
+            |> Ask.map (fun replies -> if replies |> Array.forall (fun reply -> Seq.forall (holds reply) (seq { 0 .. counts.Total - 1 })) then Some y else None))
+
+    /// The solver's answers to x: one for each scenario, or one for all if it ignores the seed.
+    let answers (state: Sampled) (x: float[]) : Ask<float[][] option> =
+        Attempt.all (state.Space.Scenarios |> Array.truncate (if state.IsSolverRandom then System.Int32.MaxValue else 1) |> Array.map (solved state x))
+
+    let meanAnswer (state: Sampled) (answers: float[][]) : float[] = Box.clamp state.Began.Limits.OfY (mean answers)
+
+    /// The leader's outputs at the solver's answers, as means over the scenarios.
+    let visit (state: Sampled) (x: float[]) (ys: float[][]) : Ask<Visit option> =
+        let seeds = state.Space.Scenarios
+        Spot.replies state.Began Upper seeds.Length (fun k -> (x, ys[k % ys.Length]), seeds[k])
+        |> Ask.map (Array.map (Domain.completed state.Space Upper x) >> mean >> Some >> Option.filter Vec.isFinite)
+        |> Attempt.map (fun readings -> { Choice = x; Reply = meanAnswer state ys; Readings = readings })
+
+    /// ψ a step from the incumbent.
     let probe (state: Sampled) (step: float[]) : Ask<Visit option> =
-        meanFrom state state.Incumbent.Reply (Domain.advance state.Space state.Incumbent.Choice step)
+        let x = Domain.advance state.Space state.Incumbent.Choice step
+        answers state x |> Attempt.bind (visit state x)
 
     let violation (state: Sampled) (solved: Visit) : float =
         Vec.largest (LevelModel.violations state.Space state.Fitted solved.Readings)
@@ -114,7 +136,7 @@ module internal Sampled =
             |> List.map (fun solved -> Domain.between space centre solved.Choice, solved.Readings)
             |> List.sortBy (fst >> Vec.norm)
             |> List.truncate (PerVariable * centre.Length + Extra)
-        let noise = Vec.scale (1.0 / sqrt (float space.Scenarios.Length)) moved.Errors.Within
+        let noise = Array.map2 (fun (own: LocalNoise) size -> if own.IsSmooth then 0.0 else size) moved.Errors.Each (LevelModel.noise space moved)
         let outputs, covariance = Interpolation.fit state.Trusted (Array.ofList nearest) noise moved.Outputs
         { state with Fitted = { moved with Outputs = outputs }; Covariance = covariance }
 
@@ -174,68 +196,80 @@ module internal Sampled =
                     Weight = max state.Weight (Sqp.WholeBox * Quadratic.span (LevelModel.cost sloped.Fitted))
             })
 
-    /// Starts from a solved x. One more call shows whether seeds matter, unless the caller has said that they do not.
-    let start
-        (context: Context)
-        (scales: Scales)
-        (x: float[], y: float[])
-        (fallen: float)
-        (notes: Warning list)
-        : Ask<Sampled option> =
-        let space = { Domain.create context scales with Box = scales.Bounds.OfX; Lengths = scales.XLengths }
-        let other = Key.seed (Key.child 0 context.Key)
-        attempt {
-            let! first = leader space scales.Seed x y
-            and! reseeded = if context.Task.UpperNoise.IsExact then Done(Some [||]) else leader space other x y
-            and! answer =
-                if context.Task.LowerNoise.IsExact then
-                    Done(Some y)
-                else
-                    OwnSolver.respond other x context.Task.StartY |> Ask.map (Option.orElse (Some y))
-            let! resolved = if answer = y then Done(Some first) else leader space scales.Seed x answer
-            let between =
-                Array.mapi
-                    (fun k own ->
-                        max (abs (resolved[k] - own)) (if reseeded.Length = 0 then 0.0 else abs (reseeded[k] - own)))
-                    first
-            let blank, solved =
-                LevelModel.blank Upper Noise.Exact x first, { Choice = x; Reply = y; Readings = first }
-            let isSeeded =
-                Vec.largest between > 0.0
-                && (x = context.Task.StartX || resolved = first || scales.LowerScale.Noise.Source.IsSeeded)
-            return!
-                alongAxes {
-                    Space = space
-                    Seen = [ solved ]
-                    Incumbent = solved
-                    Admissible = None
-                    Fitted = {
-                        blank with
-                            Errors = {
-                                blank.Errors with
-                                    Cause = (if isSeeded then Noise.Seeded else Noise.Exact)
-                                    Between = between
-                            }
-                    }
-                    Covariance = [||]
-                    Trusted = FirstResolution
-                    Resolution = FirstResolution
-                    HasFailed = false
-                    IsSolverRandom = isSeeded && answer <> y
-                    IsRepeated = false
-                    Weight = 0.0
-                    Multipliers = Vec.zeros (first.Length - 1)
-                    Top = first[0] + fallen
-                    GainedHere = 0.0
-                    GainedSince = 0.0
-                    Fruitless = 0
-                    IsPolled = false
-                    Recent = 0, 0.0
-                    SweepBelow = infinity
-                    Wasted = 0
-                    Notes = notes
+    /// The state with the noise of ψ's values as the models are to take it: the leader's own, with the solver's error
+    /// and the digits of the latest values.
+    let withNoise (state: Sampled) : Sampled =
+        let own, count = NoiseTest.resized state.Incumbent.Readings.Length state.OwnNoise, state.Incumbent.Readings.Length
+        let errors = Array.init count (fun k -> state.SolverError |> Option.bind (Array.tryItem k) |> Option.defaultValue 0.0)
+        let digits = state.Seen |> List.truncate NoiseTest.Measurement |> List.map _.Readings |> Array.transpose |> Array.map NoiseTest.precisionOf
+        let added (one: LocalNoise) (error: float) (precision: float) = {
+            one with
+                Roughness = max one.Roughness error
+                Precision = max one.Precision precision
+                IsSmooth = one.IsSmooth && error = 0.0 && precision = NoiseTest.Epsilon
+        }
+        let all = { Each = Array.map3 added own.Each errors digits }
+        let kind =
+            match state.IsSolverRandom with
+            | true -> if Vec.largest errors > 0.0 then Noise.Fresh else Noise.Seeded
+            | false -> if all.IsRough then Noise.Rounded else Noise.Exact
+        { state with Fitted = { state.Fitted with Errors = NoiseTest.withKind (NoiseTest.worse kind own.Kind) all } }
+
+    /// Measures the noise at the incumbent, with the solver started from `warm`, on so many other seeds; or without it.
+    let retest (context: Context) (warm: float[] option, tried: int) (state: Sampled) : Ask<Sampled> =
+        let spot = { spot state state.Incumbent with Centre = state.Incumbent.Choice, state.Incumbent.Reply }
+        let spans = Array.truncate state.OwnNoise.Each.Length (LevelModel.magnitudes state.Space state.Fitted)
+        let pooled (now: float[]) =
+            state.SolverError |> Option.filter (fun was -> Vec.largest was > 0.0) |> Option.fold (fun now was -> Array.map2 (fun a b -> Vec.norm [| a; b |] / sqrt 2.0) was now) now
+        ask {
+            let! own = Spot.noise { spot with Replies = { spot.Replies with HasLowerCost = false } } Upper (context.Task.UpperNoise, state.OwnNoise, spans) (NoiseTest.Glance, 1) (Key.child 0 context.Key)
+            and! found = warm |> Option.fold (fun _ from -> OwnSolver.test spot from tried (Key.child 1 context.Key)) (Done None)
+            return
+                withNoise {
+                    state with
+                        OwnNoise = own
+                        IsSolverRandom = state.IsSolverRandom || Option.exists fst found
+                        SolverError = found |> Option.map (snd >> pooled) |> Option.orElse state.SolverError
                 }
-                |> surely
+        }
+
+    /// Starts from the answer of an earlier search, or from the start. One more solve shows whether seeds matter,
+    /// unless the caller has said that they do not.
+    let start (context: Context) (from: Candidate) (notes: Obstacle list) : Ask<Sampled option> =
+        let spot, (x, y) = from.Spot, from.Spot.Centre
+        let space = { Domain.create context spot with Box = spot.Limits.OfX; Lengths = fst spot.Sizes }
+        attempt {
+            let! reply = Spot.replies spot Upper 1 (fun _ -> (x, y), spot.OwnSeed) |> Ask.map (Array.tryFind Vec.isFinite)
+            let first = { Choice = x; Reply = y; Readings = Domain.completed space Upper x reply }
+            let blank = {
+                Space = space
+                Began = spot
+                Seen = [ first ]
+                Incumbent = first
+                Admissible = None
+                Fitted = LevelModel.blank Upper Noise.Exact x first.Readings
+                Covariance = [||]
+                Trusted = FirstResolution
+                Resolution = FirstResolution
+                HasFailed = false
+                IsSolverRandom = from.IsSolverRandom
+                OwnNoise = NoiseTest.untested context.Task.UpperNoise reply
+                SolverError = None
+                OfFollower = from.Hints Lower
+                Weight = 0.0
+                Multipliers = Vec.zeros (first.Readings.Length - 1)
+                Top = reply[0] + from.Fall
+                GainedHere = 0.0
+                GainedSince = 0.0
+                Fruitless = 0
+                IsPolled = false
+                Recent = 0, 0.0
+                SweepBelow = infinity
+                Wasted = 0
+                HasLost = false
+                Notes = notes
+            }
+            return! retest context ((if context.Task.LowerNoise.IsExact then None else Some y), 1) blank |> Ask.bind alongAxes |> surely
         }
 
     /// Forgets all values and starts again from the incumbent, at a resolution and on some scenarios.
@@ -254,44 +288,3 @@ module internal Sampled =
                     GainedSince = 0.0
             }
             |> surely)
-
-    /// Solves the incumbent again from a neighbour's answer. The difference is the noise that no seed replays.
-    let repeat (state: Sampled) : Ask<Sampled> =
-        let warm =
-            state.Seen
-            |> List.tryFind (fun solved -> solved.Choice <> state.Incumbent.Choice)
-            |> Option.defaultValue state.Incumbent
-        let measured (again: Visit) =
-            let errors, count = state.Fitted.Errors, float state.Space.Scenarios.Length
-            let scatter =
-                Vec.subtract again.Readings state.Incumbent.Readings
-                |> Array.map (fun gap -> abs gap * sqrt (count / 2.0))
-            let within =
-                if state.IsRepeated then
-                    Array.map2 (fun was now -> Vec.norm [| was; now |] / sqrt 2.0) errors.Within scatter
-                else
-                    scatter
-            let rounding =
-                state.Seen
-                |> List.truncate NoiseTest.Measurement
-                |> List.map _.Readings
-                |> Array.transpose
-                |> Array.map NoiseTest.precisionOf
-            let floors =
-                Array.map2
-                    (fun share at -> if share > NoiseTest.Epsilon then share * abs at else 0.0)
-                    rounding
-                    again.Readings
-            let cause =
-                if isRandom state then (if Vec.largest within > 0.0 then Noise.Fresh else errors.Cause)
-                elif Vec.largest (Vec.add within floors) > 0.0 then Noise.Rounded
-                else Noise.Exact
-            {
-                state with
-                    IsRepeated = true
-                    Fitted = {
-                        state.Fitted with
-                            Errors = { errors with Cause = cause; Within = Array.map2 max within floors }
-                    }
-            }
-        meanFrom state warm.Reply state.Incumbent.Choice |> Ask.map (Option.fold (fun _ -> measured) state)

@@ -28,7 +28,7 @@ let private Patience = 30.0
 let private swept (expected: float) (state: Sampled) : Ask<Sampled * bool> =
     Sweep.run { state with Recent = 0, 0.0 }
     |> Ask.map (fun after ->
-        let resolution = min Sampled.FirstResolution (max SolvedPoll.middle state.Resolution)
+        let resolution = min Sampled.FirstResolution (max Poll.Middle state.Resolution)
         if snd after.Recent > expected + Sampled.noise state then
             Sampled.refit {
                 after with
@@ -50,53 +50,55 @@ let private reviewed (state: Sampled) : Ask<Sampled> =
         Done { state with Recent = 0, 0.0 }
 
 /// Nothing more is found on these scenarios. Under noise it goes on with more, until fresh ones find nothing to gain.
-let private exhausted (context: Context) (state: Sampled) : Ask<Verdict<Sampled> option> =
+let private exhausted (context: Context) (state: Sampled) : Ask<Progress<Sampled> option> =
     let count = state.Space.Scenarios.Length
     let isConfirmed =
-        count > 1 && state.GainedSince + Sampled.noise state < Tolerance.ofSampled context state
+        count > 1 && state.GainedSince + Sampled.noise state < Sampled.tolerance context state
     let fruitless = if isConfirmed then state.Fruitless + 1 else 0
     if Sampled.isRandom state && fruitless < Tolerance.Confirmations then
         Sampled.restart
             (Key.seeds (Tolerance.moreScenarios context count) context.Key)
-            (min Sampled.FirstResolution (max state.Resolution SolvedPoll.middle / Finer))
+            (min Sampled.FirstResolution (max state.Resolution Poll.Middle / Finer))
             { state with Fruitless = fruitless }
-        |> Attempt.map GoOn
+        |> Attempt.map Going
     elif Sampled.isRandom state then
-        CertifySampled.judge context { state with Fruitless = fruitless }
+        Cross.run context { state with Fruitless = fruitless }
     else
-        swept (Tolerance.ofSampled context state) state
+        swept (Sampled.tolerance context state) state
         |> Ask.bind (fun (after, hasGained) ->
-            if hasGained then Done(Some(GoOn after)) else CertifySampled.judge context after)
+            if hasGained then Done(Some(Going after)) else Cross.run context after)
 
 /// Nothing more is found at this resolution.
-let private refine (context: Context) (promise: float) (coarse: Sampled) : Ask<Verdict<Sampled> option> =
+let private refine (context: Context) (promise: float) (coarse: Sampled) : Ask<Progress<Sampled> option> =
     let isNoiseFree =
-        coarse.IsRepeated
-        && coarse.Fitted.Errors.Cause.IsExact
-        && coarse.Resolution > SolvedPoll.middle * Finer
+        coarse.Resolution < Sampled.FirstResolution
+        && coarse.Fitted.Errors.Kind.IsExact
+        && coarse.Resolution > Poll.Middle * Finer
+    // A neighbour's answer as the warm start shows the error that no seed replays.
+    let neighbour = coarse.Seen |> List.tryFind (fun one -> one.Choice <> coarse.Incumbent.Choice && not coarse.IsSolverRandom)
     ask {
         let! state =
-            (if isNoiseFree then Done coarse else Sampled.repeat coarse)
+            (if isNoiseFree then Done coarse else Sampled.retest (Context.part 0 context) (neighbour |> Option.map _.Reply, 0) coarse)
             |> Ask.map (fun repeated -> { repeated with Wasted = 0 })
         let finer, cost, tolerance =
-            Finer * state.Resolution, LevelModel.cost state.Fitted, Tolerance.ofSampled context state
+            Finer * state.Resolution, LevelModel.cost state.Fitted, Sampled.tolerance context state
         let signal =
             finer
             * (Vec.norm (Dense.pick (Stride.free state) cost.Rates) + finer * Quadratic.largest cost.Bends)
         let isSettled =
-            state.Resolution <= SolvedPoll.middle
+            state.Resolution <= Poll.Middle
             && max promise state.GainedHere <= tolerance
             && Sampled.violation state state.Incumbent <= Complementarity.Tie
         if
             finer < Finest
             || isSettled
-            || (signal < Sample.significant * Sampled.noise state && not state.Fitted.Errors.Cause.IsExact)
+            || (signal < Sample.significant * Sampled.noise state && not state.Fitted.Errors.Kind.IsExact)
         then
             return! exhausted context state
         else
             return
                 Some(
-                    GoOn(
+                    Going(
                         Sampled.refit {
                             state with
                                 Resolution = finer
@@ -108,10 +110,20 @@ let private refine (context: Context) (promise: float) (coarse: Sampled) : Ask<V
                 )
     }
 
+/// After a second failure in a row, which is no stray one, the wall in the step's way is measured for the next.
+let private lost (step: float[]) (before: Sampled) (after: Sampled) : Ask<Sampled> =
+    let works (x: float[]) =
+        Sampled.answers before x |> Attempt.bind (Sampled.visit before x) |> Ask.map Option.isSome
+    if before.HasLost then
+        Domain.walled works before.Incumbent.Choice step before.Space
+        |> Ask.map (fun (space, isFirst) -> { (if isFirst then before else after) with Space = space })
+    else
+        Done { after with HasLost = true }
+
 let private tryStep (stride: Stride) (state: Sampled) : Ask<Sampled> =
     let length = Vec.norm stride.By
     Sampled.probe state stride.By
-    |> Ask.map (fun found ->
+    |> Ask.bind (fun found ->
         let gain =
             found
             |> Option.fold (fun _ solved -> Sampled.merit state state.Incumbent - Sampled.merit state solved) -infinity
@@ -125,17 +137,19 @@ let private tryStep (stride: Stride) (state: Sampled) : Ask<Sampled> =
                 HasFailed = gain < Poor * stride.Promised
                 Wasted = if gain > max (Sampled.noise state) (Poor * stride.Promised) then 0 else state.Wasted + 1
                 Multipliers = if stride.Left <= Complementarity.Tie then stride.Duals else state.Multipliers
-        })
+                HasLost = state.HasLost && found.IsNone
+        }
+        |> if found.IsNone then lost stride.By state else Done)
 
 /// One iteration. None if failed evaluations cut it short.
-let run (context: Context) (previous: Sampled) : Ask<Verdict<Sampled> option> =
+let run (context: Context) (previous: Sampled) : Ask<Progress<Sampled> option> =
     let explore (step: float[]) (promise: float) =
         Sampled.probe previous step
         |> Ask.bind (function
             | Some found ->
                 Done(
                     Some(
-                        GoOn(
+                        Going(
                             Sampled.absorb [| found |] { previous with HasFailed = false; Wasted = previous.Wasted + 1 }
                         )
                     )
@@ -144,15 +158,17 @@ let run (context: Context) (previous: Sampled) : Ask<Verdict<Sampled> option> =
     let isMending (stride: Stride) =
         let now = Sampled.violation previous previous.Incumbent in now > Complementarity.Tie && stride.Left < now / 2.0
     let regrown = Domain.regrown previous.Space context.Task.StartX previous.Incumbent.Choice
-    if Scales.hasRunOff context.Task.StartX previous.Incumbent.Choice then
-        Done(Some(Stopped(previous, Stop.Diverged, [])))
+    if Scales.hasRunOff context.Task previous.Incumbent.Choice then
+        Done(Some(Stopped(previous, Claim.stuck [ Runaway ])))
+    elif not context.Aim.IsMinimum then
+        Cross.run context (Sampled.refit { previous with Incumbent = List.last previous.Seen })
     elif regrown.IsSome then
         Sampled.restart previous.Space.Scenarios Sampled.FirstResolution { previous with Space = regrown.Value }
-        |> Attempt.map GoOn
+        |> Attempt.map Going
     elif previous.Wasted > 2 * (previous.Space.Split + RoundLength) then
         refine context 0.0 previous
     elif fst previous.Recent >= previous.Space.Split + RoundLength then
-        reviewed previous |> Ask.map (GoOn >> Some)
+        reviewed previous |> Ask.map (Going >> Some)
     else
         match Stride.propose previous.Trusted previous, previous.HasFailed with
         | Some(stride, state), false when
@@ -166,12 +182,12 @@ let run (context: Context) (previous: Sampled) : Ask<Verdict<Sampled> option> =
                     && state.Trusted <= state.Resolution
                     && (Stride.exploration next).IsNone
                     && next.GainedHere = state.GainedHere
-                if isSpent then refine context stride.Promised next else Done(Some(GoOn next)))
+                if isSpent then refine context stride.Promised next else Done(Some(Going next)))
         | proposed, hasFailed ->
             let promise = proposed |> Option.fold (fun _ (stride, _) -> stride.Promised) 0.0
             let narrowed = { previous with Trusted = max previous.Resolution (previous.Trusted / 10.0) }
             match Stride.exploration previous with
             | Some step when hasFailed || previous.Trusted <= previous.Resolution -> explore step promise
-            | _ when hasFailed -> Done(Some(GoOn { previous with HasFailed = false }))
-            | _ when previous.Trusted > previous.Resolution -> Done(Some(GoOn(Sampled.refit narrowed)))
+            | _ when hasFailed -> Done(Some(Going { previous with HasFailed = false }))
+            | _ when previous.Trusted > previous.Resolution -> Done(Some(Going(Sampled.refit narrowed)))
             | _ -> refine context promise previous

@@ -22,6 +22,7 @@ module internal Stride =
         let room, (zeros, limits) = Domain.room space model.Centre, LevelModel.rows space model
         let box =
             Qp.ofBox space.Split { Min = Array.map (max -radius) room.Min; Max = Array.map (min radius) room.Max }
+            |> Array.append (Domain.wallRows space model.Centre)
         let qp =
             Qp.elastic (zeros, limits) {
                 Square = wish.Bends |> Array.map (Vec.scale (1.0 / unit))
@@ -48,12 +49,7 @@ module internal Stride =
         let stride (found: Optimum) =
             let step, slack =
                 Box.clamp room found.Minimiser[.. space.Split - 1], max 0.0 found.Minimiser[space.Split]
-            let ofRows, kinds = found.OfLimits[box.Length ..], LevelModel.kinds space model
-            let signed =
-                Array.append
-                    (Vec.subtract ofRows[.. zeros.Length - 1] ofRows[zeros.Length .. 2 * zeros.Length - 1])
-                    ofRows[2 * zeros.Length .. ofRows.Length - 2]
-            let scaled = Vec.scale unit (Dense.scatter signed.Length (Array.append (fst kinds) (snd kinds)) signed)
+            let multipliers = LevelModel.multipliers space unit found.OfLimits[box.Length ..] model
             let fall, mended =
                 wish.Output - (Quadratic.move step wish).Output,
                 max 0.0 (Sampled.violation state state.Incumbent - slack)
@@ -61,7 +57,7 @@ module internal Stride =
                 List.max [
                     state.Weight / 2.0
                     unit
-                    2.0 * Array.sumBy abs scaled
+                    2.0 * Vec.dot (Array.map abs multipliers) (LevelModel.norms model)
                     if mended > Sqp.Feasibility then
                         -2.0 * fall / mended
                 ]
@@ -69,7 +65,7 @@ module internal Stride =
                 By = step
                 Promised = fall + weight * mended
                 Left = slack
-                Duals = Vec.divide scaled (LevelModel.norms model)
+                Duals = multipliers
             },
             { state with Weight = weight }
         match shifted 0.0 with
@@ -102,4 +98,6 @@ module internal Stride =
             let longest = sides |> List.map Vec.norm |> List.max
             sides
             |> List.filter (fun step -> Vec.norm step >= Sqp.Good * longest)
-            |> List.minBy (fun step -> (Quadratic.move step (LevelModel.cost state.Fitted)).Output))
+            |> List.minBy (fun step ->
+                Domain.wallRows state.Space state.Incumbent.Choice |> Array.exists (fun row -> Qp.at step row > 0.0),
+                (Quadratic.move step (LevelModel.cost state.Fitted)).Output))

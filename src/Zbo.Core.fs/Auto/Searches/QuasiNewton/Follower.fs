@@ -1,13 +1,5 @@
 namespace Zbo.Core
 
-/// How a follower's solve ended.
-type internal Standing =
-    | Solved
-    /// No step helps, though the gradient is not small.
-    | Unsolved
-    | OnKink
-    | Unbounded
-
 /// How closely to solve.
 type internal Accuracy = {
     /// The error that may remain in y, as a share of how far y has moved.
@@ -230,3 +222,8 @@ module internal Follower =
             withMeasuredHessian follower
         else
             Done(Some { follower with Model = { follower.Model with Rent = rent } })
+
+    /// Where the referee is to look for a better y: along some variables, and the model's softest directions.
+    let moves (axes: int[]) (follower: Follower) : FollowerMoves =
+        let gap = Curvature.along follower.Model.Hessian (Vec.subtract follower.Y follower.Probed)
+        FollowerPoll.withinBox follower.Scales axes follower.Model.Softest gap

@@ -132,7 +132,7 @@ module internal FollowerSolver =
                     Done(Some { answer with Standing = Solved })
                 else
                     Done(Some { answer with Y = follower.Probed; Standing = standing })
-            if Scales.hasRunOff context.Task.StartY follower.Probed then
+            if Scales.hasRunOff context.Task follower.Probed then
                 Done(Some { follower with Y = origin; Standing = Unbounded })
             elif gain <= tolerance && not (follower.HasMetKink && isSurveyed && left > 0 && gain > 2.0 * noiseGain) then
                 finish Solved

@@ -1,17 +1,5 @@
 namespace Zbo.Core
 
-/// Auto's search: a descent while values can judge its steps, and averages of small steps once they cannot.
-/// Under constraints, or where ψ has kinks, its steps come from models of both levels; and where the caller's
-/// solver is all there is to go by, from values of ψ.
-[<NoEquality; NoComparison>]
-type internal Search =
-    /// The costs at the start, and the whole replies.
-    | Starting of Opening * float[][]
-    | Descending of Descent
-    | Averaged of Averaging
-    | Modelling of Modelled
-    | Sampling of Sampled
-
 /// The first iteration: the scales, the follower's first answer, and the choice of step.
 [<RequireQualifiedAccess>]
 module internal Start =
@@ -78,6 +66,24 @@ module internal Start =
             Ask.both (gain (Key.seeds Judges key)) (gain [| first.Scales.Seed |])
             |> Ask.map (fun (fresh, own) -> fresh >= own / 2.0)
 
+    /// The times that a follower may be sent on from a lower point.
+    [<Literal>]
+    let private MostEscapes = 6
+
+    /// Has the referee poll a solved follower along some variables, and solves again from whatever is lower.
+    let rec private escape (context: Context) (left: int) (choose: Follower -> int[]) (follower: Follower) : Ask<Follower option> =
+        let scales = follower.Scales
+        let spot = Spot.ofScales Layout.plain scales (follower.X, follower.Y)
+        if left > 0 && follower.Standing.IsSolved && not (OwnSolver.isGiven context) then
+            FollowerPoll.run context spot (Candidate.ofScales scales Lower, [||]) [| scales.Seed |] (Follower.moves (choose follower) follower)
+            |> Ask.bind (function
+                | LowerAt(y, cost) ->
+                    FollowerSolver.restart (Context.part left context) FollowerSolver.firstAccuracy (y, cost) follower
+                    |> Attempt.bind (escape context (left - 1) choose)
+                | _ -> Done(Some follower))
+        else
+            Done(Some follower)
+
     /// The follower's first answer. Only variables that show no upward curvature are polled.
     let private solve (context: Context) (first: Follower) : Ask<Follower option> =
         let accuracy = FollowerSolver.firstAccuracy
@@ -121,8 +127,7 @@ module internal Start =
                         (solved.Probed, solved.Gradient.Value)
                         solved
                     |> Attempt.bind (FollowerSolver.iterate (Context.part 2 context) accuracy first.Y)
-            let! settled, _ = FollowerPoll.settle (Context.part 3 context) accuracy doubtful current
-            return settled
+            return! escape (Context.part 3 context) MostEscapes doubtful current
         }
 
     /// The answer, as far as fresh scenarios bear it out. A solve on one scenario is cut short, and goes on while they do.
@@ -192,14 +197,14 @@ module internal Start =
         (hessian: Curvature)
         (y: float[])
         (psi: float, hasMetKink: bool)
-        : Search =
+        : Choice<Descent, Averaging> =
         let at = { Leader = context.Task.StartX; Answer = y; Adjoint = Vec.zeros y.Length }
-        Averaged(
+        Choice2Of2(
             Averaging.start context at (SmallSteps.start scales (hessian, None) at context.Left) (psi, 0.0) hasMetKink
         )
 
-    /// None if the black box failed where it was needed.
-    let search (context: Context) (opening: Opening) : Ask<Search option> =
+    /// A descent where one can be had, and else small steps. None if the black box failed where it was needed.
+    let search (context: Context) (opening: Opening) : Ask<Choice<Descent, Averaging> option> =
         let problem = context.Task
         let x, y = problem.StartX, problem.StartY
         let price = float (x.Length * y.Length) + Differences.hessianCost false y.Length
@@ -257,7 +262,7 @@ module internal Start =
                     let descent = TrustRegion.start completed psi
                     // Beside a solve, values are cheap, and a close adjoint saves solves.
                     return
-                        Descending(
+                        Choice1Of2(
                             if OwnSolver.isGiven context then
                                 { descent with Accuracy = TrustRegion.close }
                             else

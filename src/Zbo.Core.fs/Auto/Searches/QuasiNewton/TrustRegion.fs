@@ -1,6 +1,7 @@
 namespace Zbo.Core
 
 /// The leader while values can judge its steps. Its x is the follower's, and the best so far.
+[<NoEquality; NoComparison>]
 type internal Descent = {
     Follower: Follower
     Adjoint: Adjoint
@@ -22,8 +23,8 @@ type internal Descent = {
     Cancellation: float
     /// The steps in a row that have gained next to nothing.
     Idle: int
-    /// The times that the checks have moved the follower to another answer.
-    Jumps: int
+    /// The referee has found the follower a better answer.
+    HasJumped: bool
     /// The least that the model has promised since the last step that did better.
     Promised: float
     /// The follower and ψ before the last step, to go back to if the follower proves unsolved after it.
@@ -33,6 +34,8 @@ type internal Descent = {
     Wall: Wall option
     /// What was wrong with the follower at the latest x that was given up for that.
     Obstacle: Standing option
+    /// The model of ψ from its values, where the descent last stopped.
+    Reduced: ReducedModel option
 }
 
 /// The leader's step where noise is slight: BFGS in a trust region, with a line search on the step.
@@ -99,12 +102,13 @@ module internal TrustRegion =
         Accuracy = usual
         Cancellation = 1.0
         Idle = 0
-        Jumps = 0
+        HasJumped = false
         Promised = infinity
         Before = None
         First = None
         Wall = None
         Obstacle = None
+        Reduced = None
     }
 
     /// The same curvature over every variable's length.
@@ -252,8 +256,8 @@ module internal TrustRegion =
             gain descent.Wall < gain None / 2.0
         | _ -> false
 
-    /// ψ at another x, with the follower there. An error holds the follower's standing, or None if evaluations failed.
-    let evaluate (context: Context) (descent: Descent) (x: float[]) : Ask<Result<float * Follower, Standing option>> =
+    /// The follower at another x, solved as closely as comparing ψ there needs.
+    let respond (context: Context) (descent: Descent) (x: float[]) : Ask<Follower option> =
         let isCorrected =
             Vec.largest descent.Adjoint.Weights > 0.0
             || descent.Measured |> Option.exists (fun (_, found) -> found.Coupling.IsSome)
@@ -262,8 +266,12 @@ module internal TrustRegion =
                 { descent.Accuracy with Decrement = decrementFor descent.Promise.Value descent }
             else
                 { descent.Accuracy with Share = min descent.Accuracy.Share close.Share }
+        FollowerSolver.respond context accuracy x descent.Follower
+
+    /// ψ at another x, with the follower there. An error holds the follower's standing, or None if evaluations failed.
+    let evaluate (context: Context) (descent: Descent) (x: float[]) : Ask<Result<float * Follower, Standing option>> =
         ask {
-            match! FollowerSolver.respond context accuracy x descent.Follower with
+            match! respond context descent x with
             | Some follower when follower.Standing.IsSolved ->
                 let! found =
                     Gradient.costAndCorrection
@@ -350,9 +358,11 @@ module internal TrustRegion =
             | Some None ->
                 let reach =
                     Array.map2 (fun length s -> System.Math.CopySign(2.0 * extent * length, s)) scales.XLengths step
-                let! wall =
-                    Wall.locate scales.Seed scales.Bounds.OfX moved.Follower.X reach (fun x ->
-                        (FollowerSolver.predict x moved.Follower).Y)
+                let works (x: float[]) =
+                    let y = (FollowerSolver.predict x moved.Follower).Y
+                    Attempt.both (Surface.value Upper [| scales.Seed |] x y) (Surface.value Lower [| scales.Seed |] x y)
+                    |> Ask.map Option.isSome
+                let! wall = Wall.locate works scales.Bounds.OfX moved.Follower.X reach
                 let radius = if wall.IsSome && descent.Wall.IsNone then descent.Radius else moved.Radius
                 return { moved with Wall = wall; Radius = radius }, found.IsSome || (wall.IsSome && descent.Wall.IsNone)
             | Some standing -> return { moved with Obstacle = standing }, found.IsSome

@@ -86,7 +86,7 @@ module internal BilevelStep =
                     else infinity)
         }
         let weight = if aim.Span > 0.0 then aim.Span else 1.0
-        let box, (ownZeros, ownLimits) = Qp.ofBox size trusted, LevelModel.rows domain upper
+        let box, (ownZeros, ownLimits) = Array.append (Qp.ofBox size trusted) (Domain.wallRows domain lower.Centre), LevelModel.rows domain upper
         let leader =
             Qp.elastic (ownZeros, ownLimits) {
                 Square = aim.Wish.Bends |> Array.map (Vec.scale (1.0 / weight))
@@ -135,28 +135,17 @@ module internal BilevelStep =
         let read (piece: Piece, isLocalOptimum: bool) =
             let found = piece.Solution
             let step = Box.clamp room found.Minimiser[.. size - 1]
-            let inOrder (kinds: int[] * int[]) (norms: float[]) (factor: float) (values: float[]) =
-                Vec.divide
-                    (Vec.scale
-                        factor
-                        (Dense.scatter norms.Length (Array.append (fst kinds) (snd kinds)) values[.. norms.Length - 1]))
-                    norms
-            let ofElastic, count = found.OfLimits[box.Length ..], ownZeros.Length
-            let ofOwn =
-                Array.append
-                    (Vec.subtract ofElastic[.. count - 1] ofElastic[count .. 2 * count - 1])
-                    ofElastic[2 * count ..]
+            let inOrder (factor: float) (values: float[]) =
+                Vec.divide (Vec.scale factor (Dense.scatter norms.Length order values[.. norms.Length - 1])) norms
             {
                 Joint = step
                 Settling = settling
-                After = inOrder (equalities, inequalities) norms unit found.Minimiser[size + 1 ..]
+                After = inOrder unit found.Minimiser[size + 1 ..]
                 Tightness = piece.Sides
                 Prices = {
-                    OfOwn = inOrder (LevelModel.kinds domain upper) (LevelModel.norms upper) weight ofOwn
+                    OfOwn = LevelModel.multipliers domain weight found.OfLimits[box.Length ..] upper
                     OfFollowers =
                         inOrder
-                            (equalities, inequalities)
-                            norms
                             weight
                             (Array.append found.OfZeros[.. zeros.Length - 1] piece.OfRows)
                     OfStationarity = Domain.ofY domain (Vec.scale (weight / unit) found.OfZeros[zeros.Length ..])

@@ -224,16 +224,23 @@ module internal Hessians =
             let offsets = offsets room radius
             let near, far = Array.unzip offsets
             let line = Vec.multiply shares near
-            let isUntested = model.Errors.Cause.IsUnknown
+            let isUntested = not model.IsTested
+            // Declared noise, or a value with few digits, needs the test whatever the line shows.
+            let needsTest (atEnd: float[]) =
+                let value = model.Outputs[0].Output + atEnd[0]
+                isUntested
+                && (NoiseTest.worse model.Errors.Kind Noise.Exact <> Noise.Exact
+                    || NoiseTest.precisionOf [| value; 2.0 * value; 0.0 |] > NoiseTest.Epsilon)
             // On a seed of its own, a line that the axes foretell rules out every kind of noise.
             let onLine (share: float) =
-                changes (if isUntested then { domain with Scenarios = Key.seeds 1 (Key.child 1 key) } else domain) model [|
+                changes (if isUntested && not model.Errors.IsRandom then { domain with Scenarios = Key.seeds 1 (Key.child 1 key) } else domain) model [|
                     Vec.scale share line
                 |]
                 |> Ask.map Array.head
             let exact (found: LevelModel) = {
                 found with
-                    Errors = (if isUntested then { found.Errors with Cause = Noise.Exact } else found.Errors)
+                    Errors = (if isUntested then NoiseTest.withKind Noise.Exact found.Errors else found.Errors)
+                    IsTested = true
                     IsExact = true
             }
             let withWalls (by: float[]) (found: float[][]) (next: unit -> Ask<LevelModel option>) =
@@ -262,25 +269,21 @@ module internal Hessians =
                         within room mayWall {
                             model with
                                 Errors = tested.Errors
+                                IsTested = true
                                 Narrowing = model.Narrowing * Narrower
                         }
                     else
                         crossTerms domain isCareful arms (line, bends) { tested with IsKinked = isKinked }
                         |> Ask.map (fun (found, isWhole) -> Some { found with IsExact = found.IsExact && isWhole })
-                if isQuadratic && not (isUntested && OutputNoise.looksRounded (model.Outputs[0].Output + atEnd[0])) then
+                if isQuadratic && not (needsTest atEnd) then
                     finish (exact axes)
                 elif isUntested then
-                    OutputNoise.measure
-                        domain
-                        model.Of
-                        (Key.child 2 key)
-                        model.Centre
-                        (LevelModel.magnitudes domain axes)
-                    |> Ask.bind (fun errors ->
-                        if errors.Cause.IsExact then
-                            finish { axes with Errors = errors }
+                    LevelModel.tested (Domain.spot domain model.Centre) (Key.child 2 key) (LevelModel.magnitudes domain axes) axes
+                    |> Ask.bind (fun tested ->
+                        if tested.Errors.Kind.IsExact then
+                            finish tested
                         else
-                            within room mayWall { model with Errors = errors })
+                            within room mayWall { model with Errors = tested.Errors; IsTested = true })
                 else
                     finish axes
             ask {
@@ -303,7 +306,7 @@ module internal Hessians =
                         if
                             not model.Errors.IsRough
                             && linear.Outputs |> Array.mapi isForetold |> Array.forall id
-                            && not (isUntested && OutputNoise.looksRounded (model.Outputs[0].Output + atEnd[0]))
+                            && not (needsTest atEnd)
                         then
                             Done(Some(exact linear))
                         else

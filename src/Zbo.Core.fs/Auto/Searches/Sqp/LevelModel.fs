@@ -5,7 +5,9 @@ type internal LevelModel = {
     Of: Level
     Centre: float[]
     Outputs: Quadratic[]
-    Errors: OutputNoise
+    /// The noise in each output, and whether that has been tested here or declared absent.
+    Errors: LevelNoise
+    IsTested: bool
     /// The move since the slopes in x, and those in y, were last measured or foretold.
     SinceX: float[]
     SinceY: float[]
@@ -37,10 +39,6 @@ module internal LevelModel =
     [<Literal>]
     let private Balance = 1.5
 
-    /// The rounding errors that one exact value is taken to have gathered.
-    [<Literal>]
-    let private Roundings = 4.0
-
     /// A constraint whose slope vanishes is sized by this share of its curvature.
     [<Literal>]
     let private Degenerate = 0.1
@@ -49,7 +47,8 @@ module internal LevelModel =
         Of = level
         Centre = point
         Outputs = values |> Array.map (Quadratic.constant point.Length)
-        Errors = OutputNoise.none (if declared.IsExact then declared else Noise.Unknown) values.Length
+        Errors = NoiseTest.untested declared values
+        IsTested = declared.IsExact
         SinceX = Vec.zeros point.Length
         SinceY = Vec.zeros point.Length
         Travelled = infinity
@@ -68,7 +67,7 @@ module internal LevelModel =
     let values (model: LevelModel) : float[] = model.Outputs |> Array.map _.Output
 
     let seeds (domain: Domain) (model: LevelModel) : int[] =
-        if OutputNoise.isRandom model.Errors then domain.Scenarios else domain.Scenarios[..0]
+        if model.Errors.IsRandom then domain.Scenarios else domain.Scenarios[..0]
 
     let evaluate (domain: Domain) (model: LevelModel) (points: float[][]) : Ask<float[][]> =
         Domain.means domain model.Of (seeds domain model) points
@@ -83,14 +82,23 @@ module internal LevelModel =
 
     /// The standard deviation of each output's value.
     let noise (domain: Domain) (model: LevelModel) : float[] =
-        let repeats = if model.Errors.Cause.IsFresh then float domain.Scenarios.Length else 1.0
+        let repeats = if model.Errors.Kind.IsFresh then float domain.Scenarios.Length else 1.0
         magnitudes domain model
         |> Array.mapi (fun k size ->
+            let own = model.Errors.Each[k]
+            // What double precision explains has shrunk with the output since it was measured.
+            let kept = if own.IsSmooth && size < own.Magnitude then size / own.Magnitude else 1.0
             List.max [
-                model.Errors.Within[k] / sqrt repeats
-                model.Errors.Rounding[k] * abs model.Outputs[k].Output
-                Roundings * NoiseTest.Epsilon * size
+                kept * own.Roughness / sqrt repeats
+                (if own.IsSmooth then 0.0 else own.Precision) * abs model.Outputs[k].Output
+                Candidate.Roundings * NoiseTest.Epsilon * size
             ])
+
+    /// The model with the noise at a spot measured. The region's constraint is exact.
+    let tested (spot: Spot) (key: Key) (spans: float[]) (model: LevelModel) : Ask<LevelModel> =
+        let count = Layout.outputs model.Of spot.Replies
+        Spot.noise spot model.Of (Noise.Unknown, NoiseTest.resized count model.Errors, spans[.. count - 1]) (NoiseTest.Glance, 1) key
+        |> Ask.map (fun found -> { model with Errors = NoiseTest.resized model.Outputs.Length found; IsTested = true })
 
     let private relativeNoise (domain: Domain) (model: LevelModel) : float =
         let relative (noise: float) (output: Quadratic) =
@@ -176,3 +184,29 @@ module internal LevelModel =
     /// The Hessian of the Lagrangian.
     let lagrangian (multipliers: float[]) (model: LevelModel) : float[][] =
         Quadratic.sum model.Centre.Length (Seq.append [ 1.0, (cost model).Bends ] (weighted multipliers model))
+
+    /// Each constraint's multiplier, from those of the rows that `Qp.elastic` adds to a program in some unit. A row
+    /// with no slope only shares the price of the slack.
+    let multipliers (domain: Domain) (unit: float) (ofElastic: float[]) (model: LevelModel) : float[] =
+        let equalities, inequalities = kinds domain model
+        let count, norms = equalities.Length, norms model
+        Array.append (Vec.subtract ofElastic[.. count - 1] ofElastic[count .. 2 * count - 1]) (Array.sub ofElastic (2 * count) inequalities.Length)
+        |> Dense.scatter norms.Length (Array.append equalities inequalities)
+        |> Array.mapi (fun k own -> if Vec.largest model.Outputs[k + 1].Rates > 0.0 then unit * own / norms[k] else 0.0)
+
+    /// What the referee is told of a level whose latest reply is given.
+    let hints (domain: Domain) (reply: float[]) (multipliers: float[] option) (model: LevelModel) : LevelHints =
+        let count = Layout.outputs model.Of domain.Replies
+        let current (own: LocalNoise) (value: float) =
+            { own with Height = value; Roughness = if own.IsSmooth then 0.0 else own.Roughness }
+        {
+            Assumed = { Each = Array.map2 current model.Errors.Each reply |> Array.truncate count }
+            Reply = Array.truncate count reply
+            Spans = Array.truncate count (magnitudes domain model)
+            Norms = Array.truncate (count - 1) (norms model)
+            Multipliers = multipliers
+        }
+
+    /// The weights on breaking each of the caller's constraints, given that on a distance of one length.
+    let penalties (domain: Domain) (weight: float) (model: LevelModel) : float[] =
+        norms model |> Array.truncate (Layout.outputs model.Of domain.Replies - 1) |> Array.map (fun norm -> weight / norm)

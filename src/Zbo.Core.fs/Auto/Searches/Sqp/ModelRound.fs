@@ -2,47 +2,69 @@
 [<RequireQualifiedAccess>]
 module internal Zbo.Core.ModelRound
 
+/// What the models, freshly measured, leave to gain. A wall that holds the steps back is no part of them.
+let private claimed (context: Context) (stopped: Modelled) : Progress<Modelled> =
+    let domain = stopped.Domain
+    match Modelled.propose Nearby (max stopped.Reach Tolerance.LeastReach) { stopped with Domain = { domain with Wall = None } } with
+    | Some proposal when Modelled.isFeasible domain stopped.Here ->
+        let state, promise = Modelled.promising proposal { stopped with Priced = proposal.Prices }
+        let hidden = 2.0 * Sample.significant * Modelled.valueNoise state
+        let claim = {
+            PredictedGap = if proposal.IsLocalOptimum && not state.Here.Leading.IsKinked then Some promise else None
+            Hidden = hidden
+            Obstacles = if domain.Wall.IsSome && promise > max (Modelled.tolerance context state) hidden then [ Failures ] else []
+        }
+        Stopped(Modelled.arrive state.Here { state with HasStopped = true }, claim)
+    | _ -> Stopped({ stopped with Here = defaultArg stopped.Feasible stopped.Here }, Claim.stuck [])
+
 /// A search on models has stopped. Under noise it goes on with more scenarios, until fresh ones find nothing to gain.
-let private exhausted (context: Context) (state: Modelled) : Ask<Verdict<Modelled> option> =
+let private exhausted (context: Context) (state: Modelled) : Ask<Progress<Modelled> option> =
     let response, count = state.Here.Following, state.Domain.Scenarios.Length
     let isConfirmed =
         count > 1
         && response.Ending.IsSolved
-        && abs state.Gained + Modelled.valueNoise state < Tolerance.ofModelled context state
+        && abs state.Gained + Modelled.valueNoise state < Modelled.tolerance context state
         && context.Aim.IsMinimum
     let confirmed = { state with Confirmations = if isConfirmed then state.Confirmations + 1 else 0 }
     if Modelled.isRandom state && confirmed.Confirmations < Tolerance.Confirmations then
-        Modelled.resample context (Tolerance.moreScenarios context count) confirmed |> Attempt.map GoOn
+        Modelled.resample context (Tolerance.moreScenarios context count) confirmed |> Attempt.map Going
     elif response.Ending.IsUnbounded then
-        Done(Some(Stopped(state, Stop.Diverged, [ Warning.FollowerUnbounded ])))
+        Done(Some(Stopped(state, Claim.stuck [ Unanswered Unbounded ])))
     elif not (state.IsCareful || Modelled.isRandom state) then
-        Modelled.sharpen context state |> Attempt.map GoOn
+        Modelled.sharpen context state |> Attempt.map Going
     elif not response.Ending.IsSolved then
-        let warnings = if Sqp.isFeasible state.Domain response then Verdict.warningsOf response.Ending else []
-        Done(Some(Stopped(state, Stop.Stalled, warnings)))
+        // A follower that has no feasible y is not to blame for that.
+        let isToBlame = Sqp.isFeasible state.Domain response || state.Feasible.IsSome
+        let sound = { state with Here = defaultArg state.Feasible state.Here }
+        Done(Some(Stopped(sound, Claim.stuck [ if isToBlame then Unanswered response.Ending else Unconfirmed ])))
+    elif context.Aim.IsMinimum then
+        Done(Some(claimed context confirmed))
     else
-        CertifyModels.judge context confirmed
+        Done(Some(Stopped({ state with HasStopped = true }, Claim.reached)))
 
 /// One iteration. None if failed evaluations cut it short.
-let run (context: Context) (previous: Modelled) : Ask<Verdict<Modelled> option> =
+let run (context: Context) (previous: Modelled) : Ask<Progress<Modelled> option> =
     let isFirstScenario = Modelled.isRandom previous && previous.Domain.Scenarios.Length = 1
     let start, point = Array.append context.Task.StartX context.Task.StartY, previous.Here.Leading.Centre
     let regrown = Domain.regrown previous.Domain start point
-    if
+    // Sets of scenarios would each need the solver's answer, which the cost's models cannot give.
+    if OwnSolver.isGiven context && Modelled.isRandom previous then
+        Done(Some(Stopped(previous, Claim.stuck [ Noisy ])))
+    elif
         not (previous.Here.Following.Ending.IsSolved && context.Aim.IsMinimum)
         || isFirstScenario
         || previous.Idling >= Tolerance.MostIdleSteps
     then
         exhausted context previous
     // The follower's own guard would hold y just short of having run off.
-    elif Scales.hasRunOff start (Vec.scale Sqp.WholeBox point) then
-        Done(Some(Stopped(previous, Stop.Diverged, [])))
+    elif Scales.hasRunOff context.Task (Vec.scale Sqp.WholeBox point) then
+        Done(Some(Stopped(previous, Claim.stuck [ Runaway ])))
     elif regrown.IsSome then
-        Rescaling.restart context regrown.Value previous |> Attempt.map GoOn
+        Rescaling.restart context regrown.Value previous |> Attempt.map Going
     else
         attempt {
             let! measured = Modelled.measure (Context.part 0 context) previous
-            let tolerance = Tolerance.ofModelled context measured / 4.0
+            let tolerance = Modelled.tolerance context measured / 4.0
             match
                 Modelled.propose Anywhere measured.Reach measured
                 |> Option.map (fun step -> step, Modelled.promising step measured)
@@ -53,6 +75,6 @@ let run (context: Context) (previous: Modelled) : Ask<Verdict<Modelled> option> 
                     || (step.Slack < LevelModel.violation state.Domain state.Here.Leading / 2.0
                         && not (Modelled.isFeasible state.Domain state.Here)))
                 ->
-                return! Modelled.tryStep (Context.part 1 context) tolerance step promise state |> Ask.map (GoOn >> Some)
+                return! Trial.run (Context.part 1 context) tolerance step promise state |> Ask.map (Going >> Some)
             | _ -> return! exhausted (Context.part 2 context) measured
         }

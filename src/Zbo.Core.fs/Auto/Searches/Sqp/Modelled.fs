@@ -1,14 +1,14 @@
 namespace Zbo.Core
 
 /// Both levels at one point.
-type internal Pair = { Leading: LevelModel; Following: Response }
+type internal ModelPair = { Leading: LevelModel; Following: Response }
 
 /// The search on models of every output of both levels.
 type internal Modelled = {
     Domain: Domain
-    Here: Pair
-    /// The latest pair that met every constraint.
-    Feasible: Pair option
+    Here: ModelPair
+    /// The best pair that met every constraint, on the present scenarios if any did.
+    Feasible: ModelPair option
     /// The multipliers of the latest proposal.
     Priced: Prices
     /// The leader's curvature that comes through third derivatives of the follower's cost, learnt from secants.
@@ -30,52 +30,39 @@ type internal Modelled = {
     Confirmations: int
     /// A poll has once refuted the follower's answer, so every later one is polled.
     IsWary: bool
-    /// The checks have been made, so the multipliers are those of the answer.
-    IsChecked: bool
+    /// The search has stopped here, so the multipliers are those of the answer.
+    HasStopped: bool
+    /// How much the leader's cost changed when the follower last answered fresh scenarios.
+    Resettled: float
 }
 
 /// The leader's trust-region iteration on models.
 [<RequireQualifiedAccess>]
 module internal Modelled =
-    /// The follower's last step may go unmeasured if it is this share of the leader's, and as much for the first answer.
-    [<Literal>]
-    let private Closeness = 0.1
-
+    /// The follower's last step towards a first answer may go unmeasured if it is this short.
     [<Literal>]
     let FirstCloseness = 1e-3
-
-    /// A follower that would move this share of the leader's step again has left the piece that was proposed.
-    [<Literal>]
-    let private Jump = 0.5
-
-    /// The times that such a trial is brought back onto its piece.
-    [<Literal>]
-    let private Returns = 2
 
     /// The distance, in lengths, over which what secants have shown of third derivatives fades.
     [<Literal>]
     let private Memory = 0.2
 
-    /// Steps within a region this small, in lengths, only creep, whatever they gain.
-    [<Literal>]
-    let private Collapsed = 1e-4
-
     /// A penalty that is no longer needed falls by this factor with each step.
     [<Literal>]
     let private Relief = 10.0
 
-    let value (pair: Pair) : float = (LevelModel.cost pair.Leading).Output
+    let value (pair: ModelPair) : float = (LevelModel.cost pair.Leading).Output
 
     let isRandom (state: Modelled) : bool =
-        OutputNoise.isRandom state.Here.Leading.Errors
-        || OutputNoise.isRandom state.Here.Following.Lower.Errors
+        state.Here.Leading.Errors.IsRandom
+        || state.Here.Following.Lower.Errors.IsRandom
 
-    let isFeasible (domain: Domain) (pair: Pair) : bool =
+    let isFeasible (domain: Domain) (pair: ModelPair) : bool =
         Sqp.isFeasible domain pair.Following
         && LevelModel.violation domain pair.Leading <= Complementarity.Tie
 
     /// Moves to a pair.
-    let arrive (pair: Pair) (state: Modelled) : Modelled =
+    let arrive (pair: ModelPair) (state: Modelled) : Modelled =
         let isAnswer = pair.Following.Ending.IsSolved && isFeasible state.Domain pair
         {
             state with
@@ -85,7 +72,7 @@ module internal Modelled =
         }
 
     /// The follower solved from its models' centre, and the leader evaluated there.
-    let answered (context: Context) (domain: Domain) (closeness: float) (pair: Pair) : Ask<Pair option> =
+    let answered (context: Context) (domain: Domain) (closeness: float) (pair: ModelPair) : Ask<ModelPair option> =
         attempt {
             let! response = Sqp.solve context domain closeness pair.Following
             let! upper = Secants.visit domain response.Lower.Centre pair.Leading
@@ -133,13 +120,26 @@ module internal Modelled =
                     Gained = 0.0
                     Confirmations = 0
                     IsWary = false
-                    IsChecked = false
+                    HasStopped = false
+                    Resettled = 0.0
                 }
         }
 
     /// About how much the leader's cost changes over a length. Multipliers stay out of it, since they are bounded by it.
     let span (state: Modelled) : float =
         Quadratic.span (LevelModel.cost state.Here.Leading)
+
+    /// A fall counts as at least this share of the cost's change over a length, since a search may start at its minimum.
+    [<Literal>]
+    let private LeastSpans = 1e-2
+
+    /// The fall that tolerances are shares of.
+    let fall (state: Modelled) : float =
+        let fallen = state.Highest - value state.Here
+        if isRandom state then fallen else System.Math.Clamp(fallen, LeastSpans * span state, Tolerance.MostSpans * span state)
+
+    let tolerance (context: Context) (state: Modelled) : float =
+        Tolerance.gap context Tolerance.Exact (isRandom state) (fall state)
 
     /// The leader's cost, with the curvature of its Lagrangian.
     let wish (state: Modelled) : Quadratic =
@@ -218,55 +218,6 @@ module internal Modelled =
             }
         }
 
-    /// The pair that a proposal leads to, with the follower solved. None if it has no answer there, or evaluations fail.
-    let evaluate (context: Context) (closeness: float) (state: Modelled) (proposal: JointStep) : Ask<Pair option> =
-        let domain, upper = state.Domain, state.Here.Leading
-        let rec reach (returns: int) (step: JointStep) (from: Response) =
-            attempt {
-                let! lower =
-                    Secants.visit domain (Domain.advance domain from.Lower.Centre step.Joint) from.Lower
-                    |> Attempt.bind (Secants.refresh domain (Key.child returns context.Key) false)
-                let there = { from with Lower = lower; Shadow = step.After; Ending = Unsolved }
-                let isJump (own: SqpStep) =
-                    Vec.largest own.Shift > Jump * Vec.largest proposal.Joint
-                let ahead = LevelModel.moved domain (Domain.between domain upper.Centre lower.Centre) upper
-                let back =
-                    if
-                        returns > 0
-                        && Sqp.newton domain there.Shadow (Sqp.room domain lower) lower |> Option.forall isJump
-                    then
-                        BilevelStep.back domain proposal ahead there
-                        |> Option.filter (fun more -> Vec.largest more.Joint > Sqp.Feasibility)
-                    else
-                        None
-                match back with
-                | Some more -> return! reach (returns - 1) more there
-                | None -> return there
-            }
-        attempt {
-            let! there =
-                reach Returns (BilevelStep.corrected domain upper state.Here.Following proposal) state.Here.Following
-            let! solved = Sqp.solve (Context.part -1 context) domain closeness there
-            let! lower =
-                surely (
-                    if state.IsWary && solved.Ending.IsSolved then
-                        ResponsePoll.run domain solved
-                    else
-                        Done None
-                )
-            let! response =
-                lower
-                |> Option.fold
-                    (fun _ -> ResponsePoll.restart (Context.part -2 context) domain closeness solved)
-                    (Done(Some solved))
-            let! leading =
-                if response.Ending.IsSolved then
-                    Secants.visit domain response.Lower.Centre upper
-                else
-                    Done None
-            return { Leading = leading; Following = response }
-        }
-
     /// The leader's cost, plus the penalty on the worst violation of its constraints.
     let merit (state: Modelled) : float[] -> float =
         let violations = LevelModel.violations state.Domain state.Here.Leading
@@ -292,49 +243,21 @@ module internal Modelled =
         { state with Penalty = penalty }, proposal.Fall + penalty * mended
 
     /// Takes a pair that has been found lower.
-    let accept (gain: float) (pair: Pair) (state: Modelled) : Modelled =
+    let accept (gain: float) (pair: ModelPair) (state: Modelled) : Modelled =
         let distance = Vec.largest (Domain.between state.Domain state.Here.Leading.Centre pair.Leading.Centre)
-        arrive pair {
-            state with
-                Earlier = Some state.Here.Following
-                Rejected = 0
-                Gained = state.Gained + gain
-                IsCareful = state.IsCareful && distance < 10.0 * FirstCloseness
-        }
-
-    /// Tries a proposal, and adjusts the trust region by how much of its promise it kept. `tolerance` is a negligible gain.
-    let tryStep
-        (context: Context)
-        (tolerance: float)
-        (proposal: JointStep)
-        (promise: float)
-        (state: Modelled)
-        : Ask<Modelled> =
-        let length, blur = Vec.largest (Vec.subtract proposal.Joint proposal.Settling), 2.0 * valueNoise state
-        let sensitivity = Vec.norm (Domain.inY state.Domain (LevelModel.cost state.Here.Leading).Rates)
-        let height = merit state
-        evaluate context (min (Closeness * length) (promise / (sensitivity + System.Double.Epsilon))) state proposal
-        |> Ask.map (fun found ->
-            match
-                found
-                |> Option.map (fun pair ->
-                    pair, height (settled state proposal) - height (LevelModel.values pair.Leading))
-            with
-            | Some(pair, gain) when gain >= Sqp.Acceptable * promise - blur ->
-                let reach =
-                    if gain >= Sqp.Good * promise then max state.Reach (2.0 * length)
-                    elif gain + blur >= Sqp.Shrinking * promise then state.Reach
-                    else length / 2.0
-                {
-                    accept gain pair state with
-                        Reach = reach
-                        Idling = if gain > max tolerance blur && state.Reach > Collapsed then 0 else state.Idling + 1
-                }
-            | _ -> {
+        let moved =
+            arrive pair {
                 state with
-                    Reach = Sqp.Shrinking * min length state.Reach
-                    Rejected = state.Rejected + 1
-              })
+                    Earlier = Some state.Here.Following
+                    Rejected = 0
+                    Gained = state.Gained + gain
+                    IsCareful = state.IsCareful && distance < 10.0 * FirstCloseness
+                    HasStopped = false
+            }
+        // A way back from beyond the constraints may end above where it began.
+        match state.Feasible with
+        | Some best when value best < value pair && not (isRandom state || isFeasible state.Domain state.Here) -> { moved with Feasible = Some best }
+        | _ -> moved
 
     /// Measures both levels afresh and with care, and solves the follower closely. Models that have foretold
     /// everything need their slopes alone.
@@ -343,7 +266,11 @@ module internal Modelled =
             if model.IsExact then
                 Secants.remeasure state.Domain model
             else
-                Hessians.measure state.Domain (Key.child part context.Key) true model
+                // The noise was measured far from here, perhaps where the outputs were of another size.
+                let isKept = model.Errors.Kind.IsExact
+                Hessians.measure state.Domain (Key.child part context.Key) true { model with IsTested = isKept }
+                // The curvature's wide differences leave third derivatives in the slopes.
+                |> Attempt.bind (fun found -> if found.Errors.IsRough then Done(Some found) else Secants.remeasure state.Domain found)
         attempt {
             let! lower = afresh 0 state.Here.Following.Lower
             let! pair =
@@ -360,6 +287,7 @@ module internal Modelled =
                         Rejected = 0
                         Earlier = None
                         Reach = Sqp.WholeBox
+                        Domain = { state.Domain with Wall = None }
                 }
         }
 
@@ -375,7 +303,7 @@ module internal Modelled =
         let response = state.Here.Following
         attempt {
             let! lower =
-                if OutputNoise.isRandom response.Lower.Errors then
+                if response.Lower.Errors.IsRandom then
                     afresh 1 response.Lower.Centre response.Lower
                 else
                     Done(Some response.Lower)
@@ -390,5 +318,6 @@ module internal Modelled =
                         Rejected = 0
                         Idling = 0
                         Gained = 0.0
+                        Resettled = abs (Vec.dot (LevelModel.cost upper).Rates (Domain.between domain response.Lower.Centre upper.Centre))
                 }
         }

@@ -18,7 +18,7 @@ let restart (context: Context) (domain: Domain) (state: Modelled) : Ask<Modelled
     |> Attempt.map (fun fresh -> { fresh with IsWary = state.IsWary })
 
 /// Starts a search, and starts it again with longer lengths if a start close to 0 has made some variable seem idle.
-let start (context: Context) (domain: Domain) (point: float[]) (replies: float[][]) : Ask<Modelled option> =
+let start (context: Context) (domain: Domain) (point: float[]) (replies: float[][]) (fallen: float) : Ask<Modelled option> =
     let lengthened (state: Modelled) =
         let effect (i: int) (output: Quadratic) =
             let own =
@@ -32,4 +32,4 @@ let start (context: Context) (domain: Domain) (point: float[]) (replies: float[]
         match Array.mapi longer domain.Lengths with
         | lengths when lengths = domain.Lengths -> Done(Some state)
         | lengths -> restart (Context.part 1 context) { domain with Lengths = lengths } state
-    Modelled.start context domain point replies 0.0 |> Attempt.bind lengthened
+    Modelled.start context domain point replies fallen |> Attempt.bind lengthened

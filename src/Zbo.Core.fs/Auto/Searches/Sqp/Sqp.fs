@@ -118,13 +118,14 @@ module internal Sqp =
         2.0 * Sample.significant * (noise[0] + Vec.dot prices noise[1..])
         + Feasibility * Vec.dot prices (LevelModel.norms response.Lower)
 
-    /// The cost, plus a penalty on the worst violation that outweighs the multipliers.
-    let merit (domain: Domain) (multipliers: float[]) (model: LevelModel) : float[] -> float =
-        let violations = LevelModel.violations domain model
-        let penalty =
-            2.0 * Vec.dot (Array.map abs multipliers) (LevelModel.norms model)
-            + scale domain (LevelModel.lagrangian multipliers model) model
-        fun values -> values[0] + penalty * Vec.largest (violations values)
+    /// A weight on the worst violation that outweighs the multipliers.
+    let penalty (domain: Domain) (multipliers: float[]) (model: LevelModel) : float =
+        2.0 * Vec.dot (Array.map abs multipliers) (LevelModel.norms model)
+        + scale domain (LevelModel.lagrangian multipliers model) model
+
+    let private merit (domain: Domain) (multipliers: float[]) (model: LevelModel) : float[] -> float =
+        let violations, weight = LevelModel.violations domain model, penalty domain multipliers model
+        fun values -> values[0] + weight * Vec.largest (violations values)
 
     let private expected (model: LevelModel) (step: float[]) : float[] =
         model.Outputs |> Array.map (fun output -> (Quadratic.move step output).Output)
@@ -189,7 +190,7 @@ module internal Sqp =
     /// Whether the follower's constraints hold. The caller's solver has a tolerance of its own.
     let isFeasible (domain: Domain) (response: Response) : bool =
         LevelModel.violation domain response.Lower
-        <= (if Layout.hasSolver domain.Replies then OwnSolver.Disagreement else Complementarity.Tie)
+        <= (if Layout.hasSolver domain.Replies then OwnSolver.Feasibility else Complementarity.Tie)
 
     /// Solves from the models' centre. No slopes are measured after a step shorter than `closeness`. Where no y is
     /// feasible, x moves to the nearest that has one, if the leader may move at all. None if evaluations failed.
@@ -253,7 +254,7 @@ module internal Sqp =
                     tryStep worst 0.0 step response.Shadow
                 else
                     ended (if isFeasible domain response then Solved else Unsolved)
-            if Scales.hasRunOff context.Task.StartY (Domain.inY domain model.Centre) then
+            if Scales.hasRunOff context.Task (Domain.inY domain model.Centre) then
                 Done(Some { first with Ending = Unbounded })
             elif left < -first.Lower.Centre.Length || radius < Feasibility then
                 ended (if model.IsKinked then OnKink else Unsolved)
@@ -271,8 +272,9 @@ module internal Sqp =
         from MostIterations WholeBox 0 first
 
     /// Takes the answer of the caller's solver, unless that is in hand, and its multipliers. It is unsolved if the
-    /// models put the follower's optimum elsewhere.
-    let private adopt (context: Context) (domain: Domain) (first: Response) : Ask<Response option> =
+    /// models put the follower's optimum elsewhere. If it breaks a constraint, x moves to where the models say that
+    /// none need be, so many times at most.
+    let rec private adopt (context: Context) (domain: Domain) (moves: int) (first: Response) : Ask<Response option> =
         let x, y = Domain.inX domain first.Lower.Centre, Domain.inY domain first.Lower.Centre
         attempt {
             let! answer = if first.Ending.IsSolved then Done(Some y) else OwnSolver.respond domain.Scenarios[0] x y
@@ -281,14 +283,18 @@ module internal Sqp =
                 |> Attempt.bind (Secants.refresh domain context.Key false)
             let response = { first with Lower = lower }
             match plan domain WholeBox response with
-            | Some step when Vec.largest step.Shift <= OwnSolver.Disagreement || isIdle domain response step ->
+            | Some step when isFeasible domain response && (Vec.largest step.Shift <= OwnSolver.Disagreement || isIdle domain response step) ->
                 return { response with Shadow = step.Duals; Ending = if lower.IsKinked then OnKink else Solved }
+            | None when moves > 0 && context.Aim.IsMinimum ->
+                let! whole = Secants.refresh domain context.Key true lower
+                let! moved = Secants.visit domain (Domain.advance domain whole.Centre (restoration domain true WholeBox whole)) whole
+                return! adopt context domain (moves - 1) { response with Lower = moved; Ending = Unsolved }
             | _ -> return { response with Ending = Unsolved }
         }
 
     /// The follower's answer at its models' centre.
     let solve (context: Context) (domain: Domain) (closeness: float) (first: Response) : Ask<Response option> =
         if OwnSolver.isGiven context then
-            adopt context domain first
+            adopt context domain Suspicious first
         else
             minimise context domain closeness first

@@ -4,6 +4,7 @@ namespace Zbo.Core
 type internal Confirmed = { Point: Iterate; Lagrangians: float[]; Uppers: float[] }
 
 /// The search by small steps, with its averages. Its answer is the latest average that was confirmed.
+[<NoEquality; NoComparison>]
 type internal Averaging = {
     Steps: SmallSteps
     /// The latest epochs, newest first, and how many of them the answer averages.
@@ -14,8 +15,6 @@ type internal Averaging = {
     /// The answer at the start, and the latest.
     First: Iterate
     Best: Confirmed
-    /// The Lagrangian and the leader's cost at the first answer, on the scenarios of all reviews.
-    AtFirst: (float * float)[]
     /// About how far ψ has fallen from the first, on the cautious side.
     Fallen: float
     /// The least decrement at the end of an epoch in which x moved. The running one creeps up with a y that falls behind.
@@ -24,9 +23,11 @@ type internal Averaging = {
     /// The evaluations by which each piece of upkeep was last paid for.
     SurveyedAt: float
     PreconditionedAt: float
-    PolledAt: float
+    ModelledAt: float
     /// Where ψ's Hessian was last measured.
     LearntAt: float[] option
+    /// The model of ψ from its values, where the search last stopped.
+    Reduced: ReducedModel option
     /// Close differences see less curvature than wide ones do, and a kink was met head on.
     HasKinks: bool
     HasMetKink: bool
@@ -55,14 +56,14 @@ module internal Averaging =
         IsWaiting = fallen = 0.0
         First = first
         Best = { Point = steps.At; Lagrangians = [| psi |]; Uppers = [| psi |] }
-        AtFirst = [||]
         Fallen = fallen
         Calmest = infinity
         Pooled = None
         SurveyedAt = context.Spent
         PreconditionedAt = 0.0
-        PolledAt = 0.0
+        ModelledAt = 0.0
         LearntAt = None
+        Reduced = None
         HasKinks = false
         HasMetKink = hasMetKink
         IsGrainTested = false
@@ -72,7 +73,7 @@ module internal Averaging =
         List.truncate state.Averaged state.Epochs
 
     /// A value needs a first derivative alone, for which smooth scenarios allow the shortest chord.
-    let private chordSize (steps: SmallSteps) : float =
+    let chordSize (steps: SmallSteps) : float =
         if Scales.isSmooth Lower steps.Scales then 1.0 else steps.ChordSize
 
     let chord (steps: SmallSteps) (at: Iterate) : Chord =
@@ -121,8 +122,8 @@ module internal Averaging =
                 )
         | _ -> None
 
-    /// Where to poll ψ.
-    let site (state: Averaging) : PollSite =
+    /// Where to model ψ.
+    let site (state: Averaging) : ModelSite =
         let steps, at = state.Steps, state.Best.Point
         let residual =
             window state

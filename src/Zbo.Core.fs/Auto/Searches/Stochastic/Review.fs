@@ -19,10 +19,6 @@ module internal Review =
     [<Literal>]
     let private FollowerScenarios = 8
 
-    /// The values at the first answer that are kept.
-    [<Literal>]
-    let private MostPooled = 2000
-
     /// The scenarios that some evaluations pay for, at about 11 each: enough for a t-test, and no more than it can use.
     let scenarios (evaluations: float) : int =
         int (System.Math.Clamp(evaluations / 11.0, 4.0, 400.0))
@@ -53,23 +49,16 @@ module internal Review =
     let run (context: Context) (count: int) (candidate: Iterate) (state: Averaging) : Ask<Averaging> =
         let steps, seeds, best = state.Steps, Key.seeds count context.Key, state.Best.Point
         let lower (y: float[]) =
-            Ask.points [|
-                for seed in Array.truncate FollowerScenarios seeds ->
-                    { Level = Lower; X = candidate.Leader; Y = y; Seed = seed }
-            |]
+            Array.truncate FollowerScenarios seeds
+            |> Array.map (fun seed -> { Level = Lower; X = candidate.Leader; Y = y; Seed = seed })
+            |> Batch.ofPoints
+            |> Ask.costs
         let rivals = if candidate.Leader <> best.Leader then Array.distinct [| best; state.First |] else [||]
         ask {
             let! own = Averaging.sample (Averaging.chord steps candidate) seeds candidate
             and! others =
                 Ask.all (rivals |> Array.map (fun at -> Averaging.sample (Averaging.chord steps at) seeds at))
             and! ownLower, bestLower = Ask.both (lower candidate.Answer) (lower best.Answer)
-            let earlier = if candidate.Leader = state.First.Leader then [||] else state.AtFirst
-            let atFirst =
-                others
-                |> Array.filter (fun other -> other.Point = state.First)
-                |> Array.collect (fun other -> Array.zip other.Lagrangians other.Uppers)
-                |> Array.filter (fst >> System.Double.IsFinite)
-            let state = { state with AtFirst = Array.append atFirst earlier |> Array.truncate MostPooled }
             let rise (other: Confirmed) =
                 Vec.subtract own.Lagrangians other.Lagrangians
             let slack = Slack * state.Fallen

@@ -1,8 +1,5 @@
 namespace Zbo.Core
 
-/// x, the follower's y and the adjoint w.
-type internal Iterate = { Leader: float[]; Answer: float[]; Adjoint: float[] }
-
 /// The state of the search by small steps, each on scenarios of its own.
 type internal SmallSteps = {
     Scales: Scales

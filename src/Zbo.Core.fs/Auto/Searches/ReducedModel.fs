@@ -1,7 +1,10 @@
 namespace Zbo.Core
 
-/// Where ψ is polled: the answer, and what is needed to follow the follower from there.
-type internal PollSite = {
+/// x, the follower's y and the adjoint w.
+type internal Iterate = { Leader: float[]; Answer: float[]; Adjoint: float[] }
+
+/// Where ψ is modelled: the answer, and what is needed to follow the follower from there.
+type internal ModelSite = {
     Scales: Scales
     At: Iterate
     FollowerHessian: Curvature
@@ -11,15 +14,18 @@ type internal PollSite = {
 }
 
 /// A quadratic model of ψ from values around the answer, which owes nothing to the leader's own model.
-type internal LeaderPoll = {
+[<NoEquality; NoComparison>]
+type internal ReducedModel = {
     Slope: float[]
-    /// The Hessian made positive, and the direction in which the measured one is lowest.
+    /// The Hessian made positive, and the direction in which the measured one is lowest, apart from some variables.
     Hessian: float[][]
-    Softest: float[]
+    Softest: int[] -> float[]
+    /// The follower's answer after a step, for steps within the radii that the model was measured on.
+    Follow: float[] -> float[] option
     /// What the model says can be gained, and how much of that noise alone would show.
     Gain: float
     NoiseGain: float
-    /// The measured Hessian is positive beyond its error.
+    /// The measured Hessian is positive beyond its error, among the variables that ψ feels.
     IsConvex: bool
     /// Kinks or failures left some variable unmeasured.
     IsPartial: bool
@@ -28,7 +34,7 @@ type internal LeaderPoll = {
 /// Measures ψ's gradient and Hessian from its values. y comes from the follower's model, and the adjoint takes out
 /// that model's error to first order, so a value costs three evaluations and no solve.
 [<RequireQualifiedAccess>]
-module internal LeaderPoll =
+module internal ReducedModel =
     /// The independent gradients whose scatter shows the noise.
     [<Literal>]
     let private Groups = 8
@@ -41,7 +47,7 @@ module internal LeaderPoll =
     [<Literal>]
     let private RoughShare = 0.03
 
-    /// The evaluations that a poll takes for each repeat. Under noise the gradient has four times the Hessian's scenarios.
+    /// The evaluations that a model takes for each repeat. Under noise the gradient has four times the Hessian's scenarios.
     let cost (scales: Scales) (isRandom: bool) : float =
         let n, m = float scales.XLengths.Length, float scales.YLengths.Length
         let corners = if Scales.isSmooth Lower scales && Scales.isSmooth Upper scales then 1.0 else 2.0
@@ -54,7 +60,7 @@ module internal LeaderPoll =
             corners * (n * m + n + m) + hessian + 18.0 * n
 
     /// y for a step in x: along the tangent while that keeps the active set, and else by the model's own minimum.
-    let private predictor (site: PollSite) (cross: float[][]) : float[] -> float[] * bool[] =
+    let private predictor (site: ModelSite) (cross: float[][]) : float[] -> float[] * bool[] =
         let box, y = site.Scales.Bounds.OfY, site.At.Answer
         let free, steps =
             site.Multipliers |> Array.mapi (fun j held -> held = 0.0 && box.Min[j] < box.Max[j]), Box.around y box
@@ -74,7 +80,7 @@ module internal LeaderPoll =
                 let proposal = Subproblem.inBox site.FollowerHessian pushed steps
                 Box.advance box y proposal.Step, proposal.Free
 
-    let private surface (site: PollSite) (predict: float[] -> float[] * bool[]) (seeds: int[]) : Surface =
+    let private surface (site: ModelSite) (predict: float[] -> float[] * bool[]) (seeds: int[]) : Surface =
         let value (move: Move) =
             let step = Move.toStep site.At.Leader.Length move
             let y, free = predict step
@@ -88,12 +94,12 @@ module internal LeaderPoll =
 
     let private conclude
         (problem: Problem)
-        (site: PollSite)
-        (noise: float)
+        (site: ModelSite)
+        (noise: float, predict: float[] -> float[] * bool[])
         (fits: Fit[])
         (profiles: Profile[])
         (halves: float[][][])
-        : LeaderPoll =
+        : ReducedModel =
         let x, box = site.At.Leader, site.Scales.Bounds.OfX
         let slopes = Array.map Differences.slopes profiles
         let slope, matrix = Sample.mean slopes, Dense.mix 0.5 halves[0] 0.5 (Array.last halves)
@@ -112,27 +118,30 @@ module internal LeaderPoll =
             Vec.dot departure (solve departure) / (2.0 * count * (count - 1.0))
         // Two halves can agree by chance, so the curvature must clear what the known noise could fake, too.
         let lowered = if halves.Length > 1 then Dense.mix 1.0 matrix -1.0 (Dense.ofDiagonal least) else matrix
+        let felt = free |> Array.filter (fun i -> not (fits[i].Shape.IsFlat && Scales.isSmooth Upper site.Scales && Scales.isSmooth Lower site.Scales))
         let isPositive (side: float) =
-            Dense.isPositive (Dense.block free (Dense.mix 1.0 lowered side error))
+            Dense.isPositive (Dense.block felt (Dense.mix 1.0 lowered side error))
         {
             Slope = slope
             Hessian = hessian
             Softest =
-                FollowerModel.modes (Dense.diagonal hessian) free matrix
-                |> Array.tryHead
-                |> Option.fold (fun _ -> snd) (Vec.zeros x.Length)
+                fun idle ->
+                    FollowerModel.modes (Dense.diagonal hessian) (Array.except idle free) matrix
+                    |> Array.tryHead
+                    |> Option.fold (fun _ -> snd) (Vec.zeros x.Length)
+            Follow = fun step -> if Scales.extent (fits |> Array.map _.Fitted) step <= 1.0 then Some(fst (predict step)) else None
             Gain = proposal.Gain
             NoiseGain =
                 if profiles.Length > 1 then
                     Array.sumBy scatter slopes
                 else
                     Follower.noiseGain solve (Differences.slopeNoise noise profiles[0])
-            IsConvex = free.Length = 0 || (isPositive 2.0 && isPositive -2.0)
+            IsConvex = felt.Length = 0 || (isPositive 2.0 && isPositive -2.0)
             IsPartial = fits |> Array.exists _.Shape.IsKinked || profiles |> Array.exists _.HasLost
         }
 
-    /// Polls on the fixed scenario, or with `repeats` on so many fresh ones for each part.
-    let run (context: Context) (repeats: int option) (site: PollSite) : Ask<LeaderPoll option> =
+    /// Measures on the fixed scenario, or with `repeats` on so many fresh ones for each part.
+    let measure (context: Context) (repeats: int option) (site: ModelSite) : Ask<ReducedModel option> =
         let scales, x, y = site.Scales, site.At.Leader, site.At.Answer
         let isSmooth = Scales.isSmooth Lower scales && Scales.isSmooth Upper scales
         let seeds (part: int) =
@@ -152,7 +161,8 @@ module internal LeaderPoll =
             radii |> Array.mapi (fun i -> Axis.ofEntry scales.Bounds.OfX x i i)
         attempt {
             let! cross = FollowerModel.cross scales (Array.distinct (Array.append (seeds -1) (seeds -2))) (x, y)
-            let on = surface site (predictor site cross)
+            let predict = predictor site cross
+            let on = surface site predict
             // Noise that grows with the cost is larger at a chord's ends than where it was tested, so it is measured here too.
             let! centres =
                 on (seeds -3) (if isSmooth || repeats.IsNone then 1 else Groups) (fun _ -> Move.stay) |> surely
@@ -184,5 +194,5 @@ module internal LeaderPoll =
             let hessian (group: int) (profile: Profile) =
                 Differences.hessian (on (seeds group)) profile (not isSmooth) (Array.init x.Length id)
             let! halves = Ask.all (profiles |> Array.truncate 2 |> Array.mapi hessian) |> surely
-            return conclude context.Task site noise fits profiles halves
+            return conclude context.Task site (noise, predict) fits profiles halves
         }

@@ -1,0 +1,55 @@
+namespace Zbo.Core
+
+/// A leader's x and a follower's y.
+type internal Pair = float[] * float[]
+
+/// A pair, with what it takes to evaluate around it.
+type internal Spot = {
+    Centre: Pair
+    Replies: Layout
+    Limits: Bounds
+    /// The lengths of x's entries, and of y's.
+    Sizes: Pair
+    /// The seed of evaluations that are not averaged.
+    OwnSeed: int
+}
+
+/// Evaluating every output of a level around a pair.
+[<RequireQualifiedAccess>]
+module internal Spot =
+    let ofScales (layout: Layout) (scales: Scales) (pair: Pair) : Spot = {
+        Centre = pair
+        Replies = layout
+        Limits = scales.Bounds
+        Sizes = scales.XLengths, scales.YLengths
+        OwnSeed = scales.Seed
+    }
+
+    /// The levels that have a cost.
+    let levels (spot: Spot) : Level list =
+        if spot.Replies.HasLowerCost then [ Upper; Lower ] else [ Upper ]
+
+    /// A level's replies at some pairs, each with its seed. They are built as they are read, and a failed one is NaN.
+    let replies (spot: Spot) (level: Level) (count: int) (at: int -> Pair * int) : Ask<float[][]> =
+        let read (i: int) =
+            let (x, y), seed = at i
+            { Level = level; X = x; Y = y; Seed = seed }
+        Ask.replies { Count = count; Uppers = (if level.IsUpper then count else 0); Reader = fun () -> read }
+        |> Ask.map (Array.map (Array.truncate (Layout.outputs level spot.Replies)))
+
+    /// The pair so far along a random line, in lengths. A y that only the caller's solver has given stays as it is.
+    let along (spot: Spot) (key: Key, index: int) (distance: float) : Pair =
+        let moved (part: int) (box: Box) (lengths: float[]) (point: float[]) =
+            let step = Scales.randomStep box lengths point (key |> Key.child part |> Key.child index)
+            Box.advance box point (Vec.scale distance step)
+        let x, y = spot.Centre
+        moved -1 spot.Limits.OfX (fst spot.Sizes) x,
+        (if spot.Replies.HasLowerCost then moved -2 spot.Limits.OfY (snd spot.Sizes) y else y)
+
+    /// The noise in every output of a level, as `NoiseTest.measure` finds it.
+    let noise (spot: Spot) (level: Level) (known: Noise * LevelNoise * float[]) (tried: int, repeats: int) (key: Key) : Ask<LevelNoise> =
+        let line (index: int) (places: (float * int)[]) =
+            replies spot level places.Length (fun i -> along spot (key, index) (fst places[i]), snd places[i])
+            |> Ask.map Array.transpose
+        let widest = if spot.Replies.HasLowerCost then NoiseTest.WidestSpacing else NoiseTest.Spacing
+        NoiseTest.measure (line, widest) known (spot.OwnSeed, tried, repeats) key

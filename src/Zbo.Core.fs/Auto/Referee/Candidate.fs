@@ -1,0 +1,191 @@
+namespace Zbo.Core
+
+/// How a follower's solve ended.
+type internal Standing =
+    | Solved
+    /// No step helps, though the gradient is not small.
+    | Unsolved
+    | OnKink
+    | Unbounded
+
+/// What stands between a search and a minimum.
+type internal Obstacle =
+    | Unanswered of Standing
+    /// The follower's cost is flat along some direction.
+    | Ties
+    /// The follower's cost keeps proving lower beside its answer.
+    | Saddle
+    /// ψ is flat along a direction that is no single variable's, or along every variable.
+    | Plateau
+    | Failures
+    /// Failures kept any search from starting.
+    | Unstarted
+    /// Noise hides what a step gains.
+    | Noisy
+    /// The caller's solver does not minimise the follower's cost.
+    | SolverAtOdds
+    | Runaway
+    /// A constraint binds that the search does not know.
+    | Binding
+    /// Nothing shows that the gap is within the tolerance.
+    | Unconfirmed
+
+/// What a search says when it stops.
+type internal Claim = {
+    /// How much further ψ can fall by the search's model, if that model can be believed.
+    PredictedGap: float option
+    /// The gain that noise hides from the search.
+    Hidden: float
+    Obstacles: Obstacle list
+}
+
+type internal Progress<'State> =
+    | Going of 'State
+    | Stopped of 'State * Claim
+
+/// The first-order change in f that comes of y's error, as weights on the follower's outputs at points near y. It takes
+/// y and the share of their usual width that its differences are to have.
+type internal Correction = float -> float[] -> (float[] * float[])[]
+
+/// On each of some scenarios: the leader's cost, and that cost less its correction, which is ψ to second order.
+type internal Values = { Uppers: float[]; Lagrangians: float[] }
+
+/// What a search knows of one level's outputs at its answer.
+type internal LevelHints = {
+    Assumed: LevelNoise
+    /// The latest reply, or nothing.
+    Reply: float[]
+    /// The size of each output together with its terms, and of each constraint's gradient in lengths.
+    Spans: float[]
+    Norms: float[]
+    Multipliers: float[] option
+}
+
+/// A search's answer, as the referee is given it.
+[<NoEquality; NoComparison>]
+type internal Candidate = {
+    Spot: Spot
+    /// What the search alone can tell: its estimate of ψ, its slopes and its parameters.
+    Described: Assessment
+    /// Its latest values, which are means over so many scenarios each.
+    Latest: Values
+    MeanOf: int
+    Hints: Level -> LevelHints
+    IsSolverRandom: bool
+    /// The search takes the pair to meet every constraint.
+    IsFeasible: bool
+    /// The fall in ψ that the tolerance is a share of.
+    Fall: float
+    Correction: Correction
+    /// A bound on what the correction leaves of y's error in ψ. None if there is none.
+    FollowerBias: float option
+    /// A feasible pair at the start, which no answer may be worse than.
+    First: (Pair * Correction) option
+    /// What earlier searches met, and the user should know.
+    Notes: Obstacle list
+}
+
+/// Where to look for a better y. Directions are in `Lengths`.
+[<NoEquality; NoComparison>]
+type internal FollowerMoves = {
+    Lengths: float[]
+    Axes: int[]
+    Directions: float[][]
+    /// The nearest y that meets the follower's constraints, by the search's models.
+    ProjectY: float[] -> float[]
+    /// The fall in the follower's cost that the search has left, and the slope that it takes for none.
+    FollowerGap: float
+    Indifference: float
+    /// Among the follower's ties, the search has chosen for the leader.
+    ResolvesTies: bool
+}
+
+/// Where to look for a better pair. A step is in lengths, of x and perhaps of y after it.
+[<NoEquality; NoComparison>]
+type internal Moves = {
+    /// None where the search has no cost of the follower's to go by.
+    InY: FollowerMoves option
+    /// The pair after a step, with the follower solved. So many may be sought at once.
+    Respond: Key -> float[] -> Ask<Pair option>
+    Abreast: int
+    /// The correction that such a pair needs.
+    Corrected: Correction
+    /// Steps that may lead lower, and the directions in which ψ may be flat, apart from some variables.
+    Steps: float[][]
+    Softest: int[] -> float[][]
+    /// For each of a level's constraints, a weight on breaking it that outweighs its multiplier.
+    Penalties: Level -> float[]
+}
+
+/// Why the referee sends an answer back.
+type internal Witness =
+    /// The kinds of noise in the two levels, and whether the solver's seed matters.
+    | Noisier of upper: Noise * lower: Noise * isSolverRandom: bool
+    /// A constraint is broken, when measured in these lengths of x and of y.
+    | Violated of lengths: Pair
+    | BetterY of y: float[] * cost: float
+    | BetterPair of Pair
+
+[<RequireQualifiedAccess>]
+module internal Claim =
+    let stuck (obstacles: Obstacle list) : Claim = { PredictedGap = None; Hidden = 0.0; Obstacles = obstacles }
+
+    /// For a goal that has no gap.
+    let reached: Claim = { stuck [] with PredictedGap = Some 0.0 }
+
+[<RequireQualifiedAccess>]
+module internal Correction =
+    let none: Correction = fun _ _ -> [||]
+
+    /// The adjoint's, for a follower that bounds alone may hold. `size` is the chord's, in radii.
+    let ofAdjoint (scales: Scales) (size: float) (adjoint: float[]) : Correction =
+        let box = scales.Bounds.OfY
+        fun share y ->
+            adjoint
+            |> Array.mapi (fun j w -> if box.Min[j] < y[j] && y[j] < box.Max[j] then w else 0.0)
+            |> Gradient.chord scales (share * size) y
+            |> Array.map (fun (weight, point) -> [| weight |], point)
+
+[<RequireQualifiedAccess>]
+module internal Candidate =
+    /// The rounding errors that one exact value is taken to have gathered.
+    [<Literal>]
+    let Roundings = 4.0
+
+    /// The hints of a reply of which nothing else is known.
+    let hintsOf (noise: LevelNoise) (reply: float[]) : LevelHints = {
+        Assumed = noise
+        Reply = reply
+        Spans = Vec.zeros noise.Each.Length
+        Norms = Array.create (noise.Each.Length - 1) 1.0
+        Multipliers = None
+    }
+
+    /// The hints of a search that knows a level's cost alone.
+    let ofScales (scales: Scales) (level: Level) : LevelHints =
+        let cost = Scales.cost level scales
+        { hintsOf { Each = [| cost.Noise |] } [||] with Spans = [| cost.Span |] }
+
+    /// An answer of which nothing is known but its latest value.
+    let bare (spot: Spot) (hints: Level -> LevelHints) (described: Assessment) : Candidate = {
+        Spot = spot
+        Described = described
+        Latest = { Uppers = [| described.Answer.UpperValue |]; Lagrangians = [| described.Answer.UpperValue |] }
+        MeanOf = 1
+        Hints = hints
+        IsSolverRandom = false
+        IsFeasible = true
+        Fall = 0.0
+        Correction = Correction.none
+        FollowerBias = None
+        First = None
+        Notes = []
+    }
+
+    /// Whether the search took its values for random.
+    let isRandom (candidate: Candidate) : bool =
+        (candidate.Hints Upper).Assumed.IsRandom || (candidate.Hints Lower).Assumed.IsRandom
+
+    /// The standard deviation of an output near a value, within one scenario.
+    let noise (hints: LevelHints) (output: int) (height: float) : float =
+        max (NoiseTest.at height hints.Assumed.Each[output]) (Roundings * NoiseTest.Epsilon * hints.Spans[output])

@@ -1,0 +1,92 @@
+/// The one test of the constraints at an answer. It rests on the values, slopes and noise found there.
+[<RequireQualifiedAccess>]
+module internal Zbo.Core.Feasibility
+
+/// The distance, in lengths, within which a constraint holds: for smooth values, and for all others.
+[<Literal>]
+let private Smooth = 1e-6
+
+[<Literal>]
+let private Rough = 1e-4
+
+/// The random differences that size a constraint's slope, and their width in lengths.
+[<Literal>]
+let private Lines = 3
+
+[<Literal>]
+let private Width = 1e-3
+
+/// The lengths that distances are measured in. A search's own may date from a start far out.
+let lengths (spot: Spot) : Pair =
+    let capped = Array.map2 (fun (length: float) (at: float) -> min length (max (abs at) 1.0))
+    capped (fst spot.Sizes) (fst spot.Centre), capped (snd spot.Sizes) (snd spot.Centre)
+
+/// The length of each constraint's gradient, as far as noise cannot fake it; else the search's, shortened as its
+/// lengths were.
+let private norms (key: Key) (isMeasured: bool) (spot: Spot) (level: Level) (hints: LevelHints) : Ask<float[]> =
+    let own = { spot with Sizes = lengths spot }
+    let shortened = Array.min (Vec.divide (own.Sizes ||> Array.append) (spot.Sizes ||> Array.append))
+    let norm (replies: float[][]) (k: int) (hinted: float) =
+        let changes = replies |> Array.skip (min 1 replies.Length) |> Array.map (fun reply -> reply[k + 1] - replies[0][k + 1])
+        let size = Vec.largest changes
+        if size > 0.0 && size > 2.0 * Sample.significant * Candidate.noise hints (k + 1) (replies[0][k + 1]) then
+            size / Width
+        else
+            shortened * hinted
+    Spot.replies own level (if isMeasured && spot.Replies.HasLowerCost then Lines + 1 else 0) (fun k ->
+        (if k = 0 then spot.Centre else Spot.along own (key, k) Width), spot.OwnSeed)
+    |> Ask.map (fun replies -> Array.mapi (norm replies) hints.Norms)
+
+/// A level's constraints, each with whether it is broken by more than the scatter of single scenarios.
+let private ofLevel (context: Context) (mayEvaluate: bool) (evidence: Evidence) (level: Level) : Ask<(ConstraintFound * bool) list> =
+    let spot, hints = evidence.Measured.Spot, evidence.Measured.Hints level
+    let counts = Layout.counts level spot.Replies
+    let replies =
+        evidence.AtAnswer
+        |> Option.map (fun found -> (if level.IsUpper then found.OfUpper else found.OfLower) |> Array.filter Vec.isFinite)
+        |> Option.filter (Array.isEmpty >> not)
+        |> Option.defaultValue (Array.filter (Array.isEmpty >> not) [| hints.Reply |])
+    let tolerance =
+        if level.IsLower && OwnSolver.isGiven context then OwnSolver.Feasibility
+        elif hints.Assumed.IsRough || OwnSolver.isGiven context then Rough
+        else Smooth
+    let read (k: int) =
+        let sample = replies |> Array.map (fun reply -> reply[k + 1])
+        let scatter, count =
+            if sample.Length > 1 then
+                NoiseTest.scatter sample, sample.Length
+            else
+                hints.Assumed.Each[k + 1].Scatter, evidence.Measured.MeanOf
+        let value, error = (if scatter > 0.0 then Array.average sample else sample[0]), scatter / sqrt (float count)
+        let bySolver = if level.IsUpper then evidence.SolverError |> Option.fold (fun _ own -> own[k + 1]) 0.0 else 0.0
+        let within = if hints.Assumed.Kind.IsFresh then 0.0 else 2.0 * Candidate.noise hints (k + 1) value
+        let blur = Sample.significant * (error + within) + bySolver
+        {| Value = value; Error = error; Scatter = scatter; Blur = blur; Excess = (if k >= counts.Inequalities then abs value else value) - blur |}
+    let all = Array.init (if replies.Length = 0 then 0 else counts.Total) read
+    norms (Key.child 4 context.Key) (mayEvaluate && all |> Array.exists (fun one -> one.Excess > 0.0)) spot level hints
+    |> Ask.map (fun norms -> [
+        for k, one in Array.indexed all ->
+            let isEquality, distance = k >= counts.Inequalities, one.Excess / norms[k]
+            // The search met a noisy constraint on its own scenarios, whose mean has an error too.
+            let slack = tolerance * norms[k] + one.Blur + Sample.significant * one.Scatter / sqrt (float evidence.Measured.MeanOf)
+            let isActive = isEquality || one.Value >= -slack
+            ConstraintFound(
+                level,
+                (if isEquality then k - counts.Inequalities else k),
+                isEquality,
+                one.Value,
+                (if one.Scatter > 0.0 then Some one.Error else None),
+                isActive,
+                (if distance > tolerance then distance else 0.0),
+                hints.Multipliers |> Option.map (fun found -> if isActive then found[k] + 0.0 else 0.0)
+            ),
+            distance > tolerance && one.Excess > one.Scatter
+    ])
+
+/// The constraints of both levels, and whether one that counts is broken: at all, and in most scenarios. The leader's
+/// do not count where x is given.
+let check (context: Context) (mayEvaluate: bool) (evidence: Evidence) : Ask<ConstraintFound list * bool * bool> =
+    Ask.both (ofLevel context mayEvaluate evidence Upper) (ofLevel context mayEvaluate evidence Lower)
+    |> Ask.map (fun (upper, lower) ->
+        let counted = if context.Aim.IsMinimum then upper @ lower else lower
+        List.map fst (upper @ lower), counted |> List.exists (fun (one, _) -> one.Violation > 0.0), List.exists snd counted)

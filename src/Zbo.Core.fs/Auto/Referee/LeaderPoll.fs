@@ -1,0 +1,106 @@
+namespace Zbo.Core
+
+/// What a poll of ψ found.
+type internal LeaderPolled =
+    /// ψ rises along every ray, but for these variables, which have no effect.
+    | Risen of idle: int[]
+    | Unrisen
+    | LowerPair of Pair
+
+/// Polls ψ with the follower solved at every point. The search only finds the pairs, and the values are taken here.
+[<RequireQualifiedAccess>]
+module internal LeaderPoll =
+    /// The stages of distances, in lengths. Random values show nothing at the nearest.
+    let private exactStages: float[] list = [ [| 1e-3 |]; [| Poll.Middle |]; [| 0.5 |]; [| 4.0 |] ]
+    let private randomStages: float[] list = [ [| Poll.Middle; 0.15 |]; [| 0.5 |]; [| 4.0 |] ]
+
+    /// Up to this many variables ψ is polled along each, and beyond along as many random directions.
+    [<Literal>]
+    let private Directions = 3
+
+    /// A variable takes part in a direction if it has this share of the largest entry.
+    [<Literal>]
+    let private Share = 0.1
+
+    /// The rays that owe nothing to the search.
+    let rays (size: int) (key: Key) : float[][] = [|
+        for k in 0 .. min size Directions - 1 do
+            for side in [ 1.0; -1.0 ] ->
+                if size <= Directions then
+                    Move.toStep size (Move.along k side)
+                else
+                    Vec.scale side (Sample.signs size (Key.child k key))
+    |]
+
+    /// Reads the pairs after some steps. From an infeasible answer, lower means nearer to the constraints.
+    let private reader (context: Context) (slack: float) (seeds: int[]) (candidate: Candidate) (moves: Moves) : Ask<float[][] -> Ask<Reading<Pair>[]>> =
+        // A pair that the search gives meets the follower's constraints, so they are not evaluated.
+        let spot = { candidate.Spot with Replies = Layout.withConstraints Lower 0 0 candidate.Spot.Replies }
+        let hints = candidate.Hints
+        let x, lengths = fst spot.Centre, fst spot.Sizes
+        let observe (pair: Pair) =
+            Observed.take spot (moves.Corrected 1.0 (snd pair)) (seeds, (hints Lower).Assumed.IsRandom) pair
+        let reading (centre: Observed) =
+            let noise = Observed.noise hints (moves.Corrected 1.0 (snd spot.Centre)) candidate.Described.Answer.UpperValue
+            let paid (origin: float[][] option) (found: Observed) =
+                Poll.penalty spot Upper (hints Upper) (moves.Penalties Upper) origin found.OfUpper
+            fun (pair: Pair) (found: Observed) ->
+                if candidate.IsFeasible then
+                    Vec.subtract found.Values.Lagrangians centre.Values.Lagrangians
+                    |> Array.map ((+) (paid (Some centre.OfUpper) found))
+                    |> Poll.read (2.0 * Sample.significant * noise + Scales.ExactShare * slack) slack pair
+                else
+                    Poll.read 0.0 (Scales.ExactShare * paid None centre) pair [| paid None found - paid None centre |]
+        observe spot.Centre
+        |> Ask.map (fun centre ->
+            let read = reading centre
+            let one (step: float[]) =
+                ask {
+                    match! moves.Respond (Key.child 0 context.Key) step with
+                    | Some pair when pair <> spot.Centre ->
+                        let! found = observe pair
+                        let distance, moved = Vec.largest step, Scales.extent lengths (Vec.subtract (fst pair) x)
+                        // Along the follower's ties alone, a flat ψ leaves x as well determined as ever.
+                        let isStill = distance >= Poll.Middle && moved < 1e-3 * distance
+                        return match read pair found with
+                               | Same when isStill -> Above
+                               | other -> other
+                    | _ -> return Above
+                }
+            fun steps ->
+                let groups = Array.chunkBySize moves.Abreast steps
+                Ask.repeat groups.Length (fun k sofar -> Ask.all (Array.map one groups[k]) |> Ask.map (Array.append sofar)) [||])
+
+    /// Polls the search's steps, its softest directions and some others. Where ψ does not rise, the variables that have
+    /// no effect are sought and set aside. A fall of less than `slack` is no news.
+    let run (context: Context) (slack: float) (seeds: int[]) (candidate: Candidate) (moves: Moves) : Ask<LeaderPolled> =
+        let box, size = candidate.Spot.Limits.OfX, (fst candidate.Spot.Centre).Length
+        let movable = (Array.map2 (<) box.Min box.Max |> Dense.indicesOf).Length
+        let along (read: float[][] -> Ask<Reading<Pair>[]>) (rays: float[][]) =
+            let step (ray: int, distance: float) = Vec.scale (distance / Vec.largest rays[ray]) rays[ray]
+            Dense.indicesOf (rays |> Array.map (fun ray -> Vec.largest ray > 0.0))
+            |> Poll.outwards (if seeds.Length > 1 then randomStages else exactStages) (Array.map step >> read)
+        let rec from (read: float[][] -> Ask<Reading<Pair>[]>) (idle: int[]) (rays: float[][]) =
+            ask {
+                match! along read rays with
+                | Some pair, _ -> return LowerPair pair
+                | None, [||] -> return Risen idle
+                | None, flat ->
+                    let takesPart (i: int) (ray: int) = abs (rays[ray][i]) > Share * Vec.largest rays[ray].[.. size - 1]
+                    let suspects = Array.init size id |> Array.except idle |> Array.filter (fun i -> Array.exists (takesPart i) flat)
+                    let axes = [| for i in suspects do for side in [ 1.0; -1.0 ] -> Move.toStep size (Move.along i side) |]
+                    match! along read axes with
+                    | Some pair, _ -> return LowerPair pair
+                    | None, level ->
+                        let all = Array.append idle (level |> Array.map (fun ray -> suspects[ray / 2])) |> Array.distinct
+                        if level.Length = 0 || all.Length >= movable then
+                            return Unrisen
+                        else
+                            return! from read (Array.sort all) (moves.Softest all)
+            }
+        ask {
+            let! read = reader context slack seeds candidate moves
+            match! read moves.Steps |> Ask.map Poll.lowest with
+            | Some pair -> return LowerPair pair
+            | None -> return! from read [||] (Array.append (moves.Softest [||]) (rays size (Key.child -1 context.Key)))
+        }

@@ -1,0 +1,68 @@
+namespace Zbo.Core
+
+/// A polled point's value beside the answer's: lower by so much, the same as far as can be told, or neither.
+type internal Reading<'T> =
+    | Below of float * 'T
+    | Same
+    | Above
+
+/// Comparing values along rays from an answer. Derivatives vanish on a maximum, a saddle and an inflection too.
+[<RequireQualifiedAccess>]
+module internal Poll =
+    /// A distance beyond the reach of differences, and well short of a length.
+    [<Literal>]
+    let Middle = 3e-2
+
+    /// Reads the rises at a point, one for each scenario. `blur` is what noise explains of one, and a fall of less than
+    /// `slack` is no news.
+    let read (blur: float) (slack: float) (found: 'T) (rises: float[]) : Reading<'T> =
+        if Sample.isAbove (blur / sqrt (float rises.Length) + slack) (Vec.scale -1.0 rises) then
+            Below(-(Probes.meanOfFinite rises), found)
+        elif rises |> Array.forall (fun rise -> rise <= blur && rise >= -(blur + slack)) then
+            Same
+        else
+            Above
+
+    let lowest (readings: Reading<'T>[]) : 'T option =
+        readings
+        |> Array.choose (function
+            | Below(gain, found) -> Some(gain, found)
+            | _ -> None)
+        |> Array.sortByDescending fst
+        |> Array.tryHead
+        |> Option.map snd
+
+    /// Polls rays at the distances of one stage after another, each ray until its values differ. Gives the lowest point
+    /// if any is lower, and the rays that never differed.
+    let rec outwards
+        (stages: float[] list)
+        (poll: (int * float)[] -> Ask<Reading<'T>[]>)
+        (rays: int[])
+        : Ask<'T option * int[]> =
+        match stages with
+        | distances :: further when rays.Length > 0 ->
+            poll (Array.allPairs rays distances)
+            |> Ask.bind (fun readings ->
+                match lowest readings with
+                | Some found -> Done(Some found, [||])
+                | None ->
+                    Array.zip rays (Array.chunkBySize distances.Length readings)
+                    |> Array.filter (snd >> Array.forall _.IsSame)
+                    |> Array.map fst
+                    |> outwards further poll)
+        | _ -> Done(None, rays)
+
+    /// What some replies, one for each scenario, pay for breaking a level's constraints. Of a feasible answer, whose
+    /// replies are `centre`, each constraint that is about at its limit counts from where it is.
+    let penalty (spot: Spot) (level: Level) (hints: LevelHints) (weights: float[]) (centre: float[][] option) (replies: float[][]) : float =
+        let mean (k: int) (rows: float[][]) =
+            Probes.meanOfFinite (rows |> Array.map (fun row -> row[k + 1]))
+        let paid (k: int) (weight: float) =
+            let isEquality = k >= (Layout.counts level spot.Replies).Inequalities
+            let blur = 2.0 * Sample.significant * Candidate.noise hints (k + 1) (mean k replies)
+            let spread = blur + Sample.significant * hints.Assumed.Each[k + 1].Scatter / sqrt (float replies.Length)
+            let origin = centre |> Option.map (mean k) |> Option.filter (fun at -> isEquality || at > -spread)
+            let value = mean k replies - defaultArg origin 0.0
+            let excess = (if isEquality then abs value else value) - blur
+            if excess > 0.0 then weight * excess else 0.0
+        weights |> Array.mapi paid |> Array.sum

@@ -1,0 +1,97 @@
+namespace Zbo.Core
+
+/// Auto's searches. Each brings steps, and leaves all judging to the referee.
+[<NoEquality; NoComparison>]
+type internal Search =
+    /// The costs at the start, and the whole replies.
+    | Starting of Opening * float[][]
+    /// BFGS on the adjoint's hypergradient, while values can judge its steps.
+    | Descending of Descent
+    /// Averages of small steps, once they cannot.
+    | Averaged of Averaging
+    /// Sequential quadratic programming on models of both levels, for constraints and kinks.
+    | Modelling of Modelled
+    /// Interpolation of ψ's values, where the caller's solver is all there is to go by.
+    | Sampling of Sampled
+
+/// What every search offers.
+[<RequireQualifiedAccess>]
+module internal Search =
+    /// The start, with the solver's answer if there is one.
+    let atStart (problem: Problem) (replies: float[][]) : Pair =
+        problem.StartX, Array.tryItem 2 replies |> Option.fold (fun _ -> Array.truncate problem.StartY.Length) problem.StartY
+
+    let answer (context: Context) (search: Search) : Answer =
+        match search with
+        | Starting(opening, replies) ->
+            let x, y = atStart context.Task replies
+            { X = x; Y = y; UpperValue = opening.UpperAtStart; Stationarity = None }
+        | Descending descent -> DescentCandidate.answer context.Task descent
+        | Averaged state -> AveragingCandidate.answer context.Task state
+        | Modelling state -> ModelCandidate.answer state
+        | Sampling state -> SampledCandidate.answer context state
+
+    /// Whether the search takes its values for random. None before it has tested them.
+    let isRandom (search: Search) : bool option =
+        match search with
+        | Starting _ -> None
+        | Descending descent -> Some(Scales.isRandom descent.Follower.Scales)
+        | Averaged _ -> Some true
+        | Modelling state -> Some(Modelled.isRandom state)
+        | Sampling state -> Some(Sampled.isRandom state)
+
+    let candidate (context: Context) (search: Search) : Candidate =
+        match search with
+        | Starting(opening, replies) ->
+            let hints (level: Level) =
+                let reply = Array.truncate (Layout.outputs level context.Layout) replies[(if level.IsUpper then 0 else 1)]
+                let declared = if level.IsUpper || context.Layout.HasLowerCost then Problem.noise level context.Task else Noise.Unknown
+                Candidate.hintsOf (NoiseTest.untested declared reply) reply
+            let spot = Spot.ofScales context.Layout (Scales.guess context.Task opening) (atStart context.Task replies)
+            {
+                Candidate.bare spot hints { Assessment.bare (answer context search) with Strategy = "calibrating" } with
+                    // A solver alone has answered already, and that answer defines ψ.
+                    FollowerBias = if context.Layout.HasLowerCost then None else Some 0.0
+            }
+        | Descending descent -> DescentCandidate.candidate context descent
+        | Averaged state -> AveragingCandidate.candidate context state
+        | Modelling state -> ModelCandidate.candidate context state
+        | Sampling state -> SampledCandidate.candidate context state
+
+    let moves (context: Context) (claim: Claim) (search: Search) : Moves =
+        match search with
+        | Starting _ -> {
+            InY = None
+            Respond = fun _ _ -> Done None
+            Abreast = 1
+            Corrected = Correction.none
+            Steps = [||]
+            Softest = fun _ -> [||]
+            Penalties = fun _ -> [||]
+          }
+        | Descending descent -> DescentCandidate.moves context claim descent
+        | Averaged state -> AveragingCandidate.moves context state
+        | Modelling state -> ModelCandidate.moves context state
+        | Sampling state -> SampledCandidate.moves context state
+
+    /// One iteration of a search that has begun. None if failed evaluations cut it short.
+    let advance (context: Context) (search: Search) : Ask<Progress<Search> option> =
+        let wrapped (wrap: 'State -> Search) =
+            Attempt.map (function
+                | Going state -> Going(wrap state)
+                | Stopped(state, claim) -> Stopped(wrap state, claim))
+        match search with
+        | Starting _ -> Done(Some(Stopped(search, Claim.reached)))
+        | Descending descent -> DescentRound.run context descent |> wrapped Descending
+        | Averaged state -> AveragingRound.run context state |> wrapped Averaged
+        | Modelling state -> ModelRound.run context state |> wrapped Modelling
+        | Sampling state -> SampledRound.run context state |> wrapped Sampling
+
+    /// The search after it has taken in a witness. None if failed evaluations cut that short.
+    let resume (context: Context) (witness: Witness) (search: Search) : Ask<Search option> =
+        match search with
+        | Starting _ -> Done(Some search)
+        | Descending descent -> DescentCandidate.resume context witness descent |> Attempt.map Descending
+        | Averaged state -> AveragingCandidate.resume context witness state |> Ask.map (Averaged >> Some)
+        | Modelling state -> ModelCandidate.resume context witness state |> Attempt.map Modelling
+        | Sampling state -> SampledCandidate.resume context witness state |> Attempt.map Sampling

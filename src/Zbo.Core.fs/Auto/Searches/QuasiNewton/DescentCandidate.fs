@@ -1,0 +1,113 @@
+/// A descent as the referee sees it, and what it does with a witness.
+[<RequireQualifiedAccess>]
+module internal Zbo.Core.DescentCandidate
+
+/// The numbers that the followers of a poll may hold at once.
+[<Literal>]
+let private MostHeld = 2_000_000
+
+let answer (problem: Problem) (descent: Descent) : Answer = {
+    X = descent.Follower.X
+    Y = descent.Follower.Y
+    UpperValue = descent.Psi
+    Stationarity =
+        descent.Measured
+        |> Option.map (fun (_, found) -> Scales.stationarity problem descent.Follower.X found.Slope descent.Follower.Scales)
+}
+
+let private correction (descent: Descent) : Correction =
+    Correction.ofAdjoint descent.Follower.Scales 1.0 descent.Adjoint.Weights
+
+let candidate (context: Context) (descent: Descent) : Candidate =
+    let follower, scales = descent.Follower, descent.Follower.Scales
+    let latest = Option.map snd descent.Measured
+    // After a step the hypergradient is not known until it is measured again.
+    let here = latest |> Option.filter (fun _ -> fst descent.Measured.Value = follower.X)
+    let isSolved = follower.Standing.IsSolved && not scales.LowerScale.Noise.Source.IsSeeded
+    let described = {
+        Assessment.bare (answer context.Task descent) with
+            Strategy = if follower.Model.IsPredicting then "quadratic follower" else "quasi-Newton"
+            Parameters = [
+                "TrustRadius", descent.Radius * Sample.medianOr 0.0 scales.XLengths
+                if descent.Secants > 1 && not (Scales.isRandom scales) && here.IsSome && descent.Promise.Value < infinity then
+                    Assessment.RemainingGain, descent.Promise.Value
+                yield! Scales.parameters scales
+            ]
+            Hypergradient = latest |> Option.map _.Slope
+            HypergradientError =
+                here |> Option.filter (fun _ -> not (Scales.isExact scales || scales.LowerScale.Noise.Source.IsSeeded)) |> Option.map _.SlopeErrors
+            FollowerDistance =
+                if isSolved && not follower.Model.IsPredicting then
+                    let byNoise = Curvature.solver follower.Free follower.Model.Hessian follower.Gradient.Errors
+                    Some(Vec.norm (Vec.subtract follower.Y follower.Probed) + Vec.norm byNoise)
+                else
+                    None
+    }
+    let hasAdjoint = latest |> Option.exists _.Coupling.IsSome
+    {
+        Candidate.bare (Spot.ofScales context.Layout scales (follower.X, follower.Y)) (Candidate.ofScales scales) described with
+            Latest = { Uppers = [| defaultArg (Follower.knownUpper follower) descent.Psi |]; Lagrangians = [| descent.Psi |] }
+            Fall = Polish.fall descent
+            Correction = correction descent
+            FollowerBias = if isSolved && hasAdjoint && follower.Model.Flats.IsEmpty then Some 0.0 else None
+            First = descent.First |> Option.map (fun (y, w) -> (context.Task.StartX, y), Correction.ofAdjoint scales 1.0 w)
+    }
+
+/// Down the hypergradient as far as would gain four times the tolerance. Where bounds hold part of y, ψ has kinks with
+/// shallow dips between them, so some way out along every axis too.
+let private steps (context: Context) (claim: Claim) (descent: Descent) : float[][] =
+    let follower, lengths = descent.Follower, descent.Follower.Scales.XLengths
+    let isPiecewise =
+        Array.contains false follower.Free
+        && Tolerance.isAffordable context (float (8 * lengths.Length * follower.Y.Length))
+    [|
+        for _, found in Option.toList descent.Measured do
+            let slope = Vec.multiply lengths (Subproblem.unblocked follower.Scales.Bounds.OfX follower.X found.Slope)
+            let enough = 4.0 * max (Polish.tolerance context descent) claim.Hidden / Vec.dot slope slope
+            if Vec.largest slope > 0.0 then
+                Vec.scale -(min enough (1.0 / Vec.largest slope)) slope
+        for i in 0 .. (if isPiecewise then lengths.Length - 1 else -1) do
+            for side in [ 1.0; -1.0 ] do
+                Move.toStep lengths.Length (Move.along i (side * Poll.Middle))
+    |]
+
+let moves (context: Context) (claim: Claim) (descent: Descent) : Moves =
+    let follower, scales, x = descent.Follower, descent.Follower.Scales, descent.Follower.X
+    let softest (idle: int[]) =
+        let box = { scales.Bounds.OfX with Max = scales.Bounds.OfX.Max |> Array.mapi (fun i bound -> if Array.contains i idle then x[i] else bound) }
+        match descent.Reduced, descent.Curvature with
+        | Some model, _ -> model.Softest idle
+        | None, Some curvature -> Curvature.softest curvature scales.XLengths x box context.Key
+        | None, None -> Vec.zeros x.Length
+    let inY = Follower.moves (Array.init follower.Y.Length id) follower
+    // The caller's solver has taken no step of the model's, which shows where the cost is lower.
+    let untaken = Vec.divide (Follower.propose follower).Step inY.Lengths
+    {
+        InY =
+            Some { inY with Directions = [| yield! inY.Directions; if OwnSolver.isGiven context && Vec.largest untaken > 0.0 then untaken |] }
+        Respond =
+            fun key step ->
+                match Scales.moveX context.Task x (Vec.multiply step scales.XLengths) scales with
+                | moved when moved = x -> Done None
+                | moved ->
+                    TrustRegion.respond { context with Key = key } descent moved
+                    |> Ask.map (Option.filter _.Standing.IsSolved >> Option.map (fun found -> found.X, found.Y))
+        Abreast = max 1 (MostHeld / (x.Length + follower.Y.Length))
+        Corrected = correction descent
+        Steps = steps context claim descent
+        Softest = fun idle -> let soft = Vec.divide (softest idle) scales.XLengths in [| soft; Vec.scale -1.0 soft |]
+        Penalties = fun _ -> [||]
+    }
+
+let resume (context: Context) (witness: Witness) (descent: Descent) : Ask<Descent option> =
+    match witness with
+    | BetterY(y, cost) ->
+        FollowerSolver.restart context descent.Accuracy (y, cost) descent.Follower
+        |> Attempt.map (fun follower -> { descent with Follower = follower; HasJumped = true; Radius = 1.0; Idle = 0 })
+    | BetterPair(x, _) ->
+        TrustRegion.evaluate context descent x
+        |> Ask.map (function
+            | Ok(psi, follower) when psi < descent.Psi -> Some { TrustRegion.accept (psi, follower) descent with Idle = 0 }
+            | _ -> Some descent)
+    | Noisier _
+    | Violated _ -> DescentRound.sharpen context descent

@@ -1,0 +1,186 @@
+/// A round of the quasi-Newton search: measure, answer as the follower, propose the leader's step, and try it.
+[<RequireQualifiedAccess>]
+module internal Zbo.Core.DescentRound
+
+/// A step that gains this many times the tolerance shows that the end is not near, and cheap differences will do again.
+[<Literal>]
+let private FarFromEnd = 1e4
+
+/// The fresh scenarios that judge a step which was taken on the fixed one.
+[<Literal>]
+let private Judges = 3
+
+/// Lengths that have changed by this factor against each other leave the leader's model of no use.
+[<Literal>]
+let private Reshaped = 30.0
+
+/// A trust region that poor derivatives have shrunk opens to this many lengths once they are better.
+[<Literal>]
+let private ReopenedRadius = 1e-2
+
+/// A promise that shrinks by this factor shows progress, even where noise hides the gains.
+[<Literal>]
+let private Closing = 0.7
+
+let private isSeeded (scales: Scales) : bool =
+    scales.UpperScale.Noise.Source.IsSeeded || scales.LowerScale.Noise.Source.IsSeeded
+
+/// Solves the follower ten times as closely from now on.
+let private tighten (context: Context) (descent: Descent) : Ask<Descent option> =
+    let accuracy = { descent.Accuracy with Share = descent.Accuracy.Share / 10.0 }
+    FollowerSolver.iterate context accuracy descent.Follower.Origin descent.Follower
+    |> Attempt.map (fun follower -> { descent with Follower = follower; Accuracy = accuracy; Idle = 0 })
+
+/// Measures all scales afresh, and solves the follower again, closely and with central differences.
+let sharpen (context: Context) (descent: Descent) : Ask<Descent option> =
+    let accuracy = {
+        descent.Accuracy with
+            Share = descent.Accuracy.Share / 10.0 |> max TrustRegion.close.Share
+            IsCentral = true
+    }
+    let earlier = descent.Follower
+    let unmodelled = { earlier with Probed = earlier.Y; Model = { earlier.Model with IsPredicting = false } }
+    attempt {
+        let! surveyed = Follower.resurvey (Context.part 0 context) (Thorough 1) unmodelled
+        let! follower = FollowerSolver.iterate (Context.part 1 context) accuracy earlier.Y surveyed
+        let point = follower.X, follower.Y
+        let! retested = Survey.noise (Context.part 2 context) Upper (Thorough 1) point follower.Scales |> surely
+        let! scales =
+            if context.Aim.IsResponse then
+                Done(Some retested)
+            else
+                Survey.leader (Context.part 3 context) (Thorough 1) (follower.X, follower.Y, None) retested
+        // A model that was built on wrong lengths is worse than none.
+        let change = Vec.divide scales.XLengths earlier.Scales.XLengths
+        let isRescaled =
+            Array.max change > Reshaped * Array.min change || Array.max change > Reshaped * Reshaped
+        let kept =
+            if isRescaled then
+                { descent with Curvature = None; Measured = None; Secants = 0; Radius = 1.0 }
+            else
+                descent
+        return {
+            kept with
+                Follower = { follower with Scales = scales }
+                Accuracy = accuracy
+                Idle = 0
+                Wall = None
+                Radius = max kept.Radius ReopenedRadius
+        }
+    }
+
+let private blurOf (descent: Descent) : float =
+    max (TrustRegion.noiseGain descent) (TrustRegion.valueNoise descent / 10.0)
+
+/// Whether averages could see through the noise. Rounding that hides nearly all of the fall is not worth that.
+let isWorthAveraging (descent: Descent) : bool =
+    let scales = descent.Follower.Scales
+    Scales.isRandom scales || (not (Scales.isExact scales) && descent.Fallen > Sample.significant * blurOf descent)
+
+/// A descent has stopped. The cause may be its own economies, and then noise.
+let private stopped (context: Context) (descent: Descent) : Ask<Progress<Descent> option> =
+    let scales = descent.Follower.Scales
+    let blur = blurOf descent
+    let isHidden =
+        Sample.significant ** 2.0 * blur > Tolerance.underNoise context descent.Fallen
+    let isPromising =
+        descent.Promise.Value > FarFromEnd * max blur (Polish.tolerance context descent)
+        && context.Aim.IsMinimum
+    if isSeeded scales then
+        Done(Some(Stopped(descent, Claim.stuck [ Noisy ])))
+    elif
+        isPromising
+        && descent.Accuracy.Share > 10.0 * TrustRegion.close.Share
+        && not descent.Follower.Model.IsPredicting
+    then
+        tighten context descent |> Attempt.map Going
+    elif not descent.Accuracy.IsCentral then
+        sharpen context descent |> Attempt.map Going
+    elif
+        (isHidden && isWorthAveraging descent && context.Aim.IsMinimum)
+        || (Scales.isRandom scales && not context.Aim.IsMinimum)
+    then
+        Done(Some(Stopped(descent, Claim.stuck [ Noisy ])))
+    else
+        Polish.run context descent
+
+/// Whether fresh scenarios find at least half of the gain that the fixed one did.
+let private isGeneral (key: Key) (before: Descent) (after: Descent) : Ask<bool> =
+    let value (descent: Descent) =
+        Gradient.lagrangian
+            (Key.seeds Judges key)
+            (descent.Follower.X, descent.Follower.Y)
+            (Adjoint.chord descent.Follower descent.Adjoint)
+    if isSeeded before.Follower.Scales then
+        Attempt.both (value before) (value after)
+        |> Ask.map (Option.exists (fun ((was, _), (now, _)) -> was - now > (before.Psi - after.Psi) / 2.0))
+    else
+        Done true
+
+/// The solver's answer and the cost's own minimum may differ in ψ by this share of what is at stake.
+[<Literal>]
+let private Agreement = 3e-3
+
+/// Whether a measured descent's follower is not where its cost would put it, which makes the adjoint wrong.
+let private isAtOdds (descent: Descent) : bool =
+    let follower, found = descent.Follower, snd descent.Measured.Value
+    let stake = max descent.Fallen (Vec.largest (Vec.multiply found.Slope follower.Scales.XLengths))
+    let step = Follower.propose follower
+    abs (found.Upper - found.Psi) > Agreement * stake + Sample.significant * TrustRegion.valueNoise descent
+    || (Scales.extent follower.Scales.YLengths step.Step > OwnSolver.Disagreement
+        && step.Gain > Agreement * follower.Scales.LowerScale.Span)
+
+let private descend (context: Context) (previous: Descent) : Ask<Progress<Descent> option> =
+    attempt {
+        let! descent = TrustRegion.measure (Context.part 0 context) previous
+        let slope, tolerance = (snd descent.Measured.Value).Slope, Polish.tolerance context descent
+        let proposal = TrustRegion.propose context descent descent.Curvature.Value slope
+        let promise = if descent.Wall.IsSome then proposal.Gain else descent.Promise.Value
+        if not descent.Follower.Standing.IsSolved then
+            return Going descent
+        elif OwnSolver.isGiven context && isAtOdds descent then
+            return Stopped(descent, Claim.stuck [ Unanswered Unsolved ])
+        elif not context.Aim.IsMinimum || promise <= max (tolerance / 4.0) (2.0 * TrustRegion.noiseGain descent) then
+            return! stopped (Context.part 1 context) descent
+        else
+            let! moved, hasMoved = TrustRegion.tryStep (Context.part 2 context) slope proposal.Step descent |> surely
+            let gain = descent.Psi - moved.Psi
+            let isClosing = previous.Measured.IsSome && promise < Closing * previous.Promised
+            let idle =
+                if gain > max (tolerance / 10.0) (TrustRegion.valueNoise descent) || isClosing then
+                    0
+                else
+                    moved.Idle + 1
+            let isFar =
+                gain > FarFromEnd * max tolerance (TrustRegion.valueNoise descent)
+                && Scales.isExact moved.Follower.Scales
+            let next = {
+                moved with
+                    Idle = idle
+                    Promised = (if idle = 0 then promise else min promise previous.Promised)
+                    Accuracy = { moved.Accuracy with IsCentral = moved.Accuracy.IsCentral && not isFar }
+            }
+            let! isGeneral =
+                if hasMoved then
+                    isGeneral (Key.child 3 context.Key) descent moved |> surely
+                else
+                    Done(Some true)
+            if Scales.hasRunOff context.Task moved.Follower.X then
+                return Stopped(descent, Claim.stuck [ Runaway ])
+            elif not isGeneral then
+                return Stopped(descent, Claim.stuck [ Noisy ])
+            elif hasMoved && idle < Tolerance.MostIdleSteps then
+                return Going next
+            else
+                return! stopped (Context.part 1 context) next
+    }
+
+/// One iteration. None if failed evaluations cut it short.
+let run (context: Context) (descent: Descent) : Ask<Progress<Descent> option> =
+    match descent.Follower.Standing, descent.Before with
+    | Solved, _ -> descend context descent
+    | standing, _ when Scales.isRandom descent.Follower.Scales && not standing.IsUnbounded ->
+        Done(Some(Stopped(descent, Claim.stuck [ Noisy ])))
+    | standing, Some(follower, psi) ->
+        Done(Some(Stopped({ descent with Follower = follower; Psi = psi; Measured = None }, Claim.stuck [ Unanswered standing ])))
+    | standing, None -> Done(Some(Stopped(descent, Claim.stuck [ Unanswered standing ])))

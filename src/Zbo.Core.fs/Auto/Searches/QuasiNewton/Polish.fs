@@ -1,0 +1,81 @@
+/// A descent's last steps, on second derivatives that are measured instead of learnt. They give its predicted gap.
+[<RequireQualifiedAccess>]
+module internal Zbo.Core.Polish
+
+/// The fall that tolerances are shares of.
+let fall (descent: Descent) : float =
+    Tolerance.reference descent.Fallen descent.Follower.Scales descent.Follower.X descent.Curvature
+
+/// The gain below which a descent is finished. On one scenario of many it goes further than their mean needs.
+let tolerance (context: Context) (descent: Descent) : float =
+    let usual = if Scales.isRandom descent.Follower.Scales then Tolerance.Noisy / 10.0 else Tolerance.Exact
+    defaultArg context.Wanted usual * fall descent
+
+let private site (descent: Descent) : ModelSite =
+    let follower = descent.Follower
+    {
+        Scales = follower.Scales
+        At = { Leader = follower.X; Answer = follower.Y; Adjoint = descent.Adjoint.Weights }
+        FollowerHessian = follower.Model.Hessian
+        Multipliers = Array.map2 (fun isFree slope -> if isFree then 0.0 else slope) follower.Free follower.Gradient.Slopes
+        ChordSize = 1.0
+    }
+
+/// Newton's step on a model of ψ from its values, or where that is too dear on the descent's own.
+let private newton (context: Context) (obstacles: Obstacle list) (descent: Descent) : Ask<Progress<Descent>> =
+    let found, blur = snd descent.Measured.Value, Sample.significant * 2.0 * TrustRegion.valueNoise descent
+    let informed (model: ReducedModel) = {
+        descent with
+            Curvature = Some(Full model.Hessian)
+            Promise = Some model.Gain
+            Secants = descent.Secants + 1
+            Radius = max descent.Radius Poll.Middle
+            Reduced = Some model
+    }
+    ask {
+        let! model =
+            if Tolerance.isAffordable context (ReducedModel.cost descent.Follower.Scales false) then
+                ReducedModel.measure (Context.part 0 context) None (site descent)
+            else
+                Done None
+        let state, slope, noiseGain =
+            match model with
+            | Some own -> informed own, own.Slope, own.NoiseGain
+            | None -> { descent with Reduced = None }, found.Slope, TrustRegion.noiseGain descent
+        let claim = {
+            PredictedGap = state.Promise |> Option.filter (fun _ -> not (Option.exists (fun (own: ReducedModel) -> own.IsPartial) model))
+            Hidden = max (Sample.significant ** 2.0 * noiseGain) blur
+            Obstacles = obstacles
+        }
+        if state.Promise.Value <= max (tolerance context descent) claim.Hidden then
+            return Stopped(state, claim)
+        else
+            let step = (TrustRegion.propose context state state.Curvature.Value slope).Step
+            let! moved, _ = TrustRegion.tryStep (Context.part 1 context) slope step state
+            if state.Psi - moved.Psi > max blur (tolerance context descent / 10.0) then
+                return Going { moved with Idle = 0 }
+            else
+                return Stopped(state, { claim with Obstacles = obstacles @ Option.toList (Option.map Unanswered moved.Obstacle) })
+    }
+
+/// Solves the follower closely, with its Hessian measured if that is affordable, and then tries Newton's step.
+let run (context: Context) (stopped: Descent) : Ask<Progress<Descent> option> =
+    let first = stopped.Follower
+    attempt {
+        let! measured =
+            if Tolerance.isAffordable context (Follower.price first) then Follower.withMeasuredHessian first else Done(Some first)
+        let! solved = FollowerSolver.iterate (Context.part 0 context) stopped.Accuracy first.Y measured
+        let! descent = TrustRegion.measure (Context.part 1 context) { stopped with Follower = solved }
+        let isWalledIn = context.Aim.IsMinimum && TrustRegion.isWalledIn context descent
+        let obstacles = [
+            if not solved.Standing.IsSolved then
+                Unanswered solved.Standing
+            if not solved.Model.Flats.IsEmpty then
+                Ties
+            if isWalledIn || (snd descent.Measured.Value).IsPartial || solved.Gradient.Profile.HasLost then
+                Failures
+        ]
+        if isWalledIn || not solved.Standing.IsSolved then return Stopped(descent, Claim.stuck obstacles)
+        elif not context.Aim.IsMinimum then return Stopped(descent, { Claim.reached with Obstacles = obstacles })
+        else return! newton (Context.part 2 context) obstacles descent |> surely
+    }

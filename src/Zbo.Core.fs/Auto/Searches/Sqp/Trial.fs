@@ -1,0 +1,132 @@
+/// Trying a joint step: the follower's answer at its end, and what that does to the trust region.
+[<RequireQualifiedAccess>]
+module internal Zbo.Core.Trial
+
+/// The follower's last step may go unmeasured if it is this share of the leader's.
+[<Literal>]
+let private Closeness = 0.1
+
+/// A follower that would move this share of the leader's step again has left the piece that was proposed.
+[<Literal>]
+let private Jump = 0.5
+
+/// The times that a trial is brought back onto its piece, or inside the leader's constraints.
+[<Literal>]
+let private Returns = 2
+
+/// Steps within a region this small, in lengths, only creep, whatever they gain.
+[<Literal>]
+let private Collapsed = 1e-4
+
+/// The follower solved again from another y.
+let restart (context: Context) (domain: Domain) (closeness: float) (y: float[]) (response: Response) : Ask<Response option> =
+    Secants.visit domain (Array.append (Domain.inX domain response.Lower.Centre) y) response.Lower
+    |> Attempt.bind (Hessians.measure domain (Key.child -1 context.Key) false)
+    |> Attempt.bind (fun fresh -> Sqp.solve context domain closeness { response with Lower = fresh })
+
+/// Has the referee poll a solved follower, and solves again from whatever is lower.
+let private polled (context: Context) (domain: Domain) (closeness: float) (response: Response) : Ask<Response option> =
+    let model = response.Lower
+    let hints = LevelModel.hints domain (LevelModel.values model) None model, ActiveSet.penalties domain response
+    FollowerPoll.run context (Domain.spot domain model.Centre) hints (LevelModel.seeds domain model) (ActiveSet.moves domain response)
+    |> Ask.bind (function
+        | LowerAt(y, _) -> restart context domain closeness y response
+        | _ -> Done(Some response))
+
+/// The pair that a proposal leads to. The leader is evaluated only if the follower is solved. None if evaluations fail.
+let evaluate (context: Context) (closeness: float) (state: Modelled) (proposal: JointStep) : Ask<ModelPair option> =
+    let domain, upper = state.Domain, state.Here.Leading
+    let rec reach (returns: int) (step: JointStep) (from: Response) =
+        attempt {
+            let! lower =
+                Secants.visit domain (Domain.advance domain from.Lower.Centre step.Joint) from.Lower
+                |> Attempt.bind (Secants.refresh domain (Key.child returns context.Key) false)
+            let there = { from with Lower = lower; Shadow = step.After; Ending = Unsolved }
+            let isJump (own: SqpStep) =
+                Vec.largest own.Shift > Jump * Vec.largest proposal.Joint
+            let ahead = LevelModel.moved domain (Domain.between domain upper.Centre lower.Centre) upper
+            let back =
+                if
+                    returns > 0
+                    && Sqp.newton domain there.Shadow (Sqp.room domain lower) lower |> Option.forall isJump
+                then
+                    BilevelStep.back domain proposal ahead there
+                    |> Option.filter (fun more -> Vec.largest more.Joint > Sqp.Feasibility)
+                else
+                    None
+            match back with
+            | Some more -> return! reach (returns - 1) more there
+            | None -> return there
+        }
+    attempt {
+        let! there = reach Returns (BilevelStep.corrected domain upper state.Here.Following proposal) state.Here.Following
+        let! solved = Sqp.solve (Context.part -1 context) domain closeness there
+        let! response =
+            if state.IsWary && solved.Ending.IsSolved then polled (Context.part -2 context) domain closeness solved else Done(Some solved)
+        let! leading = if response.Ending.IsSolved then Secants.visit domain response.Lower.Centre upper else Done(Some upper)
+        return { Leading = leading; Following = response }
+    }
+
+/// Brings a pair that curvature has carried past the leader's constraints back, to as far inside as it was outside.
+let rec private restored (context: Context) (returns: int) (state: Modelled) (pair: ModelPair) : Ask<ModelPair> =
+    let domain, upper = state.Domain, pair.Leading
+    let excess, size, norms = LevelModel.violation domain upper, Domain.size domain, LevelModel.norms upper
+    let tightened (k: int) (output: Quadratic) =
+        if k = 0 || Domain.isEquality domain Upper (k - 1) then output else { output with Output = output.Output + excess * norms[k - 1] }
+    let reach = Jump * Vec.largest (Domain.between domain state.Here.Leading.Centre upper.Centre)
+    let aim = { Wish = BilevelStep.distance (Array.create size 1.0) (Vec.zeros size); Span = 1.0; ReachX = reach; ReachY = reach }
+    let back =
+        if returns > 0 && excess > Complementarity.Tie && pair.Following.Ending.IsSolved then
+            BilevelStep.propose domain Brief aim { upper with Outputs = Array.mapi tightened upper.Outputs } pair.Following
+            |> Option.filter (fun step -> step.Slack < excess)
+        else
+            None
+    back
+    |> Option.fold (fun _ -> evaluate (Context.part returns context) (Closeness * excess) { state with Here = pair }) (Done None)
+    |> Ask.bind (function
+        | Some found when found.Following.Ending.IsSolved && LevelModel.violation domain found.Leading < excess ->
+            restored context (returns - 1) state found
+        | _ -> Done pair)
+
+/// Where a step has failed, the wall in its way is measured for the next.
+let private failed (proposal: JointStep) (shrunk: Modelled) (state: Modelled) : Ask<Modelled> =
+    let domain, centre = state.Domain, state.Here.Leading.Centre
+    let works (x: float[]) =
+        let y = Domain.inY domain centre
+        let on (level: Level) = Surface.value level domain.Scenarios[..0] x y |> Attempt.map ignore
+        let solved = if Layout.hasSolver domain.Replies then OwnSolver.respond domain.Scenarios[0] x y |> Attempt.map ignore else Done(Some())
+        Attempt.all [| on Upper; on Lower; solved |] |> Ask.map Option.isSome
+    Domain.walled works centre proposal.Joint domain
+    |> Ask.map (fun (walled, isFirst) -> { (if isFirst then state else shrunk) with Domain = walled })
+
+/// Tries a proposal, and adjusts the trust region by how much of its promise it kept. `tolerance` is a negligible gain.
+let run (context: Context) (tolerance: float) (proposal: JointStep) (promise: float) (state: Modelled) : Ask<Modelled> =
+    let length, blur = Vec.largest (Vec.subtract proposal.Joint proposal.Settling), 2.0 * Modelled.valueNoise state
+    let sensitivity = Vec.norm (Domain.inY state.Domain (LevelModel.cost state.Here.Leading).Rates)
+    let height = Modelled.merit state
+    let gainOf (pair: ModelPair) =
+        if pair.Following.Ending.IsSolved then
+            height (Modelled.settled state proposal) - height (LevelModel.values pair.Leading)
+        else
+            -infinity
+    let isAcceptable (pair: ModelPair) = gainOf pair >= Sqp.Acceptable * promise - blur
+    let shrunk = { state with Reach = Sqp.Shrinking * min length state.Reach; Rejected = state.Rejected + 1 }
+    ask {
+        match! evaluate context (min (Closeness * length) (promise / (sensitivity + System.Double.Epsilon))) state proposal with
+        | None -> return! failed proposal shrunk state
+        | Some reached ->
+            let! inside = restored (Context.part -3 context) (if proposal.Slack <= Complementarity.Tie then Returns else 0) state reached
+            match List.tryFind isAcceptable [ inside; reached ] with
+            | None -> return shrunk
+            | Some pair ->
+                let gain = gainOf pair
+                let reach =
+                    if gain >= Sqp.Good * promise then max state.Reach (2.0 * length)
+                    elif gain + blur >= Sqp.Shrinking * promise then state.Reach
+                    else length / 2.0
+                return {
+                    Modelled.accept gain pair state with
+                        Reach = reach
+                        Idling = if gain > max tolerance blur && state.Reach > Collapsed then 0 else state.Idling + 1
+                }
+    }

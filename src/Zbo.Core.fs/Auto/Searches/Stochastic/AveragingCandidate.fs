@@ -1,0 +1,113 @@
+/// Averages of small steps as the referee sees them, and what they do with a witness.
+[<RequireQualifiedAccess>]
+module internal Zbo.Core.AveragingCandidate
+
+/// The follower's cost may be above its least by this many times what the scatter of y's averages implies.
+[<Literal>]
+let private Scattered = 10.0
+
+/// The hypergradient's mean, where every step has measured all of it.
+let private meanSlope (state: Averaging) : float[] option =
+    match Averaging.window state with
+    | [] -> None
+    | epochs ->
+        Some(List.reduce Epoch.merge epochs)
+        |> Option.filter (fun epoch -> not (SmallSteps.isPartial state.Steps) && Vec.largest epoch.MeanSquare > 0.0)
+        |> Option.map _.MeanSlope
+
+/// The follower's pooled Hessian, if y's error can be bounded by it: the cost has shown a slope or a curvature, since
+/// on a plateau any y seems exact; close differences tell the truth of it; and y is not still on its way.
+let private bounding (state: Averaging) : float[][] option =
+    let isSeen (hessian: float[][]) =
+        Vec.largest (Dense.diagonal hessian) > 0.0
+        || state.Epochs |> List.exists (fun epoch -> Vec.largest epoch.MeanResidual > 0.0)
+    if state.HasKinks || state.Epochs.Length < 2 || Epoch.isFollowerFar state.Steps.Scales state.Epochs.Head then
+        None
+    else
+        state.Pooled |> Option.map Calibration.mean |> Option.filter isSeen
+
+let answer (problem: Problem) (state: Averaging) : Answer = {
+    X = state.Best.Point.Leader
+    Y = state.Best.Point.Answer
+    UpperValue = Probes.meanOfFinite state.Best.Uppers
+    Stationarity = meanSlope state |> Option.map (fun slope -> Scales.stationarity problem state.Best.Point.Leader slope state.Steps.Scales)
+}
+
+let private correction (state: Averaging) (at: Iterate) : Correction =
+    Correction.ofAdjoint state.Steps.Scales (Averaging.chordSize state.Steps) at.Adjoint
+
+let candidate (context: Context) (state: Averaging) : Candidate =
+    let steps, best, hessian = state.Steps, state.Best.Point, bounding state
+    let epochs, slope = List.truncate (max 2 state.Averaged) state.Epochs, meanSlope state
+    // Averages scatter little along a direction in which they still creep, but their mean residual shows it.
+    let newton (matrix: float[][]) (residual: Epoch -> float[]) =
+        let mean = residual (List.reduce Epoch.merge epochs)
+        mean, Dense.solver (steps.FollowerMultipliers |> Array.map ((=) 0.0)) matrix mean
+    let size (matrix: float[][]) (part: Epoch -> float[]) (residual: Epoch -> float[]) =
+        sqrt (List.sumBy (Curvature.along steps.FollowerHessian) (Epoch.departures part epochs) + abs (newton matrix residual ||> Vec.dot))
+    let described = {
+        Assessment.bare (answer context.Task state) with
+            Strategy = if steps.Widths = (best.Leader.Length, best.Answer.Length) then "small steps" else "random directions"
+            Parameters = [
+                "StepGain", steps.Gain
+                "Steps", float steps.Clock
+                for gap in Averaging.gap context.Task state |> Option.bind Attempt.finite |> Option.toList do
+                    Assessment.RemainingGain, gap
+                yield! Scales.parameters steps.Scales
+            ]
+            Hypergradient = slope
+            HypergradientError = if slope.IsSome && epochs.Length > 1 then Some(Epoch.slopeErrors epochs) else None
+            FollowerDistance =
+                hessian |> Option.map (fun matrix -> Vec.norm (Array.concat (snd (newton matrix _.MeanResidual) :: Epoch.departures _.Mean.Answer epochs)))
+    }
+    {
+        Candidate.bare (Spot.ofScales context.Layout steps.Scales (best.Leader, best.Answer)) (Candidate.ofScales steps.Scales) described with
+            Latest = { Uppers = state.Best.Uppers; Lagrangians = state.Best.Lagrangians }
+            Fall = AveragingRound.fall state
+            Correction = correction state best
+            FollowerBias = hessian |> Option.map (fun matrix -> size matrix _.Mean.Answer _.MeanResidual * size matrix _.Mean.Adjoint _.MeanMismatch)
+            First = Some((state.First.Leader, state.First.Answer), correction state state.First)
+    }
+
+let moves (context: Context) (state: Averaging) : Moves =
+    let scales, best, hessian = state.Steps.Scales, state.Best.Point, state.Steps.FollowerHessian
+    let inY (pooled: PooledHessian) =
+        let modes = FollowerModel.modes (Curvature.diagonal hessian) (AveragingRound.free state) (Calibration.mean pooled)
+        let departures = if state.Averaged = 0 || state.Epochs.IsEmpty then [] else Epoch.departures _.Mean.Answer (Averaging.window state)
+        FollowerPoll.withinBox scales (Array.init best.Answer.Length id) (modes |> Array.truncate 1 |> Array.map snd) (Scattered * List.sumBy (Curvature.along hessian) departures)
+    let respond (step: float[]) (model: ReducedModel) =
+        let x = Scales.moveX context.Task best.Leader (Vec.multiply step scales.XLengths) scales
+        model.Follow(Vec.subtract x best.Leader) |> Option.filter (fun _ -> x <> best.Leader) |> Option.map (fun y -> x, y)
+    {
+        InY = Option.map inY state.Pooled
+        Respond = fun _ step -> Done(Option.bind (respond step) state.Reduced)
+        Abreast = System.Int32.MaxValue
+        Corrected = correction state best
+        Steps = [||]
+        Softest =
+            fun idle -> [|
+                for model in Option.toList state.Reduced do
+                    for side in [ 1.0; -1.0 ] -> Vec.scale side (Vec.divide (model.Softest idle) scales.XLengths)
+            |]
+        Penalties = fun _ -> [||]
+    }
+
+let resume (context: Context) (witness: Witness) (state: Averaging) : Ask<Averaging> =
+    let from (at: Iterate) = {
+        state with
+            Steps = { state.Steps with At = at }
+            Best = { state.Best with Point = at }
+            IsWaiting = true
+            Epochs = []
+            Averaged = 0
+            Reduced = None
+    }
+    match witness with
+    | BetterY(y, _) -> Done(from { state.Best.Point with Answer = y })
+    | BetterPair(x, y) -> Done(from { state.Best.Point with Leader = x; Answer = y })
+    | Noisier _
+    | Violated _ ->
+        let point = state.Best.Point.Leader, state.Best.Point.Answer
+        Survey.noise context Upper Quick point state.Steps.Scales
+        |> Ask.bind (Survey.noise context Lower Quick point)
+        |> Ask.map (fun scales -> { state with Steps = { state.Steps with Scales = scales }; Reduced = None })

@@ -1,0 +1,104 @@
+/// A round of the stochastic search: an epoch, and the model of ψ that scales its steps and gives its predicted gap.
+[<RequireQualifiedAccess>]
+module internal Zbo.Core.AveragingRound
+
+/// The share of the evaluations so far that a model takes: to learn ψ's Hessian, and to show that the gap is small.
+[<Literal>]
+let private LearningShare = 0.15
+
+[<Literal>]
+let private ClosingShare = 0.5
+
+/// Averages that seem ready are modelled again once the evaluations have grown by this factor.
+[<Literal>]
+let private Retry = 1.3
+
+/// ψ's Hessian is learnt again once x has moved this many lengths, or the gain can no longer make up for it.
+[<Literal>]
+let private MovedOn = 0.3
+
+/// The epochs whose scatter is taken for an error.
+[<Literal>]
+let private FewestEpochs = 4
+
+/// Where a standard error is the result, epochs must be far longer than the lags of y and w.
+[<Literal>]
+let private FewestSteps = 400
+
+/// The fall that tolerances are shares of.
+let fall (state: Averaging) : float =
+    Tolerance.reference state.Fallen state.Steps.Scales state.Best.Point.Leader state.Steps.LeaderHessian
+
+/// The entries of y that no bound holds.
+let free (state: Averaging) : int[] =
+    let box = state.Steps.Scales.Bounds.OfY
+    (Averaging.site state).Multipliers |> Array.mapi (fun j held -> held = 0.0 && box.Min[j] < box.Max[j]) |> Dense.indicesOf
+
+/// Whether nothing drifts any more, and the averages' own scatter is within the tolerance.
+let private isReady (context: Context) (state: Averaging) : bool =
+    let epochs, share = Averaging.window state, defaultArg context.Wanted Tolerance.Noisy
+    let isPrecise (errors: float[]) (signal: float[]) =
+        state.Steps.Clock >= FewestSteps && Vec.dot errors errors <= share * Vec.dot signal signal
+    epochs.Length >= FewestEpochs
+    && Epoch.followerDrift state.Steps.Scales (List.reduce Epoch.merge epochs) <= Epoch.ClearDrift
+    && match context.Aim with
+       | Goal.Minimum -> Averaging.gap context.Task state |> Option.exists (fun gap -> gap <= share * fall state / 2.0)
+       | Goal.Hypergradient -> isPrecise (Epoch.slopeErrors epochs) (List.reduce Epoch.merge epochs).MeanSlope
+       | Goal.Response ->
+           isPrecise (Array.concat (Epoch.departures _.Mean.Answer epochs)) (Vec.subtract state.Best.Point.Answer context.Task.StartY)
+
+/// Stops with a claim. Its gap rests on the adjoint, so the follower's Hessian must be positive beyond its error.
+let private claiming (claim: Claim) (state: Averaging) : Progress<Averaging> =
+    let free, pooled = free state, state.Pooled.Value
+    let isPositive (side: float) =
+        free.Length = 0 || Dense.isPositive (Dense.block free (Dense.mix 1.0 (Calibration.mean pooled) side (Calibration.error pooled)))
+    if isPositive 2.0 && isPositive -2.0 then Stopped(state, claim)
+    elif Scales.isSmooth Lower state.Steps.Scales then Stopped(state, Claim.stuck [])
+    else Going state
+
+/// Models ψ whenever the evaluations have doubled: with few scenarios to learn its Hessian, and with many once ready.
+let private modelled (context: Context) (state: Averaging) : Ask<Progress<Averaging>> =
+    let scales, x, isReady = state.Steps.Scales, state.Best.Point.Leader, isReady context state
+    let allowed = min (context.Left / 2.0) ((if isReady then ClosingShare else LearningShare) * context.Spent)
+    let repeats, next = int (min 1e6 (allowed / ReducedModel.cost scales true)), { state with ModelledAt = context.Spent }
+    let isDue =
+        context.Spent > (if isReady then Retry else 2.0) * state.ModelledAt
+        && not (Averaging.window state).IsEmpty
+        && state.Pooled.IsSome
+        && not state.HasKinks
+    let isLearnt =
+        state.Steps.Gain < Walk.MostGain
+        && state.LearntAt |> Option.exists (fun at -> Scales.extent scales.XLengths (Vec.subtract at x) < MovedOn)
+    let adopt (model: ReducedModel) =
+        let informed = { next with LearntAt = Some x; Steps = { next.Steps with LeaderHessian = Some(Full model.Hessian) } }
+        let gap = max model.NoiseGain (model.Gain - model.NoiseGain)
+        if isReady && not model.IsPartial && gap <= Tolerance.gap context Tolerance.Noisy true (fall state) then
+            claiming { PredictedGap = Some gap; Hidden = gap; Obstacles = [] } { informed with Reduced = Some model }
+        else
+            Going informed
+    if isDue && isReady && not context.Aim.IsMinimum then
+        Done(claiming Claim.reached next)
+    elif isDue && repeats > 0 && (isReady || not isLearnt) && context.Aim.IsMinimum && not (SmallSteps.isPartial state.Steps) then
+        ReducedModel.measure context (Some repeats) (Averaging.site state)
+        |> Ask.map (Option.filter _.IsConvex >> Option.fold (fun _ -> adopt) (Going next))
+    else
+        Done(Going state)
+
+/// One iteration. None if failed evaluations cut it short.
+let run (before: Context) (previous: Averaging) : Ask<Progress<Averaging> option> =
+    attempt {
+        let! state, spent = Walk.advance (Context.part 0 before) previous |> Attempt.counted
+        let context, scales = Context.part 1 before |> Context.after spent, state.Steps.Scales
+        if Scales.hasRunOff context.Task state.Best.Point.Leader then
+            return Stopped(previous, Claim.stuck [ Runaway ])
+        elif Scales.isSmooth Lower scales && Averaging.isOnKink state then
+            // The steps of x rested on an adjoint that kinks make wrong, and so did the reviews.
+            let atStart = { state with Best = { Point = state.First; Lagrangians = [| nan |]; Uppers = [| nan |] }; Epochs = []; HasKinks = true }
+            let! rough = Grain.restart (Context.part 2 context) state |> surely
+            return rough |> Option.fold (fun _ -> Going) (Stopped(atStart, Claim.stuck [ Unanswered OnKink ]))
+        elif Grain.isDue context state && scales.LowerScale.Noise.Source.IsSeeded && Scales.isSmooth Lower scales then
+            let! rough = Grain.restart (Context.part 2 context) state |> surely
+            return Going(defaultArg rough { state with IsGrainTested = true })
+        else
+            return! modelled (Context.part 0 context) state |> surely
+    }
