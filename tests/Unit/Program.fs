@@ -15,7 +15,10 @@ let main arguments =
         // Many tests block on child processes, which must not starve the pool that reads their output.
         System.Threading.ThreadPool.SetMinThreads(32, 32) |> ignore
         testList "unit" [
+            RestatingTests.tests
             ContractTests.tests
+            RefereeTests.tests
+            GateTests.tests
             PaperTests.tests
             FacadeTests.tests
             AutoPartsTests.tests

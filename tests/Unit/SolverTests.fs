@@ -118,6 +118,12 @@ let private searches =
             Expect.isLessThan result.Constraints[0].Value 1e-6 "the constraint"
             near 0.02 2.0 result.Constraints[0].Multiplier.Value
         }
+        test "and have their prices under noise, and when the solves run out" {
+            let limited = ConstraintTests.atMostZero Level.Upper (fun _ y -> Core.Vec.dot y y - 3.0)
+            let noisy = objective (fun x y seed -> wishes x y + 0.1 * Statements.normal 0 seed * x[0])
+            near 0.2 2.0 (solveWith (AutoMethod()) 5000 (limited (BilevelProblem.FromSolver(noisy, solverOf copy, [ 0.5; 4.0; -1.0 ], [ 0.0; 0.0; 0.0 ])))).Constraints[0].Multiplier.Value
+            near 0.2 2.0 (Bilevel.Solve(limited (alone copy), SolveOptions(MaxResponses = 45L))).Constraints[0].Multiplier.Value
+        }
         test "a plateau and a valley of kinks are not called converged unless they are solved" {
             let flat =
                 solve (
@@ -231,7 +237,10 @@ let private forms =
                         "the first run"
                     Expect.isLessThanOrEqual calls.Value 6L "solves"
                     let resumed = Bilevel.Solve(counted, SolveOptions(Checkpoint = file))
-                    same (solve (problem copy)) resumed
+                    // The first run has measured its answer, which an unbroken one does not stop for.
+                    let unbroken = solve (problem copy)
+                    Expect.sequenceEqual resumed.X unbroken.X "x"
+                    Expect.equal (resumed.StopReason, resumed.Responses) (unbroken.StopReason, unbroken.Responses + 1L) "the end"
                     same resumed (Checkpoint.Read file)
                     Expect.equal resumed.Responses calls.Value "solves in all")
         }

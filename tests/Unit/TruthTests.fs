@@ -110,6 +110,27 @@ let private convergence =
                     everywhere
             fromSeeds 10 20_000 (fun seed -> from (float seed / 10.0 - 0.5)) (fun result -> near 0.02 2.0 result.X[0])
         }
+        test "where the follower's cost is clipped, and y starts on the plateau" {
+            always (problemOf wishes (fun x y -> min 4.0 (copying x y)) [ 0.5; 4.0 ] [ 9.0; 9.0 ]) (fun result ->
+                if isConverged result then
+                    nearAll 1e-3 [ 2.0; 2.0 ] result.X
+                else
+                    Expect.isNonEmpty result.Warnings $"{result}")
+        }
+        test "on a logistic loss whose features are unscaled and nearly repeat the intercept" {
+            for seed in 1..3 do
+                let rows =
+                    Array.init 120 (fun i ->
+                        let z = Core.Gaussian.direction 4 (Core.Key.child i (Core.Key.ofSeed seed))
+                        [| 50.0 + 30.0 * z[0]; 0.997 + 0.002 * z[1]; 10.0 + z[2]; 1.0 |] |> Core.Vec.scale (float (sign (z[0] + z[1] + z[2] + 2.0 * z[3]))))
+                let loss (part: float[][]) (y: float[]) =
+                    part |> Array.averageBy (fun row -> let t = -(Core.Vec.dot row y) in max t 0.0 + log (1.0 + exp -(abs t)))
+                let lower (x: float[]) (y: float[]) = loss rows[..39] y + Array.sum (Array.mapi (fun j log -> exp log * square y[j] / 2.0) x)
+                let result =
+                    bounded (fun _ -> loss rows[40..]) lower [ 0.0; 0.0; 0.0 ] [ 0.0; 0.0; 0.0; 0.0 ] (boxed [ -12.0; -12.0; -12.0 ] [ 4.0; 4.0; 4.0 ]) everywhere
+                    |> solveWith (AutoMethod()) 40_000
+                Expect.isTrue (isConverged result) $"{result}"
+        }
         test "with hidden units and fresh noise" {
             let gaps = [
                 for seed in 1..40 do
@@ -192,6 +213,12 @@ let private claims =
         }
     ]
 
+let private walls = [
+    "across an axis", (fun (x: float[]) -> x[0] > 1.5), [ 1.5; 2.0 ]
+    "at a slant", (fun x -> 2.0 * x[0] - x[1] > 1.0), [ 1.6; 2.2 ]
+    "that is round", (fun x -> square (x[0] - 0.5) + square (x[1] - 3.5) > 2.0), [ 1.5; 2.5 ]
+]
+
 let private failures =
     testList "flags and walls" [
         test "a huge constant is a failure, with one warning" {
@@ -216,12 +243,7 @@ let private failures =
                     nearAll 1e-3 [ 2.0; 2.0 ] result.X
                     Expect.equal (result.StopReason, result.FailedEvaluations) (StopReason.Converged, 0L) (said result))
         }
-        for name, fails, answer in
-            [
-                "across an axis", (fun (x: float[]) -> x[0] > 1.5), [ 1.5; 2.0 ]
-                "at a slant", (fun x -> 2.0 * x[0] - x[1] > 1.0), [ 1.6; 2.2 ]
-                "that is round", (fun x -> square (x[0] - 0.5) + square (x[1] - 3.5) > 2.0), [ 1.5; 2.5 ]
-            ] do
+        for name, fails, answer in walls do
             test $"a wall of failures {name} is followed to its best point" {
                 always (pair wishes copying |> changed (fun x value -> if fails x then nan else value)) (fun result ->
                     nearAll 0.05 answer result.X
@@ -229,4 +251,54 @@ let private failures =
             }
     ]
 
-let tests = testList "truth" [ convergence; claims; failures ]
+/// The truths that do not depend on how the follower is solved.
+let private stated way =
+    let each budget (known: Statements.Known) check =
+        for seed in 1..3 do
+            check (Statements.solveAs way seed budget known)
+    let wishing = Statements.copying wishes
+    let changing (change: float[] -> float -> float) (known: Statements.Known) = {
+        known with
+            Leader = fun x y seed -> change x (known.Leader x y seed)
+            Follower = fun x y seed -> change x (known.Follower x y seed)
+    }
+    testList $"stated as {way}" [
+        test "from a start of all but zero" {
+            each 20_000 { wishing [ 1e-12; 4.0 ] with Start = [| 1e-12; 4.0 |], [| 1e-17; -1e-200 |] } (fun found -> nearAll 5e-3 [ 2.0; 2.0 ] found.X)
+        }
+        test "a plateau is named" {
+            each 20_000 (Statements.copying (fun _ y -> max 0.0 (y[0] - 11.0)) [ 4.0 ]) (fun found ->
+                Expect.isFalse (isConverged found.Result) $"{found.Result}"
+                Expect.contains found.Result.WarningCodes "leader-flat" $"{found.Result}")
+        }
+        test "a variable with no effect is named, and the run converges" {
+            each 40_000 (Statements.copying (fun x y -> wishes x[..0] y[..0]) [ 0.5; 4.0 ]) (fun found ->
+                near 5e-3 2.0 found.X[0]
+                Expect.isTrue (isConverged found.Result) $"{found.Result}"
+                mentions "flat in x[1]:" (Seq.exactlyOne found.Result.Warnings))
+        }
+        test "the leader leaves a saddle that no axis shows" {
+            let saddle _ (y: float[]) =
+                let a, b = y[0] - 5.0, y[1] - 5.0 in a * b + (square (square a) + square (square b)) / 4.0
+            each 20_000 (Statements.copying saddle [ 5.0; 5.0 ]) (fun found -> near 1e-4 -0.5 found.Value)
+        }
+        test "a run that is cut short anywhere has a true interval, or none" {
+            let known, psi = RestatingTests.drawn 4
+            let runs = [ for budget in 10..37..900 -> Statements.solveAs way 1 budget known ]
+            Expect.isGreaterThan (runs |> List.filter _.Margin.IsSome).Length 10 "runs with an interval"
+            for found in runs do
+                found.Margin |> Option.iter (fun margin -> near (3.0 * margin) (psi found.X) found.Value)
+        }
+        test "a huge constant is a failure" {
+            each 20_000 (wishing [ 0.5; 4.0 ] |> changing (fun x value -> if x[0] < 0.4 then 1e20 else value)) (fun found -> nearAll 5e-3 [ 2.0; 2.0 ] found.X)
+        }
+        for name, fails, answer in walls do
+            test $"a wall of failures {name} is followed" {
+                each 20_000 (wishing [ 0.5; 4.0 ] |> changing (fun x value -> if fails x then nan else value)) (fun found ->
+                    nearAll 0.1 answer found.X
+                    Expect.isFalse (isConverged found.Result) $"{found.Result}"
+                    Expect.contains found.Result.WarningCodes "failures-nearby" $"{found.Result}")
+            }
+    ]
+
+let tests = testList "truth" ([ convergence; claims; failures ] @ List.map stated Statements.ways)

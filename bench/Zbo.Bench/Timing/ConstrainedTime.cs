@@ -9,9 +9,9 @@ internal static class ConstrainedTime
 {
     public static void Print()
     {
-        Console.WriteLine("| n + m | Constraints | Iterations | Evaluations | Ends | Seconds an iteration: mean | Longest |\n|---|--:|--:|--:|---|--:|--:|");
+        Console.WriteLine("| n + m | Constraints | Iterations | Evaluations | Ends | Seconds an iteration: mean | Longest | Peak MB |\n|---|--:|--:|--:|---|--:|--:|--:|");
         Measure(10, 20, 0);
-        foreach (var (size, constraints, curvature) in new[] { (10, 20, 0.02), (50, 100, 0.0), (50, 100, 0.02), (100, 400, 0.0) })
+        foreach (var (size, constraints, curvature) in new[] { (10, 20, 0.02), (50, 100, 0.0), (50, 100, 0.02), (100, 400, 0.0), (100, 400, 0.02) })
         {
             Console.WriteLine(Measure(size, constraints, curvature));
         }
@@ -43,6 +43,6 @@ internal static class ConstrainedTime
         List<double> marks = [];
         var result = Bilevel.Solve(problem, new SolveOptions { Progress = new Watcher(_ => marks.Add((clock.Elapsed - outside.Elapsed).TotalSeconds)) });
         var seconds = marks.Zip(marks.Skip(1), (before, after) => after - before).ToList();
-        return $"| {size} + {size} | {constraints}, {(curvature > 0 ? "curved" : "linear")} | {result.Iterations} | {result.Evaluations:N0} | {result.StopReason.ToString().ToLowerInvariant()} | {seconds.Average():F2} | {seconds.Max():F2} |";
+        return $"| {size} + {size} | {constraints}, {(curvature > 0 ? "curved" : "linear")} | {result.Iterations} | {result.Evaluations:N0} | {result.StopReason.ToString().ToLowerInvariant()} | {seconds.Average():F2} | {seconds.Max():F2} | {Process.GetCurrentProcess().PeakWorkingSet64 / 1e6:N0} |";
     }
 }

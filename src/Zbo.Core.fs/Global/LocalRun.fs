@@ -8,7 +8,7 @@ type internal LocalRun = {
     Cuts: Branch list
     /// Its cuts were out of date where it ended.
     IsStale: bool
-    /// The evaluations and the estimate of ψ after each iteration, latest first.
+    /// The evaluations and the estimate of ψ after each iteration that has added 1% to them, latest first.
     Trail: (float * float) list
 }
 
@@ -59,7 +59,11 @@ module internal LocalRun =
         |> Ask.map (fun state -> {
             run with
                 Reached = state
-                Trail = (float state.Evaluations, (run.Runs.Method.Current state).UpperValue) :: run.Trail
+                Trail =
+                    (float state.Evaluations, (run.Runs.Method.Current state).UpperValue)
+                    :: match run.Trail with
+                       | (latest, _) :: ((before, _) :: _ as older) when latest < (1.0 + Negligible) * before -> older
+                       | whole -> whole
         })
 
     /// Whether the latter half of a long run has gained next to nothing. More can wait until it has proved to be the best.

@@ -34,8 +34,9 @@ type internal Obstacle =
 type internal Claim = {
     /// How much further ψ can fall by the search's model, if that model can be believed.
     PredictedGap: float option
-    /// The gain that noise hides from the search.
+    /// The gain that noise hides from the search, and the values that it has averaged for each one that it goes by.
     Hidden: float
+    Averages: float
     Obstacles: Obstacle list
 }
 
@@ -128,7 +129,7 @@ type internal Witness =
 
 [<RequireQualifiedAccess>]
 module internal Claim =
-    let stuck (obstacles: Obstacle list) : Claim = { PredictedGap = None; Hidden = 0.0; Obstacles = obstacles }
+    let stuck (obstacles: Obstacle list) : Claim = { PredictedGap = None; Hidden = 0.0; Averages = 1.0; Obstacles = obstacles }
 
     /// For a goal that has no gap.
     let reached: Claim = { stuck [] with PredictedGap = Some 0.0 }

@@ -35,7 +35,7 @@ module internal Referee =
     let private isSupported (context: Context) (claim: Claim) (bySolver: float) (candidate: Candidate) : bool =
         let terms = if Candidate.isRandom candidate then [||] else candidate.Correction 1.0 (snd candidate.Spot.Centre)
         let blur = 2.0 * Sample.significant * Observed.noise candidate.Hints terms candidate.Described.Answer.UpperValue
-        let hidden = max claim.Hidden (if Candidate.isRandom candidate then 0.0 else blur)
+        let hidden = max claim.Hidden (if Candidate.isRandom candidate then 0.0 else blur / sqrt claim.Averages)
         let allowed = max (tolerance context candidate) hidden
         let isExact = [ Upper; Lower ] |> List.forall (fun level -> let own = (candidate.Hints level).Assumed in not (own.IsRough || own.IsRandom))
         let isResolved = max hidden bySolver <= Tolerance.underNoise context candidate.Fall || (isExact && bySolver <= allowed)
@@ -52,7 +52,6 @@ module internal Referee =
         let pollsX = context.Aim.IsMinimum && claim.Obstacles |> List.forall (fun one -> one.IsTies || one.IsFailures)
         let isWorthPolling (obstacle: Obstacle) =
             match obstacle with
-            | Unanswered OnKink
             | Noisy -> hasSolver
             | Unanswered Unbounded
             | Runaway

@@ -21,10 +21,10 @@ let gap (context: Context) (exact: float) (isRandom: bool) (fall: float) : float
 let underNoise (context: Context) (fall: float) : float =
     max Noisy (defaultArg context.Wanted 0.0) * fall
 
-/// A start far out would make any answer seem close, so a fall counts as at most the model's rise over ten times the
+/// A start far out would make any answer seem close, so a fall counts as at most the model's rise over five times the
 /// size of x.
 let reference (fallen: float) (scales: Scales) (x: float[]) (curvature: Curvature option) : float =
-    let sizes = Array.map2 (fun (at: float) length -> 10.0 * max (abs at) (min length 1.0)) x scales.XLengths
+    let sizes = Array.map2 (fun (at: float) length -> 5.0 * max (abs at) (min length 1.0)) x scales.XLengths
     curvature
     |> Option.fold (fun fallen found -> min fallen (Vec.dot (Curvature.diagonal found) (Vec.multiply sizes sizes))) fallen
 

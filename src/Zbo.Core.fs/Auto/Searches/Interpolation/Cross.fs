@@ -47,7 +47,7 @@ let run (context: Context) (stopped: Sampled) : Ask<Progress<Sampled> option> =
         let step = Stride.propose Poll.Middle { state with Space = { state.Space with Wall = None } } |> Option.map fst
         let isSmall = step |> Option.exists (fun found -> found.Promised <= allowed)
         let isWalledIn = hasLost || (state.Space.Wall.IsSome && not isSmall)
-        let claim (gap: float option) = { PredictedGap = gap |> Option.filter (fun _ -> isSmooth); Hidden = blur; Obstacles = [ if isWalledIn then Failures ] }
+        let claim (gap: float option) = { PredictedGap = gap |> Option.filter (fun _ -> isSmooth); Hidden = blur; Averages = 1.0; Obstacles = [ if isWalledIn then Failures ] }
         let goOn (fruitless: int) =
             Going { state with Resolution = state.Trusted; Trusted = Poll.Middle; HasFailed = false; GainedHere = 0.0; Fruitless = fruitless }
         if not context.Aim.IsMinimum then

@@ -62,6 +62,10 @@ module internal Sampled =
     [<Literal>]
     let private Extra = 6
 
+    /// The nearest values that are kept, in fits.
+    [<Literal>]
+    let private Remembered = 4
+
     let value (solved: Visit) : float = solved.Readings[0]
 
     let isRandom (state: Sampled) : bool =
@@ -131,14 +135,12 @@ module internal Sampled =
             LevelModel.moved space (Domain.between space state.Fitted.Centre centre) state.Fitted with
                 Centre = centre
         }
-        let nearest =
-            state.Seen
-            |> List.map (fun solved -> Domain.between space centre solved.Choice, solved.Readings)
-            |> List.sortBy (fst >> Vec.norm)
-            |> List.truncate (PerVariable * centre.Length + Extra)
+        let count, stepTo = PerVariable * centre.Length + Extra, fun (solved: Visit) -> Domain.between space centre solved.Choice
+        let ordered = state.Seen |> List.map (fun solved -> stepTo solved, solved.Readings) |> List.sortBy (fst >> Vec.norm)
+        let furthest = List.tryItem (Remembered * count) ordered |> Option.fold (fun _ (step, _) -> Vec.norm step) infinity
         let noise = Array.map2 (fun (own: LocalNoise) size -> if own.IsSmooth then 0.0 else size) moved.Errors.Each (LevelModel.noise space moved)
-        let outputs, covariance = Interpolation.fit state.Trusted (Array.ofList nearest) noise moved.Outputs
-        { state with Fitted = { moved with Outputs = outputs }; Covariance = covariance }
+        let outputs, covariance = Interpolation.fit state.Trusted (Array.ofList (List.truncate count ordered)) noise moved.Outputs
+        { state with Seen = state.Seen |> List.filter (fun solved -> Vec.norm (stepTo solved) <= furthest); Fitted = { moved with Outputs = outputs }; Covariance = covariance }
 
     /// Takes in some values. The best of them becomes the incumbent if it is better.
     let absorb (found: Visit[]) (state: Sampled) : Sampled =

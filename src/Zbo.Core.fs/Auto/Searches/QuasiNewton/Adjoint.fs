@@ -174,7 +174,12 @@ module internal Adjoint =
                 let! solved, weights = solve context accuracy share inY.Slopes earlier follower
                 let adjoint = { Weights = weights; Pull = inY.Slopes }
                 let! direct = Gradient.ofCost scales sampling (Upper, InX) point (Some inY.Value)
-                and! coupling = Gradient.acrossX scales sampling follower.X (chord follower adjoint)
+                and! coupling =
+                    Gradient.acrossX scales sampling follower.X (chord follower adjoint)
+                    |> Ask.bind (fun found ->
+                        // A point that has failed may always fail, so the next chord has another length.
+                        let other = Gradient.chord scales (0.5 + Key.uniform context.Key / 3.0) follower.Y (onFree follower.Free weights)
+                        if found.IsSome then Done found else Gradient.acrossX scales sampling follower.X other)
                 let found = {
                     Slope = Vec.subtract direct.Slopes coupling.Slopes
                     // The adjoint's own noise is of the same origin as the coupling's, and about as large.

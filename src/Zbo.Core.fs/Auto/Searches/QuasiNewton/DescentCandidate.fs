@@ -85,6 +85,8 @@ let moves (context: Context) (claim: Claim) (descent: Descent) : Moves =
     {
         InY =
             Some { inY with Directions = [| yield! inY.Directions; if OwnSolver.isGiven context && Vec.largest untaken > 0.0 then untaken |] }
+            // Beside a kink some y is always lower, and this search cannot get there.
+            |> Option.filter (fun _ -> OwnSolver.isGiven context || not (List.contains (Unanswered OnKink) claim.Obstacles))
         Respond =
             fun key step ->
                 match Scales.moveX context.Task x (Vec.multiply step scales.XLengths) scales with

@@ -45,6 +45,7 @@ let private newton (context: Context) (obstacles: Obstacle list) (descent: Desce
         let claim = {
             PredictedGap = state.Promise |> Option.filter (fun _ -> not (Option.exists (fun (own: ReducedModel) -> own.IsPartial) model))
             Hidden = max (Sample.significant ** 2.0 * noiseGain) blur
+            Averages = 1.0
             Obstacles = obstacles
         }
         if state.Promise.Value <= max (tolerance context descent) claim.Hidden then

@@ -12,6 +12,7 @@ let private claimed (context: Context) (stopped: Modelled) : Progress<Modelled> 
         let claim = {
             PredictedGap = if proposal.IsLocalOptimum && not state.Here.Leading.IsKinked then Some promise else None
             Hidden = hidden
+            Averages = 1.0
             Obstacles = if domain.Wall.IsSome && promise > max (Modelled.tolerance context state) hidden then [ Failures ] else []
         }
         Stopped(Modelled.arrive state.Here { state with HasStopped = true }, claim)

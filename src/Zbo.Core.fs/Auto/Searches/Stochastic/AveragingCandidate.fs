@@ -79,7 +79,7 @@ let moves (context: Context) (state: Averaging) : Moves =
         let x = Scales.moveX context.Task best.Leader (Vec.multiply step scales.XLengths) scales
         model.Follow(Vec.subtract x best.Leader) |> Option.filter (fun _ -> x <> best.Leader) |> Option.map (fun y -> x, y)
     {
-        InY = Option.map inY state.Pooled
+        InY = if state.HasKinks then None else Option.map inY state.Pooled
         Respond = fun _ step -> Done(Option.bind (respond step) state.Reduced)
         Abreast = System.Int32.MaxValue
         Corrected = correction state best

@@ -73,7 +73,7 @@ let private modelled (context: Context) (state: Averaging) : Ask<Progress<Averag
         let informed = { next with LearntAt = Some x; Steps = { next.Steps with LeaderHessian = Some(Full model.Hessian) } }
         let gap = max model.NoiseGain (model.Gain - model.NoiseGain)
         if isReady && not model.IsPartial && gap <= Tolerance.gap context Tolerance.Noisy true (fall state) then
-            claiming { PredictedGap = Some gap; Hidden = gap; Obstacles = [] } { informed with Reduced = Some model }
+            claiming { PredictedGap = Some gap; Hidden = gap; Averages = Averaging.window state |> List.sumBy _.Steps; Obstacles = [] } { informed with Reduced = Some model }
         else
             Going informed
     if isDue && isReady && not context.Aim.IsMinimum then
