@@ -91,7 +91,10 @@ let tests =
                 (fun result ->
                     near 1e-7 -16.0 (converged result).UpperValue
                     Expect.isFalse result.Constraints[0].IsActive "a slack constraint"
-                    Expect.isLessThan (float result.Evaluations - 2.0 * result.Parameters["SeedsTried"]) 60.0 "evaluations, beside the test for noise")
+                    Expect.isLessThan
+                        (float result.Evaluations - 2.0 * result.Parameters["SeedsTried"])
+                        60.0
+                        "evaluations, beside the test for noise")
         }
         test "a toll rises to the tie, which goes the leader's way, though equalities repeat" {
             fromAnywhere
@@ -216,20 +219,30 @@ let tests =
         test "awkward constraints: steep, far, flat at the start, and constant" {
             let copying upper (x: float list) xSet =
                 bounded upper (fun x y -> Array.sum (Array.map2 (fun a b -> square (b - a)) x y)) x x xSet xSet
-            let steep = copying (fun x _ -> square (x[0] - 0.5)) [ 0.02 ] (cube 1 0.01 3.0) |> atMostZero Level.Upper (fun _ y -> y[0] ** -12.0 - 1.0)
+            let steep =
+                copying (fun x _ -> square (x[0] - 0.5)) [ 0.02 ] (cube 1 0.01 3.0)
+                |> atMostZero Level.Upper (fun _ y -> y[0] ** -12.0 - 1.0)
             near 1e-4 1.0 (converged (solve steep)).X[0]
             let far =
                 copying (fun x _ -> square (x[0] - 2.0) + square (x[1] - 2.0)) [ 1e5; 3e5 ] FeasibleSet.Everywhere
                 |> atMostZero Level.Upper (fun _ y -> Core.Vec.dot y y - 2.0)
             nearAll 1e-2 [ 1.0; 1.0 ] (solve far).X
-            let fence = copying (fun _ y -> y[0] + y[1]) [ 0.0; 0.0 ] (cube 2 0.0 infinity) |> atMostZero Level.Upper (fun x _ -> 1.0 - x[0] * x[1])
+            let fence =
+                copying (fun _ y -> y[0] + y[1]) [ 0.0; 0.0 ] (cube 2 0.0 infinity)
+                |> atMostZero Level.Upper (fun x _ -> 1.0 - x[0] * x[1])
             nearAll 1e-3 [ 1.0; 1.0 ] (solve fence).X
             let constant = simple () |> atMostZero Level.Upper (fun _ y -> max 0.0 (y[0] - 20.0))
             Expect.equal (converged (solve constant)).Constraints[0].Multiplier.Value 0.0 "its price"
         }
         test "the follower's constraints hold where its solver cannot meet them" {
             let result =
-                (bounded (fun x _ -> square (x[0] - 5.0)) (fun _ y -> y[0]) [ 3.0 ] [ 1.0 ] FeasibleSet.Everywhere (cube 1 0.0 2.0)
+                (bounded
+                    (fun x _ -> square (x[0] - 5.0))
+                    (fun _ y -> y[0])
+                    [ 3.0 ]
+                    [ 1.0 ]
+                    FeasibleSet.Everywhere
+                    (cube 1 0.0 2.0)
                  |> atMostZero Level.Lower (fun x y -> x[0] - y[0]))
                     .WithSolver(fun x _ _ -> [ Math.Clamp(x[0], 0.0, 2.0) ])
                 |> solve
@@ -237,14 +250,34 @@ let tests =
         }
         test "along many curved constraints, the answer moves from the first steps on" {
             let size = 8
-            let upper (x: float[]) (y: float[]) = Array.sumBy (fun v -> square (v - 2.0)) (Array.append x y)
+            let upper (x: float[]) (y: float[]) =
+                Array.sumBy (fun v -> square (v - 2.0)) (Array.append x y)
             let curved (problem: BilevelProblem) (k: int) =
-                let row = Core.Gaussian.direction (2 * size) (Core.Key.ofSeed k) |> Core.Vec.scale (1.0 / sqrt (float size))
-                problem |> atMostZero Level.Upper (fun x y -> let v = Core.Vec.dot row (Array.append x y) in v + 0.05 * v * v - 0.5)
+                let row =
+                    Core.Gaussian.direction (2 * size) (Core.Key.ofSeed k) |> Core.Vec.scale (1.0 / sqrt (float size))
+                problem
+                |> atMostZero Level.Upper (fun x y ->
+                    let v = Core.Vec.dot row (Array.append x y) in v + 0.05 * v * v - 0.5)
             let start, values = List.replicate size 0.0, ResizeArray()
-            let problem = bounded upper (fun x y -> Array.sum (Array.map2 (fun a b -> square (b - a / 2.0)) x y)) start start (cube size -3.0 3.0) (cube size -3.0 3.0)
-            let result = converged (Bilevel.Solve(List.fold curved problem [ 1..20 ], SolveOptions(Progress = Watcher(_.UpperValue >> values.Add))))
-            Expect.isLessThan (values[4] - result.UpperValue) ((values[1] - result.UpperValue) / 2.0) $"%A{List.ofSeq values}"
+            let problem =
+                bounded
+                    upper
+                    (fun x y -> Array.sum (Array.map2 (fun a b -> square (b - a / 2.0)) x y))
+                    start
+                    start
+                    (cube size -3.0 3.0)
+                    (cube size -3.0 3.0)
+            let result =
+                converged (
+                    Bilevel.Solve(
+                        List.fold curved problem [ 1..20 ],
+                        SolveOptions(Progress = Watcher(_.UpperValue >> values.Add))
+                    )
+                )
+            Expect.isLessThan
+                (values[4] - result.UpperValue)
+                ((values[1] - result.UpperValue) / 2.0)
+                $"%A{List.ofSeq values}"
         }
         test "a ball and a simplex hold beside constraints" {
             for set, answer in

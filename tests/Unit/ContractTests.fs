@@ -131,7 +131,8 @@ let private purity (ready: ReadyProblem) (method: Core.Method<obj>) =
 /// The same promises where replies are rows, a solver answers or the search is global.
 let private restated way (known: Known) = [
     let problem = restate way known
-    let options budget workers = SolveOptions(Method = methodOf way, MaxEvaluations = int64 budget, Seed = 5, Workers = workers)
+    let options budget workers =
+        SolveOptions(Method = methodOf way, MaxEvaluations = int64 budget, Seed = 5, Workers = workers)
     let asked budget =
         use session = new BilevelSession(problem, options budget 1)
         let points = [
@@ -145,16 +146,32 @@ let private restated way (known: Known) = [
         let stated = CoreAdapter.ToCore problem
         for budget in [ 1; 3; 7; 20; 61; 333; 1500 ] do
             let result, points = asked budget
-            let count level = points |> List.sumBy (fun point -> if point.Level = level then 1L else 0L)
+            let count level =
+                points |> List.sumBy (fun point -> if point.Level = level then 1L else 0L)
             Expect.isLessThanOrEqual result.Evaluations (int64 budget) "budget"
-            Expect.equal (result.UpperEvaluations, result.LowerEvaluations, result.Responses) (count Level.Upper, count Level.Lower, count Level.Respond) "counts"
-            Expect.all points (fun point -> Core.Region.project stated.XRegion point.X = point.X && Core.Problem.clampY stated point.Y = point.Y && point.Seed >= 0) "a stray point"
+            Expect.equal
+                (result.UpperEvaluations, result.LowerEvaluations, result.Responses)
+                (count Level.Upper, count Level.Lower, count Level.Respond)
+                "counts"
+            Expect.all
+                points
+                (fun point ->
+                    Core.Region.project stated.XRegion point.X = point.X
+                    && Core.Problem.clampY stated point.Y = point.Y
+                    && point.Seed >= 0)
+                "a stray point"
     }
     test "workers and ask/tell agree to the bit" { same (fst (asked 3000)) (Bilevel.Solve(problem, options 3000 3)) }
     test "stepping a state twice gives equal results and leaves it unchanged" {
         let scheme, rows = inCore (methodOf way) problem
-        let bits state = numbersIn state |> List.map System.BitConverter.DoubleToInt64Bits
-        let states = runsOf 2000L (scheme, rows) |> Seq.distinctBy Core.Gate.iterations |> Seq.choose Core.Gate.state |> Seq.truncate 8 |> List.ofSeq
+        let bits state =
+            numbersIn state |> List.map System.BitConverter.DoubleToInt64Bits
+        let states =
+            runsOf 2000L (scheme, rows)
+            |> Seq.distinctBy Core.Gate.iterations
+            |> Seq.choose Core.Gate.state
+            |> Seq.truncate 8
+            |> List.ofSeq
         Expect.isGreaterThan states.Length 2 "states"
         for state in states |> List.filter (scheme.Method.Verdict >> Option.isNone) do
             let before, step = bits state, scheme.Method.Step 2000L state
@@ -167,7 +184,9 @@ let tests =
     testList "contract" [
         for way in ways do
             for shaking in [ RestatingTests.Still; RestatingTests.Seeded ] do
-                testList $"auto, {way}, {shaking}" (restated way (fst (RestatingTests.drawn 3) |> RestatingTests.shaken shaking 3))
+                testList
+                    $"auto, {way}, {shaking}"
+                    (restated way (fst (RestatingTests.drawn 3) |> RestatingTests.shaken shaking 3))
         for name, method in methods do
             for kind, ready in problems do
                 testList $"{name}, {kind}" [

@@ -39,7 +39,9 @@ let private layouts = [ "plain", id; "under constraints", slack; "with a solver 
 
 let private shaken (noise: float -> int -> float) (scene: Scene) = {
     scene with
-        Leader = fun x y seed -> scene.Leader x y seed |> List.mapi (fun k value -> if k = 0 then value + noise x seed else value)
+        Leader =
+            fun x y seed ->
+                scene.Leader x y seed |> List.mapi (fun k value -> if k = 0 then value + noise x seed else value)
 }
 
 let private contextOf (scene: Scene) : Context = {
@@ -55,12 +57,17 @@ let private contextOf (scene: Scene) : Context = {
 
 let private candidateOf (scene: Scene) =
     let x, y = scene.At
-    let scales = Scales.guess (contextOf scene).Task { UpperAtStart = 0.0; LowerAtStart = 0.0; OpeningSeed = 7 }
+    let scales =
+        Scales.guess (contextOf scene).Task { UpperAtStart = 0.0; LowerAtStart = 0.0; OpeningSeed = 7 }
     let hints (level: Level) =
         let reply = Array.ofList (if level.IsUpper then scene.Leader x y 7 else scene.Follower x y)
         Candidate.hintsOf (NoiseTest.untested Noise.Exact reply) reply
     let answer = { X = [| x |]; Y = [| y |]; UpperValue = (scene.Leader x y 7).Head; Stationarity = None }
-    scene.Tell { Candidate.bare (Spot.ofScales scene.Layout scales ([| x |], [| y |])) hints (Assessment.bare answer) with Fall = 8.0; FollowerBias = Some 0.0 }
+    scene.Tell {
+        Candidate.bare (Spot.ofScales scene.Layout scales ([| x |], [| y |])) hints (Assessment.bare answer) with
+            Fall = 8.0
+            FollowerBias = Some 0.0
+    }
 
 let private answered (scene: Scene) ask =
     let reply (point: Point) =
@@ -74,7 +81,15 @@ let private judged mayRefute scene =
     let context, candidate = contextOf scene, candidateOf scene
     let moves = {
         InY =
-            Some { Lengths = [| 1.0 |]; Axes = [| 0 |]; Directions = [||]; ProjectY = id; FollowerGap = 0.0; Indifference = 0.0; ResolvesTies = false }
+            Some {
+                Lengths = [| 1.0 |]
+                Axes = [| 0 |]
+                Directions = [||]
+                ProjectY = id
+                FollowerGap = 0.0
+                Indifference = 0.0
+                ResolvesTies = false
+            }
             |> Option.filter (fun _ -> scene.Layout.HasLowerCost)
         Respond = fun _ step -> let x = fst scene.At + step[0] in Done(Some([| x |], [| snd scene.At + step[0] |]))
         Abreast = 4
@@ -95,7 +110,8 @@ let private witness (scene: Scene) =
     | Error found -> found
     | Ok report -> failtest $"it ended as {report.Reason}"
 
-let private ends reason scene = Expect.equal (report scene).Reason reason "the reason"
+let private ends reason scene =
+    Expect.equal (report scene).Reason reason "the reason"
 
 let private assessed occasion scene =
     Referee.assess (contextOf scene) occasion 800 (candidateOf scene) |> answered scene
@@ -121,20 +137,30 @@ let tests =
                 test "noise in one scenario of five is found" {
                     let misses = [
                         for offset in 0..39 do
-                            let rare (x: float) seed = if (seed + offset) % 5 = 0 && seed <> 7 then x else 0.0
-                            if (report (stated (shaken rare sound))).Reason.IsConverged then offset
+                            let rare (x: float) seed =
+                                if (seed + offset) % 5 = 0 && seed <> 7 then x else 0.0
+                            if (report (stated (shaken rare sound))).Reason.IsConverged then
+                                offset
                     ]
                     Expect.isEmpty misses "converged"
-                    Expect.isTrue (witness (stated (shaken (fun x seed -> if seed % 5 = 0 then x else 0.0) sound))).IsNoisier "the witness"
+                    Expect.isTrue
+                        (witness (stated (shaken (fun x seed -> if seed % 5 = 0 then x else 0.0) sound))).IsNoisier
+                        "the witness"
                 }
                 test "a plateau is no minimum" {
                     let found = report (stated { sound with Leader = fun _ _ _ -> [ 1.0 ] })
-                    Expect.equal (found.Reason, found.Assessed.Warnings) (Stop.Stalled, [ Warning.LeaderFlat ]) "the report"
+                    Expect.equal
+                        (found.Reason, found.Assessed.Warnings)
+                        (Stop.Stalled, [ Warning.LeaderFlat ])
+                        "the report"
                 }
                 test "a target needs room for the noise" {
                     let noisy = stated (shaken (fun _ -> Statements.normal 0) sound)
                     let found = (assessed Looking noisy).Assessed
-                    Expect.isFalse (assessed (Aiming(found.Answer.UpperValue + found.StandardError.Value)) noisy).Reason.IsTargetReached "within the noise"
+                    Expect.isFalse
+                        (assessed (Aiming(found.Answer.UpperValue + found.StandardError.Value)) noisy)
+                            .Reason.IsTargetReached
+                        "within the noise"
                     Expect.isTrue (assessed (Aiming 3.0) noisy).Reason.IsTargetReached "far beyond it"
                 }
             ]
@@ -143,47 +169,84 @@ let tests =
             Expect.isTrue (witness off).IsBetterY "the witness"
             Expect.equal (report off).Assessed.Warnings [ Warning.FollowerNotConvex ] "the warnings"
         }
-        test "a follower that falls for ever has diverged" { ends Stop.Diverged { sound with Follower = fun _ y -> [ -y ] } }
+        test "a follower that falls for ever has diverged" {
+            ends Stop.Diverged { sound with Follower = fun _ y -> [ -y ] }
+        }
         test "a flat follower is named, and bounds no error" {
             let found = report { sound with Follower = fun x _ -> [ x ] }
-            Expect.equal (found.Reason, found.Assessed.Warnings, found.Assessed.Margin) (Stop.Stalled, [ Warning.FollowerFlat ], None) "the report"
+            Expect.equal
+                (found.Reason, found.Assessed.Warnings, found.Assessed.Margin)
+                (Stop.Stalled, [ Warning.FollowerFlat ], None)
+                "the report"
         }
         test "a broken constraint is measured in the answer's lengths, not the search's" {
-            let far (candidate: Candidate) = { candidate with Spot = { candidate.Spot with Sizes = [| 1e7 |], [| 1e7 |] } }
+            let far (candidate: Candidate) = {
+                candidate with
+                    Spot = { candidate.Spot with Sizes = [| 1e7 |], [| 1e7 |] }
+            }
             let scene = { limited (fun x _ -> x - 1.5) sound with Tell = far }
             Expect.equal (assessed (Ending Stop.EvaluationLimit) scene).Reason Stop.Infeasible "the reason"
             Expect.isTrue (witness (limited (fun x _ -> 1e-3 + 1e3 * square (x - 2.0)) sound)).IsViolated "the witness"
         }
         test "a noisy constraint is the mean of fresh scenarios" {
-            let found = (assessed Looking (limited (fun _ seed -> 10.0 * Statements.normal 0 seed - 50.0) sound)).Found.Constraints.Head
+            let found =
+                (assessed Looking (limited (fun _ seed -> 10.0 * Statements.normal 0 seed - 50.0) sound))
+                    .Found.Constraints.Head
             Expect.isLessThan found.StandardError.Value 1.0 "its error"
             near (4.0 * found.StandardError.Value) -50.0 found.Value
         }
         test "an answer that is above the start gives way to it" {
             let from (candidate: Candidate) = { candidate with First = Some(([| 1.9 |], [| 1.9 |]), Correction.none) }
             let ended at =
-                (assessed (Ending Stop.EvaluationLimit) { shaken (fun x seed -> x * Statements.normal 0 seed) sound with At = at, at; Tell = from }).Assessed.Answer.X
+                (assessed (Ending Stop.EvaluationLimit) {
+                    shaken (fun x seed -> x * Statements.normal 0 seed) sound with
+                        At = at, at
+                        Tell = from
+                })
+                    .Assessed.Answer.X
             Expect.equal (ended 4.0, ended 2.0) ([| 1.9 |], [| 2.0 |]) "x"
         }
         test "the interval holds the follower's error" {
             // With w = f_y / g_yy, the correction is w·g_y.
-            let chord _ (y: float[]) = [| for side in [ 1.0; -1.0 ] -> [| -side * 0.9 / 2e-3 |], [| y[0] + side * 1e-3 |] |]
-            let found = (assessed Looking { sound with At = 2.0, 2.1; Tell = fun candidate -> { candidate with Correction = chord } }).Assessed
+            let chord _ (y: float[]) = [|
+                for side in [ 1.0; -1.0 ] -> [| -side * 0.9 / 2e-3 |], [| y[0] + side * 1e-3 |]
+            |]
+            let found =
+                (assessed Looking {
+                    sound with
+                        At = 2.0, 2.1
+                        Tell = fun candidate -> { candidate with Correction = chord }
+                })
+                    .Assessed
             near found.Margin.Value 2.0 found.Answer.UpperValue
         }
         test "a solver that stops short is no reason to converge, or to reach a target" {
-            let short = alone { sound with At = 2.0, 2.8; Solver = (fun x warm _ -> warm + 0.1 * (x - warm)); Leader = fun x y _ -> [ 1e3 * square (x - 2.0) + square (y - 3.0) ] }
+            let short =
+                alone {
+                    sound with
+                        At = 2.0, 2.8
+                        Solver = (fun x warm _ -> warm + 0.1 * (x - warm))
+                        Leader = fun x y _ -> [ 1e3 * square (x - 2.0) + square (y - 3.0) ]
+                }
             ends Stop.Stalled short
             Expect.isFalse (assessed (Aiming 0.5) short).Reason.IsTargetReached "the target"
         }
         test "a solver that is random in one scenario of five is found" {
-            Expect.isTrue (witness (alone { sound with Solver = fun x _ seed -> if seed % 5 = 0 then x + 1.0 else x })).IsNoisier "the witness"
+            Expect.isTrue
+                (witness (alone { sound with Solver = fun x _ seed -> if seed % 5 = 0 then x + 1.0 else x })).IsNoisier
+                "the witness"
         }
         test "no search, and nothing else of Auto's, names a stop reason or a warning" {
             let core = IO.Path.Combine(__SOURCE_DIRECTORY__, "..", "..", "src", "Zbo.Core.fs")
-            let files = [ for folder in [ "Auto"; "Global" ] do yield! IO.Directory.GetFiles(IO.Path.Combine(core, folder), "*.fs", IO.SearchOption.AllDirectories) ]
+            let files = [
+                for folder in [ "Auto"; "Global" ] do
+                    yield! IO.Directory.GetFiles(IO.Path.Combine(core, folder), "*.fs", IO.SearchOption.AllDirectories)
+            ]
             let naming (file: string) =
-                Text.RegularExpressions.Regex.IsMatch(IO.File.ReadAllText file, (if file.Contains "Searches" then @"\b(Stop|Warnings?)\b" else @"\b(Stop|Warning)\."))
+                Text.RegularExpressions.Regex.IsMatch(
+                    IO.File.ReadAllText file,
+                    (if file.Contains "Searches" then @"\b(Stop|Warnings?)\b" else @"\b(Stop|Warning)\.")
+                )
             Expect.equal (files |> List.filter naming |> List.map IO.Path.GetFileName) [ "Referee.fs" ] "the files"
         }
     ]

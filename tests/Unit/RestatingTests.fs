@@ -20,21 +20,29 @@ type Shaking =
 let drawn (seed: int) =
     let random = Random seed
     let n, m = random.Next(1, 4), random.Next(1, 4)
-    let vector part size = Core.Gaussian.direction size (Core.Key.child part (Core.Key.ofSeed seed))
-    let goal, pull, mixing = Core.Vec.scale 0.7 (vector 0 n), vector 1 m, Array.init m (fun j -> vector (2 + j) n)
-    let bowl (t: float[]) = t |> Array.sumBy (fun entry -> 0.9 * log (cosh (min entry 200.0)) + 0.05 * entry * entry)
+    let vector part size =
+        Core.Gaussian.direction size (Core.Key.child part (Core.Key.ofSeed seed))
+    let goal, pull, mixing =
+        Core.Vec.scale 0.7 (vector 0 n), vector 1 m, Array.init m (fun j -> vector (2 + j) n)
+    let bowl (t: float[]) =
+        t |> Array.sumBy (fun entry -> 0.9 * log (cosh (min entry 200.0)) + 0.05 * entry * entry)
     let response (x: float[]) =
         mixing |> Array.map (fun row -> let t = Core.Vec.dot row x / sqrt (float n) in t + 0.3 * sin t)
     let upper (x: float[]) (y: float[]) =
         let off = Core.Vec.subtract y (response goal)
-        bowl (Core.Vec.subtract x goal) + Core.Vec.dot off off / 2.0 + Core.Vec.dot pull (Core.Vec.subtract y (response x))
+        bowl (Core.Vec.subtract x goal)
+        + Core.Vec.dot off off / 2.0
+        + Core.Vec.dot pull (Core.Vec.subtract y (response x))
     let start = goal |> Array.map (fun at -> at + (if random.Next 2 = 0 then 1.5 else -1.5))
     {
         Leader = fun x y _ -> upper x y
         Follower = fun x y _ -> exp (tanh x[0] / 2.0) * bowl (Core.Vec.subtract y (response x)) + sin x[0]
         Response = response
         Start = start, Array.zeroCreate m
-        XBox = { Min = goal |> Array.map (fun at -> at - 2.0 - random.NextDouble()); Max = goal |> Array.map (fun at -> at + 2.0 + random.NextDouble()) }
+        XBox = {
+            Min = goal |> Array.map (fun at -> at - 2.0 - random.NextDouble())
+            Max = goal |> Array.map (fun at -> at + 2.0 + random.NextDouble())
+        }
         YBox = cube m -30.0 30.0
     },
     fun (x: float[]) -> upper x (response x)
@@ -43,13 +51,26 @@ let drawn (seed: int) =
 let shaken shaking (seed: int) (known: Known) =
     let fresh, start = Random seed, fst known.Start
     let fall = known.Leader start (known.Response start) 0
-    let upper (noise: float[] -> int -> float) = { known with Leader = fun x y seed -> known.Leader x y seed + noise x seed }
+    let upper (noise: float[] -> int -> float) = {
+        known with
+            Leader = fun x y seed -> known.Leader x y seed + noise x seed
+    }
     match shaking with
     | Still -> known
-    | Seeded -> { upper (fun x seed -> 0.3 * normal 0 seed * x[0]) with Follower = fun x y seed -> known.Follower x y seed + 0.3 * normal 1 seed * y[0] }
-    | Fresh -> { upper (fun _ _ -> 0.01 * normal 0 (fresh.Next())) with Follower = fun x y seed -> known.Follower x y seed + 0.01 * normal 0 (fresh.Next()) }
+    | Seeded -> {
+        upper (fun x seed -> 0.3 * normal 0 seed * x[0]) with
+            Follower = fun x y seed -> known.Follower x y seed + 0.3 * normal 1 seed * y[0]
+      }
+    | Fresh -> {
+        upper (fun _ _ -> 0.01 * normal 0 (fresh.Next())) with
+            Follower = fun x y seed -> known.Follower x y seed + 0.01 * normal 0 (fresh.Next())
+      }
     | Late -> upper (fun x seed -> 0.3 * fall * normal 0 seed * square (max 0.0 (abs (x[0] - start[0]) - 0.2)))
-    | Rare -> upper (fun x seed -> fall * (x[0] - start[0]) * ((if Core.Key.uniform (Core.Key.ofSeed seed) < 0.2 then 1.0 else 0.0) - 0.2))
+    | Rare ->
+        upper (fun x seed ->
+            fall
+            * (x[0] - start[0])
+            * ((if Core.Key.uniform (Core.Key.ofSeed seed) < 0.2 then 1.0 else 0.0) - 0.2))
 
 let private shakings = [ Still; Seeded; Fresh; Late; Rare ]
 
@@ -62,29 +83,44 @@ let private truthfulGap way shaking (seed: int) (budget: int) =
     Expect.isTrue (gap < 1e-2 || result.StopReason <> StopReason.Converged) $"converged at a gap of {gap}. {said}"
     Expect.isLessThan gap 1.05 $"worse than the start. {said}"
     Expect.contains [ StopReason.Converged; StopReason.Stalled; StopReason.EvaluationLimit ] result.StopReason said
-    Expect.all result.Constraints (fun one -> not one.IsActive && one.Violation = 0.0 && one.Multiplier.GetValueOrDefault() = 0.0) said
+    Expect.all
+        result.Constraints
+        (fun one -> not one.IsActive && one.Violation = 0.0 && one.Multiplier.GetValueOrDefault() = 0.0)
+        said
     for margin in Option.toList answered.Margin do
-        Expect.isLessThanOrEqual (abs (answered.Value - psi answered.X)) (3.0 * margin + 1e-3 * fall) $"a false interval. {said}"
+        Expect.isLessThanOrEqual
+            (abs (answered.Value - psi answered.X))
+            (3.0 * margin + 1e-3 * fall)
+            $"a false interval. {said}"
     gap, answered
 
 let tests =
     testList "restating" [
-        testPropertyWithConfig { seeded with maxTest = 200 } "a result is right, or says that it is not" (
-            Gen.zip3 (Gen.elements ways) (Gen.elements shakings) (Gen.zip (Gen.choose (1, 1_000_000)) (Gen.elements [ 300; 2000; 10_000 ]))
-            |> Arb.fromGen
-            |> Prop.forAll
-            <| fun (way, shaking, (seed, budget)) -> truthfulGap way shaking seed budget |> ignore
-        )
+        testPropertyWithConfig
+            { seeded with maxTest = 200 }
+            "a result is right, or says that it is not"
+            (Gen.zip3
+                (Gen.elements ways)
+                (Gen.elements shakings)
+                (Gen.zip (Gen.choose (1, 1_000_000)) (Gen.elements [ 300; 2000; 10_000 ]))
+             |> Arb.fromGen
+             |> Prop.forAll
+             <| fun (way, shaking, (seed, budget)) -> truthfulGap way shaking seed budget |> ignore)
         for way in ways do
             test $"stated as {way}, nearly all are solved under every noise, with an interval" {
-                let runs = [ for index, shaking in List.indexed (shakings @ shakings) -> truthfulGap way shaking (index + 1) 20_000 ]
+                let runs = [
+                    for index, shaking in List.indexed (shakings @ shakings) ->
+                        truthfulGap way shaking (index + 1) 20_000
+                ]
                 let solved = runs |> List.filter (fun (gap, answered) -> gap < 1e-2 && answered.Margin.IsSome)
                 Expect.isGreaterThanOrEqual solved.Length 9 $"%A{List.map fst runs}"
             }
         test "a constraint that never binds costs little" {
             for shaking in [ Still; Seeded; Fresh ] do
                 let cost way =
-                    List.average [ for seed in 1..5 -> log (float (snd (truthfulGap way shaking seed 20_000)).Result.Evaluations) ]
+                    List.average [
+                        for seed in 1..5 -> log (float (snd (truthfulGap way shaking seed 20_000)).Result.Evaluations)
+                    ]
                 for way in [ SlackLeader; SlackFollower ] do
                     Expect.isLessThan (exp (cost way - cost Plain)) 1.6 $"{way}, {shaking}"
         }

@@ -121,8 +121,18 @@ let private searches =
         test "and have their prices under noise, and when the solves run out" {
             let limited = ConstraintTests.atMostZero Level.Upper (fun _ y -> Core.Vec.dot y y - 3.0)
             let noisy = objective (fun x y seed -> wishes x y + 0.1 * Statements.normal 0 seed * x[0])
-            near 0.2 2.0 (solveWith (AutoMethod()) 5000 (limited (BilevelProblem.FromSolver(noisy, solverOf copy, [ 0.5; 4.0; -1.0 ], [ 0.0; 0.0; 0.0 ])))).Constraints[0].Multiplier.Value
-            near 0.2 2.0 (Bilevel.Solve(limited (alone copy), SolveOptions(MaxResponses = 45L))).Constraints[0].Multiplier.Value
+            near
+                0.2
+                2.0
+                (solveWith
+                    (AutoMethod())
+                    5000
+                    (limited (BilevelProblem.FromSolver(noisy, solverOf copy, [ 0.5; 4.0; -1.0 ], [ 0.0; 0.0; 0.0 ]))))
+                    .Constraints[0].Multiplier.Value
+            near
+                0.2
+                2.0
+                (Bilevel.Solve(limited (alone copy), SolveOptions(MaxResponses = 45L))).Constraints[0].Multiplier.Value
         }
         test "a plateau and a valley of kinks are not called converged unless they are solved" {
             let flat =
@@ -240,7 +250,10 @@ let private forms =
                     // The first run has measured its answer, which an unbroken one does not stop for.
                     let unbroken = solve (problem copy)
                     Expect.sequenceEqual resumed.X unbroken.X "x"
-                    Expect.equal (resumed.StopReason, resumed.Responses) (unbroken.StopReason, unbroken.Responses + 1L) "the end"
+                    Expect.equal
+                        (resumed.StopReason, resumed.Responses)
+                        (unbroken.StopReason, unbroken.Responses + 1L)
+                        "the end"
                     same resumed (Checkpoint.Read file)
                     Expect.equal resumed.Responses calls.Value "solves in all")
         }

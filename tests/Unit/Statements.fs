@@ -55,8 +55,10 @@ let restate way (known: Known) =
             constraints.Fill(slack x y)
             factor * cost x y seed)
     let beyond (box: Core.Box) (point: float[]) =
-        Array.average (Core.Vec.divide (Core.Vec.subtract point box.Max) (Core.Vec.subtract box.Max box.Min)) - 1.0
-    let set (box: Core.Box) units = FeasibleSet.Box(Core.Vec.multiply box.Min units, Core.Vec.multiply box.Max units)
+        Array.average (Core.Vec.divide (Core.Vec.subtract point box.Max) (Core.Vec.subtract box.Max box.Min))
+        - 1.0
+    let set (box: Core.Box) units =
+        FeasibleSet.Box(Core.Vec.multiply box.Min units, Core.Vec.multiply box.Max units)
     let problem =
         BilevelProblem(
             Core.Vec.multiply x0 u,
@@ -69,19 +71,27 @@ let restate way (known: Known) =
             MaximiseLower = (way = Maximised),
             Follower = (if way = SolverAlone then FollowerKind.Solver else FollowerKind.Cost)
         )
-            .WithConstrainedCosts(plainly known.Leader (fun x _ -> beyond known.XBox x), plainly known.Follower (fun _ y -> beyond known.YBox y))
+            .WithConstrainedCosts(
+                plainly known.Leader (fun x _ -> beyond known.XBox x),
+                plainly known.Follower (fun _ y -> beyond known.YBox y)
+            )
     if way = CostAndSolver || way = SolverAlone then
         problem.WithSolver(FollowerSolver(fun x _ _ -> known.Response(x.ToArray())))
     else
         problem
 
-let methodOf way = AutoMethod(Search = (if way = Globally then SearchKind.Global else SearchKind.Local))
+let methodOf way =
+    AutoMethod(Search = (if way = Globally then SearchKind.Global else SearchKind.Local))
 
 /// A result, with its x, its value and that value's margin as the plain problem has them.
 type Answered = { Result: BilevelResult; X: float[]; Value: float; Margin: float option }
 
 let solveAs way (seed: int) (budget: int) (known: Known) =
-    let result = Bilevel.Solve(restate way known, SolveOptions(Method = methodOf way, Seed = seed, MaxEvaluations = int64 budget))
+    let result =
+        Bilevel.Solve(
+            restate way known,
+            SolveOptions(Method = methodOf way, Seed = seed, MaxEvaluations = int64 budget)
+        )
     {
         Result = result
         X = Core.Vec.divide (Array.ofSeq result.X) (unitsOf way 0 result.X.Count)
@@ -92,7 +102,9 @@ let solveAs way (seed: int) (budget: int) (known: Known) =
 /// The rows that answer a batch of the core's.
 let rowsFor (layout: Core.Layout) (reply: Core.Point -> float[]) (batch: Core.Batch) =
     let read, width = batch.Reader(), Core.Layout.width batch layout
-    Array.concat (Array.init batch.Count (fun i -> Array.truncate width (Array.append (reply (read i)) (Array.zeroCreate width))))
+    Array.concat (
+        Array.init batch.Count (fun i -> Array.truncate width (Array.append (reply (read i)) (Array.zeroCreate width)))
+    )
 
 let rec answerWith (rows: Core.Batch -> float[]) (ask: Core.Ask<'T>) =
     match ask with
@@ -103,13 +115,19 @@ let rec answerWith (rows: Core.Batch -> float[]) (ask: Core.Ask<'T>) =
 let inCore (method: BilevelMethod) (problem: BilevelProblem) =
     let layout = Replies(problem).Layout
     let scheme = method.Create(CoreAdapter.ToCore problem, layout, Core.Key.ofSeed 1)
-    let signed = if problem.MaximiseUpper then List.foldBack Core.Scheme.maximising [ Core.Upper; Core.Lower ] scheme else scheme
+    let signed =
+        if problem.MaximiseUpper then
+            List.foldBack Core.Scheme.maximising [ Core.Upper; Core.Lower ] scheme
+        else
+            scheme
     signed, rowsFor layout (fun point -> problem.ReplyAsync(CoreAdapter.Copy point).Result)
 
 /// The run after each batch.
 let runsOf (budget: int64) (scheme: Core.Scheme<obj>, rows: Core.Batch -> float[]) =
     Core.Gate.launch budget scheme
-    |> Seq.unfold (fun run -> Core.Gate.pending run |> Option.map (fun batch -> let told = Core.Gate.tell (rows batch) run in told, told))
+    |> Seq.unfold (fun run ->
+        Core.Gate.pending run
+        |> Option.map (fun batch -> let told = Core.Gate.tell (rows batch) run in told, told))
 
 /// A standard normal number that a seed replays.
 let normal (index: int) (seed: int) =

@@ -122,12 +122,22 @@ let private convergence =
                 let rows =
                     Array.init 120 (fun i ->
                         let z = Core.Gaussian.direction 4 (Core.Key.child i (Core.Key.ofSeed seed))
-                        [| 50.0 + 30.0 * z[0]; 0.997 + 0.002 * z[1]; 10.0 + z[2]; 1.0 |] |> Core.Vec.scale (float (sign (z[0] + z[1] + z[2] + 2.0 * z[3]))))
+                        [| 50.0 + 30.0 * z[0]; 0.997 + 0.002 * z[1]; 10.0 + z[2]; 1.0 |]
+                        |> Core.Vec.scale (float (sign (z[0] + z[1] + z[2] + 2.0 * z[3]))))
                 let loss (part: float[][]) (y: float[]) =
-                    part |> Array.averageBy (fun row -> let t = -(Core.Vec.dot row y) in max t 0.0 + log (1.0 + exp -(abs t)))
-                let lower (x: float[]) (y: float[]) = loss rows[..39] y + Array.sum (Array.mapi (fun j log -> exp log * square y[j] / 2.0) x)
+                    part
+                    |> Array.averageBy (fun row ->
+                        let t = -(Core.Vec.dot row y) in max t 0.0 + log (1.0 + exp -(abs t)))
+                let lower (x: float[]) (y: float[]) =
+                    loss rows[..39] y + Array.sum (Array.mapi (fun j log -> exp log * square y[j] / 2.0) x)
                 let result =
-                    bounded (fun _ -> loss rows[40..]) lower [ 0.0; 0.0; 0.0 ] [ 0.0; 0.0; 0.0; 0.0 ] (boxed [ -12.0; -12.0; -12.0 ] [ 4.0; 4.0; 4.0 ]) everywhere
+                    bounded
+                        (fun _ -> loss rows[40..])
+                        lower
+                        [ 0.0; 0.0; 0.0 ]
+                        [ 0.0; 0.0; 0.0; 0.0 ]
+                        (boxed [ -12.0; -12.0; -12.0 ] [ 4.0; 4.0; 4.0 ])
+                        everywhere
                     |> solveWith (AutoMethod()) 40_000
                 Expect.isTrue (isConverged result) $"{result}"
         }
@@ -264,7 +274,8 @@ let private stated way =
     }
     testList $"stated as {way}" [
         test "from a start of all but zero" {
-            each 20_000 { wishing [ 1e-12; 4.0 ] with Start = [| 1e-12; 4.0 |], [| 1e-17; -1e-200 |] } (fun found -> nearAll 5e-3 [ 2.0; 2.0 ] found.X)
+            each 20_000 { wishing [ 1e-12; 4.0 ] with Start = [| 1e-12; 4.0 |], [| 1e-17; -1e-200 |] } (fun found ->
+                nearAll 5e-3 [ 2.0; 2.0 ] found.X)
         }
         test "a plateau is named" {
             each 20_000 (Statements.copying (fun _ y -> max 0.0 (y[0] - 11.0)) [ 4.0 ]) (fun found ->
@@ -290,14 +301,20 @@ let private stated way =
                 found.Margin |> Option.iter (fun margin -> near (3.0 * margin) (psi found.X) found.Value)
         }
         test "a huge constant is a failure" {
-            each 20_000 (wishing [ 0.5; 4.0 ] |> changing (fun x value -> if x[0] < 0.4 then 1e20 else value)) (fun found -> nearAll 5e-3 [ 2.0; 2.0 ] found.X)
+            each
+                20_000
+                (wishing [ 0.5; 4.0 ] |> changing (fun x value -> if x[0] < 0.4 then 1e20 else value))
+                (fun found -> nearAll 5e-3 [ 2.0; 2.0 ] found.X)
         }
         for name, fails, answer in walls do
             test $"a wall of failures {name} is followed" {
-                each 20_000 (wishing [ 0.5; 4.0 ] |> changing (fun x value -> if fails x then nan else value)) (fun found ->
-                    nearAll 0.1 answer found.X
-                    Expect.isFalse (isConverged found.Result) $"{found.Result}"
-                    Expect.contains found.Result.WarningCodes "failures-nearby" $"{found.Result}")
+                each
+                    20_000
+                    (wishing [ 0.5; 4.0 ] |> changing (fun x value -> if fails x then nan else value))
+                    (fun found ->
+                        nearAll 0.1 answer found.X
+                        Expect.isFalse (isConverged found.Result) $"{found.Result}"
+                        Expect.contains found.Result.WarningCodes "failures-nearby" $"{found.Result}")
             }
     ]
 

@@ -93,12 +93,21 @@ module Scheme =
     /// A method that takes two costs alone.
     let ofMethod (method: Method<'State>) : Scheme<'State> =
         let report (stop: Stop) (found: Assessment) =
-            let isDoubtful = found.Warnings |> List.exists (fun one -> not (one.IsSolverDisagrees || one.IsLeaderFlat))
+            let isDoubtful =
+                found.Warnings |> List.exists (fun one -> not (one.IsSolverDisagrees || one.IsLeaderFlat))
             let others = List.except [ Warning.Infeasible ] found.Warnings
             if List.contains Warning.Infeasible found.Warnings && not (stop.IsFailed || stop.IsDiverged) then
-                { Reason = Stop.Infeasible; Assessed = { found with Warnings = others }; Found = Findings.Nothing }
+                {
+                    Reason = Stop.Infeasible
+                    Assessed = { found with Warnings = others }
+                    Found = Findings.Nothing
+                }
             else
-                { Reason = (if stop.IsConverged && isDoubtful then Stop.Stalled else stop); Assessed = found; Found = Findings.Nothing }
+                {
+                    Reason = (if stop.IsConverged && isDoubtful then Stop.Stalled else stop)
+                    Assessed = found
+                    Found = Findings.Nothing
+                }
         {
             Method = method
             Layout = Layout.plain

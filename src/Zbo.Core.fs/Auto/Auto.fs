@@ -46,7 +46,11 @@ module Auto =
             }
             Loop.iterate context state.Course
             |> Ask.counted
-            |> Ask.map (fun (course, spent) -> { Course = course; Round = state.Round + 1; Evaluations = state.Evaluations + spent })
+            |> Ask.map (fun (course, spent) -> {
+                Course = course
+                Round = state.Round + 1
+                Evaluations = state.Evaluations + spent
+            })
         let candidate (state: AutoState) =
             Loop.candidate (Loop.informed state.Course closing) state.Course
         let appraise (occasion: Occasion) (allowed: int, solves: int) (state: AutoState) =
@@ -54,7 +58,11 @@ module Auto =
             match state.Course.Ruling with
             | Some report -> Done report
             | None -> Referee.assess context occasion allowed (candidate state)
-        let opened (opening: Opening) (replies: float[][]) = { Course = Loop.start closing opening replies; Round = 0; Evaluations = 0L }
+        let opened (opening: Opening) (replies: float[][]) = {
+            Course = Loop.start closing opening replies
+            Round = 0
+            Evaluations = 0L
+        }
         {
             Method = {
                 Problem = problem

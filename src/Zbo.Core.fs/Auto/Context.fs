@@ -32,8 +32,11 @@ module internal Context =
     let part (index: int) (context: Context) : Context = { context with Key = Key.child index context.Key }
 
     /// The context after some more evaluations.
-    let after (spent: float) (context: Context) : Context =
-        { context with Spent = context.Spent + spent; Left = context.Left - spent }
+    let after (spent: float) (context: Context) : Context = {
+        context with
+            Spent = context.Spent + spent
+            Left = context.Left - spent
+    }
 
 /// Steps that a failed evaluation can cut short.
 [<RequireQualifiedAccess>]

@@ -42,8 +42,10 @@ module internal Loop =
         }
 
     /// The context with all that is known of the noise.
-    let informed (course: Course) (context: Context) : Context =
-        { context with Task = { context.Task with UpperNoise = fst course.Declared; LowerNoise = snd course.Declared } }
+    let informed (course: Course) (context: Context) : Context = {
+        context with
+            Task = { context.Task with UpperNoise = fst course.Declared; LowerNoise = snd course.Declared }
+    }
 
     /// The latest replies, if the search ignores constraints that there are.
     let private ignored (course: Course) : float[][] option =
@@ -52,7 +54,12 @@ module internal Loop =
     let candidate (context: Context) (course: Course) : Candidate =
         Option.foldBack Slack.widened (ignored course) (Search.candidate context course.Search)
 
-    let private handedTo (course: Course) (search: Search) : Course = { course with Search = search; Fruitless = 0; RefutedAt = infinity }
+    let private handedTo (course: Course) (search: Search) : Course = {
+        course with
+            Search = search
+            Fruitless = 0
+            RefutedAt = infinity
+    }
 
     /// Models take over from the last answer that was inside the constraints.
     let private bound (context: Context) (course: Course) : Ask<Course option> =
@@ -63,7 +70,12 @@ module internal Loop =
         |> Attempt.map (handedTo { course with Inside = None })
 
     /// Moves on to a search's next state, unless that ignores a constraint which it has come to.
-    let private watched (context: Context) (go: Course -> Ask<Course option>) (course: Course) (search: Search) : Ask<Course option> =
+    let private watched
+        (context: Context)
+        (go: Course -> Ask<Course option>)
+        (course: Course)
+        (search: Search)
+        : Ask<Course option> =
         let next = { course with Search = search }
         if (ignored next).IsNone then
             go next
@@ -71,7 +83,11 @@ module internal Loop =
             let spot = (Search.candidate context (Starting course.Opened)).Spot
             let answer = Search.answer context search
             Slack.watch (Context.part -1 context) spot (answer.X, answer.Y)
-            |> Ask.bind (fun replies -> if replies.IsSome then go { next with Inside = replies } else bound (Context.part -2 context) course)
+            |> Ask.bind (fun replies ->
+                if replies.IsSome then
+                    go { next with Inside = replies }
+                else
+                    bound (Context.part -2 context) course)
 
     let private refuted (context: Context) (from: Candidate) (witness: Witness) (course: Course) : Ask<Course option> =
         let value = from.Described.Answer.UpperValue
@@ -82,11 +98,16 @@ module internal Loop =
                 RefutedAt = if witness.IsBetterPair then value else infinity
         }
         let resumed (course: Course) =
-            Search.resume (informed course context) witness course.Search |> Attempt.bind (watched context (Some >> Done) course)
+            Search.resume (informed course context) witness course.Search
+            |> Attempt.bind (watched context (Some >> Done) course)
         match witness with
         | Noisier(upper, lower, isSolverRandom) ->
-            let raised (declared: Noise) (found: Noise) = if found.IsSeeded || found.IsFresh then found else declared
-            let told = { counted with Declared = raised (fst course.Declared) upper, raised (snd course.Declared) lower }
+            let raised (declared: Noise) (found: Noise) =
+                if found.IsSeeded || found.IsFresh then found else declared
+            let told = {
+                counted with
+                    Declared = raised (fst course.Declared) upper, raised (snd course.Declared) lower
+            }
             if course.Search.IsModelling && course.Inside.IsSome then
                 Done(Some(handedTo told (Starting course.Opened)))
             elif OwnSolver.isGiven context then
@@ -102,14 +123,28 @@ module internal Loop =
         let moves = Search.moves (Context.part 0 context) claim course.Search
         ask {
             let! examined, forPolls =
-                Referee.examine (Context.part 1 context) mayRefute claim (if (ignored course).IsSome then Slack.confined context own.Spot moves else moves) own
+                Referee.examine
+                    (Context.part 1 context)
+                    mayRefute
+                    claim
+                    (if (ignored course).IsSome then Slack.confined context own.Spot moves else moves)
+                    own
                 |> Ask.counted
             let later = Context.after (float forPolls) context
             match examined with
             | Error witness -> return! refuted (Context.part 2 later) own witness course
             | Ok standing ->
                 match! Plan.next (Context.part 3 later) standing.Claim.Obstacles own course.Search with
-                | Some search -> return Some(handedTo { course with Inside = course.Inside |> Option.filter (fun _ -> not search.IsModelling) } search)
+                | Some search ->
+                    return
+                        Some(
+                            handedTo
+                                {
+                                    course with
+                                        Inside = course.Inside |> Option.filter (fun _ -> not search.IsModelling)
+                                }
+                                search
+                        )
                 | None ->
                     match! Referee.rule (Context.part 4 later) mayRefute standing own with
                     | Error witness -> return! refuted (Context.part 2 later) own witness course
@@ -119,12 +154,14 @@ module internal Loop =
     let private advance (context: Context) (course: Course) : Ask<Course option> =
         match course.Search with
         | Starting(opening, replies) when not (context.Aim.IsResponse && OwnSolver.isGiven context) ->
-            Plan.first context course.Inside.IsSome opening replies |> Attempt.bind (watched context (Some >> Done) course)
+            Plan.first context course.Inside.IsSome opening replies
+            |> Attempt.bind (watched context (Some >> Done) course)
         | search ->
             attempt {
                 match! Search.advance context search |> Attempt.counted with
                 | Going next, _ -> return! watched context (Some >> Done) course next
-                | Stopped(next, claim), spent -> return! watched context (judged (Context.part -3 context |> Context.after spent) claim) course next
+                | Stopped(next, claim), spent ->
+                    return! watched context (judged (Context.part -3 context |> Context.after spent) claim) course next
             }
 
     /// One iteration. After too many in a row that failed evaluations have cut short, the run ends where it stands.
@@ -136,6 +173,11 @@ module internal Loop =
             | None when course.Setbacks < MostSetbacks -> return { course with Setbacks = course.Setbacks + 1 }
             | None ->
                 let claim = Claim.stuck [ (if course.Search.IsStarting then Unstarted else Failures) ]
-                let! ruled = Referee.rule (Context.part -4 context) false { Claim = claim; Idle = [||] } (candidate context course)
+                let! ruled =
+                    Referee.rule
+                        (Context.part -4 context)
+                        false
+                        { Claim = claim; Idle = [||] }
+                        (candidate context course)
                 return { course with Ruling = Result.toOption ruled }
         }

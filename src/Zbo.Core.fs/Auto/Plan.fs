@@ -4,7 +4,12 @@ module internal Zbo.Core.Plan
 
 /// The searches that know no constraints, from the start.
 let private unconstrained (context: Context) (opening: Opening) (replies: float[][]) : Ask<Search option> =
-    Start.search { context with Task = { context.Task with StartY = snd (Search.atStart context.Task replies) } } opening
+    Start.search
+        {
+            context with
+                Task = { context.Task with StartY = snd (Search.atStart context.Task replies) }
+        }
+        opening
     |> Attempt.map (function
         | Choice1Of2 descent -> Descending descent
         | Choice2Of2 averaging -> Averaged averaging)
@@ -12,13 +17,22 @@ let private unconstrained (context: Context) (opening: Opening) (replies: float[
 let private models (context: Context) (from: Candidate) (replies: float[][] option) : Ask<Modelled option> =
     let spot = from.Spot
     let domain, point = Domain.create context spot, spot.Centre ||> Array.append
-    let reply (level: Level) = Spot.replies spot level 1 (fun _ -> spot.Centre, spot.OwnSeed) |> Ask.map (Array.tryFind Vec.isFinite)
+    let reply (level: Level) =
+        Spot.replies spot level 1 (fun _ -> spot.Centre, spot.OwnSeed)
+        |> Ask.map (Array.tryFind Vec.isFinite)
     (if replies.IsSome then Done replies else Attempt.all [| reply Upper; reply Lower |])
     |> Attempt.bind (fun known -> Rescaling.start context domain point known from.Fall)
 
 /// Goes on from the lower of a descent's last two points, since a solver at odds with its cost misleads the steps.
-let private fromDescent (context: Context) (from: Candidate) (notes: Obstacle list) (descent: Descent) : Ask<Sampled option> =
-    let pairs = [| for one in descent.Follower :: Option.toList (Option.map fst descent.Before) -> one.X, one.Probed |]
+let private fromDescent
+    (context: Context)
+    (from: Candidate)
+    (notes: Obstacle list)
+    (descent: Descent)
+    : Ask<Sampled option> =
+    let pairs = [|
+        for one in descent.Follower :: Option.toList (Option.map fst descent.Before) -> one.X, one.Probed
+    |]
     Surface.at Upper [| from.Spot.OwnSeed |] pairs.Length (Array.get pairs)
     |> Ask.bind (fun costs ->
         let best = if pairs.Length > 1 && costs[1] < costs[0] then pairs[1] else pairs[0]
@@ -41,9 +55,17 @@ let first (context: Context) (isSlack: bool) (opening: Opening) (replies: float[
         models context start (Some replies)
         |> Attempt.bind (fun state ->
             let both = [| state.Here.Leading; state.Here.Following.Lower |]
-            let isInside = both |> Array.forall (fun model -> LevelModel.rows state.Domain model |> snd |> Array.forall (fun row -> row.Offset < -Tolerance.LeastReach))
+            let isInside =
+                both
+                |> Array.forall (fun model ->
+                    LevelModel.rows state.Domain model
+                    |> snd
+                    |> Array.forall (fun row -> row.Offset < -Tolerance.LeastReach))
             // Models of true quadratics need next to no evaluations, whatever binds.
-            if isSlack && isInside && not (both |> Array.forall _.IsExact) then unconstrained context opening replies else Done(Some(Modelling state)))
+            if isSlack && isInside && not (both |> Array.forall _.IsExact) then
+                unconstrained context opening replies
+            else
+                Done(Some(Modelling state)))
     if not context.Layout.HasLowerCost then
         Sampled.start context start [] |> Attempt.map Sampling
     elif not (Layout.hasConstraints context.Layout) then
@@ -58,11 +80,15 @@ let first (context: Context) (isSlack: bool) (opening: Opening) (replies: float[
 let next (context: Context) (obstacles: Obstacle list) (from: Candidate) (search: Search) : Ask<Search option> =
     let has (obstacle: Obstacle) = List.contains obstacle obstacles
     let only (allowed: Obstacle list) = (List.except allowed obstacles).IsEmpty
-    let size, notes = context.Task.StartX.Length + context.Task.StartY.Length, List.filter ((=) SolverAtOdds) obstacles
+    let size, notes =
+        context.Task.StartX.Length + context.Task.StartY.Length, List.filter ((=) SolverAtOdds) obstacles
     let hasSolver, isConstrained = OwnSolver.isGiven context, Layout.hasConstraints context.Layout
     let canInterpolate = hasSolver && context.Aim.IsMinimum && Layout.fitsSolverAlone context.Task
     let canModel =
-        context.Aim.IsMinimum && size <= Layout.MostVariables && not context.Task.XRegion.IsProjection && Tolerance.isAffordable context (float (size * size))
+        context.Aim.IsMinimum
+        && size <= Layout.MostVariables
+        && not context.Task.XRegion.IsProjection
+        && Tolerance.isAffordable context (float (size * size))
     match search with
     | Descending _
     | Averaged _ when isConstrained && (has Binding || has Runaway || has (Unanswered Unbounded)) ->
@@ -72,7 +98,10 @@ let next (context: Context) (obstacles: Obstacle list) (from: Candidate) (search
     | Descending descent when canInterpolate -> fromDescent context from notes descent |> Attempt.map Sampling
     | Modelling _ when canInterpolate -> Sampled.start context from notes |> Attempt.map Sampling
     | _ when hasSolver -> Done None
-    | Descending descent when DescentRound.isWorthAveraging descent && (only [ Noisy; Unconfirmed ] || (Candidate.isRandom from && only [ Plateau; Ties; Unconfirmed ])) ->
+    | Descending descent when
+        DescentRound.isWorthAveraging descent
+        && (only [ Noisy; Unconfirmed ] || (Candidate.isRandom from && only [ Plateau; Ties; Unconfirmed ]))
+        ->
         Done(Some(Averaged(Start.averaging context descent)))
     // A descent takes ψ to be smooth and the follower's answer to be unique, which bounds and ties both break.
     | Descending descent when

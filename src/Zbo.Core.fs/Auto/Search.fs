@@ -19,7 +19,9 @@ type internal Search =
 module internal Search =
     /// The start, with the solver's answer if there is one.
     let atStart (problem: Problem) (replies: float[][]) : Pair =
-        problem.StartX, Array.tryItem 2 replies |> Option.fold (fun _ -> Array.truncate problem.StartY.Length) problem.StartY
+        problem.StartX,
+        Array.tryItem 2 replies
+        |> Option.fold (fun _ -> Array.truncate problem.StartY.Length) problem.StartY
 
     let answer (context: Context) (search: Search) : Answer =
         match search with
@@ -44,10 +46,16 @@ module internal Search =
         match search with
         | Starting(opening, replies) ->
             let hints (level: Level) =
-                let reply = Array.truncate (Layout.outputs level context.Layout) replies[(if level.IsUpper then 0 else 1)]
-                let declared = if level.IsUpper || context.Layout.HasLowerCost then Problem.noise level context.Task else Noise.Unknown
+                let reply =
+                    Array.truncate (Layout.outputs level context.Layout) replies[(if level.IsUpper then 0 else 1)]
+                let declared =
+                    if level.IsUpper || context.Layout.HasLowerCost then
+                        Problem.noise level context.Task
+                    else
+                        Noise.Unknown
                 Candidate.hintsOf (NoiseTest.untested declared reply) reply
-            let spot = Spot.ofScales context.Layout (Scales.guess context.Task opening) (atStart context.Task replies)
+            let spot =
+                Spot.ofScales context.Layout (Scales.guess context.Task opening) (atStart context.Task replies)
             {
                 Candidate.bare spot hints { Assessment.bare (answer context search) with Strategy = "calibrating" } with
                     // A solver alone has answered already, and that answer defines ψ.

@@ -34,6 +34,9 @@ let widened (replies: float[][]) (candidate: Candidate) : Candidate =
 /// Its moves, kept inside the constraints.
 let confined (context: Context) (spot: Spot) (moves: Moves) : Moves = {
     moves with
-        Respond = fun key -> moves.Respond key >> Attempt.bind (fun pair -> watch context spot pair |> Attempt.map (fun _ -> pair))
+        Respond =
+            fun key ->
+                moves.Respond key
+                >> Attempt.bind (fun pair -> watch context spot pair |> Attempt.map (fun _ -> pair))
         Penalties = fun level -> Array.create (Layout.counts level context.Layout).Total infinity
 }

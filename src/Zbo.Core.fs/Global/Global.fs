@@ -97,17 +97,21 @@ module Global =
                     Stopped = if agenda.IsNone then Some(Referee.ofGlobal Unmapped) else None
             })
         | Some agenda ->
-            let ending (found: Arrival) = Best(LocalRun.report found.Run, found.Arrivals > 0)
+            let ending (found: Arrival) =
+                Best(LocalRun.report found.Run, found.Arrivals > 0)
             match Restarts.step context agenda with
             | Some work -> work |> Ask.map (fun next -> { state with Restarting = Some next })
-            | None -> Done { state with Stopped = Some(Referee.ofGlobal (best state |> Option.fold (fun _ -> ending) NoneFeasible)) }
+            | None ->
+                Done {
+                    state with
+                        Stopped = Some(Referee.ofGlobal (best state |> Option.fold (fun _ -> ending) NoneFeasible))
+                }
 
     let private appraise (layout: Layout) (occasion: Occasion) (allowed: int * int) (state: GlobalState) : Ask<Report> =
         let optimum (index: int, found: Arrival) =
             let x, y = LocalRun.pair found.Run
             let hasEnded =
-                LocalRun.hasEnded found.Run
-                || state.Restarting |> Option.exists (_.Terrain >> Terrain.isRandom)
+                LocalRun.hasEnded found.Run || state.Restarting |> Option.exists (_.Terrain >> Terrain.isRandom)
             if index = 0 || (found.Arrivals > 0 && hasEnded) then
                 Some(OptimumFound(x, y, found.Value, found.Arrivals, Archive.isConverged found))
             else

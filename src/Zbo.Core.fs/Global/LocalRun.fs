@@ -77,7 +77,12 @@ module internal LocalRun =
         && gain (spent run / 2.0) <= Negligible * fall
 
     /// Iterates until the run ends, should pause, or has made about so many more evaluations.
-    let rec advance (context: Context) (shouldPause: LocalRun -> bool) (allowed: float) (run: LocalRun) : Ask<LocalRun> =
+    let rec advance
+        (context: Context)
+        (shouldPause: LocalRun -> bool)
+        (allowed: float)
+        (run: LocalRun)
+        : Ask<LocalRun> =
         if hasEnded run || allowed <= 0.0 || (run.Reached.Round > 0 && shouldPause run) then
             Done run
         else
@@ -91,9 +96,16 @@ module internal LocalRun =
         let going = { run.Reached with Course = { run.Reached.Course with Ruling = None } }
         match report run, occasion with
         | Some own, (Ending _ | Looking) -> Done own
-        | _ -> run.Runs.Appraise occasion ((if run.Cuts.IsEmpty then allowed else allowed / (2 + run.Cuts.Length)), solves) going
+        | _ ->
+            run.Runs.Appraise
+                occasion
+                ((if run.Cuts.IsEmpty then allowed else allowed / (2 + run.Cuts.Length)), solves)
+                going
         |> Cuts.translate run.Cuts layout
-        |> Ask.map (fun own -> { own with Found = Findings(Cuts.hide layout own.Found.Constraints, [], own.Found.IdleVariables) })
+        |> Ask.map (fun own -> {
+            own with
+                Found = Findings(Cuts.hide layout own.Found.Constraints, [], own.Found.IdleVariables)
+        })
 
     /// Whether the pair meets all constraints, its cuts among them.
     let isFeasible (run: LocalRun) : bool =

@@ -19,12 +19,7 @@ let private abreast (context: Context) (job: Context -> 'T -> Ask<'U>) (work: 'T
     |> Ask.map List.ofArray
 
 /// A run's pair with its cost. None if it is infeasible or fails.
-let candidate
-    (context: Context)
-    (terrain: Terrain)
-    (arrivals: int, depth: int)
-    (run: LocalRun)
-    : Ask<Arrival option> =
+let candidate (context: Context) (terrain: Terrain) (arrivals: int, depth: int) (run: LocalRun) : Ask<Arrival option> =
     if LocalRun.isFeasible run then
         LocalRun.pair run
         ||> Terrain.judged terrain Upper

@@ -36,7 +36,9 @@ module internal Terrain =
     /// Measures both levels at a pair. None if evaluations fail there.
     let measure (context: Context) (x: float[], y: float[]) : Ask<Terrain option> =
         let opening = { UpperAtStart = 0.0; LowerAtStart = 0.0; OpeningSeed = Key.seed context.Key }
-        let domain, point = Domain.create context (Spot.ofScales context.Layout (Scales.guess context.Task opening) (x, y)), Array.append x y
+        let domain, point =
+            Domain.create context (Spot.ofScales context.Layout (Scales.guess context.Task opening) (x, y)),
+            Array.append x y
         let model (level: Level) =
             Domain.means domain level domain.Scenarios [| point |]
             |> Ask.map (Array.tryFind Vec.isFinite)

@@ -74,7 +74,8 @@ module Gate =
         int (Math.Clamp(most / 20L, Math.Clamp(most / 4L, 1L, 3L), int64 Scheme.MostSolves))
 
     let private responsesLeft (run: Run<'State>) : int64 =
-        run.Limits.MostResponses - run.Responses
+        run.Limits.MostResponses
+        - run.Responses
         - (if run.IsClosing || run.Latest.IsNone then 0L else int64 (closingSolves run))
 
     let private passesResponses (batch: Batch) (run: Run<'State>) : bool =
@@ -83,7 +84,14 @@ module Gate =
     let private known (occasion: Occasion) (run: Run<'State>) : Report =
         match run.Latest |> Option.map (run.Scheme.Appraise occasion (0, 0)) with
         | Some(Done found) -> found
-        | _ -> { Reason = (match occasion with Ending stop -> stop | _ -> Stop.Failed); Assessed = Assessment.bare (Intake.answer run.Scheme.Layout (answer run)); Found = Findings.Nothing }
+        | _ -> {
+            Reason =
+                (match occasion with
+                 | Ending stop -> stop
+                 | _ -> Stop.Failed)
+            Assessed = Assessment.bare (Intake.answer run.Scheme.Layout (answer run))
+            Found = Findings.Nothing
+          }
 
     let private withFlag (run: Run<'State>) (own: Assessment) : Assessment =
         let found = Intake.assessment run.Scheme.Layout own
@@ -118,8 +126,10 @@ module Gate =
     let private close (stop: Stop) (going: Run<'State>) : Run<'State> =
         let run = { going with IsClosing = true; Retries = 0 }
         match run.Latest with
-        | Some state when not (stop.IsFailed || stop.IsDiverged) ->
-            { run with Pending = appraise (Ending stop) 100_000L state run |> Ask.map Assessed }
+        | Some state when not (stop.IsFailed || stop.IsDiverged) -> {
+            run with
+                Pending = appraise (Ending stop) 100_000L state run |> Ask.map Assessed
+          }
         | _ -> { run with Pending = Done(Assessed(known (Ending stop) run)) }
 
     let private reserve (run: Run<'State>) : Run<'State> = {
@@ -142,14 +152,20 @@ module Gate =
         | Some target, Some state when run.Counts.Calls >= run.AimsFrom && hasReached target run ->
             let step, own = run.Pending, Intake.sign run.Scheme.Layout * target
             let measured = appraise (Aiming own) (int64 run.Reserved) state run
-            { run with Pending = measured |> Ask.map (fun report -> Aimed(report, step)); IsUnaimed = false }
+            {
+                run with
+                    Pending = measured |> Ask.map (fun report -> Aimed(report, step))
+                    IsUnaimed = false
+            }
         | _ -> { run with IsUnaimed = false }
 
     let private failedRows (batch: Batch) (run: Run<'State>) : float[] =
         Array.create (batch.Count * Layout.width batch run.Scheme.Layout) nan
 
     let private isLooser (now: Limits) (before: Limits) : bool =
-        now.Budget > before.Budget || now.MostResponses > before.MostResponses || now.Target <> before.Target
+        now.Budget > before.Budget
+        || now.MostResponses > before.MostResponses
+        || now.Target <> before.Target
 
     /// Moves on until a batch that may be sent and fits the limits is pending, or the run has ended.
     [<TailCall>]
@@ -161,19 +177,30 @@ module Gate =
             match Outlet.sendable run.Scheme.Method.Problem batch with
             | None -> run
             | Some sound ->
-                settle { run with Pending = Outlet.only sound batch (failedRows batch run) resume; Withheld = run.Withheld + 1 }
+                settle {
+                    run with
+                        Pending = Outlet.only sound batch (failedRows batch run) resume
+                        Withheld = run.Withheld + 1
+                }
         | Evaluate(batch, resume), _ when run.IsClosing -> settle { run with Pending = resume (failedRows batch run) }
         | Evaluate _, _ -> settle (close Stop.EvaluationLimit { run with Parked = Some(run.Pending, run.Limits) })
         | Done(Opened(Some(opening, replies))), _ ->
             settle (enter (run.Scheme.Open opening replies) { run with Opening = Some opening })
         | Done(Opened None), _ -> settle (close Stop.Failed run)
         | Done(Stepped state), _ -> settle (enter state { run with Steps = run.Steps + 1 })
-        | Done(Aimed(report, step)), _ when report.Reason.IsTargetReached && run.Limits.Target.IsSome ->
-            { run with Pending = Done(Assessed report); Parked = Some(step, run.Limits); IsClosing = true }
+        | Done(Aimed(report, step)), _ when report.Reason.IsTargetReached && run.Limits.Target.IsSome -> {
+            run with
+                Pending = Done(Assessed report)
+                Parked = Some(step, run.Limits)
+                IsClosing = true
+          }
         | Done(Aimed(_, step)), _ ->
             settle { run with Pending = step; AimsFrom = int64 (AimAgain * float run.Counts.Calls) }
         | Done(Assessed report), Some(step, before) when
-            (if report.Reason.IsTargetReached then run.Limits.Target <> before.Target else isLooser run.Limits before)
+            (if report.Reason.IsTargetReached then
+                 run.Limits.Target <> before.Target
+             else
+                 isLooser run.Limits before)
             ->
             settle { run with Pending = step; Parked = None; IsClosing = false }
         | Done(Assessed _), _ -> run
@@ -246,7 +273,14 @@ module Gate =
                         Withheld = 0
                 }
             else
-                let counted = { run with Counts = counts; Responses = responses; Trouble = trouble; Retries = 0; Withheld = 0 }
+                let counted = {
+                    run with
+                        Counts = counts
+                        Responses = responses
+                        Trouble = trouble
+                        Retries = 0
+                        Withheld = 0
+                }
                 let clean =
                     values |> Array.mapi (fun i value -> if Double.IsFinite costs[i / width] then value else nan)
                 let looksRandom = trouble.Credit > 0 && (failed.Length < batch.Count || batch.Count <= 8)
@@ -258,13 +292,20 @@ module Gate =
                     && int64 failed.Length <= left counted
                     && not (passesResponses (Batch.subset failed batch) counted)
                 then
-                    { counted with Pending = Outlet.only failed batch clean resume; Retries = run.Retries + 1 }
+                    {
+                        counted with
+                            Pending = Outlet.only failed batch clean resume
+                            Retries = run.Retries + 1
+                    }
                 else
                     settle { counted with Pending = resume clean }
 
     /// Raises the budget. A run that the old budget ended goes on from where it was cut short.
     let extend (budget: int64) (run: Run<'State>) : Run<'State> =
-        if budget > run.Limits.Budget then settle { run with Limits = { run.Limits with Budget = budget } } else run
+        if budget > run.Limits.Budget then
+            settle { run with Limits = { run.Limits with Budget = budget } }
+        else
+            run
 
     /// Lowers the budget, and keeps back enough of the new one to assess the answer. An assessment under way goes on.
     let shorten (budget: int64) (run: Run<'State>) : Run<'State> =

@@ -146,7 +146,8 @@ module Model =
         let rec from (run: Run<obj>) =
             match Gate.pending run with
             | Some batch -> from (Gate.tell (replies batch) run)
-            | None -> Solution((Gate.outcome run).Value, Gate.findings run, Gate.responses run, Gate.isOutOfResponses run)
+            | None ->
+                Solution((Gate.outcome run).Value, Gate.findings run, Gate.responses run, Gate.isOutOfResponses run)
         if model.IsGlobal then
             Scheme.boxed (Global.scheme settings layout model.Stated key)
         else

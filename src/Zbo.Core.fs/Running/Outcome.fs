@@ -30,7 +30,9 @@ type Outcome = {
             let rest = if values.Length > 8 then $"; … {values.Length} in all" else ""
             "[" + String.Join("; ", values |> Array.truncate 8 |> Array.map number) + rest + "]"
         let margin =
-            this.Assessment.Margin |> Option.filter ((<) 0.0) |> Option.fold (fun _ m -> " ± " + Digits.Show(m, 2, 0.0)) ""
+            this.Assessment.Margin
+            |> Option.filter ((<) 0.0)
+            |> Option.fold (fun _ m -> " ± " + Digits.Show(m, 2, 0.0)) ""
         String.concat "\n" [
             $"{this.Stop} after {this.Tally.Calls} evaluations"
             $"ψ = {Digits.Show(this.UpperValue, 6, defaultArg this.Assessment.Margin noise)}{margin}"

@@ -11,12 +11,15 @@ let private isInside (box: Box option) (point: float[]) : bool =
 /// The indices of the points that may be sent, or None if all may.
 let sendable (problem: Problem) (batch: Batch) : int[] option =
     let ofX, ofY = Region.box problem.XRegion, problem.YBox
-    let isSound (point: Point) = isInside ofX point.X && isInside ofY point.Y
+    let isSound (point: Point) =
+        isInside ofX point.X && isInside ofY point.Y
     let isKept (stated: Box option) (used: Box option) =
         stated.IsNone || (used.IsSome && obj.ReferenceEquals(stated.Value, used.Value))
     match box batch.Reader with
     | :? ProbeReader as probes when
-        isKept ofX (fst probes.Boxes) && isKept ofY (snd probes.Boxes) && Array.forall isSound probes.Centres
+        isKept ofX (fst probes.Boxes)
+        && isKept ofY (snd probes.Boxes)
+        && Array.forall isSound probes.Centres
         ->
         None
     | _ ->

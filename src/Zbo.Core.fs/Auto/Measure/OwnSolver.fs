@@ -45,7 +45,11 @@ let test (spot: Spot) (warm: float[]) (tried: int) (key: Key) : Ask<(bool * floa
         let! others =
             Ask.all (Key.seeds tried key |> Array.map (fun seed -> respond seed x warm))
             |> Ask.map (Array.choose id >> Some)
-        let! own = if others.Length > 0 && Array.forall ((=) y) others then Done(Some y) else respond spot.OwnSeed x warm
+        let! own =
+            if others.Length > 0 && Array.forall ((=) y) others then
+                Done(Some y)
+            else
+                respond spot.OwnSeed x warm
         if Array.exists ((<>) own) others then
             let! error = respond spot.OwnSeed x warm |> Attempt.bind (change own)
             return true, error

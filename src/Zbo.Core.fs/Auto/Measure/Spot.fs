@@ -47,7 +47,13 @@ module internal Spot =
         (if spot.Replies.HasLowerCost then moved -2 spot.Limits.OfY (snd spot.Sizes) y else y)
 
     /// The noise in every output of a level, as `NoiseTest.measure` finds it.
-    let noise (spot: Spot) (level: Level) (known: Noise * LevelNoise * float[]) (tried: int, repeats: int) (key: Key) : Ask<LevelNoise> =
+    let noise
+        (spot: Spot)
+        (level: Level)
+        (known: Noise * LevelNoise * float[])
+        (tried: int, repeats: int)
+        (key: Key)
+        : Ask<LevelNoise> =
         let line (index: int) (places: (float * int)[]) =
             replies spot level places.Length (fun i -> along spot (key, index) (fst places[i]), snd places[i])
             |> Ask.map Array.transpose

@@ -129,7 +129,12 @@ type internal Witness =
 
 [<RequireQualifiedAccess>]
 module internal Claim =
-    let stuck (obstacles: Obstacle list) : Claim = { PredictedGap = None; Hidden = 0.0; Averages = 1.0; Obstacles = obstacles }
+    let stuck (obstacles: Obstacle list) : Claim = {
+        PredictedGap = None
+        Hidden = 0.0
+        Averages = 1.0
+        Obstacles = obstacles
+    }
 
     /// For a goal that has no gap.
     let reached: Claim = { stuck [] with PredictedGap = Some 0.0 }
@@ -171,7 +176,10 @@ module internal Candidate =
     let bare (spot: Spot) (hints: Level -> LevelHints) (described: Assessment) : Candidate = {
         Spot = spot
         Described = described
-        Latest = { Uppers = [| described.Answer.UpperValue |]; Lagrangians = [| described.Answer.UpperValue |] }
+        Latest = {
+            Uppers = [| described.Answer.UpperValue |]
+            Lagrangians = [| described.Answer.UpperValue |]
+        }
         MeanOf = 1
         Hints = hints
         IsSolverRandom = false

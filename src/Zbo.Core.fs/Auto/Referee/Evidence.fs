@@ -48,9 +48,17 @@ module internal Evidence =
         if not isAsked || hints.Assumed.IsRandom then
             Done hints
         else
-            Spot.noise candidate.Spot level (declared, hints.Assumed, hints.Spans) (tried, 1) (Key.child (if level.IsUpper then 0 else 1) context.Key)
+            Spot.noise
+                candidate.Spot
+                level
+                (declared, hints.Assumed, hints.Spans)
+                (tried, 1)
+                (Key.child (if level.IsUpper then 0 else 1) context.Key)
             |> Ask.map (fun found ->
-                if NoiseTest.worse found.Kind hints.Assumed.Kind = found.Kind then { hints with Assumed = found } else hints)
+                if NoiseTest.worse found.Kind hints.Assumed.Kind = found.Kind then
+                    { hints with Assumed = found }
+                else
+                    hints)
 
     /// Whether the solver's seed matters, and its error. Beside the follower's cost, one more seed is enough.
     let private solver (context: Context) (allowed: int) (candidate: Candidate) : Ask<bool * float[] option> =
@@ -71,7 +79,8 @@ module internal Evidence =
     let private solvedEach (spot: Spot) (seeds: int[]) : Ask<Observed> =
         let x, y = spot.Centre
         let on (seed: int) =
-            OwnSolver.respond seed x y |> Attempt.bind (fun own -> Observed.take spot [||] ([| seed |], true) (x, own) |> surely)
+            OwnSolver.respond seed x y
+            |> Attempt.bind (fun own -> Observed.take spot [||] ([| seed |], true) (x, own) |> surely)
         Ask.all (Array.map on seeds)
         |> Ask.map (Array.choose id)
         |> Ask.map (fun each ->
@@ -96,9 +105,12 @@ module internal Evidence =
             |> Option.filter (fun (pair, _) -> isRandom && not candidate.IsSolverRandom && fst pair <> fst spot.Centre)
             |> Option.map (fun (pair, correction) -> pair, (if terms.Length = 0 then [||] else termsOf correction pair))
         let count =
-            if candidate.IsSolverRandom then min context.Solves (allowed / 3)
-            elif first.IsSome then min MostScenarios ((allowed - 3 * once) * PerFirst / (each * (PerFirst + 1)))
-            else min (if isRandom then MostScenarios else 1) ((allowed - once) / each)
+            if candidate.IsSolverRandom then
+                min context.Solves (allowed / 3)
+            elif first.IsSome then
+                min MostScenarios ((allowed - 3 * once) * PerFirst / (each * (PerFirst + 1)))
+            else
+                min (if isRandom then MostScenarios else 1) ((allowed - once) / each)
         let seeds = if isRandom then Key.seeds (max 0 count) (Key.child 3 context.Key) else [| spot.OwnSeed |]
         let take (pair: Pair, terms: (float[] * float[])[]) (seeds: int[]) =
             Observed.take spot terms (seeds, lower.IsRandom) pair
@@ -108,8 +120,14 @@ module internal Evidence =
             Done evidence
         else
             ask {
-                let! atAnswer = if candidate.IsSolverRandom then solvedEach spot seeds else take (spot.Centre, terms) seeds
-                let! atFirst = first |> Option.fold (fun _ own -> take own seeds[.. count / PerFirst - 1] |> Ask.map usable) (Done None)
+                let! atAnswer =
+                    if candidate.IsSolverRandom then
+                        solvedEach spot seeds
+                    else
+                        take (spot.Centre, terms) seeds
+                let! atFirst =
+                    first
+                    |> Option.fold (fun _ own -> take own seeds[.. count / PerFirst - 1] |> Ask.map usable) (Done None)
                 return { evidence with Terms = terms; AtAnswer = usable atAnswer; AtFirst = atFirst }
             }
 
@@ -118,8 +136,10 @@ module internal Evidence =
         let tried = min seeds (allowed / (2 * (Spot.levels candidate.Spot).Length))
         ask {
             let! (upper, lower), forNoise =
-                Ask.both (levelNoise context tried candidate Upper) (levelNoise context tried candidate Lower) |> Ask.counted
-            let! (isSolverRandom, error), forSolver = solver context (allowed - int forNoise) candidate |> Ask.counted
+                Ask.both (levelNoise context tried candidate Upper) (levelNoise context tried candidate Lower)
+                |> Ask.counted
+            let! (isSolverRandom, error), forSolver =
+                solver context (allowed - int forNoise) candidate |> Ask.counted
             let assumed = (candidate.Hints Lower).Assumed
             // A y that was solved on one scenario of many is off by who knows how much.
             let isMisled = lower.Assumed.IsRandom && not (assumed.IsRandom || OwnSolver.isGiven context)
@@ -129,7 +149,8 @@ module internal Evidence =
                         candidate with
                             Hints = fun level -> if level.IsUpper then upper else lower
                             IsSolverRandom = isSolverRandom
-                            FollowerBias = candidate.FollowerBias |> Option.filter (fun _ -> error.IsSome && not isMisled)
+                            FollowerBias =
+                                candidate.FollowerBias |> Option.filter (fun _ -> error.IsSome && not isMisled)
                     }
                     SeedsTried = if forNoise > 0L then tried else 0
                     SolverError = error

@@ -27,7 +27,10 @@ let private norms (key: Key) (isMeasured: bool) (spot: Spot) (level: Level) (hin
     let own = { spot with Sizes = lengths spot }
     let shortened = Array.min (Vec.divide (own.Sizes ||> Array.append) (spot.Sizes ||> Array.append))
     let norm (replies: float[][]) (k: int) (hinted: float) =
-        let changes = replies |> Array.skip (min 1 replies.Length) |> Array.map (fun reply -> reply[k + 1] - replies[0][k + 1])
+        let changes =
+            replies
+            |> Array.skip (min 1 replies.Length)
+            |> Array.map (fun reply -> reply[k + 1] - replies[0][k + 1])
         let size = Vec.largest changes
         if size > 0.0 && size > 2.0 * Sample.significant * Candidate.noise hints (k + 1) (replies[0][k + 1]) then
             size / Width
@@ -38,12 +41,18 @@ let private norms (key: Key) (isMeasured: bool) (spot: Spot) (level: Level) (hin
     |> Ask.map (fun replies -> Array.mapi (norm replies) hints.Norms)
 
 /// A level's constraints, each with whether it is broken by more than the scatter of single scenarios.
-let private ofLevel (context: Context) (mayEvaluate: bool) (evidence: Evidence) (level: Level) : Ask<(ConstraintFound * bool) list> =
+let private ofLevel
+    (context: Context)
+    (mayEvaluate: bool)
+    (evidence: Evidence)
+    (level: Level)
+    : Ask<(ConstraintFound * bool) list> =
     let spot, hints = evidence.Measured.Spot, evidence.Measured.Hints level
     let counts = Layout.counts level spot.Replies
     let replies =
         evidence.AtAnswer
-        |> Option.map (fun found -> (if level.IsUpper then found.OfUpper else found.OfLower) |> Array.filter Vec.isFinite)
+        |> Option.map (fun found ->
+            (if level.IsUpper then found.OfUpper else found.OfLower) |> Array.filter Vec.isFinite)
         |> Option.filter (Array.isEmpty >> not)
         |> Option.defaultValue (Array.filter (Array.isEmpty >> not) [| hints.Reply |])
     let tolerance =
@@ -57,18 +66,32 @@ let private ofLevel (context: Context) (mayEvaluate: bool) (evidence: Evidence) 
                 NoiseTest.scatter sample, sample.Length
             else
                 hints.Assumed.Each[k + 1].Scatter, evidence.Measured.MeanOf
-        let value, error = (if scatter > 0.0 then Array.average sample else sample[0]), scatter / sqrt (float count)
-        let bySolver = if level.IsUpper then evidence.SolverError |> Option.fold (fun _ own -> own[k + 1]) 0.0 else 0.0
+        let value, error =
+            (if scatter > 0.0 then Array.average sample else sample[0]), scatter / sqrt (float count)
+        let bySolver =
+            if level.IsUpper then
+                evidence.SolverError |> Option.fold (fun _ own -> own[k + 1]) 0.0
+            else
+                0.0
         let within = if hints.Assumed.Kind.IsFresh then 0.0 else 2.0 * Candidate.noise hints (k + 1) value
         let blur = Sample.significant * (error + within) + bySolver
-        {| Value = value; Error = error; Scatter = scatter; Blur = blur; Excess = (if k >= counts.Inequalities then abs value else value) - blur |}
+        {|
+            Value = value
+            Error = error
+            Scatter = scatter
+            Blur = blur
+            Excess = (if k >= counts.Inequalities then abs value else value) - blur
+        |}
     let all = Array.init (if replies.Length = 0 then 0 else counts.Total) read
     norms (Key.child 4 context.Key) (mayEvaluate && all |> Array.exists (fun one -> one.Excess > 0.0)) spot level hints
     |> Ask.map (fun norms -> [
         for k, one in Array.indexed all ->
             let isEquality, distance = k >= counts.Inequalities, one.Excess / norms[k]
             // The search met a noisy constraint on its own scenarios, whose mean has an error too.
-            let slack = tolerance * norms[k] + one.Blur + Sample.significant * one.Scatter / sqrt (float evidence.Measured.MeanOf)
+            let slack =
+                tolerance * norms[k]
+                + one.Blur
+                + Sample.significant * one.Scatter / sqrt (float evidence.Measured.MeanOf)
             let isActive = isEquality || one.Value >= -slack
             ConstraintFound(
                 level,
@@ -89,4 +112,6 @@ let check (context: Context) (mayEvaluate: bool) (evidence: Evidence) : Ask<Cons
     Ask.both (ofLevel context mayEvaluate evidence Upper) (ofLevel context mayEvaluate evidence Lower)
     |> Ask.map (fun (upper, lower) ->
         let counted = if context.Aim.IsMinimum then upper @ lower else lower
-        List.map fst (upper @ lower), counted |> List.exists (fun (one, _) -> one.Violation > 0.0), List.exists snd counted)
+        List.map fst (upper @ lower),
+        counted |> List.exists (fun (one, _) -> one.Violation > 0.0),
+        List.exists snd counted)

@@ -40,7 +40,13 @@ module internal FollowerPoll =
         }
 
     /// Polls both ways along the axes and the directions of the moves. Several seeds are compared pairwise.
-    let run (context: Context) (spot: Spot) (hints: LevelHints, weights: float[]) (seeds: int[]) (moves: FollowerMoves) : Ask<FollowerPolled> =
+    let run
+        (context: Context)
+        (spot: Spot)
+        (hints: LevelHints, weights: float[])
+        (seeds: int[])
+        (moves: FollowerMoves)
+        : Ask<FollowerPolled> =
         let (x, y), box, lengths = spot.Centre, spot.Limits.OfY, moves.Lengths
         let own = 2 * (moves.Axes.Length + moves.Directions.Length)
         let point (ray: int, distance: float) =
@@ -59,7 +65,8 @@ module internal FollowerPoll =
             let height = Probes.meanOfFinite (costs centre)
             // A projection is dear, and a point along an axis is as long as y.
             let kept = places |> Array.map (fun place -> if moves.Axes.Length = 0 then point place else [||])
-            let at (k: int) = if kept[k].Length > 0 then kept[k] else point places[k]
+            let at (k: int) =
+                if kept[k].Length > 0 then kept[k] else point places[k]
             let extents = Array.init places.Length (fun k -> Scales.extent lengths (Vec.subtract (at k) y))
             let hasRoom (extent: float) (_, distance: float) =
                 extent > (if distance > near[1] then near[1] else Scales.ExactShare * distance)
@@ -68,8 +75,10 @@ module internal FollowerPoll =
             |> Ask.map (fun found ->
                 let readings = Array.create places.Length Above
                 for k, rows in Array.zip roomy found do
-                    let cost, paid = Probes.meanOfFinite (costs rows), Poll.penalty spot Lower hints weights (Some centre) rows
-                    let blur = 2.0 * Sample.significant * Candidate.noise hints 0 height + moves.Indifference * extents[k]
+                    let cost, paid =
+                        Probes.meanOfFinite (costs rows), Poll.penalty spot Lower hints weights (Some centre) rows
+                    let blur =
+                        2.0 * Sample.significant * Candidate.noise hints 0 height + moves.Indifference * extents[k]
                     readings[k] <-
                         Vec.subtract (costs rows) (costs centre)
                         |> Array.map ((+) paid)
@@ -102,7 +111,9 @@ module internal FollowerPoll =
                 if costs beside[0] <> costs centre then
                     return FlatSomewhere
                 else
-                    match! Poll.outwards [ [| 0.1; 0.2; 0.4; 0.7; 1.0; 2.0 |] ] (poll centre) [| own .. own + Scouts - 1 |] with
+                    match!
+                        Poll.outwards [ [| 0.1; 0.2; 0.4; 0.7; 1.0; 2.0 |] ] (poll centre) [| own .. own + Scouts - 1 |]
+                    with
                     | Some found, _ -> return! follow centre found
                     | None, _ -> return FlatEverywhere
         }

@@ -43,20 +43,30 @@ let private ofSamples (rest: float) (sampled: Values) (assessment: Assessment) :
 let state (evidence: Evidence) : Assessment =
     let candidate = evidence.Measured
     let values = evidence.AtAnswer |> Option.fold (fun _ found -> found.Values) candidate.Latest
-    let plain = { Assessment.withSamples (Sample.finite values.Uppers) candidate.Described with StandardError = None; Margin = None }
+    let plain = {
+        Assessment.withSamples (Sample.finite values.Uppers) candidate.Described with
+            StandardError = None
+            Margin = None
+    }
     let bySolver = evidence.SolverError |> Option.fold (fun _ own -> own[0]) 0.0
     match candidate.FollowerBias, evidence.AtAnswer, Sample.finite values.Lagrangians with
     | Some bias, Some _, [| psi |] when values.Uppers.Length = 1 ->
-        let error = abs (values.Uppers[0] - psi) + Observed.noise candidate.Hints evidence.Terms psi + bias + bySolver
+        let error =
+            abs (values.Uppers[0] - psi) + Observed.noise candidate.Hints evidence.Terms psi + bias + bySolver
         { plain with StandardError = Some error; Margin = Some(2.0 * error) }
     | Some bias, own, samples when samples.Length > 1 ->
         // A search's wide differences have a bias that their width keeps to about their noise.
         let isBiased = own.IsNone && (candidate.Hints Lower).Assumed.IsRough
         // Rounding and jitter are the same in every scenario, and do not average out.
         let repeated =
-            if (candidate.Hints Upper).Assumed.Kind.IsFresh then 0.0
-            else Candidate.noise (candidate.Hints Upper) 0 samples[0]
-        ofSamples (bias + bySolver + repeated + (if isBiased then Sample.standardError samples else 0.0)) values candidate.Described
+            if (candidate.Hints Upper).Assumed.Kind.IsFresh then
+                0.0
+            else
+                Candidate.noise (candidate.Hints Upper) 0 samples[0]
+        ofSamples
+            (bias + bySolver + repeated + (if isBiased then Sample.standardError samples else 0.0))
+            values
+            candidate.Described
     | _, None, _ -> candidate.Described
     | _ -> plain
 
@@ -64,12 +74,17 @@ let state (evidence: Evidence) : Assessment =
 let noise (evidence: Evidence) : (NoiseFound * NoiseFound) option =
     let found (level: Level) (part: Observed -> float[][]) =
         let own = (evidence.Measured.Hints level).Assumed.Each[0]
-        let costs = evidence.AtAnswer |> Option.fold (fun _ -> part >> Array.map Array.head >> Sample.finite) [||]
+        let costs =
+            evidence.AtAnswer |> Option.fold (fun _ -> part >> Array.map Array.head >> Sample.finite) [||]
         match own.Source with
         | Noise.Unknown -> None
         | Noise.Exact -> Some { Kind = Noise.Exact; Size = 0.0 }
         | Noise.Rounded -> Some { Kind = Noise.Rounded; Size = NoiseTest.at own.Height own }
-        | kind -> Some { Kind = kind; Size = if costs.Length > FewScenarios then Sample.deviation costs else own.Scatter }
+        | kind ->
+            Some {
+                Kind = kind
+                Size = if costs.Length > FewScenarios then Sample.deviation costs else own.Scatter
+            }
     Option.map2 (fun upper lower -> upper, lower) (found Upper _.OfUpper) (found Lower _.OfLower)
 
 /// A value that ψ does not exceed by the search's latest values, if the answer is feasible and y's error bounded.
@@ -77,7 +92,13 @@ let ceiling (candidate: Candidate) : float option =
     let latest, noise = candidate.Latest, (candidate.Hints Upper).Assumed.Each[0]
     let upper, psi = Probes.meanOfFinite latest.Uppers, Probes.meanOfFinite latest.Lagrangians
     let error =
-        max (Sample.standardError (Sample.finite latest.Lagrangians)) (noise.Scatter / sqrt (float (candidate.MeanOf * latest.Uppers.Length)))
+        max
+            (Sample.standardError (Sample.finite latest.Lagrangians))
+            (noise.Scatter / sqrt (float (candidate.MeanOf * latest.Uppers.Length)))
     candidate.FollowerBias
     |> Option.filter (fun _ -> candidate.IsFeasible)
-    |> Option.map (fun bias -> max upper psi + abs (upper - psi) + 2.0 * bias + Sample.significant * (error + (if noise.Source.IsFresh then 0.0 else NoiseTest.at psi noise)))
+    |> Option.map (fun bias ->
+        max upper psi
+        + abs (upper - psi)
+        + 2.0 * bias
+        + Sample.significant * (error + (if noise.Source.IsFresh then 0.0 else NoiseTest.at psi noise)))

@@ -33,7 +33,13 @@ module internal LeaderPoll =
     |]
 
     /// Reads the pairs after some steps. From an infeasible answer, lower means nearer to the constraints.
-    let private reader (context: Context) (slack: float) (seeds: int[]) (candidate: Candidate) (moves: Moves) : Ask<float[][] -> Ask<Reading<Pair>[]>> =
+    let private reader
+        (context: Context)
+        (slack: float)
+        (seeds: int[])
+        (candidate: Candidate)
+        (moves: Moves)
+        : Ask<float[][] -> Ask<Reading<Pair>[]>> =
         // A pair that the search gives meets the follower's constraints, so they are not evaluated.
         let spot = { candidate.Spot with Replies = Layout.withConstraints Lower 0 0 candidate.Spot.Replies }
         let hints = candidate.Hints
@@ -41,7 +47,8 @@ module internal LeaderPoll =
         let observe (pair: Pair) =
             Observed.take spot (moves.Corrected 1.0 (snd pair)) (seeds, (hints Lower).Assumed.IsRandom) pair
         let reading (centre: Observed) =
-            let noise = Observed.noise hints (moves.Corrected 1.0 (snd spot.Centre)) candidate.Described.Answer.UpperValue
+            let noise =
+                Observed.noise hints (moves.Corrected 1.0 (snd spot.Centre)) candidate.Described.Answer.UpperValue
             let paid (origin: float[][] option) (found: Observed) =
                 Poll.penalty spot Upper (hints Upper) (moves.Penalties Upper) origin found.OfUpper
             fun (pair: Pair) (found: Observed) ->
@@ -62,14 +69,18 @@ module internal LeaderPoll =
                         let distance, moved = Vec.largest step, Scales.extent lengths (Vec.subtract (fst pair) x)
                         // Along the follower's ties alone, a flat ψ leaves x as well determined as ever.
                         let isStill = distance >= Poll.Middle && moved < 1e-3 * distance
-                        return match read pair found with
-                               | Same when isStill -> Above
-                               | other -> other
+                        return
+                            match read pair found with
+                            | Same when isStill -> Above
+                            | other -> other
                     | _ -> return Above
                 }
             fun steps ->
                 let groups = Array.chunkBySize moves.Abreast steps
-                Ask.repeat groups.Length (fun k sofar -> Ask.all (Array.map one groups[k]) |> Ask.map (Array.append sofar)) [||])
+                Ask.repeat
+                    groups.Length
+                    (fun k sofar -> Ask.all (Array.map one groups[k]) |> Ask.map (Array.append sofar))
+                    [||])
 
     /// Polls the search's steps, its softest directions and some others. Where ψ does not rise, the variables that have
     /// no effect are sought and set aside. A fall of less than `slack` is no news.
@@ -77,7 +88,8 @@ module internal LeaderPoll =
         let box, size = candidate.Spot.Limits.OfX, (fst candidate.Spot.Centre).Length
         let movable = (Array.map2 (<) box.Min box.Max |> Dense.indicesOf).Length
         let along (read: float[][] -> Ask<Reading<Pair>[]>) (rays: float[][]) =
-            let step (ray: int, distance: float) = Vec.scale (distance / Vec.largest rays[ray]) rays[ray]
+            let step (ray: int, distance: float) =
+                Vec.scale (distance / Vec.largest rays[ray]) rays[ray]
             Dense.indicesOf (rays |> Array.map (fun ray -> Vec.largest ray > 0.0))
             |> Poll.outwards (if seeds.Length > 1 then randomStages else exactStages) (Array.map step >> read)
         let rec from (read: float[][] -> Ask<Reading<Pair>[]>) (idle: int[]) (rays: float[][]) =
@@ -86,13 +98,21 @@ module internal LeaderPoll =
                 | Some pair, _ -> return LowerPair pair
                 | None, [||] -> return Risen idle
                 | None, flat ->
-                    let takesPart (i: int) (ray: int) = abs (rays[ray][i]) > Share * Vec.largest rays[ray].[.. size - 1]
-                    let suspects = Array.init size id |> Array.except idle |> Array.filter (fun i -> Array.exists (takesPart i) flat)
-                    let axes = [| for i in suspects do for side in [ 1.0; -1.0 ] -> Move.toStep size (Move.along i side) |]
+                    let takesPart (i: int) (ray: int) =
+                        abs (rays[ray][i]) > Share * Vec.largest rays[ray].[.. size - 1]
+                    let suspects =
+                        Array.init size id
+                        |> Array.except idle
+                        |> Array.filter (fun i -> Array.exists (takesPart i) flat)
+                    let axes = [|
+                        for i in suspects do
+                            for side in [ 1.0; -1.0 ] -> Move.toStep size (Move.along i side)
+                    |]
                     match! along read axes with
                     | Some pair, _ -> return LowerPair pair
                     | None, level ->
-                        let all = Array.append idle (level |> Array.map (fun ray -> suspects[ray / 2])) |> Array.distinct
+                        let all =
+                            Array.append idle (level |> Array.map (fun ray -> suspects[ray / 2])) |> Array.distinct
                         if level.Length = 0 || all.Length >= movable then
                             return Unrisen
                         else

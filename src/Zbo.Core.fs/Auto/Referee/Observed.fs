@@ -25,21 +25,35 @@ module internal Observed =
         |]
 
     /// Evaluates at a pair on some seeds. A follower whose values are not random is evaluated on the first alone.
-    let take (spot: Spot) (terms: (float[] * float[])[]) (seeds: int[], isLowerRandom: bool) (x: float[], y: float[]) : Ask<Observed> =
+    let take
+        (spot: Spot)
+        (terms: (float[] * float[])[])
+        (seeds: int[], isLowerRandom: bool)
+        (x: float[], y: float[])
+        : Ask<Observed> =
         let forLower = if isLowerRandom then seeds else Array.truncate 1 seeds
         let corrections (replies: float[][]) =
-            let weighed (weights: float[], _) (reply: float[]) = Vec.dot weights reply[.. weights.Length - 1]
-            replies |> Array.chunkBySize (max 1 terms.Length) |> Array.map (Array.map2 weighed terms >> Array.sum)
+            let weighed (weights: float[], _) (reply: float[]) =
+                Vec.dot weights reply[.. weights.Length - 1]
+            replies
+            |> Array.chunkBySize (max 1 terms.Length)
+            |> Array.map (Array.map2 weighed terms >> Array.sum)
         ask {
             let! uppers = Spot.replies spot Upper seeds.Length (fun k -> (x, y), seeds[k])
             and! lowers =
-                Spot.replies spot Lower (sign spot.Replies.OfLower.Total * forLower.Length) (fun k -> (x, y), forLower[k])
+                Spot.replies spot Lower (sign spot.Replies.OfLower.Total * forLower.Length) (fun k ->
+                    (x, y), forLower[k])
             and! ends =
                 Spot.replies spot Lower (terms.Length * forLower.Length) (fun i ->
                     (x, snd terms[i % terms.Length]), forLower[i / terms.Length])
             let each, costs = corrections ends, Array.map Array.head uppers
-            let corrected (k: int) (cost: float) = if each.Length = 0 then cost else cost - each[k % each.Length]
-            return { OfUpper = uppers; OfLower = lowers; Values = { Uppers = costs; Lagrangians = Array.mapi corrected costs } }
+            let corrected (k: int) (cost: float) =
+                if each.Length = 0 then cost else cost - each[k % each.Length]
+            return {
+                OfUpper = uppers
+                OfLower = lowers
+                Values = { Uppers = costs; Lagrangians = Array.mapi corrected costs }
+            }
         }
 
     /// The evaluations that a sample takes once, and for each scenario.

@@ -54,7 +54,14 @@ module internal Poll =
 
     /// What some replies, one for each scenario, pay for breaking a level's constraints. Of a feasible answer, whose
     /// replies are `centre`, each constraint that is about at its limit counts from where it is.
-    let penalty (spot: Spot) (level: Level) (hints: LevelHints) (weights: float[]) (centre: float[][] option) (replies: float[][]) : float =
+    let penalty
+        (spot: Spot)
+        (level: Level)
+        (hints: LevelHints)
+        (weights: float[])
+        (centre: float[][] option)
+        (replies: float[][])
+        : float =
         let mean (k: int) (rows: float[][]) =
             Probes.meanOfFinite (rows |> Array.map (fun row -> row[k + 1]))
         let paid (k: int) (weight: float) =

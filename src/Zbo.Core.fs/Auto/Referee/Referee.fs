@@ -33,23 +33,45 @@ module internal Referee =
 
     /// Whether the predicted gap is within the tolerance or what noise hides, and noise hides little.
     let private isSupported (context: Context) (claim: Claim) (bySolver: float) (candidate: Candidate) : bool =
-        let terms = if Candidate.isRandom candidate then [||] else candidate.Correction 1.0 (snd candidate.Spot.Centre)
-        let blur = 2.0 * Sample.significant * Observed.noise candidate.Hints terms candidate.Described.Answer.UpperValue
+        let terms =
+            if Candidate.isRandom candidate then
+                [||]
+            else
+                candidate.Correction 1.0 (snd candidate.Spot.Centre)
+        let blur =
+            2.0
+            * Sample.significant
+            * Observed.noise candidate.Hints terms candidate.Described.Answer.UpperValue
         let hidden = max claim.Hidden (if Candidate.isRandom candidate then 0.0 else blur / sqrt claim.Averages)
         let allowed = max (tolerance context candidate) hidden
-        let isExact = [ Upper; Lower ] |> List.forall (fun level -> let own = (candidate.Hints level).Assumed in not (own.IsRough || own.IsRandom))
-        let isResolved = max hidden bySolver <= Tolerance.underNoise context candidate.Fall || (isExact && bySolver <= allowed)
-        claim.PredictedGap |> Option.exists (fun gap -> not context.Aim.IsMinimum || (gap <= allowed && isResolved))
+        let isExact =
+            [ Upper; Lower ]
+            |> List.forall (fun level -> let own = (candidate.Hints level).Assumed in not (own.IsRough || own.IsRandom))
+        let isResolved =
+            max hidden bySolver <= Tolerance.underNoise context candidate.Fall
+            || (isExact && bySolver <= allowed)
+        claim.PredictedGap
+        |> Option.exists (fun gap -> not context.Aim.IsMinimum || (gap <= allowed && isResolved))
 
     /// Polls y and then x around a stopped search's answer. A better point goes back to the search, if `mayRefute`.
-    let examine (context: Context) (mayRefute: bool) (claim: Claim) (moves: Moves) (candidate: Candidate) : Ask<Result<Examined, Witness>> =
+    let examine
+        (context: Context)
+        (mayRefute: bool)
+        (claim: Claim)
+        (moves: Moves)
+        (candidate: Candidate)
+        : Ask<Result<Examined, Witness>> =
         let spot, lower, hasSolver = candidate.Spot, candidate.Hints Lower, OwnSolver.isGiven context
         let seeds (isRandom: bool) =
             if isRandom then Key.seeds PollScenarios (Key.child 0 context.Key) else [| spot.OwnSeed |]
         let doubted (idle: int[]) (more: Obstacle list) =
             let unconfirmed = if isSupported context claim 0.0 candidate then [] else [ Unconfirmed ]
-            Ok { Claim = { claim with Obstacles = List.distinct (claim.Obstacles @ more @ unconfirmed) }; Idle = idle }
-        let pollsX = context.Aim.IsMinimum && claim.Obstacles |> List.forall (fun one -> one.IsTies || one.IsFailures)
+            Ok {
+                Claim = { claim with Obstacles = List.distinct (claim.Obstacles @ more @ unconfirmed) }
+                Idle = idle
+            }
+        let pollsX =
+            context.Aim.IsMinimum && claim.Obstacles |> List.forall (fun one -> one.IsTies || one.IsFailures)
         let isWorthPolling (obstacle: Obstacle) =
             match obstacle with
             | Noisy -> hasSolver
@@ -71,13 +93,26 @@ module internal Referee =
                 Done(doubted [||] doubts)
         match moves.InY with
         | Some inY when List.forall isWorthPolling claim.Obstacles ->
-            FollowerPoll.run (Context.part 1 context) spot (lower, moves.Penalties Lower) (seeds lower.Assumed.IsRandom) inY
+            FollowerPoll.run
+                (Context.part 1 context)
+                spot
+                (lower, moves.Penalties Lower)
+                (seeds lower.Assumed.IsRandom)
+                inY
             |> Ask.bind (function
                 | LowerAt _
                 | Bottomless when hasSolver -> Done(doubted [||] [ SolverAtOdds ])
                 | Bottomless -> Done(doubted [||] [ Unanswered Unbounded ])
                 | LowerAt(y, cost) when mayRefute -> Done(Error(BetterY(y, cost)))
-                | LowerAt _ -> Done(doubted [||] (if List.exists (fun (one: Obstacle) -> one.IsUnanswered) claim.Obstacles then [] else [ Saddle ]))
+                | LowerAt _ ->
+                    Done(
+                        doubted
+                            [||]
+                            (if List.exists (fun (one: Obstacle) -> one.IsUnanswered) claim.Obstacles then
+                                 []
+                             else
+                                 [ Saddle ])
+                    )
                 // Rough random values hide any slight rise.
                 | _ when lower.Assumed.IsRandom && lower.Assumed.IsRough -> inX []
                 | FlatEverywhere -> inX [ Ties ]
@@ -105,12 +140,19 @@ module internal Referee =
             let own = evidence.Measured
             let start = Assessment.bare { X = x; Y = y; UpperValue = nan; Stationarity = None }
             let hints (level: Level) = { own.Hints level with Multipliers = None }
-            let candidate = Candidate.bare { own.Spot with Centre = x, y } hints { start with Strategy = own.Described.Strategy }
+            let candidate =
+                Candidate.bare { own.Spot with Centre = x, y } hints { start with Strategy = own.Described.Strategy }
             Some { evidence with Measured = { candidate with Notes = own.Notes }; AtAnswer = Some first }
         | _ -> None
 
     /// The report for a reason, which gives way to "infeasible"; and whether any constraint is broken.
-    let private report (context: Context) (mayEvaluate: bool) (reason: Stop) (examined: Examined) (evidence: Evidence) : Ask<Report * bool> =
+    let private report
+        (context: Context)
+        (mayEvaluate: bool)
+        (reason: Stop)
+        (examined: Examined)
+        (evidence: Evidence)
+        : Ask<Report * bool> =
         Feasibility.check context mayEvaluate evidence
         |> Ask.map (fun (constraints, isBroken, isFar) ->
             let isInfeasible = isFar && not (reason.IsFailed || reason.IsDiverged)
@@ -118,7 +160,12 @@ module internal Referee =
             let assessed = {
                 stated with
                     NoiseFound = Interval.noise evidence
-                    Parameters = stated.Parameters @ [ if evidence.SeedsTried > 0 then "SeedsTried", float evidence.SeedsTried ]
+                    Parameters =
+                        stated.Parameters
+                        @ [
+                            if evidence.SeedsTried > 0 then
+                                "SeedsTried", float evidence.SeedsTried
+                        ]
                     Warnings =
                         List.distinct [
                             yield! List.choose warningOf (examined.Claim.Obstacles @ evidence.Measured.Notes)
@@ -142,7 +189,8 @@ module internal Referee =
     /// Measures the answer of a run that a limit ends, or that may have reached its target, within some evaluations.
     let assess (context: Context) (occasion: Occasion) (allowed: int) (candidate: Candidate) : Ask<Report> =
         ask {
-            let! measured = Evidence.take context (allowed - forSlopes context allowed, Evidence.seedsFor infinity) candidate
+            let! measured =
+                Evidence.take context (allowed - forSlopes context allowed, Evidence.seedsFor infinity) candidate
             let reason =
                 match occasion with
                 | Ending stop -> stop
@@ -152,7 +200,9 @@ module internal Referee =
                 defaultArg (backToStart measured) measured
                 |> report context (forSlopes context allowed > 0) reason { Claim = Claim.stuck []; Idle = [||] }
             match occasion, found.Assessed.Margin with
-            | Aiming target, Some margin when found.Assessed.Answer.UpperValue + Margins * margin <= target && not isBroken ->
+            | Aiming target, Some margin when
+                found.Assessed.Answer.UpperValue + Margins * margin <= target && not isBroken
+                ->
                 return { found with Reason = Stop.TargetReached }
             | _ -> return found
         }
@@ -163,19 +213,31 @@ module internal Referee =
             let assumed = (candidate.Hints level).Assumed
             (measured.Hints level).Assumed.IsRandom && not (assumed.IsRandom || assumed.Kind.IsUnknown)
         if isMissed Upper || isMissed Lower || measured.IsSolverRandom <> candidate.IsSolverRandom then
-            Some(Noisier((measured.Hints Upper).Assumed.Kind, (measured.Hints Lower).Assumed.Kind, measured.IsSolverRandom))
+            Some(
+                Noisier(
+                    (measured.Hints Upper).Assumed.Kind,
+                    (measured.Hints Lower).Assumed.Kind,
+                    measured.IsSolverRandom
+                )
+            )
         else
             None
 
     /// Measures an examined answer, and ends the run on it; or, if `mayRefute`, sends it back.
-    let rule (context: Context) (mayRefute: bool) (examined: Examined) (candidate: Candidate) : Ask<Result<Report, Witness>> =
+    let rule
+        (context: Context)
+        (mayRefute: bool)
+        (examined: Examined)
+        (candidate: Candidate)
+        : Ask<Result<Report, Witness>> =
         let obstacles, budget = examined.Claim.Obstacles, context.Spent + context.Left
         let hasDiverged = List.contains Runaway obstacles || List.contains (Unanswered Unbounded) obstacles
         let isOver = hasDiverged || List.contains Unstarted obstacles
         let seeds = Evidence.seedsFor budget
         // With less than this left, the gate ends the run and spends its reserve instead.
         let allowed = if isOver then 0 else max (6 * seeds) (int (min MostMeasured context.Left))
-        let isAnswered = not (obstacles |> List.exists (fun one -> one.IsUnanswered || one.IsTies || one.IsSaddle))
+        let isAnswered =
+            not (obstacles |> List.exists (fun one -> one.IsUnanswered || one.IsTies || one.IsSaddle))
         ask {
             let! measured =
                 Evidence.take context (allowed - forSlopes context allowed, seeds) {
@@ -187,7 +249,8 @@ module internal Referee =
                 obstacles.IsEmpty
                 && start.IsNone
                 && missed.IsNone
-                && measured.SolverError |> Option.exists (fun error -> isSupported context examined.Claim error[0] measured.Measured)
+                && measured.SolverError
+                   |> Option.exists (fun error -> isSupported context examined.Claim error[0] measured.Measured)
             let reason =
                 if hasDiverged then Stop.Diverged
                 elif isOver then Stop.Failed
@@ -196,7 +259,8 @@ module internal Referee =
             let! found, isBroken = report context (not isOver) reason examined (defaultArg start measured)
             match missed with
             | Some witness when mayRefute -> return Error witness
-            | _ when isBroken && candidate.IsFeasible && mayRefute && not isOver -> return Error(Violated(Feasibility.lengths candidate.Spot))
+            | _ when isBroken && candidate.IsFeasible && mayRefute && not isOver ->
+                return Error(Violated(Feasibility.lengths candidate.Spot))
             | _ when isBroken && found.Reason.IsConverged -> return Ok { found with Reason = Stop.Stalled }
             | _ -> return Ok found
         }
@@ -219,6 +283,14 @@ module internal Referee =
             match occasion with
             | Ending stop when not local.Reason.IsInfeasible -> stop
             | _ -> local.Reason
-        Assessed = { local.Assessed with Warnings = local.Assessed.Warnings @ [ if not isChallenged then Warning.FollowerUnchallenged ] }
+        Assessed = {
+            local.Assessed with
+                Warnings =
+                    local.Assessed.Warnings
+                    @ [
+                        if not isChallenged then
+                            Warning.FollowerUnchallenged
+                    ]
+        }
         Found = Findings(local.Found.Constraints, optima, local.Found.IdleVariables)
     }

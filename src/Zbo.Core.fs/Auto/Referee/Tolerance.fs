@@ -26,7 +26,9 @@ let underNoise (context: Context) (fall: float) : float =
 let reference (fallen: float) (scales: Scales) (x: float[]) (curvature: Curvature option) : float =
     let sizes = Array.map2 (fun (at: float) length -> 5.0 * max (abs at) (min length 1.0)) x scales.XLengths
     curvature
-    |> Option.fold (fun fallen found -> min fallen (Vec.dot (Curvature.diagonal found) (Vec.multiply sizes sizes))) fallen
+    |> Option.fold
+        (fun fallen found -> min fallen (Vec.dot (Curvature.diagonal found) (Vec.multiply sizes sizes)))
+        fallen
 
 /// For the same reason it counts as at most this many times the cost's change over a length.
 [<Literal>]

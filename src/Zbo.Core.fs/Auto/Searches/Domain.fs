@@ -28,7 +28,10 @@ module internal Domain =
         Replies = context.Layout
         Region = context.Task.XRegion
         Split = (fst spot.Centre).Length
-        Box = { Min = Array.append spot.Limits.OfX.Min spot.Limits.OfY.Min; Max = Array.append spot.Limits.OfX.Max spot.Limits.OfY.Max }
+        Box = {
+            Min = Array.append spot.Limits.OfX.Min spot.Limits.OfY.Min
+            Max = Array.append spot.Limits.OfX.Max spot.Limits.OfY.Max
+        }
         Lengths = spot.Sizes ||> Array.append
         Scenarios = [| spot.OwnSeed |]
         Wall = None
@@ -123,13 +126,21 @@ module internal Domain =
     /// The domain with the wall that a failed step from a point has met, and whether that is the first.
     let walled (works: float[] -> Ask<bool>) (point: float[]) (step: float[]) (domain: Domain) : Ask<Domain * bool> =
         let spot, extent = spot domain point, Vec.largest (inX domain step)
-        let reach = Array.map2 (fun length by -> System.Math.CopySign(2.0 * extent * length, by)) (fst spot.Sizes) (inX domain step)
+        let reach =
+            Array.map2
+                (fun length by -> System.Math.CopySign(2.0 * extent * length, by))
+                (fst spot.Sizes)
+                (inX domain step)
         Wall.locate works spot.Limits.OfX (fst spot.Centre) reach
         |> Ask.map (fun wall -> { domain with Wall = wall }, wall.IsSome && domain.Wall.IsNone)
 
     /// The row that keeps the steps from a point behind the wall, if there is one.
     let wallRows (domain: Domain) (point: float[]) : Row[] = [|
         for wall in Option.toList domain.Wall do
-            let normal = Vec.multiply (Array.append wall.Normal (Vec.zeros (size domain - domain.Split))) domain.Lengths
-            { Normal = Vec.scale (1.0 / Vec.norm normal) normal; Offset = -(Wall.room wall (inX domain point)) / Vec.norm normal }
+            let normal =
+                Vec.multiply (Array.append wall.Normal (Vec.zeros (size domain - domain.Split))) domain.Lengths
+            {
+                Normal = Vec.scale (1.0 / Vec.norm normal) normal
+                Offset = -(Wall.room wall (inX domain point)) / Vec.norm normal
+            }
     |]

@@ -118,7 +118,10 @@ module internal ReducedModel =
             Vec.dot departure (solve departure) / (2.0 * count * (count - 1.0))
         // Two halves can agree by chance, so the curvature must clear what the known noise could fake, too.
         let lowered = if halves.Length > 1 then Dense.mix 1.0 matrix -1.0 (Dense.ofDiagonal least) else matrix
-        let felt = free |> Array.filter (fun i -> not (fits[i].Shape.IsFlat && Scales.isSmooth Upper site.Scales && Scales.isSmooth Lower site.Scales))
+        let felt =
+            free
+            |> Array.filter (fun i ->
+                not (fits[i].Shape.IsFlat && Scales.isSmooth Upper site.Scales && Scales.isSmooth Lower site.Scales))
         let isPositive (side: float) =
             Dense.isPositive (Dense.block felt (Dense.mix 1.0 lowered side error))
         {
@@ -129,7 +132,12 @@ module internal ReducedModel =
                     FollowerModel.modes (Dense.diagonal hessian) (Array.except idle free) matrix
                     |> Array.tryHead
                     |> Option.fold (fun _ -> snd) (Vec.zeros x.Length)
-            Follow = fun step -> if Scales.extent (fits |> Array.map _.Fitted) step <= 1.0 then Some(fst (predict step)) else None
+            Follow =
+                fun step ->
+                    if Scales.extent (fits |> Array.map _.Fitted) step <= 1.0 then
+                        Some(fst (predict step))
+                    else
+                        None
             Gain = proposal.Gain
             NoiseGain =
                 if profiles.Length > 1 then

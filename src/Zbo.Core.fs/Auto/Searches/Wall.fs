@@ -37,7 +37,8 @@ module internal Wall =
                 Some { Normal = normal; Level = Vec.dot normal x + 1.0 })
 
     /// How far a step may raise normal·x. That is most of the way, since probes need room and the wall may be curved.
-    let room (wall: Wall) (x: float[]) : float = 0.9 * max 0.0 (wall.Level - Vec.dot wall.Normal x)
+    let room (wall: Wall) (x: float[]) : float =
+        0.9 * max 0.0 (wall.Level - Vec.dot wall.Normal x)
 
     /// The best step that stays behind the wall, by bisection on the wall's multiplier.
     let stepBehind (wall: Wall) (x: float[]) (propose: float[] -> Proposal) (gradient: float[]) : Proposal =

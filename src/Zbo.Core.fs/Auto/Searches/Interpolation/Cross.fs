@@ -24,13 +24,22 @@ let private measure (key: Key) (slack: float) (radius: float) (state: Sampled) :
     let near, far = Array.unzip (Hessians.offsets (Domain.room space state.Incumbent.Choice) radius)
     let line =
         Vec.scale radius (Sample.signs space.Split key)
-        |> Array.mapi (fun i entry -> if near[i] * far[i] < 0.0 then entry * (0.5 + Key.uniform (Key.child i (Key.child -1 key)) / 2.0) else 0.0)
-    Array.concat [ [| for share in [ 1.0; -1.0; 0.25; -0.25 ] -> Vec.scale share line |]; Hessians.along space near; Hessians.along space far ]
+        |> Array.mapi (fun i entry ->
+            if near[i] * far[i] < 0.0 then
+                entry * (0.5 + Key.uniform (Key.child i (Key.child -1 key)) / 2.0)
+            else
+                0.0)
+    Array.concat [
+        [| for share in [ 1.0; -1.0; 0.25; -0.25 ] -> Vec.scale share line |]
+        Hessians.along space near
+        Hessians.along space far
+    ]
     |> Array.map (fun step -> if Vec.largest step > 0.0 then Sampled.probe state step else Done(Some state.Incumbent))
     |> Ask.all
     |> Ask.map (fun all ->
         let bend (ends: Visit option[]) =
-            ends |> Array.sumBy (Option.fold (fun _ solved -> Sampled.value solved - Sampled.value state.Incumbent) nan)
+            ends
+            |> Array.sumBy (Option.fold (fun _ solved -> Sampled.value solved - Sampled.value state.Incumbent) nan)
         let wide, close = bend all[0..1], 16.0 * bend all[2..3]
         Sampled.absorb (all |> Array.choose id |> Array.filter ((<>) state.Incumbent)) { state with Trusted = radius },
         abs (wide - close) <= Kinked * abs wide + 20.0 * blur + slack,
@@ -40,16 +49,36 @@ let private measure (key: Key) (slack: float) (radius: float) (state: Sampled) :
 let run (context: Context) (stopped: Sampled) : Ask<Progress<Sampled> option> =
     let blur = 2.0 * Sample.significant * Sampled.noise stopped
     let allowed = max (Sampled.tolerance context stopped) blur
-    let radius = if stopped.Fitted.Errors.Kind.IsExact then Tolerance.LeastReach else max stopped.Resolution Tolerance.LeastReach
+    let radius =
+        if stopped.Fitted.Errors.Kind.IsExact then
+            Tolerance.LeastReach
+        else
+            max stopped.Resolution Tolerance.LeastReach
     attempt {
         let! measured, isSmooth, hasLost = measure context.Key allowed radius stopped |> surely
         let state = { measured with IsPolled = true }
-        let step = Stride.propose Poll.Middle { state with Space = { state.Space with Wall = None } } |> Option.map fst
+        let step =
+            Stride.propose Poll.Middle { state with Space = { state.Space with Wall = None } } |> Option.map fst
         let isSmall = step |> Option.exists (fun found -> found.Promised <= allowed)
         let isWalledIn = hasLost || (state.Space.Wall.IsSome && not isSmall)
-        let claim (gap: float option) = { PredictedGap = gap |> Option.filter (fun _ -> isSmooth); Hidden = blur; Averages = 1.0; Obstacles = [ if isWalledIn then Failures ] }
+        let claim (gap: float option) = {
+            PredictedGap = gap |> Option.filter (fun _ -> isSmooth)
+            Hidden = blur
+            Averages = 1.0
+            Obstacles = [
+                if isWalledIn then
+                    Failures
+            ]
+        }
         let goOn (fruitless: int) =
-            Going { state with Resolution = state.Trusted; Trusted = Poll.Middle; HasFailed = false; GainedHere = 0.0; Fruitless = fruitless }
+            Going {
+                state with
+                    Resolution = state.Trusted
+                    Trusted = Poll.Middle
+                    HasFailed = false
+                    GainedHere = 0.0
+                    Fruitless = fruitless
+            }
         if not context.Aim.IsMinimum then
             return Stopped({ state with Incumbent = stopped.Incumbent; Admissible = None }, claim (Some 0.0))
         elif not isSmooth && state.GainedSince > WorthRestarting * allowed then
@@ -60,7 +89,14 @@ let run (context: Context) (stopped: Sampled) : Ask<Progress<Sampled> option> =
             return goOn (state.Fruitless + 1)
         else
             // The answer is the best feasible value, which the incumbent may have left behind.
-            let behind = state.Admissible |> Option.fold (fun _ best -> max 0.0 (Sampled.merit state best - Sampled.merit state state.Incumbent)) infinity
-            let priced = { state with Multipliers = step |> Option.fold (fun _ found -> found.Duals) state.Multipliers }
+            let behind =
+                state.Admissible
+                |> Option.fold
+                    (fun _ best -> max 0.0 (Sampled.merit state best - Sampled.merit state state.Incumbent))
+                    infinity
+            let priced = {
+                state with
+                    Multipliers = step |> Option.fold (fun _ found -> found.Duals) state.Multipliers
+            }
             return Stopped(priced, claim (step |> Option.map (fun found -> found.Promised + behind)))
     }

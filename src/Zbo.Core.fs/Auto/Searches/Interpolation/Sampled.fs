@@ -68,8 +68,7 @@ module internal Sampled =
 
     let value (solved: Visit) : float = solved.Readings[0]
 
-    let isRandom (state: Sampled) : bool =
-        state.Fitted.Errors.IsRandom
+    let isRandom (state: Sampled) : bool = state.Fitted.Errors.IsRandom
 
     let noise (state: Sampled) : float =
         (LevelModel.noise state.Space state.Fitted)[0]
@@ -77,7 +76,10 @@ module internal Sampled =
     /// The fall that tolerances are shares of.
     let fall (state: Sampled) : float =
         let fallen = state.Top - value state.Incumbent
-        if isRandom state then fallen else min fallen (Tolerance.MostSpans * Quadratic.span (LevelModel.cost state.Fitted))
+        if isRandom state then
+            fallen
+        else
+            min fallen (Tolerance.MostSpans * Quadratic.span (LevelModel.cost state.Fitted))
 
     let tolerance (context: Context) (state: Sampled) : float =
         Tolerance.gap context Tolerance.BySolves (isRandom state) (fall state)
@@ -97,18 +99,32 @@ module internal Sampled =
     let private solved (state: Sampled) (x: float[]) (seed: int) : Ask<float[] option> =
         let hints, counts = state.OfFollower, state.Began.Replies.OfLower
         let holds (reply: float[]) (k: int) =
-            let blur = Sample.significant * (2.0 * Candidate.noise hints (k + 1) reply[k + 1] + 2.0 * hints.Assumed.Each[k + 1].Scatter)
-            (if k < counts.Inequalities then reply[k + 1] else abs reply[k + 1]) <= OwnSolver.Feasibility * hints.Norms[k] / 2.0 + blur
+            let blur =
+                Sample.significant
+                * (2.0 * Candidate.noise hints (k + 1) reply[k + 1] + 2.0 * hints.Assumed.Each[k + 1].Scatter)
+            (if k < counts.Inequalities then reply[k + 1] else abs reply[k + 1])
+            <= OwnSolver.Feasibility * hints.Norms[k] / 2.0 + blur
         OwnSolver.respond seed x state.Incumbent.Reply
         |> Attempt.bind (fun y ->
             Spot.replies state.Began Lower (sign counts.Total) (fun _ -> (x, y), seed)
-            |> Ask.map (fun replies -> if replies |> Array.forall (fun reply -> Seq.forall (holds reply) (seq { 0 .. counts.Total - 1 })) then Some y else None))
+            |> Ask.map (fun replies ->
+                if
+                    replies |> Array.forall (fun reply -> Seq.forall (holds reply) (seq { 0 .. counts.Total - 1 }))
+                then
+                    Some y
+                else
+                    None))
 
     /// The solver's answers to x: one for each scenario, or one for all if it ignores the seed.
     let answers (state: Sampled) (x: float[]) : Ask<float[][] option> =
-        Attempt.all (state.Space.Scenarios |> Array.truncate (if state.IsSolverRandom then System.Int32.MaxValue else 1) |> Array.map (solved state x))
+        Attempt.all (
+            state.Space.Scenarios
+            |> Array.truncate (if state.IsSolverRandom then System.Int32.MaxValue else 1)
+            |> Array.map (solved state x)
+        )
 
-    let meanAnswer (state: Sampled) (answers: float[][]) : float[] = Box.clamp state.Began.Limits.OfY (mean answers)
+    let meanAnswer (state: Sampled) (answers: float[][]) : float[] =
+        Box.clamp state.Began.Limits.OfY (mean answers)
 
     /// The leader's outputs at the solver's answers, as means over the scenarios.
     let visit (state: Sampled) (x: float[]) (ys: float[][]) : Ask<Visit option> =
@@ -135,12 +151,27 @@ module internal Sampled =
             LevelModel.moved space (Domain.between space state.Fitted.Centre centre) state.Fitted with
                 Centre = centre
         }
-        let count, stepTo = PerVariable * centre.Length + Extra, fun (solved: Visit) -> Domain.between space centre solved.Choice
-        let ordered = state.Seen |> List.map (fun solved -> stepTo solved, solved.Readings) |> List.sortBy (fst >> Vec.norm)
-        let furthest = List.tryItem (Remembered * count) ordered |> Option.fold (fun _ (step, _) -> Vec.norm step) infinity
-        let noise = Array.map2 (fun (own: LocalNoise) size -> if own.IsSmooth then 0.0 else size) moved.Errors.Each (LevelModel.noise space moved)
-        let outputs, covariance = Interpolation.fit state.Trusted (Array.ofList (List.truncate count ordered)) noise moved.Outputs
-        { state with Seen = state.Seen |> List.filter (fun solved -> Vec.norm (stepTo solved) <= furthest); Fitted = { moved with Outputs = outputs }; Covariance = covariance }
+        let count, stepTo =
+            PerVariable * centre.Length + Extra, fun (solved: Visit) -> Domain.between space centre solved.Choice
+        let ordered =
+            state.Seen
+            |> List.map (fun solved -> stepTo solved, solved.Readings)
+            |> List.sortBy (fst >> Vec.norm)
+        let furthest =
+            List.tryItem (Remembered * count) ordered |> Option.fold (fun _ (step, _) -> Vec.norm step) infinity
+        let noise =
+            Array.map2
+                (fun (own: LocalNoise) size -> if own.IsSmooth then 0.0 else size)
+                moved.Errors.Each
+                (LevelModel.noise space moved)
+        let outputs, covariance =
+            Interpolation.fit state.Trusted (Array.ofList (List.truncate count ordered)) noise moved.Outputs
+        {
+            state with
+                Seen = state.Seen |> List.filter (fun solved -> Vec.norm (stepTo solved) <= furthest)
+                Fitted = { moved with Outputs = outputs }
+                Covariance = covariance
+        }
 
     /// Takes in some values. The best of them becomes the incumbent if it is better.
     let absorb (found: Visit[]) (state: Sampled) : Sampled =
@@ -201,9 +232,16 @@ module internal Sampled =
     /// The state with the noise of ψ's values as the models are to take it: the leader's own, with the solver's error
     /// and the digits of the latest values.
     let withNoise (state: Sampled) : Sampled =
-        let own, count = NoiseTest.resized state.Incumbent.Readings.Length state.OwnNoise, state.Incumbent.Readings.Length
-        let errors = Array.init count (fun k -> state.SolverError |> Option.bind (Array.tryItem k) |> Option.defaultValue 0.0)
-        let digits = state.Seen |> List.truncate NoiseTest.Measurement |> List.map _.Readings |> Array.transpose |> Array.map NoiseTest.precisionOf
+        let own, count =
+            NoiseTest.resized state.Incumbent.Readings.Length state.OwnNoise, state.Incumbent.Readings.Length
+        let errors =
+            Array.init count (fun k -> state.SolverError |> Option.bind (Array.tryItem k) |> Option.defaultValue 0.0)
+        let digits =
+            state.Seen
+            |> List.truncate NoiseTest.Measurement
+            |> List.map _.Readings
+            |> Array.transpose
+            |> Array.map NoiseTest.precisionOf
         let added (one: LocalNoise) (error: float) (precision: float) = {
             one with
                 Roughness = max one.Roughness error
@@ -215,17 +253,30 @@ module internal Sampled =
             match state.IsSolverRandom with
             | true -> if Vec.largest errors > 0.0 then Noise.Fresh else Noise.Seeded
             | false -> if all.IsRough then Noise.Rounded else Noise.Exact
-        { state with Fitted = { state.Fitted with Errors = NoiseTest.withKind (NoiseTest.worse kind own.Kind) all } }
+        {
+            state with
+                Fitted = { state.Fitted with Errors = NoiseTest.withKind (NoiseTest.worse kind own.Kind) all }
+        }
 
     /// Measures the noise at the incumbent, with the solver started from `warm`, on so many other seeds; or without it.
     let retest (context: Context) (warm: float[] option, tried: int) (state: Sampled) : Ask<Sampled> =
         let spot = { spot state state.Incumbent with Centre = state.Incumbent.Choice, state.Incumbent.Reply }
         let spans = Array.truncate state.OwnNoise.Each.Length (LevelModel.magnitudes state.Space state.Fitted)
         let pooled (now: float[]) =
-            state.SolverError |> Option.filter (fun was -> Vec.largest was > 0.0) |> Option.fold (fun now was -> Array.map2 (fun a b -> Vec.norm [| a; b |] / sqrt 2.0) was now) now
+            state.SolverError
+            |> Option.filter (fun was -> Vec.largest was > 0.0)
+            |> Option.fold (fun now was -> Array.map2 (fun a b -> Vec.norm [| a; b |] / sqrt 2.0) was now) now
         ask {
-            let! own = Spot.noise { spot with Replies = { spot.Replies with HasLowerCost = false } } Upper (context.Task.UpperNoise, state.OwnNoise, spans) (NoiseTest.Glance, 1) (Key.child 0 context.Key)
-            and! found = warm |> Option.fold (fun _ from -> OwnSolver.test spot from tried (Key.child 1 context.Key)) (Done None)
+            let! own =
+                Spot.noise
+                    { spot with Replies = { spot.Replies with HasLowerCost = false } }
+                    Upper
+                    (context.Task.UpperNoise, state.OwnNoise, spans)
+                    (NoiseTest.Glance, 1)
+                    (Key.child 0 context.Key)
+            and! found =
+                warm
+                |> Option.fold (fun _ from -> OwnSolver.test spot from tried (Key.child 1 context.Key)) (Done None)
             return
                 withNoise {
                     state with
@@ -241,7 +292,8 @@ module internal Sampled =
         let spot, (x, y) = from.Spot, from.Spot.Centre
         let space = { Domain.create context spot with Box = spot.Limits.OfX; Lengths = fst spot.Sizes }
         attempt {
-            let! reply = Spot.replies spot Upper 1 (fun _ -> (x, y), spot.OwnSeed) |> Ask.map (Array.tryFind Vec.isFinite)
+            let! reply =
+                Spot.replies spot Upper 1 (fun _ -> (x, y), spot.OwnSeed) |> Ask.map (Array.tryFind Vec.isFinite)
             let first = { Choice = x; Reply = y; Readings = Domain.completed space Upper x reply }
             let blank = {
                 Space = space
@@ -271,7 +323,10 @@ module internal Sampled =
                 HasLost = false
                 Notes = notes
             }
-            return! retest context ((if context.Task.LowerNoise.IsExact then None else Some y), 1) blank |> Ask.bind alongAxes |> surely
+            return!
+                retest context ((if context.Task.LowerNoise.IsExact then None else Some y), 1) blank
+                |> Ask.bind alongAxes
+                |> surely
         }
 
     /// Forgets all values and starts again from the incumbent, at a resolution and on some scenarios.

@@ -10,20 +10,40 @@ let private chosen (context: Context) (state: Sampled) : Visit =
 
 let answer (context: Context) (state: Sampled) : Answer =
     let best = chosen context state
-    { X = Region.project state.Space.Region best.Choice; Y = best.Reply; UpperValue = Sampled.value best; Stationarity = None }
+    {
+        X = Region.project state.Space.Region best.Choice
+        Y = best.Reply
+        UpperValue = Sampled.value best
+        Stationarity = None
+    }
 
 let candidate (context: Context) (state: Sampled) : Candidate =
-    let space, best, model, count = state.Space, chosen context state, state.Fitted, state.Space.Scenarios.Length
-    let slope = (Quadratic.move (Domain.between space model.Centre best.Choice) (LevelModel.cost model)).Rates
+    let space, best, model, count =
+        state.Space, chosen context state, state.Fitted, state.Space.Scenarios.Length
+    let slope =
+        (Quadratic.move (Domain.between space model.Centre best.Choice) (LevelModel.cost model)).Rates
     // The multipliers are those of the latest step, which stand for the answer's once steps are short.
-    let isPriced = context.Aim.IsMinimum && state.Admissible.IsSome && (state.IsPolled || count > 1 || state.Resolution < Sampled.FirstResolution)
-    let upper = LevelModel.hints space best.Readings (if isPriced then Some state.Multipliers else None) model
+    let isPriced =
+        context.Aim.IsMinimum
+        && state.Admissible.IsSome
+        && (state.IsPolled || count > 1 || state.Resolution < Sampled.FirstResolution)
+    let upper =
+        LevelModel.hints space best.Readings (if isPriced then Some state.Multipliers else None) model
     // The follower's own noise is no concern of this search.
-    let lower = { state.OfFollower with Assumed = NoiseTest.withKind Noise.Unknown state.OfFollower.Assumed; Reply = [||]; Multipliers = None }
+    let lower = {
+        state.OfFollower with
+            Assumed = NoiseTest.withKind Noise.Unknown state.OfFollower.Assumed
+            Reply = [||]
+            Multipliers = None
+    }
     let described = {
         Assessment.bare (answer context state) with
             Strategy = "interpolation"
-            Hypergradient = if state.IsPolled && not (Sampled.isRandom state) then Some(Vec.divide slope space.Lengths) else None
+            Hypergradient =
+                if state.IsPolled && not (Sampled.isRandom state) then
+                    Some(Vec.divide slope space.Lengths)
+                else
+                    None
             Parameters = [ "TrustRadius", state.Trusted * Sample.medianOr 0.0 space.Lengths; "Scenarios", float count ]
     }
     {
@@ -33,7 +53,11 @@ let candidate (context: Context) (state: Sampled) : Candidate =
             IsFeasible = state.Admissible.IsSome || not context.Aim.IsMinimum
             Fall = Sampled.fall state
             FollowerBias = Some 0.0
-            First = if Layout.hasConstraints context.Layout then None else Some(state.Began.Centre, Correction.none)
+            First =
+                if Layout.hasConstraints context.Layout then
+                    None
+                else
+                    Some(state.Began.Centre, Correction.none)
             Notes = state.Notes
     }
 
@@ -67,12 +91,25 @@ let resume (context: Context) (witness: Witness) (state: Sampled) : Ask<Sampled 
         (if state.IsSolverRandom then Sampled.answers state x else Done(Some [| y |]))
         |> Attempt.bind (Sampled.visit state x)
         |> Attempt.map (fun found ->
-            let reopened = { state with Trusted = Poll.Middle; Resolution = Poll.Middle; HasFailed = false; Fruitless = 0; Wasted = 0 }
+            let reopened = {
+                state with
+                    Trusted = Poll.Middle
+                    Resolution = Poll.Middle
+                    HasFailed = false
+                    Fruitless = 0
+                    Wasted = 0
+            }
             Sampled.absorb [| found |] reopened)
     | Violated _ when Sampled.isRandom state -> Sampled.restart more Poll.Middle state
     | Violated(ofX, _) ->
         // The models are in the old lengths, and say nothing in the new.
-        Sampled.start context { candidate context state with Spot = { Sampled.spot state state.Incumbent with Sizes = ofX, snd state.Began.Sizes } } state.Notes
+        Sampled.start
+            context
+            {
+                candidate context state with
+                    Spot = { Sampled.spot state state.Incumbent with Sizes = ofX, snd state.Began.Sizes }
+            }
+            state.Notes
     | Noisier(_, _, isSolverRandom) ->
         Sampled.retest (Context.part 0 context) (None, 0) { state with IsSolverRandom = isSolverRandom; Fruitless = 0 }
         |> Ask.bind (Sampled.restart more Sampled.FirstResolution)

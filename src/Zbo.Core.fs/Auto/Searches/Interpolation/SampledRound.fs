@@ -52,8 +52,7 @@ let private reviewed (state: Sampled) : Ask<Sampled> =
 /// Nothing more is found on these scenarios. Under noise it goes on with more, until fresh ones find nothing to gain.
 let private exhausted (context: Context) (state: Sampled) : Ask<Progress<Sampled> option> =
     let count = state.Space.Scenarios.Length
-    let isConfirmed =
-        count > 1 && state.GainedSince + Sampled.noise state < Sampled.tolerance context state
+    let isConfirmed = count > 1 && state.GainedSince + Sampled.noise state < Sampled.tolerance context state
     let fruitless = if isConfirmed then state.Fruitless + 1 else 0
     if Sampled.isRandom state && fruitless < Tolerance.Confirmations then
         Sampled.restart
@@ -65,8 +64,7 @@ let private exhausted (context: Context) (state: Sampled) : Ask<Progress<Sampled
         Cross.run context { state with Fruitless = fruitless }
     else
         swept (Sampled.tolerance context state) state
-        |> Ask.bind (fun (after, hasGained) ->
-            if hasGained then Done(Some(Going after)) else Cross.run context after)
+        |> Ask.bind (fun (after, hasGained) -> if hasGained then Done(Some(Going after)) else Cross.run context after)
 
 /// Nothing more is found at this resolution.
 let private refine (context: Context) (promise: float) (coarse: Sampled) : Ask<Progress<Sampled> option> =
@@ -75,10 +73,15 @@ let private refine (context: Context) (promise: float) (coarse: Sampled) : Ask<P
         && coarse.Fitted.Errors.Kind.IsExact
         && coarse.Resolution > Poll.Middle * Finer
     // A neighbour's answer as the warm start shows the error that no seed replays.
-    let neighbour = coarse.Seen |> List.tryFind (fun one -> one.Choice <> coarse.Incumbent.Choice && not coarse.IsSolverRandom)
+    let neighbour =
+        coarse.Seen
+        |> List.tryFind (fun one -> one.Choice <> coarse.Incumbent.Choice && not coarse.IsSolverRandom)
     ask {
         let! state =
-            (if isNoiseFree then Done coarse else Sampled.retest (Context.part 0 context) (neighbour |> Option.map _.Reply, 0) coarse)
+            (if isNoiseFree then
+                 Done coarse
+             else
+                 Sampled.retest (Context.part 0 context) (neighbour |> Option.map _.Reply, 0) coarse)
             |> Ask.map (fun repeated -> { repeated with Wasted = 0 })
         let finer, cost, tolerance =
             Finer * state.Resolution, LevelModel.cost state.Fitted, Sampled.tolerance context state

@@ -61,12 +61,7 @@ module internal Stride =
                     if mended > Sqp.Feasibility then
                         -2.0 * fall / mended
                 ]
-            {
-                By = step
-                Promised = fall + weight * mended
-                Left = slack
-                Duals = multipliers
-            },
+            { By = step; Promised = fall + weight * mended; Left = slack; Duals = multipliers },
             { state with Weight = weight }
         match shifted 0.0 with
         | Some found when length found > radius -> search Shifts (most / 1e4, most) (Some found)

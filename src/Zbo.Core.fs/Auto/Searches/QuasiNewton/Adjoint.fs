@@ -178,7 +178,12 @@ module internal Adjoint =
                     Gradient.acrossX scales sampling follower.X (chord follower adjoint)
                     |> Ask.bind (fun found ->
                         // A point that has failed may always fail, so the next chord has another length.
-                        let other = Gradient.chord scales (0.5 + Key.uniform context.Key / 3.0) follower.Y (onFree follower.Free weights)
+                        let other =
+                            Gradient.chord
+                                scales
+                                (0.5 + Key.uniform context.Key / 3.0)
+                                follower.Y
+                                (onFree follower.Free weights)
                         if found.IsSome then Done found else Gradient.acrossX scales sampling follower.X other)
                 let found = {
                     Slope = Vec.subtract direct.Slopes coupling.Slopes

@@ -12,7 +12,8 @@ let answer (problem: Problem) (descent: Descent) : Answer = {
     UpperValue = descent.Psi
     Stationarity =
         descent.Measured
-        |> Option.map (fun (_, found) -> Scales.stationarity problem descent.Follower.X found.Slope descent.Follower.Scales)
+        |> Option.map (fun (_, found) ->
+            Scales.stationarity problem descent.Follower.X found.Slope descent.Follower.Scales)
 }
 
 let private correction (descent: Descent) : Correction =
@@ -29,13 +30,20 @@ let candidate (context: Context) (descent: Descent) : Candidate =
             Strategy = if follower.Model.IsPredicting then "quadratic follower" else "quasi-Newton"
             Parameters = [
                 "TrustRadius", descent.Radius * Sample.medianOr 0.0 scales.XLengths
-                if descent.Secants > 1 && not (Scales.isRandom scales) && here.IsSome && descent.Promise.Value < infinity then
+                if
+                    descent.Secants > 1
+                    && not (Scales.isRandom scales)
+                    && here.IsSome
+                    && descent.Promise.Value < infinity
+                then
                     Assessment.RemainingGain, descent.Promise.Value
                 yield! Scales.parameters scales
             ]
             Hypergradient = latest |> Option.map _.Slope
             HypergradientError =
-                here |> Option.filter (fun _ -> not (Scales.isExact scales || scales.LowerScale.Noise.Source.IsSeeded)) |> Option.map _.SlopeErrors
+                here
+                |> Option.filter (fun _ -> not (Scales.isExact scales || scales.LowerScale.Noise.Source.IsSeeded))
+                |> Option.map _.SlopeErrors
             FollowerDistance =
                 if isSolved && not follower.Model.IsPredicting then
                     let byNoise = Curvature.solver follower.Free follower.Model.Hessian follower.Gradient.Errors
@@ -45,12 +53,20 @@ let candidate (context: Context) (descent: Descent) : Candidate =
     }
     let hasAdjoint = latest |> Option.exists _.Coupling.IsSome
     {
-        Candidate.bare (Spot.ofScales context.Layout scales (follower.X, follower.Y)) (Candidate.ofScales scales) described with
-            Latest = { Uppers = [| defaultArg (Follower.knownUpper follower) descent.Psi |]; Lagrangians = [| descent.Psi |] }
+        Candidate.bare
+            (Spot.ofScales context.Layout scales (follower.X, follower.Y))
+            (Candidate.ofScales scales)
+            described with
+            Latest = {
+                Uppers = [| defaultArg (Follower.knownUpper follower) descent.Psi |]
+                Lagrangians = [| descent.Psi |]
+            }
             Fall = Polish.fall descent
             Correction = correction descent
             FollowerBias = if isSolved && hasAdjoint && follower.Model.Flats.IsEmpty then Some 0.0 else None
-            First = descent.First |> Option.map (fun (y, w) -> (context.Task.StartX, y), Correction.ofAdjoint scales 1.0 w)
+            First =
+                descent.First
+                |> Option.map (fun (y, w) -> (context.Task.StartX, y), Correction.ofAdjoint scales 1.0 w)
     }
 
 /// Down the hypergradient as far as would gain four times the tolerance. Where bounds hold part of y, ψ has kinks with
@@ -62,7 +78,8 @@ let private steps (context: Context) (claim: Claim) (descent: Descent) : float[]
         && Tolerance.isAffordable context (float (8 * lengths.Length * follower.Y.Length))
     [|
         for _, found in Option.toList descent.Measured do
-            let slope = Vec.multiply lengths (Subproblem.unblocked follower.Scales.Bounds.OfX follower.X found.Slope)
+            let slope =
+                Vec.multiply lengths (Subproblem.unblocked follower.Scales.Bounds.OfX follower.X found.Slope)
             let enough = 4.0 * max (Polish.tolerance context descent) claim.Hidden / Vec.dot slope slope
             if Vec.largest slope > 0.0 then
                 Vec.scale -(min enough (1.0 / Vec.largest slope)) slope
@@ -74,7 +91,10 @@ let private steps (context: Context) (claim: Claim) (descent: Descent) : float[]
 let moves (context: Context) (claim: Claim) (descent: Descent) : Moves =
     let follower, scales, x = descent.Follower, descent.Follower.Scales, descent.Follower.X
     let softest (idle: int[]) =
-        let box = { scales.Bounds.OfX with Max = scales.Bounds.OfX.Max |> Array.mapi (fun i bound -> if Array.contains i idle then x[i] else bound) }
+        let box = {
+            scales.Bounds.OfX with
+                Max = scales.Bounds.OfX.Max |> Array.mapi (fun i bound -> if Array.contains i idle then x[i] else bound)
+        }
         match descent.Reduced, descent.Curvature with
         | Some model, _ -> model.Softest idle
         | None, Some curvature -> Curvature.softest curvature scales.XLengths x box context.Key
@@ -84,9 +104,17 @@ let moves (context: Context) (claim: Claim) (descent: Descent) : Moves =
     let untaken = Vec.divide (Follower.propose follower).Step inY.Lengths
     {
         InY =
-            Some { inY with Directions = [| yield! inY.Directions; if OwnSolver.isGiven context && Vec.largest untaken > 0.0 then untaken |] }
+            Some {
+                inY with
+                    Directions = [|
+                        yield! inY.Directions
+                        if OwnSolver.isGiven context && Vec.largest untaken > 0.0 then
+                            untaken
+                    |]
+            }
             // Beside a kink some y is always lower, and this search cannot get there.
-            |> Option.filter (fun _ -> OwnSolver.isGiven context || not (List.contains (Unanswered OnKink) claim.Obstacles))
+            |> Option.filter (fun _ ->
+                OwnSolver.isGiven context || not (List.contains (Unanswered OnKink) claim.Obstacles))
         Respond =
             fun key step ->
                 match Scales.moveX context.Task x (Vec.multiply step scales.XLengths) scales with
@@ -109,7 +137,8 @@ let resume (context: Context) (witness: Witness) (descent: Descent) : Ask<Descen
     | BetterPair(x, _) ->
         TrustRegion.evaluate context descent x
         |> Ask.map (function
-            | Ok(psi, follower) when psi < descent.Psi -> Some { TrustRegion.accept (psi, follower) descent with Idle = 0 }
+            | Ok(psi, follower) when psi < descent.Psi ->
+                Some { TrustRegion.accept (psi, follower) descent with Idle = 0 }
             | _ -> Some descent)
     | Noisier _
     | Violated _ -> DescentRound.sharpen context descent

@@ -75,14 +75,14 @@ let private blurOf (descent: Descent) : float =
 /// Whether averages could see through the noise. Rounding that hides nearly all of the fall is not worth that.
 let isWorthAveraging (descent: Descent) : bool =
     let scales = descent.Follower.Scales
-    Scales.isRandom scales || (not (Scales.isExact scales) && descent.Fallen > Sample.significant * blurOf descent)
+    Scales.isRandom scales
+    || (not (Scales.isExact scales) && descent.Fallen > Sample.significant * blurOf descent)
 
 /// A descent has stopped. The cause may be its own economies, and then noise.
 let private stopped (context: Context) (descent: Descent) : Ask<Progress<Descent> option> =
     let scales = descent.Follower.Scales
     let blur = blurOf descent
-    let isHidden =
-        Sample.significant ** 2.0 * blur > Tolerance.underNoise context descent.Fallen
+    let isHidden = Sample.significant ** 2.0 * blur > Tolerance.underNoise context descent.Fallen
     let isPromising =
         descent.Promise.Value > FarFromEnd * max blur (Polish.tolerance context descent)
         && context.Aim.IsMinimum
@@ -182,5 +182,12 @@ let run (context: Context) (descent: Descent) : Ask<Progress<Descent> option> =
     | standing, _ when Scales.isRandom descent.Follower.Scales && not standing.IsUnbounded ->
         Done(Some(Stopped(descent, Claim.stuck [ Noisy ])))
     | standing, Some(follower, psi) ->
-        Done(Some(Stopped({ descent with Follower = follower; Psi = psi; Measured = None }, Claim.stuck [ Unanswered standing ])))
+        Done(
+            Some(
+                Stopped(
+                    { descent with Follower = follower; Psi = psi; Measured = None },
+                    Claim.stuck [ Unanswered standing ]
+                )
+            )
+        )
     | standing, None -> Done(Some(Stopped(descent, Claim.stuck [ Unanswered standing ])))

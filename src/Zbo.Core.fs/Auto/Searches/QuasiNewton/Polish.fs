@@ -8,7 +8,11 @@ let fall (descent: Descent) : float =
 
 /// The gain below which a descent is finished. On one scenario of many it goes further than their mean needs.
 let tolerance (context: Context) (descent: Descent) : float =
-    let usual = if Scales.isRandom descent.Follower.Scales then Tolerance.Noisy / 10.0 else Tolerance.Exact
+    let usual =
+        if Scales.isRandom descent.Follower.Scales then
+            Tolerance.Noisy / 10.0
+        else
+            Tolerance.Exact
     defaultArg context.Wanted usual * fall descent
 
 let private site (descent: Descent) : ModelSite =
@@ -17,7 +21,8 @@ let private site (descent: Descent) : ModelSite =
         Scales = follower.Scales
         At = { Leader = follower.X; Answer = follower.Y; Adjoint = descent.Adjoint.Weights }
         FollowerHessian = follower.Model.Hessian
-        Multipliers = Array.map2 (fun isFree slope -> if isFree then 0.0 else slope) follower.Free follower.Gradient.Slopes
+        Multipliers =
+            Array.map2 (fun isFree slope -> if isFree then 0.0 else slope) follower.Free follower.Gradient.Slopes
         ChordSize = 1.0
     }
 
@@ -43,7 +48,9 @@ let private newton (context: Context) (obstacles: Obstacle list) (descent: Desce
             | Some own -> informed own, own.Slope, own.NoiseGain
             | None -> { descent with Reduced = None }, found.Slope, TrustRegion.noiseGain descent
         let claim = {
-            PredictedGap = state.Promise |> Option.filter (fun _ -> not (Option.exists (fun (own: ReducedModel) -> own.IsPartial) model))
+            PredictedGap =
+                state.Promise
+                |> Option.filter (fun _ -> not (Option.exists (fun (own: ReducedModel) -> own.IsPartial) model))
             Hidden = max (Sample.significant ** 2.0 * noiseGain) blur
             Averages = 1.0
             Obstacles = obstacles
@@ -56,7 +63,14 @@ let private newton (context: Context) (obstacles: Obstacle list) (descent: Desce
             if state.Psi - moved.Psi > max blur (tolerance context descent / 10.0) then
                 return Going { moved with Idle = 0 }
             else
-                return Stopped(state, { claim with Obstacles = obstacles @ Option.toList (Option.map Unanswered moved.Obstacle) })
+                return
+                    Stopped(
+                        state,
+                        {
+                            claim with
+                                Obstacles = obstacles @ Option.toList (Option.map Unanswered moved.Obstacle)
+                        }
+                    )
     }
 
 /// Solves the follower closely, with its Hessian measured if that is affordable, and then tries Newton's step.
@@ -64,7 +78,10 @@ let run (context: Context) (stopped: Descent) : Ask<Progress<Descent> option> =
     let first = stopped.Follower
     attempt {
         let! measured =
-            if Tolerance.isAffordable context (Follower.price first) then Follower.withMeasuredHessian first else Done(Some first)
+            if Tolerance.isAffordable context (Follower.price first) then
+                Follower.withMeasuredHessian first
+            else
+                Done(Some first)
         let! solved = FollowerSolver.iterate (Context.part 0 context) stopped.Accuracy first.Y measured
         let! descent = TrustRegion.measure (Context.part 1 context) { stopped with Follower = solved }
         let isWalledIn = context.Aim.IsMinimum && TrustRegion.isWalledIn context descent
@@ -76,7 +93,10 @@ let run (context: Context) (stopped: Descent) : Ask<Progress<Descent> option> =
             if isWalledIn || (snd descent.Measured.Value).IsPartial || solved.Gradient.Profile.HasLost then
                 Failures
         ]
-        if isWalledIn || not solved.Standing.IsSolved then return Stopped(descent, Claim.stuck obstacles)
-        elif not context.Aim.IsMinimum then return Stopped(descent, { Claim.reached with Obstacles = obstacles })
-        else return! newton (Context.part 2 context) obstacles descent |> surely
+        if isWalledIn || not solved.Standing.IsSolved then
+            return Stopped(descent, Claim.stuck obstacles)
+        elif not context.Aim.IsMinimum then
+            return Stopped(descent, { Claim.reached with Obstacles = obstacles })
+        else
+            return! newton (Context.part 2 context) obstacles descent |> surely
     }

@@ -71,11 +71,21 @@ module internal Start =
     let private MostEscapes = 6
 
     /// Has the referee poll a solved follower along some variables, and solves again from whatever is lower.
-    let rec private escape (context: Context) (left: int) (choose: Follower -> int[]) (follower: Follower) : Ask<Follower option> =
+    let rec private escape
+        (context: Context)
+        (left: int)
+        (choose: Follower -> int[])
+        (follower: Follower)
+        : Ask<Follower option> =
         let scales = follower.Scales
         let spot = Spot.ofScales Layout.plain scales (follower.X, follower.Y)
         if left > 0 && follower.Standing.IsSolved && not (OwnSolver.isGiven context) then
-            FollowerPoll.run context spot (Candidate.ofScales scales Lower, [||]) [| scales.Seed |] (Follower.moves (choose follower) follower)
+            FollowerPoll.run
+                context
+                spot
+                (Candidate.ofScales scales Lower, [||])
+                [| scales.Seed |]
+                (Follower.moves (choose follower) follower)
             |> Ask.bind (function
                 | LowerAt(y, cost) ->
                     FollowerSolver.restart (Context.part left context) FollowerSolver.firstAccuracy (y, cost) follower

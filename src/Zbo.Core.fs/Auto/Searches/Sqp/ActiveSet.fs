@@ -6,15 +6,21 @@ module internal Zbo.Core.ActiveSet
 /// those, which come first.
 let private program (domain: Domain) (response: Response) : Qp * int[] =
     let model, room = response.Lower, Sqp.room domain response.Lower
-    let (qp, unit), (equalities, inequalities) = Sqp.program domain response.Shadow room model, LevelModel.kinds domain model
+    let (qp, unit), (equalities, inequalities) =
+        Sqp.program domain response.Shadow room model, LevelModel.kinds domain model
     let ofBounds =
-        Sqp.newton domain response.Shadow room model |> Option.fold (fun _ found -> found.OfBounds) (Vec.zeros room.Min.Length)
+        Sqp.newton domain response.Shadow room model
+        |> Option.fold (fun _ found -> found.OfBounds) (Vec.zeros room.Min.Length)
     let ofRows = Dense.pick inequalities (Vec.multiply response.Shadow (LevelModel.norms model))
     let least = max (Sqp.indifference domain response) (Scales.ExactShare * unit)
     let isPriced (k: int, row: Row) =
         (if k < ofRows.Length then ofRows[k] else Vec.dot row.Normal ofBounds) > least
     let priced, others = qp.Limits |> Array.indexed |> Array.partition isPriced
-    { qp with Zeros = Array.append qp.Zeros (Array.map snd priced); Limits = Array.map snd others },
+    {
+        qp with
+            Zeros = Array.append qp.Zeros (Array.map snd priced)
+            Limits = Array.map snd others
+    },
     Array.append equalities (priced |> Array.choose (fun (k, _) -> Array.tryItem k inequalities))
 
 /// Where the referee is to look for a better y: along the directions that the active constraints leave free.
@@ -22,12 +28,21 @@ let moves (domain: Domain) (response: Response) : FollowerMoves =
     let model, lengths = response.Lower, Domain.inY domain domain.Lengths
     let nearest (from: LevelModel) (target: float[]) =
         let zeros, limits = Sqp.rows domain (Sqp.room domain from) from
-        Qp.solve id { Square = Qp.identity target.Length; Linear = Vec.scale -1.0 target; Zeros = zeros; Limits = limits }
+        Qp.solve id {
+            Square = Qp.identity target.Length
+            Linear = Vec.scale -1.0 target
+            Zeros = zeros
+            Limits = limits
+        }
         |> Option.fold (fun _ found -> Domain.ofY domain found.Minimiser) (Vec.zeros (Domain.size domain))
     let isCurved = LevelModel.constraints model |> Array.exists (Quadratic.isLinear >> not)
     let project (y: float[]) =
         let straight = nearest model (Vec.divide (Vec.subtract y (Domain.inY domain model.Centre)) lengths)
-        let bent = if isCurved then nearest (LevelModel.moved domain straight model) (Vec.zeros y.Length) else Vec.zeros straight.Length
+        let bent =
+            if isCurved then
+                nearest (LevelModel.moved domain straight model) (Vec.zeros y.Length)
+            else
+                Vec.zeros straight.Length
         Domain.inY domain (Domain.advance domain model.Centre (Vec.add straight bent))
     {
         Lengths = lengths
@@ -45,10 +60,21 @@ let penalties (domain: Domain) (response: Response) : float[] =
 
 /// The adjoint w of the leader's slopes in y, in lengths over the follower's scale, and each constraint's multiplier
 /// for it. `convex` stands in for each curvature.
-let private adjoint (domain: Domain) (convex: float -> float) (rates: float[]) (response: Response) : (float[] * float[]) option =
+let private adjoint
+    (domain: Domain)
+    (convex: float -> float)
+    (rates: float[])
+    (response: Response)
+    : (float[] * float[]) option =
     let (qp, active), model = program domain response, response.Lower
-    let unit, norms = Sqp.scale domain (LevelModel.lagrangian response.Shadow model) model, LevelModel.norms model
-    Qp.solve convex { qp with Linear = Domain.inY domain rates; Zeros = qp.Zeros |> Array.map (fun row -> { row with Offset = 0.0 }); Limits = [||] }
+    let unit, norms =
+        Sqp.scale domain (LevelModel.lagrangian response.Shadow model) model, LevelModel.norms model
+    Qp.solve convex {
+        qp with
+            Linear = Domain.inY domain rates
+            Zeros = qp.Zeros |> Array.map (fun row -> { row with Offset = 0.0 })
+            Limits = [||]
+    }
     |> Option.map (fun found ->
         Vec.scale (-1.0 / unit) found.Minimiser,
         Vec.divide (Dense.scatter norms.Length active (Array.truncate active.Length found.OfZeros)) norms)
@@ -57,23 +83,30 @@ let private adjoint (domain: Domain) (convex: float -> float) (rates: float[]) (
 let hypergradient (domain: Domain) (rates: float[]) (response: Response) : float[] option =
     adjoint domain (max Complementarity.Tie) rates response
     |> Option.map (fun (weights, multipliers) ->
-        let coupling = Dense.times (LevelModel.lagrangian response.Shadow response.Lower) (Domain.ofY domain weights)
-        let held = Dense.combine rates.Length (LevelModel.constraints response.Lower |> Array.map _.Rates) multipliers
+        let coupling =
+            Dense.times (LevelModel.lagrangian response.Shadow response.Lower) (Domain.ofY domain weights)
+        let held =
+            Dense.combine rates.Length (LevelModel.constraints response.Lower |> Array.map _.Rates) multipliers
         Domain.inX domain (Vec.divide (Vec.subtract (Vec.add rates held) coupling) domain.Lengths))
 
 /// The slope of the follower's Lagrangian along the adjoint, less what its active constraints are off by. Along a
 /// tie, y is the leader's choice and has no error.
 let correction (domain: Domain) (rates: float[]) (response: Response) : Correction =
     fun share y ->
-        let box, lengths = (Domain.spot domain response.Lower.Centre).Limits.OfY, Domain.inY domain domain.Lengths
-        let stiffened (curvature: float) = if curvature > Complementarity.Tie then curvature else 1.0 / Complementarity.Tie
+        let box, lengths =
+            (Domain.spot domain response.Lower.Centre).Limits.OfY, Domain.inY domain domain.Lengths
+        let stiffened (curvature: float) =
+            if curvature > Complementarity.Tie then curvature else 1.0 / Complementarity.Tie
         let terms (weights: float[], multipliers: float[]) =
-            let inside = weights |> Array.mapi (fun j w -> if box.Min[j] < y[j] && y[j] < box.Max[j] then w else 0.0)
+            let inside =
+                weights |> Array.mapi (fun j w -> if box.Min[j] < y[j] && y[j] < box.Max[j] then w else 0.0)
             let direction, ofLagrangian = Vec.multiply inside lengths, Array.append [| 1.0 |] response.Shadow
             let axis = Axis.ofDirection box y 0 direction
             let room = { Min = [| -axis.Below |]; Max = [| axis.Above |] }
-            let a, b = (Hessians.offsets room (share * LevelModel.radius domain response.Lower / Vec.largest inside))[0]
-            let slope (atA: float) (atB: float) = if Vec.largest inside > 0.0 then fst (Hessians.parabola (a, b) (atA, atB)) else 0.0
+            let a, b =
+                (Hessians.offsets room (share * LevelModel.radius domain response.Lower / Vec.largest inside))[0]
+            let slope (atA: float) (atB: float) =
+                if Vec.largest inside > 0.0 then fst (Hessians.parabola (a, b) (atA, atB)) else 0.0
             [|
                 Vec.addScaled (Array.append [| 0.0 |] (Vec.scale -1.0 multipliers)) (slope -1.0 -1.0) ofLagrangian, y
                 for by, weight in [ a, slope 1.0 0.0; b, slope 0.0 1.0 ] do

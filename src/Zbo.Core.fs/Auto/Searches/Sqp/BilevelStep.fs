@@ -86,7 +86,8 @@ module internal BilevelStep =
                     else infinity)
         }
         let weight = if aim.Span > 0.0 then aim.Span else 1.0
-        let box, (ownZeros, ownLimits) = Array.append (Qp.ofBox size trusted) (Domain.wallRows domain lower.Centre), LevelModel.rows domain upper
+        let box, (ownZeros, ownLimits) =
+            Array.append (Qp.ofBox size trusted) (Domain.wallRows domain lower.Centre), LevelModel.rows domain upper
         let leader =
             Qp.elastic (ownZeros, ownLimits) {
                 Square = aim.Wish.Bends |> Array.map (Vec.scale (1.0 / weight))
@@ -144,10 +145,7 @@ module internal BilevelStep =
                 Tightness = piece.Sides
                 Prices = {
                     OfOwn = LevelModel.multipliers domain weight found.OfLimits[box.Length ..] upper
-                    OfFollowers =
-                        inOrder
-                            weight
-                            (Array.append found.OfZeros[.. zeros.Length - 1] piece.OfRows)
+                    OfFollowers = inOrder weight (Array.append found.OfZeros[.. zeros.Length - 1] piece.OfRows)
                     OfStationarity = Domain.ofY domain (Vec.scale (weight / unit) found.OfZeros[zeros.Length ..])
                 }
                 Fall = (Quadratic.move settling aim.Wish).Output - (Quadratic.move step aim.Wish).Output

@@ -233,9 +233,13 @@ module internal Hessians =
                     || NoiseTest.precisionOf [| value; 2.0 * value; 0.0 |] > NoiseTest.Epsilon)
             // On a seed of its own, a line that the axes foretell rules out every kind of noise.
             let onLine (share: float) =
-                changes (if isUntested && not model.Errors.IsRandom then { domain with Scenarios = Key.seeds 1 (Key.child 1 key) } else domain) model [|
-                    Vec.scale share line
-                |]
+                changes
+                    (if isUntested && not model.Errors.IsRandom then
+                         { domain with Scenarios = Key.seeds 1 (Key.child 1 key) }
+                     else
+                         domain)
+                    model
+                    [| Vec.scale share line |]
                 |> Ask.map Array.head
             let exact (found: LevelModel) = {
                 found with
@@ -278,7 +282,11 @@ module internal Hessians =
                 if isQuadratic && not (needsTest atEnd) then
                     finish (exact axes)
                 elif isUntested then
-                    LevelModel.tested (Domain.spot domain model.Centre) (Key.child 2 key) (LevelModel.magnitudes domain axes) axes
+                    LevelModel.tested
+                        (Domain.spot domain model.Centre)
+                        (Key.child 2 key)
+                        (LevelModel.magnitudes domain axes)
+                        axes
                     |> Ask.bind (fun tested ->
                         if tested.Errors.Kind.IsExact then
                             finish tested

@@ -97,7 +97,12 @@ module internal LevelModel =
     /// The model with the noise at a spot measured. The region's constraint is exact.
     let tested (spot: Spot) (key: Key) (spans: float[]) (model: LevelModel) : Ask<LevelModel> =
         let count = Layout.outputs model.Of spot.Replies
-        Spot.noise spot model.Of (Noise.Unknown, NoiseTest.resized count model.Errors, spans[.. count - 1]) (NoiseTest.Glance, 1) key
+        Spot.noise
+            spot
+            model.Of
+            (Noise.Unknown, NoiseTest.resized count model.Errors, spans[.. count - 1])
+            (NoiseTest.Glance, 1)
+            key
         |> Ask.map (fun found -> { model with Errors = NoiseTest.resized model.Outputs.Length found; IsTested = true })
 
     let private relativeNoise (domain: Domain) (model: LevelModel) : float =
@@ -190,15 +195,20 @@ module internal LevelModel =
     let multipliers (domain: Domain) (unit: float) (ofElastic: float[]) (model: LevelModel) : float[] =
         let equalities, inequalities = kinds domain model
         let count, norms = equalities.Length, norms model
-        Array.append (Vec.subtract ofElastic[.. count - 1] ofElastic[count .. 2 * count - 1]) (Array.sub ofElastic (2 * count) inequalities.Length)
+        Array.append
+            (Vec.subtract ofElastic[.. count - 1] ofElastic[count .. 2 * count - 1])
+            (Array.sub ofElastic (2 * count) inequalities.Length)
         |> Dense.scatter norms.Length (Array.append equalities inequalities)
         |> Array.mapi (fun k own -> if Vec.largest model.Outputs[k + 1].Rates > 0.0 then unit * own / norms[k] else 0.0)
 
     /// What the referee is told of a level whose latest reply is given.
     let hints (domain: Domain) (reply: float[]) (multipliers: float[] option) (model: LevelModel) : LevelHints =
         let count = Layout.outputs model.Of domain.Replies
-        let current (own: LocalNoise) (value: float) =
-            { own with Height = value; Roughness = if own.IsSmooth then 0.0 else own.Roughness }
+        let current (own: LocalNoise) (value: float) = {
+            own with
+                Height = value
+                Roughness = if own.IsSmooth then 0.0 else own.Roughness
+        }
         {
             Assumed = { Each = Array.map2 current model.Errors.Each reply |> Array.truncate count }
             Reply = Array.truncate count reply
@@ -209,4 +219,6 @@ module internal LevelModel =
 
     /// The weights on breaking each of the caller's constraints, given that on a distance of one length.
     let penalties (domain: Domain) (weight: float) (model: LevelModel) : float[] =
-        norms model |> Array.truncate (Layout.outputs model.Of domain.Replies - 1) |> Array.map (fun norm -> weight / norm)
+        norms model
+        |> Array.truncate (Layout.outputs model.Of domain.Replies - 1)
+        |> Array.map (fun norm -> weight / norm)

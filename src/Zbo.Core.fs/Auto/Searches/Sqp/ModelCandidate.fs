@@ -33,20 +33,32 @@ let answer (state: Modelled) : Answer =
 let candidate (context: Context) (state: Modelled) : Candidate =
     let domain, pair, count = state.Domain, chosen state, state.Domain.Scenarios.Length
     let response, cost = pair.Following, LevelModel.cost pair.Leading
-    let isFeasible = if context.Aim.IsMinimum then Modelled.isFeasible domain pair else Sqp.isFeasible domain response
+    let isFeasible =
+        if context.Aim.IsMinimum then
+            Modelled.isFeasible domain pair
+        else
+            Sqp.isFeasible domain response
     let isSolved = response.Ending.IsSolved
     // Under noise each set of scenarios begins at the last one's minimum, so its multipliers are estimates of the answer's.
     let isPriced = context.Aim.IsMinimum && isFeasible && (state.HasStopped || count > FirstSet)
     let hints (model: LevelModel) (isKnown: bool) (multipliers: float[]) =
         LevelModel.hints domain (LevelModel.values model) (if isKnown then Some multipliers else None) model
-    let upper, lower = hints pair.Leading isPriced state.Priced.OfOwn, hints response.Lower isSolved response.Shadow
-    let slope = if context.Aim.IsHypergradient && isSolved then ActiveSet.hypergradient domain cost.Rates response else None
+    let upper, lower =
+        hints pair.Leading isPriced state.Priced.OfOwn, hints response.Lower isSolved response.Shadow
+    let slope =
+        if context.Aim.IsHypergradient && isSolved then
+            ActiveSet.hypergradient domain cost.Rates response
+        else
+            None
     let own = { answer state with Stationarity = slope |> Option.map Vec.norm }
     let described = {
         Assessment.bare own with
             Strategy = "quadratic models"
             Hypergradient = slope
-            Parameters = [ "TrustRadius", state.Reach * Sample.medianOr 0.0 (Domain.inX domain domain.Lengths); "Scenarios", float count ]
+            Parameters = [
+                "TrustRadius", state.Reach * Sample.medianOr 0.0 (Domain.inX domain domain.Lengths)
+                "Scenarios", float count
+            ]
     }
     // One scenario's answer may be far from the true follower's. Later sets show how far, by how much they move it.
     let isBounded = isSolved && isFeasible && (count > 1 || not response.Lower.Errors.IsRandom)
@@ -55,7 +67,10 @@ let candidate (context: Context) (state: Modelled) : Candidate =
         + Sqp.Feasibility * Quadratic.span cost
         + state.Resettled / float FirstSet
     {
-        Candidate.bare (Domain.spot domain (Array.append own.X own.Y)) (fun level -> if level.IsUpper then upper else lower) described with
+        Candidate.bare
+            (Domain.spot domain (Array.append own.X own.Y))
+            (fun level -> if level.IsUpper then upper else lower)
+            described with
             MeanOf = count
             IsFeasible = isFeasible
             Fall = Modelled.fall state
@@ -71,7 +86,12 @@ let private move (state: Modelled) (aim: Aim) : JointStep option =
 let private favoured (state: Modelled) (tilt: float[]) (wish: Quadratic) : float[][] =
     let near = max Tolerance.LeastReach (LevelModel.radius state.Domain state.Here.Leading)
     let span = let own = Modelled.span state in if own > 0.0 then own else 1.0
-    move state { Wish = { wish with Rates = Vec.addScaled wish.Rates (Tilt * near * span) tilt }; Span = span; ReachX = near; ReachY = near }
+    move state {
+        Wish = { wish with Rates = Vec.addScaled wish.Rates (Tilt * near * span) tilt }
+        Span = span
+        ReachX = near
+        ReachY = near
+    }
     |> Option.map (fun found -> Vec.subtract found.Joint found.Settling)
     |> Option.filter (fun step -> Vec.largest step > Sqp.Feasibility)
     |> Option.map (fun step -> Vec.scale (1.0 / Vec.largest step) step)
@@ -85,12 +105,20 @@ let private softest (key: Key) (state: Modelled) (idle: int[]) : float[][] =
         let held = Dense.scatter size idle (Array.create idle.Length (Modelled.span state / Slight))
         let wish = Modelled.wish state
         let stiffened = { wish with Bends = Dense.mix 1.0 wish.Bends 1.0 (Dense.ofDiagonal held) }
-        [| 1.0; -1.0 |] |> Array.collect (fun side -> favoured state (Vec.scale side (Sample.signs size key)) stiffened)
+        [| 1.0; -1.0 |]
+        |> Array.collect (fun side -> favoured state (Vec.scale side (Sample.signs size key)) stiffened)
     else
         let pulls =
             LevelModel.violations domain upper (LevelModel.values upper)
             |> Array.mapi (fun k excess -> System.Math.CopySign(excess, upper.Outputs[k + 1].Output))
-        let lowest = Array.head (snd (Dense.eigen (Quadratic.sum size (LevelModel.weighted (Vec.divide pulls (LevelModel.norms upper)) upper))))
+        let lowest =
+            Array.head (
+                snd (
+                    Dense.eigen (
+                        Quadratic.sum size (LevelModel.weighted (Vec.divide pulls (LevelModel.norms upper)) upper)
+                    )
+                )
+            )
         [| lowest; Vec.scale -1.0 lowest |]
 
 let private respond (context: Context) (state: Modelled) (key: Key) (step: float[]) : Ask<Pair option> =
@@ -98,7 +126,12 @@ let private respond (context: Context) (state: Modelled) (key: Key) (step: float
     let whole = Array.append step (Vec.zeros (Domain.size domain - step.Length))
     let isJoint = Vec.largest (Domain.inY domain whole) > 0.0
     let weights = whole |> Array.mapi (fun i _ -> if i < domain.Split || isJoint then 1.0 else Slight)
-    let aim = { Wish = BilevelStep.distance weights whole; Span = 1.0; ReachX = distance; ReachY = if isJoint then distance else Sqp.WholeBox }
+    let aim = {
+        Wish = BilevelStep.distance weights whole
+        Span = 1.0
+        ReachX = distance
+        ReachY = if isJoint then distance else Sqp.WholeBox
+    }
     match move state aim with
     | Some found when Vec.largest (Vec.subtract found.Joint found.Settling) > Scales.ExactShare * distance ->
         Trial.evaluate { context with Key = key } (distance * Tolerance.LeastReach) state found
@@ -109,7 +142,9 @@ let private respond (context: Context) (state: Modelled) (key: Key) (step: float
 let moves (context: Context) (state: Modelled) : Moves =
     let domain, here, size = state.Domain, state.Here, Domain.size state.Domain
     let soft = softest (Key.child 0 context.Key) state
-    let curved = Array.append here.Leading.Outputs here.Following.Lower.Outputs |> Array.filter (Quadratic.isLinear >> not)
+    let curved =
+        Array.append here.Leading.Outputs here.Following.Lower.Outputs
+        |> Array.filter (Quadratic.isLinear >> not)
     let steps () =
         let downhill = favoured state (Vec.zeros size) { Modelled.wish state with Bends = [||] }
         // ψ has shallow dips between its kinks. Exact models have shown what lies beyond them, and others have not.
@@ -117,11 +152,16 @@ let moves (context: Context) (state: Modelled) : Moves =
         [|
             yield! downhill |> Array.map (Vec.scale Tolerance.LeastReach)
             for distance in wider do
-                for direction in Array.concat [ soft [||]; downhill; LeaderPoll.rays domain.Split (Key.child 1 context.Key) ] do
+                for direction in
+                    Array.concat [ soft [||]; downhill; LeaderPoll.rays domain.Split (Key.child 1 context.Key) ] do
                     Vec.scale (distance / Vec.largest direction) direction
         |]
     {
-        InY = if Sqp.isFeasible domain here.Following then Some(ActiveSet.moves domain here.Following) else None
+        InY =
+            if Sqp.isFeasible domain here.Following then
+                Some(ActiveSet.moves domain here.Following)
+            else
+                None
         Respond = respond context state
         Abreast = max 1 (MostHeld / (1 + curved.Length * size * size))
         Corrected = Correction.none
@@ -130,7 +170,10 @@ let moves (context: Context) (state: Modelled) : Moves =
         Penalties =
             fun level ->
                 if level.IsUpper then
-                    LevelModel.penalties domain (max state.Penalty (Modelled.span state + System.Double.Epsilon)) here.Leading
+                    LevelModel.penalties
+                        domain
+                        (max state.Penalty (Modelled.span state + System.Double.Epsilon))
+                        here.Leading
                 else
                     ActiveSet.penalties domain here.Following
     }
@@ -145,14 +188,30 @@ let resume (context: Context) (witness: Witness) (stopped: Modelled) : Ask<Model
             let! solved = Trial.restart context domain Modelled.FirstCloseness y here.Following
             let! upper = Secants.visit domain solved.Lower.Centre here.Leading
             // The pairs so far may all have had a follower that was not at its best.
-            return Modelled.arrive { Leading = upper; Following = solved } { state with Feasible = None; IsWary = true; IsCareful = false; Reach = Sqp.WholeBox }
+            return
+                Modelled.arrive { Leading = upper; Following = solved } {
+                    state with
+                        Feasible = None
+                        IsWary = true
+                        IsCareful = false
+                        Reach = Sqp.WholeBox
+                }
         }
     | BetterPair(x, y) ->
         attempt {
-            let! lower = Secants.visit domain (Array.append x y) here.Following.Lower |> Attempt.bind (Secants.refresh domain context.Key false)
-            let! pair = Modelled.answered context domain Complementarity.Tie { here with Following = { here.Following with Lower = lower } }
+            let! lower =
+                Secants.visit domain (Array.append x y) here.Following.Lower
+                |> Attempt.bind (Secants.refresh domain context.Key false)
+            let! pair =
+                Modelled.answered context domain Complementarity.Tie {
+                    here with
+                        Following = { here.Following with Lower = lower }
+                }
             let gain = Modelled.value here - Modelled.value pair
-            return { Modelled.accept gain pair state with Reach = max state.Reach (if state.Feasible.IsSome then Poll.Middle else Sqp.WholeBox) }
+            return {
+                Modelled.accept gain pair state with
+                    Reach = max state.Reach (if state.Feasible.IsSome then Poll.Middle else Sqp.WholeBox)
+            }
         }
     | Violated _ when Modelled.isRandom state && more > 2 -> Modelled.resample context more state
     | Violated(ofX, ofY) -> Rescaling.restart context { domain with Lengths = Array.append ofX ofY } state

@@ -5,7 +5,12 @@ module internal Zbo.Core.ModelRound
 /// What the models, freshly measured, leave to gain. A wall that holds the steps back is no part of them.
 let private claimed (context: Context) (stopped: Modelled) : Progress<Modelled> =
     let domain = stopped.Domain
-    match Modelled.propose Nearby (max stopped.Reach Tolerance.LeastReach) { stopped with Domain = { domain with Wall = None } } with
+    match
+        Modelled.propose Nearby (max stopped.Reach Tolerance.LeastReach) {
+            stopped with
+                Domain = { domain with Wall = None }
+        }
+    with
     | Some proposal when Modelled.isFeasible domain stopped.Here ->
         let state, promise = Modelled.promising proposal { stopped with Priced = proposal.Prices }
         let hidden = 2.0 * Sample.significant * Modelled.valueNoise state
@@ -13,7 +18,11 @@ let private claimed (context: Context) (stopped: Modelled) : Progress<Modelled> 
             PredictedGap = if proposal.IsLocalOptimum && not state.Here.Leading.IsKinked then Some promise else None
             Hidden = hidden
             Averages = 1.0
-            Obstacles = if domain.Wall.IsSome && promise > max (Modelled.tolerance context state) hidden then [ Failures ] else []
+            Obstacles =
+                if domain.Wall.IsSome && promise > max (Modelled.tolerance context state) hidden then
+                    [ Failures ]
+                else
+                    []
         }
         Stopped(Modelled.arrive state.Here { state with HasStopped = true }, claim)
     | _ -> Stopped({ stopped with Here = defaultArg stopped.Feasible stopped.Here }, Claim.stuck [])

@@ -54,8 +54,7 @@ module internal Modelled =
     let value (pair: ModelPair) : float = (LevelModel.cost pair.Leading).Output
 
     let isRandom (state: Modelled) : bool =
-        state.Here.Leading.Errors.IsRandom
-        || state.Here.Following.Lower.Errors.IsRandom
+        state.Here.Leading.Errors.IsRandom || state.Here.Following.Lower.Errors.IsRandom
 
     let isFeasible (domain: Domain) (pair: ModelPair) : bool =
         Sqp.isFeasible domain pair.Following
@@ -136,7 +135,10 @@ module internal Modelled =
     /// The fall that tolerances are shares of.
     let fall (state: Modelled) : float =
         let fallen = state.Highest - value state.Here
-        if isRandom state then fallen else System.Math.Clamp(fallen, LeastSpans * span state, Tolerance.MostSpans * span state)
+        if isRandom state then
+            fallen
+        else
+            System.Math.Clamp(fallen, LeastSpans * span state, Tolerance.MostSpans * span state)
 
     let tolerance (context: Context) (state: Modelled) : float =
         Tolerance.gap context Tolerance.Exact (isRandom state) (fall state)
@@ -256,7 +258,10 @@ module internal Modelled =
             }
         // A way back from beyond the constraints may end above where it began.
         match state.Feasible with
-        | Some best when value best < value pair && not (isRandom state || isFeasible state.Domain state.Here) -> { moved with Feasible = Some best }
+        | Some best when value best < value pair && not (isRandom state || isFeasible state.Domain state.Here) -> {
+            moved with
+                Feasible = Some best
+          }
         | _ -> moved
 
     /// Measures both levels afresh and with care, and solves the follower closely. Models that have foretold
@@ -270,7 +275,8 @@ module internal Modelled =
                 let isKept = model.Errors.Kind.IsExact
                 Hessians.measure state.Domain (Key.child part context.Key) true { model with IsTested = isKept }
                 // The curvature's wide differences leave third derivatives in the slopes.
-                |> Attempt.bind (fun found -> if found.Errors.IsRough then Done(Some found) else Secants.remeasure state.Domain found)
+                |> Attempt.bind (fun found ->
+                    if found.Errors.IsRough then Done(Some found) else Secants.remeasure state.Domain found)
         attempt {
             let! lower = afresh 0 state.Here.Following.Lower
             let! pair =
@@ -318,6 +324,11 @@ module internal Modelled =
                         Rejected = 0
                         Idling = 0
                         Gained = 0.0
-                        Resettled = abs (Vec.dot (LevelModel.cost upper).Rates (Domain.between domain response.Lower.Centre upper.Centre))
+                        Resettled =
+                            abs (
+                                Vec.dot
+                                    (LevelModel.cost upper).Rates
+                                    (Domain.between domain response.Lower.Centre upper.Centre)
+                            )
                 }
         }

@@ -18,7 +18,13 @@ let restart (context: Context) (domain: Domain) (state: Modelled) : Ask<Modelled
     |> Attempt.map (fun fresh -> { fresh with IsWary = state.IsWary })
 
 /// Starts a search, and starts it again with longer lengths if a start close to 0 has made some variable seem idle.
-let start (context: Context) (domain: Domain) (point: float[]) (replies: float[][]) (fallen: float) : Ask<Modelled option> =
+let start
+    (context: Context)
+    (domain: Domain)
+    (point: float[])
+    (replies: float[][])
+    (fallen: float)
+    : Ask<Modelled option> =
     let lengthened (state: Modelled) =
         let effect (i: int) (output: Quadratic) =
             let own =

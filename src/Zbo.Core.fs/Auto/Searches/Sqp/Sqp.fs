@@ -283,11 +283,18 @@ module internal Sqp =
                 |> Attempt.bind (Secants.refresh domain context.Key false)
             let response = { first with Lower = lower }
             match plan domain WholeBox response with
-            | Some step when isFeasible domain response && (Vec.largest step.Shift <= OwnSolver.Disagreement || isIdle domain response step) ->
+            | Some step when
+                isFeasible domain response
+                && (Vec.largest step.Shift <= OwnSolver.Disagreement || isIdle domain response step)
+                ->
                 return { response with Shadow = step.Duals; Ending = if lower.IsKinked then OnKink else Solved }
             | None when moves > 0 && context.Aim.IsMinimum ->
                 let! whole = Secants.refresh domain context.Key true lower
-                let! moved = Secants.visit domain (Domain.advance domain whole.Centre (restoration domain true WholeBox whole)) whole
+                let! moved =
+                    Secants.visit
+                        domain
+                        (Domain.advance domain whole.Centre (restoration domain true WholeBox whole))
+                        whole
                 return! adopt context domain (moves - 1) { response with Lower = moved; Ending = Unsolved }
             | _ -> return { response with Ending = Unsolved }
         }

@@ -19,7 +19,13 @@ let private Returns = 2
 let private Collapsed = 1e-4
 
 /// The follower solved again from another y.
-let restart (context: Context) (domain: Domain) (closeness: float) (y: float[]) (response: Response) : Ask<Response option> =
+let restart
+    (context: Context)
+    (domain: Domain)
+    (closeness: float)
+    (y: float[])
+    (response: Response)
+    : Ask<Response option> =
     Secants.visit domain (Array.append (Domain.inX domain response.Lower.Centre) y) response.Lower
     |> Attempt.bind (Hessians.measure domain (Key.child -1 context.Key) false)
     |> Attempt.bind (fun fresh -> Sqp.solve context domain closeness { response with Lower = fresh })
@@ -27,8 +33,14 @@ let restart (context: Context) (domain: Domain) (closeness: float) (y: float[]) 
 /// Has the referee poll a solved follower, and solves again from whatever is lower.
 let private polled (context: Context) (domain: Domain) (closeness: float) (response: Response) : Ask<Response option> =
     let model = response.Lower
-    let hints = LevelModel.hints domain (LevelModel.values model) None model, ActiveSet.penalties domain response
-    FollowerPoll.run context (Domain.spot domain model.Centre) hints (LevelModel.seeds domain model) (ActiveSet.moves domain response)
+    let hints =
+        LevelModel.hints domain (LevelModel.values model) None model, ActiveSet.penalties domain response
+    FollowerPoll.run
+        context
+        (Domain.spot domain model.Centre)
+        hints
+        (LevelModel.seeds domain model)
+        (ActiveSet.moves domain response)
     |> Ask.bind (function
         | LowerAt(y, _) -> restart context domain closeness y response
         | _ -> Done(Some response))
@@ -47,8 +59,7 @@ let evaluate (context: Context) (closeness: float) (state: Modelled) (proposal: 
             let ahead = LevelModel.moved domain (Domain.between domain upper.Centre lower.Centre) upper
             let back =
                 if
-                    returns > 0
-                    && Sqp.newton domain there.Shadow (Sqp.room domain lower) lower |> Option.forall isJump
+                    returns > 0 && Sqp.newton domain there.Shadow (Sqp.room domain lower) lower |> Option.forall isJump
                 then
                     BilevelStep.back domain proposal ahead there
                     |> Option.filter (fun more -> Vec.largest more.Joint > Sqp.Feasibility)
@@ -59,11 +70,19 @@ let evaluate (context: Context) (closeness: float) (state: Modelled) (proposal: 
             | None -> return there
         }
     attempt {
-        let! there = reach Returns (BilevelStep.corrected domain upper state.Here.Following proposal) state.Here.Following
+        let! there =
+            reach Returns (BilevelStep.corrected domain upper state.Here.Following proposal) state.Here.Following
         let! solved = Sqp.solve (Context.part -1 context) domain closeness there
         let! response =
-            if state.IsWary && solved.Ending.IsSolved then polled (Context.part -2 context) domain closeness solved else Done(Some solved)
-        let! leading = if response.Ending.IsSolved then Secants.visit domain response.Lower.Centre upper else Done(Some upper)
+            if state.IsWary && solved.Ending.IsSolved then
+                polled (Context.part -2 context) domain closeness solved
+            else
+                Done(Some solved)
+        let! leading =
+            if response.Ending.IsSolved then
+                Secants.visit domain response.Lower.Centre upper
+            else
+                Done(Some upper)
         return { Leading = leading; Following = response }
     }
 
@@ -72,17 +91,32 @@ let rec private restored (context: Context) (returns: int) (state: Modelled) (pa
     let domain, upper = state.Domain, pair.Leading
     let excess, size, norms = LevelModel.violation domain upper, Domain.size domain, LevelModel.norms upper
     let tightened (k: int) (output: Quadratic) =
-        if k = 0 || Domain.isEquality domain Upper (k - 1) then output else { output with Output = output.Output + excess * norms[k - 1] }
+        if k = 0 || Domain.isEquality domain Upper (k - 1) then
+            output
+        else
+            { output with Output = output.Output + excess * norms[k - 1] }
     let reach = Jump * Vec.largest (Domain.between domain state.Here.Leading.Centre upper.Centre)
-    let aim = { Wish = BilevelStep.distance (Array.create size 1.0) (Vec.zeros size); Span = 1.0; ReachX = reach; ReachY = reach }
+    let aim = {
+        Wish = BilevelStep.distance (Array.create size 1.0) (Vec.zeros size)
+        Span = 1.0
+        ReachX = reach
+        ReachY = reach
+    }
     let back =
         if returns > 0 && excess > Complementarity.Tie && pair.Following.Ending.IsSolved then
-            BilevelStep.propose domain Brief aim { upper with Outputs = Array.mapi tightened upper.Outputs } pair.Following
+            BilevelStep.propose
+                domain
+                Brief
+                aim
+                { upper with Outputs = Array.mapi tightened upper.Outputs }
+                pair.Following
             |> Option.filter (fun step -> step.Slack < excess)
         else
             None
     back
-    |> Option.fold (fun _ -> evaluate (Context.part returns context) (Closeness * excess) { state with Here = pair }) (Done None)
+    |> Option.fold
+        (fun _ -> evaluate (Context.part returns context) (Closeness * excess) { state with Here = pair })
+        (Done None)
     |> Ask.bind (function
         | Some found when found.Following.Ending.IsSolved && LevelModel.violation domain found.Leading < excess ->
             restored context (returns - 1) state found
@@ -93,15 +127,21 @@ let private failed (proposal: JointStep) (shrunk: Modelled) (state: Modelled) : 
     let domain, centre = state.Domain, state.Here.Leading.Centre
     let works (x: float[]) =
         let y = Domain.inY domain centre
-        let on (level: Level) = Surface.value level domain.Scenarios[..0] x y |> Attempt.map ignore
-        let solved = if Layout.hasSolver domain.Replies then OwnSolver.respond domain.Scenarios[0] x y |> Attempt.map ignore else Done(Some())
+        let on (level: Level) =
+            Surface.value level domain.Scenarios[..0] x y |> Attempt.map ignore
+        let solved =
+            if Layout.hasSolver domain.Replies then
+                OwnSolver.respond domain.Scenarios[0] x y |> Attempt.map ignore
+            else
+                Done(Some())
         Attempt.all [| on Upper; on Lower; solved |] |> Ask.map Option.isSome
     Domain.walled works centre proposal.Joint domain
     |> Ask.map (fun (walled, isFirst) -> { (if isFirst then state else shrunk) with Domain = walled })
 
 /// Tries a proposal, and adjusts the trust region by how much of its promise it kept. `tolerance` is a negligible gain.
 let run (context: Context) (tolerance: float) (proposal: JointStep) (promise: float) (state: Modelled) : Ask<Modelled> =
-    let length, blur = Vec.largest (Vec.subtract proposal.Joint proposal.Settling), 2.0 * Modelled.valueNoise state
+    let length, blur =
+        Vec.largest (Vec.subtract proposal.Joint proposal.Settling), 2.0 * Modelled.valueNoise state
     let sensitivity = Vec.norm (Domain.inY state.Domain (LevelModel.cost state.Here.Leading).Rates)
     let height = Modelled.merit state
     let gainOf (pair: ModelPair) =
@@ -109,13 +149,25 @@ let run (context: Context) (tolerance: float) (proposal: JointStep) (promise: fl
             height (Modelled.settled state proposal) - height (LevelModel.values pair.Leading)
         else
             -infinity
-    let isAcceptable (pair: ModelPair) = gainOf pair >= Sqp.Acceptable * promise - blur
-    let shrunk = { state with Reach = Sqp.Shrinking * min length state.Reach; Rejected = state.Rejected + 1 }
+    let isAcceptable (pair: ModelPair) =
+        gainOf pair >= Sqp.Acceptable * promise - blur
+    let shrunk = {
+        state with
+            Reach = Sqp.Shrinking * min length state.Reach
+            Rejected = state.Rejected + 1
+    }
     ask {
-        match! evaluate context (min (Closeness * length) (promise / (sensitivity + System.Double.Epsilon))) state proposal with
+        match!
+            evaluate context (min (Closeness * length) (promise / (sensitivity + System.Double.Epsilon))) state proposal
+        with
         | None -> return! failed proposal shrunk state
         | Some reached ->
-            let! inside = restored (Context.part -3 context) (if proposal.Slack <= Complementarity.Tie then Returns else 0) state reached
+            let! inside =
+                restored
+                    (Context.part -3 context)
+                    (if proposal.Slack <= Complementarity.Tie then Returns else 0)
+                    state
+                    reached
             match List.tryFind isAcceptable [ inside; reached ] with
             | None -> return shrunk
             | Some pair ->

@@ -21,7 +21,11 @@ let private bounding (state: Averaging) : float[][] option =
     let isSeen (hessian: float[][]) =
         Vec.largest (Dense.diagonal hessian) > 0.0
         || state.Epochs |> List.exists (fun epoch -> Vec.largest epoch.MeanResidual > 0.0)
-    if state.HasKinks || state.Epochs.Length < 2 || Epoch.isFollowerFar state.Steps.Scales state.Epochs.Head then
+    if
+        state.HasKinks
+        || state.Epochs.Length < 2
+        || Epoch.isFollowerFar state.Steps.Scales state.Epochs.Head
+    then
         None
     else
         state.Pooled |> Option.map Calibration.mean |> Option.filter isSeen
@@ -30,7 +34,9 @@ let answer (problem: Problem) (state: Averaging) : Answer = {
     X = state.Best.Point.Leader
     Y = state.Best.Point.Answer
     UpperValue = Probes.meanOfFinite state.Best.Uppers
-    Stationarity = meanSlope state |> Option.map (fun slope -> Scales.stationarity problem state.Best.Point.Leader slope state.Steps.Scales)
+    Stationarity =
+        meanSlope state
+        |> Option.map (fun slope -> Scales.stationarity problem state.Best.Point.Leader slope state.Steps.Scales)
 }
 
 let private correction (state: Averaging) (at: Iterate) : Correction =
@@ -44,10 +50,17 @@ let candidate (context: Context) (state: Averaging) : Candidate =
         let mean = residual (List.reduce Epoch.merge epochs)
         mean, Dense.solver (steps.FollowerMultipliers |> Array.map ((=) 0.0)) matrix mean
     let size (matrix: float[][]) (part: Epoch -> float[]) (residual: Epoch -> float[]) =
-        sqrt (List.sumBy (Curvature.along steps.FollowerHessian) (Epoch.departures part epochs) + abs (newton matrix residual ||> Vec.dot))
+        sqrt (
+            List.sumBy (Curvature.along steps.FollowerHessian) (Epoch.departures part epochs)
+            + abs (newton matrix residual ||> Vec.dot)
+        )
     let described = {
         Assessment.bare (answer context.Task state) with
-            Strategy = if steps.Widths = (best.Leader.Length, best.Answer.Length) then "small steps" else "random directions"
+            Strategy =
+                if steps.Widths = (best.Leader.Length, best.Answer.Length) then
+                    "small steps"
+                else
+                    "random directions"
             Parameters = [
                 "StepGain", steps.Gain
                 "Steps", float steps.Clock
@@ -58,26 +71,47 @@ let candidate (context: Context) (state: Averaging) : Candidate =
             Hypergradient = slope
             HypergradientError = if slope.IsSome && epochs.Length > 1 then Some(Epoch.slopeErrors epochs) else None
             FollowerDistance =
-                hessian |> Option.map (fun matrix -> Vec.norm (Array.concat (snd (newton matrix _.MeanResidual) :: Epoch.departures _.Mean.Answer epochs)))
+                hessian
+                |> Option.map (fun matrix ->
+                    Vec.norm (
+                        Array.concat (snd (newton matrix _.MeanResidual) :: Epoch.departures _.Mean.Answer epochs)
+                    ))
     }
     {
-        Candidate.bare (Spot.ofScales context.Layout steps.Scales (best.Leader, best.Answer)) (Candidate.ofScales steps.Scales) described with
+        Candidate.bare
+            (Spot.ofScales context.Layout steps.Scales (best.Leader, best.Answer))
+            (Candidate.ofScales steps.Scales)
+            described with
             Latest = { Uppers = state.Best.Uppers; Lagrangians = state.Best.Lagrangians }
             Fall = AveragingRound.fall state
             Correction = correction state best
-            FollowerBias = hessian |> Option.map (fun matrix -> size matrix _.Mean.Answer _.MeanResidual * size matrix _.Mean.Adjoint _.MeanMismatch)
+            FollowerBias =
+                hessian
+                |> Option.map (fun matrix ->
+                    size matrix _.Mean.Answer _.MeanResidual * size matrix _.Mean.Adjoint _.MeanMismatch)
             First = Some((state.First.Leader, state.First.Answer), correction state state.First)
     }
 
 let moves (context: Context) (state: Averaging) : Moves =
     let scales, best, hessian = state.Steps.Scales, state.Best.Point, state.Steps.FollowerHessian
     let inY (pooled: PooledHessian) =
-        let modes = FollowerModel.modes (Curvature.diagonal hessian) (AveragingRound.free state) (Calibration.mean pooled)
-        let departures = if state.Averaged = 0 || state.Epochs.IsEmpty then [] else Epoch.departures _.Mean.Answer (Averaging.window state)
-        FollowerPoll.withinBox scales (Array.init best.Answer.Length id) (modes |> Array.truncate 1 |> Array.map snd) (Scattered * List.sumBy (Curvature.along hessian) departures)
+        let modes =
+            FollowerModel.modes (Curvature.diagonal hessian) (AveragingRound.free state) (Calibration.mean pooled)
+        let departures =
+            if state.Averaged = 0 || state.Epochs.IsEmpty then
+                []
+            else
+                Epoch.departures _.Mean.Answer (Averaging.window state)
+        FollowerPoll.withinBox
+            scales
+            (Array.init best.Answer.Length id)
+            (modes |> Array.truncate 1 |> Array.map snd)
+            (Scattered * List.sumBy (Curvature.along hessian) departures)
     let respond (step: float[]) (model: ReducedModel) =
         let x = Scales.moveX context.Task best.Leader (Vec.multiply step scales.XLengths) scales
-        model.Follow(Vec.subtract x best.Leader) |> Option.filter (fun _ -> x <> best.Leader) |> Option.map (fun y -> x, y)
+        model.Follow(Vec.subtract x best.Leader)
+        |> Option.filter (fun _ -> x <> best.Leader)
+        |> Option.map (fun y -> x, y)
     {
         InY = if state.HasKinks then None else Option.map inY state.Pooled
         Respond = fun _ step -> Done(Option.bind (respond step) state.Reduced)

@@ -32,7 +32,9 @@ let fall (state: Averaging) : float =
 /// The entries of y that no bound holds.
 let free (state: Averaging) : int[] =
     let box = state.Steps.Scales.Bounds.OfY
-    (Averaging.site state).Multipliers |> Array.mapi (fun j held -> held = 0.0 && box.Min[j] < box.Max[j]) |> Dense.indicesOf
+    (Averaging.site state).Multipliers
+    |> Array.mapi (fun j held -> held = 0.0 && box.Min[j] < box.Max[j])
+    |> Dense.indicesOf
 
 /// Whether nothing drifts any more, and the averages' own scatter is within the tolerance.
 let private isReady (context: Context) (state: Averaging) : bool =
@@ -45,13 +47,16 @@ let private isReady (context: Context) (state: Averaging) : bool =
        | Goal.Minimum -> Averaging.gap context.Task state |> Option.exists (fun gap -> gap <= share * fall state / 2.0)
        | Goal.Hypergradient -> isPrecise (Epoch.slopeErrors epochs) (List.reduce Epoch.merge epochs).MeanSlope
        | Goal.Response ->
-           isPrecise (Array.concat (Epoch.departures _.Mean.Answer epochs)) (Vec.subtract state.Best.Point.Answer context.Task.StartY)
+           isPrecise
+               (Array.concat (Epoch.departures _.Mean.Answer epochs))
+               (Vec.subtract state.Best.Point.Answer context.Task.StartY)
 
 /// Stops with a claim. Its gap rests on the adjoint, so the follower's Hessian must be positive beyond its error.
 let private claiming (claim: Claim) (state: Averaging) : Progress<Averaging> =
     let free, pooled = free state, state.Pooled.Value
     let isPositive (side: float) =
-        free.Length = 0 || Dense.isPositive (Dense.block free (Dense.mix 1.0 (Calibration.mean pooled) side (Calibration.error pooled)))
+        free.Length = 0
+        || Dense.isPositive (Dense.block free (Dense.mix 1.0 (Calibration.mean pooled) side (Calibration.error pooled)))
     if isPositive 2.0 && isPositive -2.0 then Stopped(state, claim)
     elif Scales.isSmooth Lower state.Steps.Scales then Stopped(state, Claim.stuck [])
     else Going state
@@ -59,8 +64,10 @@ let private claiming (claim: Claim) (state: Averaging) : Progress<Averaging> =
 /// Models ψ whenever the evaluations have doubled: with few scenarios to learn its Hessian, and with many once ready.
 let private modelled (context: Context) (state: Averaging) : Ask<Progress<Averaging>> =
     let scales, x, isReady = state.Steps.Scales, state.Best.Point.Leader, isReady context state
-    let allowed = min (context.Left / 2.0) ((if isReady then ClosingShare else LearningShare) * context.Spent)
-    let repeats, next = int (min 1e6 (allowed / ReducedModel.cost scales true)), { state with ModelledAt = context.Spent }
+    let allowed =
+        min (context.Left / 2.0) ((if isReady then ClosingShare else LearningShare) * context.Spent)
+    let repeats, next =
+        int (min 1e6 (allowed / ReducedModel.cost scales true)), { state with ModelledAt = context.Spent }
     let isDue =
         context.Spent > (if isReady then Retry else 2.0) * state.ModelledAt
         && not (Averaging.window state).IsEmpty
@@ -68,17 +75,35 @@ let private modelled (context: Context) (state: Averaging) : Ask<Progress<Averag
         && not state.HasKinks
     let isLearnt =
         state.Steps.Gain < Walk.MostGain
-        && state.LearntAt |> Option.exists (fun at -> Scales.extent scales.XLengths (Vec.subtract at x) < MovedOn)
+        && state.LearntAt
+           |> Option.exists (fun at -> Scales.extent scales.XLengths (Vec.subtract at x) < MovedOn)
     let adopt (model: ReducedModel) =
-        let informed = { next with LearntAt = Some x; Steps = { next.Steps with LeaderHessian = Some(Full model.Hessian) } }
+        let informed = {
+            next with
+                LearntAt = Some x
+                Steps = { next.Steps with LeaderHessian = Some(Full model.Hessian) }
+        }
         let gap = max model.NoiseGain (model.Gain - model.NoiseGain)
         if isReady && not model.IsPartial && gap <= Tolerance.gap context Tolerance.Noisy true (fall state) then
-            claiming { PredictedGap = Some gap; Hidden = gap; Averages = Averaging.window state |> List.sumBy _.Steps; Obstacles = [] } { informed with Reduced = Some model }
+            claiming
+                {
+                    PredictedGap = Some gap
+                    Hidden = gap
+                    Averages = Averaging.window state |> List.sumBy _.Steps
+                    Obstacles = []
+                }
+                { informed with Reduced = Some model }
         else
             Going informed
     if isDue && isReady && not context.Aim.IsMinimum then
         Done(claiming Claim.reached next)
-    elif isDue && repeats > 0 && (isReady || not isLearnt) && context.Aim.IsMinimum && not (SmallSteps.isPartial state.Steps) then
+    elif
+        isDue
+        && repeats > 0
+        && (isReady || not isLearnt)
+        && context.Aim.IsMinimum
+        && not (SmallSteps.isPartial state.Steps)
+    then
         ReducedModel.measure context (Some repeats) (Averaging.site state)
         |> Ask.map (Option.filter _.IsConvex >> Option.fold (fun _ -> adopt) (Going next))
     else
@@ -93,7 +118,12 @@ let run (before: Context) (previous: Averaging) : Ask<Progress<Averaging> option
             return Stopped(previous, Claim.stuck [ Runaway ])
         elif Scales.isSmooth Lower scales && Averaging.isOnKink state then
             // The steps of x rested on an adjoint that kinks make wrong, and so did the reviews.
-            let atStart = { state with Best = { Point = state.First; Lagrangians = [| nan |]; Uppers = [| nan |] }; Epochs = []; HasKinks = true }
+            let atStart = {
+                state with
+                    Best = { Point = state.First; Lagrangians = [| nan |]; Uppers = [| nan |] }
+                    Epochs = []
+                    HasKinks = true
+            }
             let! rough = Grain.restart (Context.part 2 context) state |> surely
             return rough |> Option.fold (fun _ -> Going) (Stopped(atStart, Claim.stuck [ Unanswered OnKink ]))
         elif Grain.isDue context state && scales.LowerScale.Noise.Source.IsSeeded && Scales.isSmooth Lower scales then
