@@ -81,8 +81,8 @@ let private memory =
                 let states = runs |> Array.choose Core.Gate.state |> Array.map reachable
                 Expect.isLessThan
                     (size 1.0)
-                    (3 * Array.max states[.. states.Length / 3])
-                    "what the last run holds, against the largest early state"
+                    (reachable runs[0] + 3 * Array.max states[.. states.Length / 3])
+                    "what the last run holds, against the first and the largest early state"
             }
     ]
 

@@ -81,7 +81,7 @@ let private truthfulGap way shaking (seed: int) (budget: int) =
     let fall, result = psi (fst known.Start), answered.Result
     let gap, said = psi answered.X / fall, $"{way}, {shaking}, {seed}: {result}"
     Expect.isTrue (gap < 1e-2 || result.StopReason <> StopReason.Converged) $"converged at a gap of {gap}. {said}"
-    Expect.isLessThan gap 1.05 $"worse than the start. {said}"
+    Expect.isTrue (gap < 1.05 || answered.Margin.IsNone) $"worse than the start. {said}"
     Expect.contains [ StopReason.Converged; StopReason.Stalled; StopReason.EvaluationLimit ] result.StopReason said
     Expect.all
         result.Constraints

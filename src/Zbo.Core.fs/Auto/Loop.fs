@@ -115,6 +115,7 @@ module internal Loop =
                 |> Ask.bind (Option.fold (fun _ -> handedTo told >> Some >> Done) (resumed told))
             else
                 resumed told
+        | TooFewScenarios -> resumed course
         | Violated _ when (ignored course).IsSome -> bound context course
         | _ -> resumed counted
 
@@ -136,15 +137,8 @@ module internal Loop =
             | Ok standing ->
                 match! Plan.next (Context.part 3 later) standing.Claim.Obstacles own course.Search with
                 | Some search ->
-                    return
-                        Some(
-                            handedTo
-                                {
-                                    course with
-                                        Inside = course.Inside |> Option.filter (fun _ -> not search.IsModelling)
-                                }
-                                search
-                        )
+                    let inside = if search.IsModelling then None else course.Inside
+                    return Some(handedTo { course with Inside = inside } search)
                 | None ->
                     match! Referee.rule (Context.part 4 later) mayRefute standing own with
                     | Error witness -> return! refuted (Context.part 2 later) own witness course

@@ -84,8 +84,8 @@ module internal Terrain =
 
     /// A level's cost at a pair on each of the judging scenarios.
     let judged (terrain: Terrain) (level: Level) (x: float[]) (y: float[]) : Ask<float[]> =
-        let point = Array.append x y
-        Domain.sample terrain.Ground level terrain.Judges.Length (fun k -> point, terrain.Judges[k])
+        let spot = Domain.spot terrain.Ground (Array.append x y)
+        Spot.replies spot level terrain.Judges.Length (fun k -> spot.Centre, terrain.Judges[k])
         |> Ask.map (Array.map Array.head)
 
     /// The follower's local optimum from y, to within some lengths. None if it reaches no feasible point.

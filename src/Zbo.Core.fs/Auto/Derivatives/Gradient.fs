@@ -119,15 +119,8 @@ module internal Gradient =
     /// ∇ₓ(wᵀ∇_y g), whose value is the chord's own.
     let acrossX (scales: Scales) (sampling: Sampling) (x: float[]) (chord: Chord) : Ask<Gradient option> =
         if chord.Length = 0 then
-            let nothing = { Centre = 0.0; Axes = [||]; Parabolas = [||]; HasLost = false }
-            Done(
-                Some {
-                    Slopes = Vec.zeros x.Length
-                    Errors = Vec.zeros x.Length
-                    Value = 0.0
-                    Profile = nothing
-                }
-            )
+            let nothing = ofProfile 0.0 { Centre = 0.0; Axes = [||]; Parabolas = [||]; HasLost = false }
+            Done(Some { nothing with Slopes = Vec.zeros x.Length; Errors = Vec.zeros x.Length })
         else
             ofSum (scales, sampling) (Lower, InX, 2) (x, chord) None
 
@@ -144,19 +137,14 @@ module internal Gradient =
                     (ends |> Array.map (fun found -> Vec.multiply found.Errors found.Errors))
                     (Vec.multiply weights weights)))
 
-    /// f, and its correction wᵀ∇_y g for the error in y.
-    let costAndCorrection (seeds: int[]) (x: float[], y: float[]) (chord: Chord) : Ask<(float * float) option> =
+    /// f, and f − wᵀ∇_y g, which is ψ to second order in the error of y.
+    let lagrangian (seeds: int[]) (x: float[], y: float[]) (chord: Chord) : Ask<(float * float) option> =
         attempt {
             let! upper = Surface.value Upper seeds x y
             and! ends = Surface.at Lower seeds chord.Length (fun k -> x, snd chord[k]) |> surely
-            let! correction = Done(Attempt.finite (Vec.dot (Array.map fst chord) ends))
-            return upper, correction
+            let! psi = Done(Attempt.finite (upper - Vec.dot (Array.map fst chord) ends))
+            return upper, psi
         }
-
-    /// f − wᵀ∇_y g, which is ψ to second order in the error of y, and the correction in it.
-    let lagrangian (seeds: int[]) (point: float[] * float[]) (chord: Chord) : Ask<(float * float) option> =
-        costAndCorrection seeds point chord
-        |> Attempt.map (fun (upper, correction) -> upper - correction, correction)
 
     /// The standard deviation of that value.
     let lagrangianNoise (scales: Scales) (upper: float, lower: float) (chord: Chord) : float =

@@ -126,6 +126,8 @@ type internal Witness =
     | Violated of lengths: Pair
     | BetterY of y: float[] * cost: float
     | BetterPair of Pair
+    /// The search's set of scenarios is too small to show that ψ rises.
+    | TooFewScenarios
 
 [<RequireQualifiedAccess>]
 module internal Claim =
@@ -138,6 +140,13 @@ module internal Claim =
 
     /// For a goal that has no gap.
     let reached: Claim = { stuck [] with PredictedGap = Some 0.0 }
+
+[<RequireQualifiedAccess>]
+module internal Values =
+    /// One value, with nothing to correct.
+    let one (value: float) : Values = { Uppers = [| value |]; Lagrangians = [| value |] }
+
+    let corrections (values: Values) : float[] = Vec.subtract values.Uppers values.Lagrangians
 
 [<RequireQualifiedAccess>]
 module internal Correction =
@@ -176,10 +185,7 @@ module internal Candidate =
     let bare (spot: Spot) (hints: Level -> LevelHints) (described: Assessment) : Candidate = {
         Spot = spot
         Described = described
-        Latest = {
-            Uppers = [| described.Answer.UpperValue |]
-            Lagrangians = [| described.Answer.UpperValue |]
-        }
+        Latest = Values.one described.Answer.UpperValue
         MeanOf = 1
         Hints = hints
         IsSolverRandom = false

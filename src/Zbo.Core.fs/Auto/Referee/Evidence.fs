@@ -44,7 +44,7 @@ module internal Evidence =
     /// A level's noise. What the search found is kept if it is worse, or if it is random, which the sample sizes.
     let private levelNoise (context: Context) (tried: int) (candidate: Candidate) (level: Level) : Ask<LevelHints> =
         let hints, declared = candidate.Hints level, Problem.noise level context.Task
-        let isAsked = tried >= NoiseTest.Glance && List.contains level (Spot.levels candidate.Spot)
+        let isAsked = tried > 0 && List.contains level (Spot.levels candidate.Spot)
         if not isAsked || hints.Assumed.IsRandom then
             Done hints
         else

@@ -22,7 +22,7 @@ let isAboveStart (answer: Values) (first: Values) : bool =
 /// of the value.
 let private ofSamples (rest: float) (sampled: Values) (assessment: Assessment) : Assessment =
     let plain, corrections =
-        Assessment.withSamples sampled.Lagrangians assessment, Vec.subtract sampled.Uppers sampled.Lagrangians
+        Assessment.withSamples sampled.Lagrangians assessment, Values.corrections sampled
     let correction = Probes.meanOfFinite corrections
     let bias = rest + (if Sample.isClear corrections then abs correction / 2.0 else 0.0)
     let isNoise =

@@ -6,13 +6,19 @@ type internal LeaderPolled =
     | Risen of idle: int[]
     | Unrisen
     | LowerPair of Pair
+    /// Far along some ray, noise still hides whether ψ is higher.
+    | Unresolved
 
 /// Polls ψ with the follower solved at every point. The search only finds the pairs, and the values are taken here.
 [<RequireQualifiedAccess>]
 module internal LeaderPoll =
+    /// A distance, in lengths, at which a rise must stand clear of the noise.
+    [<Literal>]
+    let private Far = 0.5
+
     /// The stages of distances, in lengths. Random values show nothing at the nearest.
-    let private exactStages: float[] list = [ [| 1e-3 |]; [| Poll.Middle |]; [| 0.5 |]; [| 4.0 |] ]
-    let private randomStages: float[] list = [ [| Poll.Middle; 0.15 |]; [| 0.5 |]; [| 4.0 |] ]
+    let private exactStages: float[] list = [ [| 1e-3 |]; [| Poll.Middle |]; [| Far |]; [| 4.0 |] ]
+    let private randomStages: float[] list = [ [| Poll.Middle; 0.15 |]; [| Far |]; [| 4.0 |] ]
 
     /// Up to this many variables ψ is polled along each, and beyond along as many random directions.
     [<Literal>]
@@ -39,7 +45,7 @@ module internal LeaderPoll =
         (seeds: int[])
         (candidate: Candidate)
         (moves: Moves)
-        : Ask<float[][] -> Ask<Reading<Pair>[]>> =
+        : Ask<float[][] -> Ask<Reading<LeaderPolled>[]>> =
         // A pair that the search gives meets the follower's constraints, so they are not evaluated.
         let spot = { candidate.Spot with Replies = Layout.withConstraints Lower 0 0 candidate.Spot.Replies }
         let hints = candidate.Hints
@@ -51,30 +57,33 @@ module internal LeaderPoll =
                 Observed.noise hints (moves.Corrected 1.0 (snd spot.Centre)) candidate.Described.Answer.UpperValue
             let paid (origin: float[][] option) (found: Observed) =
                 Poll.penalty spot Upper (hints Upper) (moves.Penalties Upper) origin found.OfUpper
-            fun (pair: Pair) (found: Observed) ->
-                if candidate.IsFeasible then
+            fun (distance: float) (pair: Pair) (found: Observed) ->
+                let moved = Scales.extent lengths (Vec.subtract (fst pair) x)
+                let rises =
                     Vec.subtract found.Values.Lagrangians centre.Values.Lagrangians
                     |> Array.map ((+) (paid (Some centre.OfUpper) found))
-                    |> Poll.read (2.0 * Sample.significant * noise + Scales.ExactShare * slack) slack pair
-                else
-                    Poll.read 0.0 (Scales.ExactShare * paid None centre) pair [| paid None found - paid None centre |]
+                let read =
+                    if candidate.IsFeasible then
+                        Poll.read (2.0 * Sample.significant * noise + Scales.ExactShare * slack) slack (LowerPair pair) rises
+                    else
+                        [| paid None found - paid None centre |]
+                        |> Poll.read 0.0 (Scales.ExactShare * paid None centre) (LowerPair pair)
+                // A few scenarios may all push x against one bound, and then no set of them finds anything to gain.
+                let isInDoubt = candidate.IsFeasible && candidate.MeanOf > 1 && not (Sample.isAbove -slack rises)
+                match read with
+                // Along the follower's ties alone, a flat ψ leaves x as well determined as ever.
+                | Same when distance >= Poll.Middle && moved < 1e-3 * distance -> Above
+                | Above when isInDoubt && moved > Far / 2.0 -> Below(0.0, Unresolved)
+                | Above when isInDoubt && moved > distance / 2.0 -> Same
+                | other -> other
         observe spot.Centre
         |> Ask.map (fun centre ->
             let read = reading centre
             let one (step: float[]) =
-                ask {
-                    match! moves.Respond (Key.child 0 context.Key) step with
-                    | Some pair when pair <> spot.Centre ->
-                        let! found = observe pair
-                        let distance, moved = Vec.largest step, Scales.extent lengths (Vec.subtract (fst pair) x)
-                        // Along the follower's ties alone, a flat ψ leaves x as well determined as ever.
-                        let isStill = distance >= Poll.Middle && moved < 1e-3 * distance
-                        return
-                            match read pair found with
-                            | Same when isStill -> Above
-                            | other -> other
-                    | _ -> return Above
-                }
+                moves.Respond (Key.child 0 context.Key) step
+                |> Ask.bind (function
+                    | Some pair when pair <> spot.Centre -> observe pair |> Ask.map (read (Vec.largest step) pair)
+                    | _ -> Done Above)
             fun steps ->
                 let groups = Array.chunkBySize moves.Abreast steps
                 Ask.repeat
@@ -87,15 +96,15 @@ module internal LeaderPoll =
     let run (context: Context) (slack: float) (seeds: int[]) (candidate: Candidate) (moves: Moves) : Ask<LeaderPolled> =
         let box, size = candidate.Spot.Limits.OfX, (fst candidate.Spot.Centre).Length
         let movable = (Array.map2 (<) box.Min box.Max |> Dense.indicesOf).Length
-        let along (read: float[][] -> Ask<Reading<Pair>[]>) (rays: float[][]) =
+        let along (read: float[][] -> Ask<Reading<LeaderPolled>[]>) (rays: float[][]) =
             let step (ray: int, distance: float) =
                 Vec.scale (distance / Vec.largest rays[ray]) rays[ray]
             Dense.indicesOf (rays |> Array.map (fun ray -> Vec.largest ray > 0.0))
             |> Poll.outwards (if seeds.Length > 1 then randomStages else exactStages) (Array.map step >> read)
-        let rec from (read: float[][] -> Ask<Reading<Pair>[]>) (idle: int[]) (rays: float[][]) =
+        let rec from (read: float[][] -> Ask<Reading<LeaderPolled>[]>) (idle: int[]) (rays: float[][]) =
             ask {
                 match! along read rays with
-                | Some pair, _ -> return LowerPair pair
+                | Some found, _ -> return found
                 | None, [||] -> return Risen idle
                 | None, flat ->
                     let takesPart (i: int) (ray: int) =
@@ -109,7 +118,7 @@ module internal LeaderPoll =
                             for side in [ 1.0; -1.0 ] -> Move.toStep size (Move.along i side)
                     |]
                     match! along read axes with
-                    | Some pair, _ -> return LowerPair pair
+                    | Some found, _ -> return found
                     | None, level ->
                         let all =
                             Array.append idle (level |> Array.map (fun ray -> suspects[ray / 2])) |> Array.distinct
@@ -121,6 +130,6 @@ module internal LeaderPoll =
         ask {
             let! read = reader context slack seeds candidate moves
             match! read moves.Steps |> Ask.map Poll.lowest with
-            | Some pair -> return LowerPair pair
+            | Some found -> return found
             | None -> return! from read [||] (Array.append (moves.Softest [||]) (rays size (Key.child -1 context.Key)))
         }

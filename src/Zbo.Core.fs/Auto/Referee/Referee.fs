@@ -15,7 +15,7 @@ type internal Searched =
 /// veto: in a narrow valley every polled direction rises, so "converged" needs the search's predicted gap as well.
 [<RequireQualifiedAccess>]
 module internal Referee =
-    /// The fresh scenarios on which polls compare random values.
+    /// The fresh scenarios on which polls compare random values, at least.
     [<Literal>]
     let private PollScenarios = 12
 
@@ -63,7 +63,7 @@ module internal Referee =
         : Ask<Result<Examined, Witness>> =
         let spot, lower, hasSolver = candidate.Spot, candidate.Hints Lower, OwnSolver.isGiven context
         let seeds (isRandom: bool) =
-            if isRandom then Key.seeds PollScenarios (Key.child 0 context.Key) else [| spot.OwnSeed |]
+            if isRandom then Key.seeds (max PollScenarios candidate.MeanOf) (Key.child 0 context.Key) else [| spot.OwnSeed |]
         let doubted (idle: int[]) (more: Obstacle list) =
             let unconfirmed = if isSupported context claim 0.0 candidate then [] else [ Unconfirmed ]
             Ok {
@@ -85,7 +85,9 @@ module internal Referee =
                 LeaderPoll.run (Context.part 2 context) slack (seeds (Candidate.isRandom candidate)) candidate moves
                 |> Ask.map (function
                     | LowerPair pair when mayRefute -> Error(BetterPair pair)
-                    | LowerPair _ -> doubted [||] (Unconfirmed :: doubts)
+                    | Unresolved when mayRefute -> Error TooFewScenarios
+                    | LowerPair _
+                    | Unresolved -> doubted [||] (Unconfirmed :: doubts)
                     | Unrisen when candidate.IsFeasible -> doubted [||] (Plateau :: doubts)
                     | Risen idle when candidate.IsFeasible -> doubted idle doubts
                     | _ -> doubted [||] doubts)
@@ -104,15 +106,8 @@ module internal Referee =
                 | Bottomless when hasSolver -> Done(doubted [||] [ SolverAtOdds ])
                 | Bottomless -> Done(doubted [||] [ Unanswered Unbounded ])
                 | LowerAt(y, cost) when mayRefute -> Done(Error(BetterY(y, cost)))
-                | LowerAt _ ->
-                    Done(
-                        doubted
-                            [||]
-                            (if List.exists (fun (one: Obstacle) -> one.IsUnanswered) claim.Obstacles then
-                                 []
-                             else
-                                 [ Saddle ])
-                    )
+                | LowerAt _ when claim.Obstacles |> List.exists _.IsUnanswered -> Done(doubted [||] [])
+                | LowerAt _ -> Done(doubted [||] [ Saddle ])
                 // Rough random values hide any slight rise.
                 | _ when lower.Assumed.IsRandom && lower.Assumed.IsRough -> inX []
                 | FlatEverywhere -> inX [ Ties ]
@@ -213,13 +208,8 @@ module internal Referee =
             let assumed = (candidate.Hints level).Assumed
             (measured.Hints level).Assumed.IsRandom && not (assumed.IsRandom || assumed.Kind.IsUnknown)
         if isMissed Upper || isMissed Lower || measured.IsSolverRandom <> candidate.IsSolverRandom then
-            Some(
-                Noisier(
-                    (measured.Hints Upper).Assumed.Kind,
-                    (measured.Hints Lower).Assumed.Kind,
-                    measured.IsSolverRandom
-                )
-            )
+            let kind (level: Level) = (measured.Hints level).Assumed.Kind
+            Some(Noisier(kind Upper, kind Lower, measured.IsSolverRandom))
         else
             None
 

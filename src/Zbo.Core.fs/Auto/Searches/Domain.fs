@@ -96,22 +96,6 @@ module internal Domain =
             (Array.truncate (Layout.outputs level domain.Replies) reply)
             (ofRegion domain level (inX domain point))
 
-    /// A level's outputs at some points, each with its seed. A failed one is NaN.
-    let sample (domain: Domain) (level: Level) (count: int) (point: int -> float[] * int) : Ask<float[][]> =
-        let read (i: int) =
-            let at, seed = point i
-            { Level = level; X = inX domain at; Y = inY domain at; Seed = seed }
-        Ask.replies { Count = count; Uppers = (if level.IsUpper then count else 0); Reader = fun () -> read }
-        |> Ask.map (Array.mapi (fun i -> completed domain level (fst (point i))))
-
-    /// The same at some points, as means over the seeds.
-    let means (domain: Domain) (level: Level) (seeds: int[]) (points: float[][]) : Ask<float[][]> =
-        // A mean of departures from the first leaves an exact output exact.
-        let mean (replies: float[][]) =
-            Vec.add replies[0] (Sample.mean (replies |> Array.map (fun reply -> Vec.subtract reply replies[0])))
-        sample domain level (points.Length * seeds.Length) (fun i -> points[i / seeds.Length], seeds[i % seeds.Length])
-        |> Ask.map (Array.chunkBySize seeds.Length >> Array.map mean)
-
     /// The domain at a point of x and y.
     let spot (domain: Domain) (point: float[]) : Spot =
         let boxOf (part: float[] -> float[]) = { Min = part domain.Box.Min; Max = part domain.Box.Max }
@@ -123,15 +107,18 @@ module internal Domain =
             OwnSeed = domain.Scenarios[0]
         }
 
+    /// A level's outputs at some points, as means over the seeds. A failed one is NaN.
+    let means (domain: Domain) (level: Level) (seeds: int[]) (points: float[][]) : Ask<float[][]> =
+        let at (i: int) =
+            let point = points[i / seeds.Length]
+            (inX domain point, inY domain point), seeds[i % seeds.Length]
+        Spot.replies (spot domain domain.Lengths) level (points.Length * seeds.Length) at
+        |> Ask.map (Array.chunkBySize seeds.Length >> Array.map Sample.exactMean)
+        |> Ask.map (Array.map2 (completed domain level) points)
+
     /// The domain with the wall that a failed step from a point has met, and whether that is the first.
     let walled (works: float[] -> Ask<bool>) (point: float[]) (step: float[]) (domain: Domain) : Ask<Domain * bool> =
-        let spot, extent = spot domain point, Vec.largest (inX domain step)
-        let reach =
-            Array.map2
-                (fun length by -> System.Math.CopySign(2.0 * extent * length, by))
-                (fst spot.Sizes)
-                (inX domain step)
-        Wall.locate works spot.Limits.OfX (fst spot.Centre) reach
+        Wall.locate works (spot domain point) (inX domain step)
         |> Ask.map (fun wall -> { domain with Wall = wall }, wall.IsSome && domain.Wall.IsNone)
 
     /// The row that keeps the steps from a point behind the wall, if there is one.

@@ -89,7 +89,7 @@ module internal ReducedModel =
                 seeds
                 (Box.advance site.Scales.Bounds.OfX site.At.Leader step, y)
                 (Gradient.chord site.Scales site.ChordSize y weights)
-            |> Ask.map (Option.fold (fun _ -> fst) nan)
+            |> Ask.map (Option.fold (fun _ -> snd) nan)
         fun count move -> Ask.all (Array.init count (move >> value))
 
     let private conclude

@@ -10,9 +10,11 @@ module internal Wall =
     [<Literal>]
     let private Bisections = 10
 
-    /// The plane through the points at which the black box begins to fail along each axis, within `reach` of x and on
-    /// the side of a step that failed. None if no axis meets a wall.
-    let locate (worksAt: float[] -> Ask<bool>) (box: Box) (x: float[]) (reach: float[]) : Ask<Wall option> =
+    /// The plane through the points at which the black box begins to fail along each axis, within twice a step that
+    /// failed, and first on its side. The step is in lengths. None if no axis meets a wall.
+    let locate (worksAt: float[] -> Ask<bool>) (spot: Spot) (step: float[]) : Ask<Wall option> =
+        let x, box, extent = fst spot.Centre, spot.Limits.OfX, Vec.largest step
+        let reach = Array.map2 (fun length by -> System.Math.CopySign(2.0 * extent * length, by)) (fst spot.Sizes) step
         let works (i: int) (by: float) =
             worksAt (Box.advance box x (Move.toStep x.Length (Move.along i by)))
         let rec bisect (i: int) (left: int) (good: float) (bad: float) =
@@ -35,6 +37,10 @@ module internal Wall =
                 None
             else
                 Some { Normal = normal; Level = Vec.dot normal x + 1.0 })
+
+    /// Whether both costs can be evaluated at a pair.
+    let isClear (seed: int) (x: float[]) (y: float[]) : Ask<bool> =
+        Attempt.both (Surface.value Upper [| seed |] x y) (Surface.value Lower [| seed |] x y) |> Ask.map Option.isSome
 
     /// How far a step may raise normal·x. That is most of the way, since probes need room and the wall may be curved.
     let room (wall: Wall) (x: float[]) : float =

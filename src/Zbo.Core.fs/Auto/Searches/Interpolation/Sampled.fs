@@ -92,9 +92,6 @@ module internal Sampled =
             OwnSeed = state.Space.Scenarios[0]
     }
 
-    let private mean (vectors: float[][]) : float[] =
-        Vec.add vectors[0] (Sample.mean (vectors |> Array.map (fun one -> Vec.subtract one vectors[0])))
-
     /// The solver's answer on one seed, if it meets the follower's constraints. Random ones hold in the mean alone.
     let private solved (state: Sampled) (x: float[]) (seed: int) : Ask<float[] option> =
         let hints, counts = state.OfFollower, state.Began.Replies.OfLower
@@ -104,16 +101,11 @@ module internal Sampled =
                 * (2.0 * Candidate.noise hints (k + 1) reply[k + 1] + 2.0 * hints.Assumed.Each[k + 1].Scatter)
             (if k < counts.Inequalities then reply[k + 1] else abs reply[k + 1])
             <= OwnSolver.Feasibility * hints.Norms[k] / 2.0 + blur
+        let holdsAll (reply: float[]) = Seq.init counts.Total (holds reply) |> Seq.forall id
         OwnSolver.respond seed x state.Incumbent.Reply
         |> Attempt.bind (fun y ->
             Spot.replies state.Began Lower (sign counts.Total) (fun _ -> (x, y), seed)
-            |> Ask.map (fun replies ->
-                if
-                    replies |> Array.forall (fun reply -> Seq.forall (holds reply) (seq { 0 .. counts.Total - 1 }))
-                then
-                    Some y
-                else
-                    None))
+            |> Ask.map (fun replies -> if Array.forall holdsAll replies then Some y else None))
 
     /// The solver's answers to x: one for each scenario, or one for all if it ignores the seed.
     let answers (state: Sampled) (x: float[]) : Ask<float[][] option> =
@@ -124,13 +116,13 @@ module internal Sampled =
         )
 
     let meanAnswer (state: Sampled) (answers: float[][]) : float[] =
-        Box.clamp state.Began.Limits.OfY (mean answers)
+        Box.clamp state.Began.Limits.OfY (Sample.exactMean answers)
 
     /// The leader's outputs at the solver's answers, as means over the scenarios.
     let visit (state: Sampled) (x: float[]) (ys: float[][]) : Ask<Visit option> =
         let seeds = state.Space.Scenarios
         Spot.replies state.Began Upper seeds.Length (fun k -> (x, ys[k % ys.Length]), seeds[k])
-        |> Ask.map (Array.map (Domain.completed state.Space Upper x) >> mean >> Some >> Option.filter Vec.isFinite)
+        |> Ask.map (Array.map (Domain.completed state.Space Upper x) >> Sample.exactMean >> Some >> Option.filter Vec.isFinite)
         |> Attempt.map (fun readings -> { Choice = x; Reply = meanAnswer state ys; Readings = readings })
 
     /// ψ a step from the incumbent.

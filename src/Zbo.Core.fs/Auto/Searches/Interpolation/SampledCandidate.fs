@@ -100,6 +100,7 @@ let resume (context: Context) (witness: Witness) (state: Sampled) : Ask<Sampled 
                     Wasted = 0
             }
             Sampled.absorb [| found |] reopened)
+    | TooFewScenarios -> Sampled.restart more Sampled.FirstResolution { state with Fruitless = 0 }
     | Violated _ when Sampled.isRandom state -> Sampled.restart more Poll.Middle state
     | Violated(ofX, _) ->
         // The models are in the old lengths, and say nothing in the new.

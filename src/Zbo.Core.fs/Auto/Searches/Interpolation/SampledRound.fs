@@ -99,18 +99,8 @@ let private refine (context: Context) (promise: float) (coarse: Sampled) : Ask<P
         then
             return! exhausted context state
         else
-            return
-                Some(
-                    Going(
-                        Sampled.refit {
-                            state with
-                                Resolution = finer
-                                Trusted = state.Resolution / 2.0
-                                HasFailed = false
-                                GainedHere = 0.0
-                        }
-                    )
-                )
+            let refined = { state with Resolution = finer; Trusted = state.Resolution / 2.0; HasFailed = false }
+            return Some(Going(Sampled.refit { refined with GainedHere = 0.0 }))
     }
 
 /// After a second failure in a row, which is no stray one, the wall in the step's way is measured for the next.
@@ -150,13 +140,8 @@ let run (context: Context) (previous: Sampled) : Ask<Progress<Sampled> option> =
         Sampled.probe previous step
         |> Ask.bind (function
             | Some found ->
-                Done(
-                    Some(
-                        Going(
-                            Sampled.absorb [| found |] { previous with HasFailed = false; Wasted = previous.Wasted + 1 }
-                        )
-                    )
-                )
+                let explored = { previous with HasFailed = false; Wasted = previous.Wasted + 1 }
+                Done(Some(Going(Sampled.absorb [| found |] explored)))
             | None -> refine context promise previous)
     let isMending (stride: Stride) =
         let now = Sampled.violation previous previous.Incumbent in now > Complementarity.Tie && stride.Left < now / 2.0

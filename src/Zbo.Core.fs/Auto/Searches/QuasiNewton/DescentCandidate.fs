@@ -141,4 +141,5 @@ let resume (context: Context) (witness: Witness) (descent: Descent) : Ask<Descen
                 Some { TrustRegion.accept (psi, follower) descent with Idle = 0 }
             | _ -> Some descent)
     | Noisier _
+    | TooFewScenarios
     | Violated _ -> DescentRound.sharpen context descent

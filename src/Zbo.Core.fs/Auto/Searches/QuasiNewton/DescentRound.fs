@@ -113,7 +113,7 @@ let private isGeneral (key: Key) (before: Descent) (after: Descent) : Ask<bool> 
             (Adjoint.chord descent.Follower descent.Adjoint)
     if isSeeded before.Follower.Scales then
         Attempt.both (value before) (value after)
-        |> Ask.map (Option.exists (fun ((was, _), (now, _)) -> was - now > (before.Psi - after.Psi) / 2.0))
+        |> Ask.map (Option.exists (fun ((_, was), (_, now)) -> was - now > (before.Psi - after.Psi) / 2.0))
     else
         Done true
 
@@ -177,17 +177,10 @@ let private descend (context: Context) (previous: Descent) : Ask<Progress<Descen
 
 /// One iteration. None if failed evaluations cut it short.
 let run (context: Context) (descent: Descent) : Ask<Progress<Descent> option> =
+    let stuck (state: Descent) (obstacle: Obstacle) = Done(Some(Stopped(state, Claim.stuck [ obstacle ])))
     match descent.Follower.Standing, descent.Before with
     | Solved, _ -> descend context descent
-    | standing, _ when Scales.isRandom descent.Follower.Scales && not standing.IsUnbounded ->
-        Done(Some(Stopped(descent, Claim.stuck [ Noisy ])))
+    | standing, _ when Scales.isRandom descent.Follower.Scales && not standing.IsUnbounded -> stuck descent Noisy
     | standing, Some(follower, psi) ->
-        Done(
-            Some(
-                Stopped(
-                    { descent with Follower = follower; Psi = psi; Measured = None },
-                    Claim.stuck [ Unanswered standing ]
-                )
-            )
-        )
-    | standing, None -> Done(Some(Stopped(descent, Claim.stuck [ Unanswered standing ])))
+        stuck { descent with Follower = follower; Psi = psi; Measured = None } (Unanswered standing)
+    | standing, None -> stuck descent (Unanswered standing)

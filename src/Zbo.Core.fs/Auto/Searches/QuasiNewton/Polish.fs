@@ -63,14 +63,8 @@ let private newton (context: Context) (obstacles: Obstacle list) (descent: Desce
             if state.Psi - moved.Psi > max blur (tolerance context descent / 10.0) then
                 return Going { moved with Idle = 0 }
             else
-                return
-                    Stopped(
-                        state,
-                        {
-                            claim with
-                                Obstacles = obstacles @ Option.toList (Option.map Unanswered moved.Obstacle)
-                        }
-                    )
+                let met = Option.toList moved.Obstacle |> List.map Unanswered
+                return Stopped(state, { claim with Obstacles = obstacles @ met })
     }
 
 /// Solves the follower closely, with its Hessian measured if that is affordable, and then tries Newton's step.

@@ -148,13 +148,8 @@ module internal TrustRegion =
                 Curvature.update step change curvature |> Curvature.resize, descent.Secants + 1
         | _, Some curvature -> curvature, descent.Secants
         | _, None ->
-            isotropic
-                lengths
-                (Vec.largest (
-                    Vec.multiply lengths (Subproblem.unblocked descent.Follower.Scales.Bounds.OfX x found.Slope)
-                 )
-                 / descent.Radius),
-            0
+            let slope = Subproblem.unblocked descent.Follower.Scales.Bounds.OfX x found.Slope
+            isotropic lengths (Vec.largest (Vec.multiply lengths slope) / descent.Radius), 0
 
     /// The decrement that keeps the follower's error from misleading a step that promises `gain`. That error changes f
     /// by up to ‖w‖ times its own size. The adjoint takes most of that out, and the more so the shorter the steps are.
@@ -274,14 +269,13 @@ module internal TrustRegion =
             match! respond context descent x with
             | Some follower when follower.Standing.IsSolved ->
                 let! found =
-                    Gradient.costAndCorrection
+                    Gradient.lagrangian
                         [| follower.Scales.Seed |]
                         (x, follower.Y)
                         (Adjoint.chord follower descent.Adjoint)
                 // No correction may talk round a cost that has risen above the start's.
                 let room = Sample.significant * sqrt (float follower.Y.Length) * valueNoise descent
-                let judged (upper: float, correction: float) =
-                    let psi = upper - correction
+                let judged (upper: float, psi: float) =
                     (if upper > descent.Ceiling + room then max psi upper else psi), Follower.withUpper upper follower
                 return found |> Option.fold (fun _ value -> Ok(judged value)) (Error None)
             | other -> return Error(other |> Option.map _.Standing)
@@ -356,13 +350,9 @@ module internal TrustRegion =
                 | None -> learnt
             match failure with
             | Some None ->
-                let reach =
-                    Array.map2 (fun length s -> System.Math.CopySign(2.0 * extent * length, s)) scales.XLengths step
-                let works (x: float[]) =
-                    let y = (FollowerSolver.predict x moved.Follower).Y
-                    Attempt.both (Surface.value Upper [| scales.Seed |] x y) (Surface.value Lower [| scales.Seed |] x y)
-                    |> Ask.map Option.isSome
-                let! wall = Wall.locate works scales.Bounds.OfX moved.Follower.X reach
+                let works (x: float[]) = Wall.isClear scales.Seed x (FollowerSolver.predict x moved.Follower).Y
+                let spot = Spot.ofScales Layout.plain scales (moved.Follower.X, moved.Follower.Y)
+                let! wall = Wall.locate works spot (Vec.divide step scales.XLengths)
                 let radius = if wall.IsSome && descent.Wall.IsNone then descent.Radius else moved.Radius
                 return { moved with Wall = wall; Radius = radius }, found.IsSome || (wall.IsSome && descent.Wall.IsNone)
             | Some standing -> return { moved with Obstacle = standing }, found.IsSome

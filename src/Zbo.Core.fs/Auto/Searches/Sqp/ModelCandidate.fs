@@ -111,14 +111,8 @@ let private softest (key: Key) (state: Modelled) (idle: int[]) : float[][] =
         let pulls =
             LevelModel.violations domain upper (LevelModel.values upper)
             |> Array.mapi (fun k excess -> System.Math.CopySign(excess, upper.Outputs[k + 1].Output))
-        let lowest =
-            Array.head (
-                snd (
-                    Dense.eigen (
-                        Quadratic.sum size (LevelModel.weighted (Vec.divide pulls (LevelModel.norms upper)) upper)
-                    )
-                )
-            )
+        let curvature = Quadratic.sum size (LevelModel.weighted (Vec.divide pulls (LevelModel.norms upper)) upper)
+        let lowest = Array.head (snd (Dense.eigen curvature))
         [| lowest; Vec.scale -1.0 lowest |]
 
 let private respond (context: Context) (state: Modelled) (key: Key) (step: float[]) : Ask<Pair option> =
@@ -213,6 +207,7 @@ let resume (context: Context) (witness: Witness) (stopped: Modelled) : Ask<Model
                     Reach = max state.Reach (if state.Feasible.IsSome then Poll.Middle else Sqp.WholeBox)
             }
         }
+    | TooFewScenarios -> Modelled.resample context more state
     | Violated _ when Modelled.isRandom state && more > 2 -> Modelled.resample context more state
     | Violated(ofX, ofY) -> Rescaling.restart context { domain with Lengths = Array.append ofX ofY } state
     | Noisier _ -> Rescaling.restart context domain state

@@ -315,6 +315,7 @@ module internal Modelled =
                     Done(Some response.Lower)
             let! solved = Sqp.solve (Context.part 2 context) domain FirstCloseness { response with Lower = lower }
             let! upper = afresh 3 solved.Lower.Centre state.Here.Leading
+            let moved = Domain.between domain response.Lower.Centre upper.Centre
             return
                 arrive { Leading = upper; Following = solved } {
                     state with
@@ -324,11 +325,6 @@ module internal Modelled =
                         Rejected = 0
                         Idling = 0
                         Gained = 0.0
-                        Resettled =
-                            abs (
-                                Vec.dot
-                                    (LevelModel.cost upper).Rates
-                                    (Domain.between domain response.Lower.Centre upper.Centre)
-                            )
+                        Resettled = abs (Vec.dot (LevelModel.cost upper).Rates moved)
                 }
         }

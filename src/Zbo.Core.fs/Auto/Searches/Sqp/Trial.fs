@@ -126,15 +126,9 @@ let rec private restored (context: Context) (returns: int) (state: Modelled) (pa
 let private failed (proposal: JointStep) (shrunk: Modelled) (state: Modelled) : Ask<Modelled> =
     let domain, centre = state.Domain, state.Here.Leading.Centre
     let works (x: float[]) =
-        let y = Domain.inY domain centre
-        let on (level: Level) =
-            Surface.value level domain.Scenarios[..0] x y |> Attempt.map ignore
-        let solved =
-            if Layout.hasSolver domain.Replies then
-                OwnSolver.respond domain.Scenarios[0] x y |> Attempt.map ignore
-            else
-                Done(Some())
-        Attempt.all [| on Upper; on Lower; solved |] |> Ask.map Option.isSome
+        let y, seed = Domain.inY domain centre, domain.Scenarios[0]
+        let solved = if Layout.hasSolver domain.Replies then OwnSolver.respond seed x y else Done(Some y)
+        Ask.both (Wall.isClear seed x y) solved |> Ask.map (fun (isClear, answer) -> isClear && answer.IsSome)
     Domain.walled works centre proposal.Joint domain
     |> Ask.map (fun (walled, isFirst) -> { (if isFirst then state else shrunk) with Domain = walled })
 

@@ -1,7 +1,7 @@
 namespace Zbo.Core
 
 /// An average that fresh scenarios did not refute, and its values on them.
-type internal Confirmed = { Point: Iterate; Lagrangians: float[]; Uppers: float[] }
+type internal Confirmed = { Point: Iterate; Values: Values }
 
 /// The search by small steps, with its averages. Its answer is the latest average that was confirmed.
 [<NoEquality; NoComparison>]
@@ -55,7 +55,7 @@ module internal Averaging =
         Averaged = 0
         IsWaiting = fallen = 0.0
         First = first
-        Best = { Point = steps.At; Lagrangians = [| psi |]; Uppers = [| psi |] }
+        Best = { Point = steps.At; Values = Values.one psi }
         Fallen = fallen
         Calmest = infinity
         Pooled = None
@@ -76,21 +76,14 @@ module internal Averaging =
     let chordSize (steps: SmallSteps) : float =
         if Scales.isSmooth Lower steps.Scales then 1.0 else steps.ChordSize
 
-    let chord (steps: SmallSteps) (at: Iterate) : Chord =
-        Gradient.chord steps.Scales (chordSize steps) at.Answer at.Adjoint
+    let correction (steps: SmallSteps) (at: Iterate) : Correction =
+        Correction.ofAdjoint steps.Scales (chordSize steps) at.Adjoint
 
-    /// The Lagrangian and the leader's cost at an iterate, on each of some scenarios.
-    let sample (chord: Chord) (seeds: int[]) (at: Iterate) : Ask<Confirmed> =
-        let read (found: (float * float) option[]) =
-            let each (part: float * float -> float) =
-                found |> Array.map (Option.fold (fun _ -> part) nan)
-            {
-                Point = at
-                Lagrangians = each fst
-                Uppers = each (fun (value, correction) -> value + correction)
-            }
-        Ask.all (seeds |> Array.map (fun seed -> Gradient.lagrangian [| seed |] (at.Leader, at.Answer) chord))
-        |> Ask.map read
+    /// The values at an iterate, on each of some scenarios.
+    let sample (steps: SmallSteps) (seeds: int[]) (at: Iterate) : Ask<Values> =
+        let pair = at.Leader, at.Answer
+        Observed.take (Spot.ofScales Layout.plain steps.Scales pair) (correction steps at 1.0 at.Answer) (seeds, true) pair
+        |> Ask.map _.Values
 
     /// Whether y has come to rest on kinks: one was met head on and is still there, or the curvature along a step has
     /// grown without limit as the steps shrank.
@@ -109,7 +102,7 @@ module internal Averaging =
                     state.Steps.Scales.Bounds.OfX
                     epoch.Mean.Leader
                     hessian
-                    epoch.MeanSlope
+                    epoch.Slope.Average
             let scatter =
                 Epoch.departures
                     (fun epoch -> Vec.add epoch.Mean.Leader (newton epoch).Step)
@@ -128,7 +121,7 @@ module internal Averaging =
         let residual =
             window state
             |> List.tryHead
-            |> Option.fold (fun _ epoch -> epoch.MeanResidual) (Vec.zeros at.Answer.Length)
+            |> Option.fold (fun _ epoch -> epoch.Residual.Average) (Vec.zeros at.Answer.Length)
         {
             Scales = steps.Scales
             At = at

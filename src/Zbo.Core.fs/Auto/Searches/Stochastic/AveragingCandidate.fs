@@ -12,15 +12,15 @@ let private meanSlope (state: Averaging) : float[] option =
     | [] -> None
     | epochs ->
         Some(List.reduce Epoch.merge epochs)
-        |> Option.filter (fun epoch -> not (SmallSteps.isPartial state.Steps) && Vec.largest epoch.MeanSquare > 0.0)
-        |> Option.map _.MeanSlope
+        |> Option.filter (fun epoch -> not (SmallSteps.isPartial state.Steps) && Vec.largest epoch.Slope.Square > 0.0)
+        |> Option.map _.Slope.Average
 
 /// The follower's pooled Hessian, if y's error can be bounded by it: the cost has shown a slope or a curvature, since
 /// on a plateau any y seems exact; close differences tell the truth of it; and y is not still on its way.
 let private bounding (state: Averaging) : float[][] option =
     let isSeen (hessian: float[][]) =
         Vec.largest (Dense.diagonal hessian) > 0.0
-        || state.Epochs |> List.exists (fun epoch -> Vec.largest epoch.MeanResidual > 0.0)
+        || state.Epochs |> List.exists (fun epoch -> Vec.largest epoch.Residual.Average > 0.0)
     if
         state.HasKinks
         || state.Epochs.Length < 2
@@ -33,14 +33,11 @@ let private bounding (state: Averaging) : float[][] option =
 let answer (problem: Problem) (state: Averaging) : Answer = {
     X = state.Best.Point.Leader
     Y = state.Best.Point.Answer
-    UpperValue = Probes.meanOfFinite state.Best.Uppers
+    UpperValue = Probes.meanOfFinite state.Best.Values.Uppers
     Stationarity =
         meanSlope state
         |> Option.map (fun slope -> Scales.stationarity problem state.Best.Point.Leader slope state.Steps.Scales)
 }
-
-let private correction (state: Averaging) (at: Iterate) : Correction =
-    Correction.ofAdjoint state.Steps.Scales (Averaging.chordSize state.Steps) at.Adjoint
 
 let candidate (context: Context) (state: Averaging) : Candidate =
     let steps, best, hessian = state.Steps, state.Best.Point, bounding state
@@ -74,7 +71,7 @@ let candidate (context: Context) (state: Averaging) : Candidate =
                 hessian
                 |> Option.map (fun matrix ->
                     Vec.norm (
-                        Array.concat (snd (newton matrix _.MeanResidual) :: Epoch.departures _.Mean.Answer epochs)
+                        Array.concat (snd (newton matrix _.Residual.Average) :: Epoch.departures _.Mean.Answer epochs)
                     ))
     }
     {
@@ -82,14 +79,14 @@ let candidate (context: Context) (state: Averaging) : Candidate =
             (Spot.ofScales context.Layout steps.Scales (best.Leader, best.Answer))
             (Candidate.ofScales steps.Scales)
             described with
-            Latest = { Uppers = state.Best.Uppers; Lagrangians = state.Best.Lagrangians }
+            Latest = state.Best.Values
             Fall = AveragingRound.fall state
-            Correction = correction state best
+            Correction = Averaging.correction state.Steps best
             FollowerBias =
                 hessian
                 |> Option.map (fun matrix ->
-                    size matrix _.Mean.Answer _.MeanResidual * size matrix _.Mean.Adjoint _.MeanMismatch)
-            First = Some((state.First.Leader, state.First.Answer), correction state state.First)
+                    size matrix _.Mean.Answer _.Residual.Average * size matrix _.Mean.Adjoint _.Mismatch.Average)
+            First = Some((state.First.Leader, state.First.Answer), Averaging.correction state.Steps state.First)
     }
 
 let moves (context: Context) (state: Averaging) : Moves =
@@ -116,7 +113,7 @@ let moves (context: Context) (state: Averaging) : Moves =
         InY = if state.HasKinks then None else Option.map inY state.Pooled
         Respond = fun _ step -> Done(Option.bind (respond step) state.Reduced)
         Abreast = System.Int32.MaxValue
-        Corrected = correction state best
+        Corrected = Averaging.correction state.Steps best
         Steps = [||]
         Softest =
             fun idle -> [|
@@ -140,6 +137,7 @@ let resume (context: Context) (witness: Witness) (state: Averaging) : Ask<Averag
     | BetterY(y, _) -> Done(from { state.Best.Point with Answer = y })
     | BetterPair(x, y) -> Done(from { state.Best.Point with Leader = x; Answer = y })
     | Noisier _
+    | TooFewScenarios
     | Violated _ ->
         let point = state.Best.Point.Leader, state.Best.Point.Answer
         Survey.noise context Upper Quick point state.Steps.Scales

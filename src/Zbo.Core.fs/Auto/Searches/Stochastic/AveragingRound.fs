@@ -45,7 +45,7 @@ let private isReady (context: Context) (state: Averaging) : bool =
     && Epoch.followerDrift state.Steps.Scales (List.reduce Epoch.merge epochs) <= Epoch.ClearDrift
     && match context.Aim with
        | Goal.Minimum -> Averaging.gap context.Task state |> Option.exists (fun gap -> gap <= share * fall state / 2.0)
-       | Goal.Hypergradient -> isPrecise (Epoch.slopeErrors epochs) (List.reduce Epoch.merge epochs).MeanSlope
+       | Goal.Hypergradient -> isPrecise (Epoch.slopeErrors epochs) (List.reduce Epoch.merge epochs).Slope.Average
        | Goal.Response ->
            isPrecise
                (Array.concat (Epoch.departures _.Mean.Answer epochs))
@@ -120,7 +120,7 @@ let run (before: Context) (previous: Averaging) : Ask<Progress<Averaging> option
             // The steps of x rested on an adjoint that kinks make wrong, and so did the reviews.
             let atStart = {
                 state with
-                    Best = { Point = state.First; Lagrangians = [| nan |]; Uppers = [| nan |] }
+                    Best = { Point = state.First; Values = Values.one nan }
                     Epochs = []
                     HasKinks = true
             }

@@ -1,48 +1,28 @@
 namespace Zbo.Core
 
-/// The means over a run of small steps.
-type internal Epoch = {
-    Steps: float
-    Mean: Iterate
-    /// The hypergradient's mean and mean square, and those of the follower's gradient and the adjoint's.
-    MeanSlope: float[]
-    MeanSquare: float[]
-    MeanResidual: float[]
-    ResidualSquare: float[]
-    MeanMismatch: float[]
-    MismatchSquare: float[]
-}
+/// A gradient's mean and mean square.
+type internal Moments = { Average: float[]; Square: float[] }
+
+/// The means over a run of small steps: of the iterates, the hypergradient, the follower's gradient and Hw − ∇_y f.
+type internal Epoch = { Steps: float; Mean: Iterate; Slope: Moments; Residual: Moments; Mismatch: Moments }
 
 /// Averaging iterates, and reading from the averages whether they still drift.
 [<RequireQualifiedAccess>]
 module internal Epoch =
-    let ofStep (at: Iterate) (seen: Observation) : Epoch = {
-        Steps = 1.0
-        Mean = at
-        MeanSlope = seen.Slope
-        MeanSquare = Vec.multiply seen.Slope seen.Slope
-        MeanResidual = seen.Residual
-        ResidualSquare = Vec.multiply seen.Residual seen.Residual
-        MeanMismatch = seen.Mismatch
-        MismatchSquare = Vec.multiply seen.Mismatch seen.Mismatch
-    }
+    let ofStep (at: Iterate) (slope: float[]) (residual: float[]) (mismatch: float[]) : Epoch =
+        let moments (gradient: float[]) = { Average = gradient; Square = Vec.multiply gradient gradient }
+        { Steps = 1.0; Mean = at; Slope = moments slope; Residual = moments residual; Mismatch = moments mismatch }
 
     let merge (a: Epoch) (b: Epoch) : Epoch =
         let mean (part: Epoch -> float[]) =
             Vec.between (part a) (part b) (b.Steps / (a.Steps + b.Steps))
+        let moments (part: Epoch -> Moments) = { Average = mean (part >> _.Average); Square = mean (part >> _.Square) }
         {
             Steps = a.Steps + b.Steps
-            Mean = {
-                Leader = mean _.Mean.Leader
-                Answer = mean _.Mean.Answer
-                Adjoint = mean _.Mean.Adjoint
-            }
-            MeanSlope = mean _.MeanSlope
-            MeanSquare = mean _.MeanSquare
-            MeanResidual = mean _.MeanResidual
-            ResidualSquare = mean _.ResidualSquare
-            MeanMismatch = mean _.MeanMismatch
-            MismatchSquare = mean _.MismatchSquare
+            Mean = { Leader = mean _.Mean.Leader; Answer = mean _.Mean.Answer; Adjoint = mean _.Mean.Adjoint }
+            Slope = moments _.Slope
+            Residual = moments _.Residual
+            Mismatch = moments _.Mismatch
         }
 
     /// A drift statistic above this is no chance.
@@ -60,8 +40,9 @@ module internal Epoch =
         (lengths: float[])
         (point: float[])
         (steps: float)
-        (mean: float[], square: float[])
+        (gradient: Moments)
         : float =
+        let mean, square = gradient.Average, gradient.Square
         let isFree (i: int) =
             let room = if mean[i] > 0.0 then point[i] - box.Min[i] else box.Max[i] - point[i]
             square[i] > 0.0 && room > Resting * lengths[i]
@@ -70,15 +51,15 @@ module internal Epoch =
         | free -> free |> Array.averageBy (fun i -> steps * mean[i] ** 2.0 / square[i])
 
     let leaderDrift (scales: Scales) (epoch: Epoch) : float =
-        driftOf scales.Bounds.OfX scales.XLengths epoch.Mean.Leader epoch.Steps (epoch.MeanSlope, epoch.MeanSquare)
+        driftOf scales.Bounds.OfX scales.XLengths epoch.Mean.Leader epoch.Steps epoch.Slope
 
     /// The drift of y or of w, whichever is the larger.
     let followerDrift (scales: Scales) (epoch: Epoch) : float =
         let within (box: Box) =
             driftOf box scales.YLengths epoch.Mean.Answer epoch.Steps
         max
-            (within scales.Bounds.OfY (epoch.MeanResidual, epoch.ResidualSquare))
-            (within (Box.unbounded scales.YLengths.Length) (epoch.MeanMismatch, epoch.MismatchSquare))
+            (within scales.Bounds.OfY epoch.Residual)
+            (within (Box.unbounded scales.YLengths.Length) epoch.Mismatch)
 
     /// Whether most scenarios push y or w the same way, so that the distance still to go is unknown.
     let isFollowerFar (scales: Scales) (epoch: Epoch) : bool =
@@ -110,10 +91,10 @@ module internal Epoch =
     let slopeErrors (epochs: Epoch list) : float[] =
         let all = List.reduce merge epochs
         let byBatches =
-            departures _.MeanSlope epochs
-            |> List.fold (fun sum own -> Vec.add sum (Vec.multiply own own)) (Vec.zeros all.MeanSlope.Length)
+            departures _.Slope.Average epochs
+            |> List.fold (fun sum own -> Vec.add sum (Vec.multiply own own)) (Vec.zeros all.Slope.Average.Length)
         Array.map3
             (fun batches square mean -> sqrt (2.0 * max batches ((square - mean * mean) / all.Steps)))
             byBatches
-            all.MeanSquare
-            all.MeanSlope
+            all.Slope.Square
+            all.Slope.Average

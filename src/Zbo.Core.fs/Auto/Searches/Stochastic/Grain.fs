@@ -79,5 +79,5 @@ let restart (context: Context) (state: Averaging) : Ask<Averaging option> =
                 (Scales.sags Lower InY surveyed.Scales)
                 (Scales.radii Lower InY surveyed.Scales)
         let steps = SmallSteps.start surveyed.Scales (Limited(diagonal, []), None) first context.Left
-        return Averaging.start context first steps (Probes.meanOfFinite state.Best.Uppers, 0.0) false
+        return Averaging.start context first steps (Probes.meanOfFinite state.Best.Values.Uppers, 0.0) false
     }

@@ -24,8 +24,8 @@ module internal Review =
         int (System.Math.Clamp(evaluations / 11.0, 4.0, 400.0))
 
     /// How far the Lagrangian may be from ψ, by the size of its correction for the follower's error, less that size's noise.
-    let private uncertainty (sampled: Confirmed) : float =
-        let corrections = Sample.finite (Vec.subtract sampled.Uppers sampled.Lagrangians)
+    let private uncertainty (sampled: Values) : float =
+        let corrections = Sample.finite (Values.corrections sampled)
         if corrections.Length = 0 then
             infinity
         else
@@ -49,17 +49,15 @@ module internal Review =
     let run (context: Context) (count: int) (candidate: Iterate) (state: Averaging) : Ask<Averaging> =
         let steps, seeds, best = state.Steps, Key.seeds count context.Key, state.Best.Point
         let lower (y: float[]) =
-            Array.truncate FollowerScenarios seeds
-            |> Array.map (fun seed -> { Level = Lower; X = candidate.Leader; Y = y; Seed = seed })
-            |> Batch.ofPoints
-            |> Ask.costs
+            let spot = Spot.ofScales Layout.plain steps.Scales (candidate.Leader, y)
+            Spot.replies spot Lower (min count FollowerScenarios) (fun k -> spot.Centre, seeds[k]) |> Ask.map Array.concat
         let rivals = if candidate.Leader <> best.Leader then Array.distinct [| best; state.First |] else [||]
         ask {
-            let! own = Averaging.sample (Averaging.chord steps candidate) seeds candidate
+            let! own = Averaging.sample steps seeds candidate
             and! others =
-                Ask.all (rivals |> Array.map (fun at -> Averaging.sample (Averaging.chord steps at) seeds at))
+                Ask.all (rivals |> Array.map (Averaging.sample steps seeds))
             and! ownLower, bestLower = Ask.both (lower candidate.Answer) (lower best.Answer)
-            let rise (other: Confirmed) =
+            let rise (other: Values) =
                 Vec.subtract own.Lagrangians other.Lagrangians
             let slack = Slack * state.Fallen
             let isWorse (benefit: float) =
@@ -92,7 +90,7 @@ module internal Review =
                 return {
                     state with
                         Steps = { slower steps with At = state.First; Power = [||]; LeaderHessian = None }
-                        Best = others[1]
+                        Best = { Point = state.First; Values = others[1] }
                         Fallen = 0.0
                         Epochs = []
                         Averaged = 0
@@ -106,7 +104,7 @@ module internal Review =
                 let paced = if isSpared && not (isWorse 0.0) then steps else slower steps
                 return { state with Steps = paced; IsWaiting = uncertainty own > state.Fallen }
             else
-                let fallen (first: Confirmed) =
+                let fallen (first: Values) =
                     -(Probes.meanOfFinite (rise first))
                     - Sample.standardError (Sample.finite (rise first))
                     - (uncertainty own + uncertainty first) / 2.0
@@ -114,7 +112,7 @@ module internal Review =
                 let estimate = others |> Array.tryLast |> Option.fold (fun _ -> fallen) state.Fallen
                 return {
                     state with
-                        Best = own
+                        Best = { Point = candidate; Values = own }
                         Fallen = (if estimate > 0.0 then estimate else state.Fallen / 2.0)
                         First = if candidate.Leader = state.First.Leader then candidate else state.First
                 }

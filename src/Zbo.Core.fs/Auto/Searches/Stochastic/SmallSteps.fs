@@ -29,9 +29,6 @@ type internal SmallSteps = {
     Widths: int * int
 }
 
-/// What one step measured: the hypergradient, the follower's gradient, and Hw − ∇_y f.
-type internal Observation = { Slope: float[]; Residual: float[]; Mismatch: float[] }
-
 /// The step where noise hides what a step gains: y, w and x each move a little on a fresh scenario, and the noise
 /// averages out over the steps.
 [<RequireQualifiedAccess>]

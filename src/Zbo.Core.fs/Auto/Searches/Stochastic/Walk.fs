@@ -51,7 +51,7 @@ module internal Walk =
         (context: Context)
         (isMeasuring: bool, isLeading: bool)
         (state: SmallSteps)
-        : Ask<(SmallSteps * Observation) option> =
+        : Ask<(SmallSteps * Epoch) option> =
         let x, key = state.At.Leader, context.Key
         let inY =
             SmallSteps.sampling
@@ -69,14 +69,14 @@ module internal Walk =
                         Decrement = usual + SmallSteps.Recency * (min decrement (SmallSteps.Outlier * usual) - usual)
                 }
             let at, how = followed.At, SmallSteps.sampling (Key.child 1 key) entries
+            let stepped (next: SmallSteps) (slope: float[]) =
+                { next with Clock = state.Clock + 1 }, Epoch.ofStep at slope gradient.Slopes mismatch
             // x waits while y is far further off than usual: a hypergradient from there would mislead.
             if
                 not isMeasuring
                 || (decrement > SmallSteps.Astray * usual && decrement > SmallSteps.harmless current)
             then
-                return
-                    { followed with Clock = state.Clock + 1 },
-                    { Slope = Vec.zeros x.Length; Residual = gradient.Slopes; Mismatch = mismatch }
+                return stepped followed (Vec.zeros x.Length)
             else
                 let! direct = Gradient.ofCost followed.Scales how (Upper, InX) (x, at.Answer) None
                 and! coupling =
@@ -87,9 +87,7 @@ module internal Walk =
                         (Gradient.chord followed.Scales followed.ChordSize at.Answer at.Adjoint)
                 let slope = Vec.subtract direct.Slopes coupling.Slopes
                 let next = if isLeading then LeaderStep.lead context.Task entries slope followed else followed
-                return
-                    { next with Clock = state.Clock + 1 },
-                    { Slope = slope; Residual = gradient.Slopes; Mismatch = mismatch }
+                return stepped next slope
         }
 
     /// Runs an epoch. None if every step failed.
@@ -99,10 +97,9 @@ module internal Walk =
         let next (index: int) (steps: SmallSteps, epoch: Epoch option) =
             step (Context.part index context) roles steps
             |> Ask.map (function
-                | Some(moved, seen) when
+                | Some(moved, own) when
                     Vec.isFinite moved.At.Adjoint && Vec.isFinite moved.At.Answer && Vec.isFinite moved.At.Leader
                     ->
-                    let own = Epoch.ofStep { moved.At with Leader = steps.At.Leader } seen
                     moved, Some(epoch |> Option.fold (fun _ sum -> Epoch.merge sum own) own)
                 // The last step may have crossed a wall of failures, so half of the way to the answer is given back.
                 | _ ->
@@ -181,8 +178,7 @@ module internal Walk =
                     |> surely
             let newtonSteps =
                 float steps.Clock * float (snd steps.Widths) / float candidate.Answer.Length / steps.Stiffness
-            let corrections = Vec.subtract reviewed.Best.Uppers reviewed.Best.Lagrangians
-            let isSettled = not (Sample.isClear corrections) || newtonSteps >= Impatience * WarmUp
+            let isSettled = not (Sample.isClear (Values.corrections reviewed.Best.Values)) || newtonSteps >= Impatience * WarmUp
             let isWarm =
                 (newtonSteps >= WarmUp && isSettled)
                 || context.Spent + float count * each > LongestWarmUp * (context.Spent + context.Left)
