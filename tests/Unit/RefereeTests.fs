@@ -206,6 +206,38 @@ let tests =
                     .Assessed.Answer.X
             Expect.equal (ended 4.0, ended 2.0) ([| 1.9 |], [| 2.0 |]) "x"
         }
+        test "a set of scenarios that cannot show ψ to rise is too small" {
+            let averaging (count: int) (candidate: Candidate) = {
+                candidate with
+                    MeanOf = count
+                    Hints =
+                        fun level -> { candidate.Hints level with Assumed = NoiseTest.untested Noise.Seeded [| 0.0 |] }
+            }
+            let noisy = shaken (fun x seed -> 5.0 * x * Statements.normal 0 seed) sound
+            Expect.isTrue (witness { noisy with Tell = averaging 8 }).IsTooFewScenarios "the witness"
+            ends Stop.Converged { noisy with Tell = averaging 2000 }
+        }
+        test "a few evaluations still tell that there is noise, and its kind" {
+            let fresh = Random 1
+            let kind (noise: int -> float) =
+                let scene = shaken (fun _ -> noise) sound
+                let found = Referee.assess (contextOf scene) Looking 9 (candidateOf scene) |> answered scene
+                (fst found.Assessed.NoiseFound.Value).Kind
+            Expect.equal
+                (List.map kind [ (fun _ -> 0.0); Statements.normal 0; (fun _ -> fresh.NextDouble()) ])
+                [ Noise.Exact; Noise.Seeded; Noise.Fresh ]
+                "the kinds"
+        }
+        test "a sample that has missed a rare event does not deny it" {
+            let seen (candidate: Candidate) =
+                let noise = { NoiseTest.assumed Noise.Seeded 2.0 with Scatter = 0.4 }
+                {
+                    candidate with
+                        Hints = fun level -> { candidate.Hints level with Assumed = { Each = [| noise |] } }
+                }
+            let found = Referee.assess (contextOf sound) Looking 4 (seen (candidateOf sound)) |> answered sound
+            Expect.isNone found.Assessed.Margin "the margin"
+        }
         test "the interval holds the follower's error" {
             // With w = f_y / g_yy, the correction is w·g_y.
             let chord _ (y: float[]) = [|

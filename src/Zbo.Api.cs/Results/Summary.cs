@@ -6,6 +6,9 @@ namespace Zbo;
 /// <summary>Results in words.</summary>
 internal static class Summary
 {
+    /// <summary>This many seeds meet an event in one scenario of five 19 times in 20.</summary>
+    private const int FewSeeds = 14;
+
     private const int ShownEntries = 12, ShownOptima = 5;
 
     // A gap within the tolerance under noise leaves x off by about this share of the way that it has come.
@@ -41,6 +44,7 @@ internal static class Summary
         }
 
         Line("noise", result is { UpperNoise: { } upper, LowerNoise: { } lower } ? $"upper {Noise(upper)}, lower {Noise(lower)}" : null);
+        Line("noise test", result.Parameters.GetValueOrDefault("SeedsTried") is > 0 and < FewSeeds and var seeds ? $"only {seeds} seeds, which can miss rare noise" : null);
         Line("evaluations", string.Create(
             CultureInfo.InvariantCulture,
             $"{result.Evaluations:N0} ({result.UpperEvaluations:N0} upper, {result.LowerEvaluations:N0} lower, {(result.Responses > 0 ? $"{Count(result.Responses)} solves, " : "")}{result.FailedEvaluations:N0} failed)"));

@@ -4,12 +4,15 @@ namespace Zbo.Core
 [<NoEquality; NoComparison>]
 type internal Arrival = {
     Run: LocalRun
-    Value: float
+    /// That cost on each of the judging scenarios.
+    Judged: float[]
     /// The runs that came here; none for a pair that was only passed on the way.
     Arrivals: int
     /// The refutations in a row that led to its start.
     Depth: int
-}
+} with
+
+    member this.Value: float = Probes.meanOfFinite this.Judged
 
 /// The pairs whose follower has withstood a global search, best first.
 [<RequireQualifiedAccess>]
@@ -55,6 +58,25 @@ module internal Archive =
     let rank (terrain: Terrain) (candidate: Arrival) : float =
         candidate.Value - (if isConverged candidate then tie terrain else 0.0)
 
+    /// The standard errors by which one pair must be lower to go before another that has run for longer.
+    [<Literal>]
+    let private Clearly = 2.0
+
+    /// Under noise the lower value may be luck, and the longer run is the better.
+    let private standing (one: Arrival) : bool * float = isConverged one, LocalRun.spent one.Run
+
+    /// Puts first the longest run that the judging scenarios cannot tell from the lowest.
+    let private withProvenFirst (ranked: Arrival list) : Arrival list =
+        let isLevel (one: Arrival) =
+            let rises = Sample.finite (Vec.subtract one.Judged ranked.Head.Judged)
+            Probes.meanOfFinite rises <= Clearly * Sample.standardError rises
+        let first =
+            ranked
+            |> List.indexed
+            |> List.filter (fun (k, one) -> k = 0 || isLevel one)
+            |> List.maxBy (snd >> standing)
+        snd first :: List.removeAt (fst first) ranked
+
     /// Adds a pair. Of two in one place the better stays, with the arrivals of both. A run that has gone on replaces itself.
     let add (terrain: Terrain) (candidate: Arrival) (archive: Arrival list) : Arrival list =
         let isEarlier (one: Arrival) =
@@ -64,15 +86,15 @@ module internal Archive =
             |> List.filter (isEarlier >> not)
             |> List.partition (isSame terrain (LocalRun.pair candidate.Run))
         let all = same @ [ candidate ]
-        // Under noise the lower value may be luck, and the longer run is the better.
         let kept =
             if Terrain.isRandom terrain then
-                all |> List.maxBy (fun one -> isConverged one, LocalRun.spent one.Run)
+                List.maxBy standing all
             else
                 // A y that is a little off can lower the leader's cost, so the checks count for more than the value.
                 all |> List.minBy (fun one -> not (isConverged one), one.Value)
         { kept with Arrivals = List.sumBy _.Arrivals all } :: others
         |> List.sortBy (rank terrain)
+        |> (if Terrain.isRandom terrain then withProvenFirst else id)
         |> List.truncate Capacity
 
     /// Counts a pair's arrivals for the known pair in its place, if there is one.

@@ -23,8 +23,8 @@ let candidate (context: Context) (terrain: Terrain) (arrivals: int, depth: int) 
     if LocalRun.isFeasible run then
         LocalRun.pair run
         ||> Terrain.judged terrain Upper
-        |> Ask.map (Probes.meanOfFinite >> Attempt.finite)
-        |> Attempt.map (fun value -> { Run = run; Value = value; Arrivals = arrivals; Depth = depth })
+        |> Ask.map (Some >> Option.filter (Array.exists System.Double.IsFinite))
+        |> Attempt.map (fun values -> { Run = run; Judged = values; Arrivals = arrivals; Depth = depth })
     else
         Done None
 

@@ -146,7 +146,8 @@ module internal Values =
     /// One value, with nothing to correct.
     let one (value: float) : Values = { Uppers = [| value |]; Lagrangians = [| value |] }
 
-    let corrections (values: Values) : float[] = Vec.subtract values.Uppers values.Lagrangians
+    let corrections (values: Values) : float[] =
+        Vec.subtract values.Uppers values.Lagrangians
 
 [<RequireQualifiedAccess>]
 module internal Correction =

@@ -20,7 +20,7 @@ type internal Evidence = {
 module internal Evidence =
     /// Five seeds miss an event in one scenario of five a third of the time, and this many miss it once in 500.
     [<Literal>]
-    let private MostSeeds = 28
+    let MostSeeds = 28
 
     /// The most scenarios that an answer is measured on. The start gets one for every so many of them.
     [<Literal>]
@@ -62,7 +62,8 @@ module internal Evidence =
 
     /// Whether the solver's seed matters, and its error. Beside the follower's cost, one more seed is enough.
     let private solver (context: Context) (allowed: int) (candidate: Candidate) : Ask<bool * float[] option> =
-        let none, solves = Vec.zeros (Layout.outputs Upper context.Layout), min context.Solves (allowed / 2)
+        let none, solves =
+            Vec.zeros (Layout.outputs Upper context.Layout), System.Math.Clamp(allowed / 2, 0, context.Solves)
         let tried =
             if context.Task.LowerNoise.IsExact then 0
             elif context.Layout.HasLowerCost then 1

@@ -49,7 +49,13 @@ let state (evidence: Evidence) : Assessment =
             Margin = None
     }
     let bySolver = evidence.SolverError |> Option.fold (fun _ own -> own[0]) 0.0
+    let upper = (candidate.Hints Upper).Assumed.Each[0]
     match candidate.FollowerBias, evidence.AtAnswer, Sample.finite values.Lagrangians with
+    // A few scenarios may all have missed the event that the noise test met.
+    | _, _, samples when
+        upper.Scatter > 0.0 && NoiseTest.scatter values.Uppers = 0.0 && samples.Length < Evidence.MostSeeds
+        ->
+        if evidence.AtAnswer.IsSome then plain else candidate.Described
     | Some bias, Some _, [| psi |] when values.Uppers.Length = 1 ->
         let error =
             abs (values.Uppers[0] - psi) + Observed.noise candidate.Hints evidence.Terms psi + bias + bySolver
@@ -57,16 +63,15 @@ let state (evidence: Evidence) : Assessment =
     | Some bias, own, samples when samples.Length > 1 ->
         // A search's wide differences have a bias that their width keeps to about their noise.
         let isBiased = own.IsNone && (candidate.Hints Lower).Assumed.IsRough
-        // Rounding and jitter are the same in every scenario, and do not average out.
-        let repeated =
-            if (candidate.Hints Upper).Assumed.Kind.IsFresh then
-                0.0
-            else
+        let errors = [
+            bias + bySolver
+            if isBiased then
+                Sample.standardError samples
+            // Rounding and jitter are the same in every scenario, and do not average out.
+            if not upper.Source.IsFresh then
                 Candidate.noise (candidate.Hints Upper) 0 samples[0]
-        ofSamples
-            (bias + bySolver + repeated + (if isBiased then Sample.standardError samples else 0.0))
-            values
-            candidate.Described
+        ]
+        ofSamples (List.sum errors) values candidate.Described
     | _, None, _ -> candidate.Described
     | _ -> plain
 

@@ -64,7 +64,11 @@ module internal LeaderPoll =
                     |> Array.map ((+) (paid (Some centre.OfUpper) found))
                 let read =
                     if candidate.IsFeasible then
-                        Poll.read (2.0 * Sample.significant * noise + Scales.ExactShare * slack) slack (LowerPair pair) rises
+                        Poll.read
+                            (2.0 * Sample.significant * noise + Scales.ExactShare * slack)
+                            slack
+                            (LowerPair pair)
+                            rises
                     else
                         [| paid None found - paid None centre |]
                         |> Poll.read 0.0 (Scales.ExactShare * paid None centre) (LowerPair pair)

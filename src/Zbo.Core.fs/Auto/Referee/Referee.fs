@@ -63,7 +63,10 @@ module internal Referee =
         : Ask<Result<Examined, Witness>> =
         let spot, lower, hasSolver = candidate.Spot, candidate.Hints Lower, OwnSolver.isGiven context
         let seeds (isRandom: bool) =
-            if isRandom then Key.seeds (max PollScenarios candidate.MeanOf) (Key.child 0 context.Key) else [| spot.OwnSeed |]
+            if isRandom then
+                Key.seeds (max PollScenarios candidate.MeanOf) (Key.child 0 context.Key)
+            else
+                [| spot.OwnSeed |]
         let doubted (idle: int[]) (more: Obstacle list) =
             let unconfirmed = if isSupported context claim 0.0 candidate then [] else [ Unconfirmed ]
             Ok {

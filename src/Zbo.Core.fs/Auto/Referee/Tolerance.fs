@@ -46,6 +46,10 @@ let MostIdleSteps = 3
 [<Literal>]
 let Confirmations = 2
 
+/// A smaller set confirms nothing: it and the next may both miss an event in one scenario of five.
+[<Literal>]
+let FewestConfirming = 8
+
 [<Literal>]
 let private Growth = 4.0
 

@@ -14,7 +14,8 @@ module internal Wall =
     /// failed, and first on its side. The step is in lengths. None if no axis meets a wall.
     let locate (worksAt: float[] -> Ask<bool>) (spot: Spot) (step: float[]) : Ask<Wall option> =
         let x, box, extent = fst spot.Centre, spot.Limits.OfX, Vec.largest step
-        let reach = Array.map2 (fun length by -> System.Math.CopySign(2.0 * extent * length, by)) (fst spot.Sizes) step
+        let reach =
+            Array.map2 (fun length by -> System.Math.CopySign(2.0 * extent * length, by)) (fst spot.Sizes) step
         let works (i: int) (by: float) =
             worksAt (Box.advance box x (Move.toStep x.Length (Move.along i by)))
         let rec bisect (i: int) (left: int) (good: float) (bad: float) =
@@ -40,7 +41,8 @@ module internal Wall =
 
     /// Whether both costs can be evaluated at a pair.
     let isClear (seed: int) (x: float[]) (y: float[]) : Ask<bool> =
-        Attempt.both (Surface.value Upper [| seed |] x y) (Surface.value Lower [| seed |] x y) |> Ask.map Option.isSome
+        Attempt.both (Surface.value Upper [| seed |] x y) (Surface.value Lower [| seed |] x y)
+        |> Ask.map Option.isSome
 
     /// How far a step may raise normal·x. That is most of the way, since probes need room and the wall may be curved.
     let room (wall: Wall) (x: float[]) : float =

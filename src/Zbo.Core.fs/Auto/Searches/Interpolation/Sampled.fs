@@ -101,7 +101,8 @@ module internal Sampled =
                 * (2.0 * Candidate.noise hints (k + 1) reply[k + 1] + 2.0 * hints.Assumed.Each[k + 1].Scatter)
             (if k < counts.Inequalities then reply[k + 1] else abs reply[k + 1])
             <= OwnSolver.Feasibility * hints.Norms[k] / 2.0 + blur
-        let holdsAll (reply: float[]) = Seq.init counts.Total (holds reply) |> Seq.forall id
+        let holdsAll (reply: float[]) =
+            Seq.init counts.Total (holds reply) |> Seq.forall id
         OwnSolver.respond seed x state.Incumbent.Reply
         |> Attempt.bind (fun y ->
             Spot.replies state.Began Lower (sign counts.Total) (fun _ -> (x, y), seed)
@@ -122,7 +123,12 @@ module internal Sampled =
     let visit (state: Sampled) (x: float[]) (ys: float[][]) : Ask<Visit option> =
         let seeds = state.Space.Scenarios
         Spot.replies state.Began Upper seeds.Length (fun k -> (x, ys[k % ys.Length]), seeds[k])
-        |> Ask.map (Array.map (Domain.completed state.Space Upper x) >> Sample.exactMean >> Some >> Option.filter Vec.isFinite)
+        |> Ask.map (
+            Array.map (Domain.completed state.Space Upper x)
+            >> Sample.exactMean
+            >> Some
+            >> Option.filter Vec.isFinite
+        )
         |> Attempt.map (fun readings -> { Choice = x; Reply = meanAnswer state ys; Readings = readings })
 
     /// ψ a step from the incumbent.

@@ -52,7 +52,9 @@ let private reviewed (state: Sampled) : Ask<Sampled> =
 /// Nothing more is found on these scenarios. Under noise it goes on with more, until fresh ones find nothing to gain.
 let private exhausted (context: Context) (state: Sampled) : Ask<Progress<Sampled> option> =
     let count = state.Space.Scenarios.Length
-    let isConfirmed = count > 1 && state.GainedSince + Sampled.noise state < Sampled.tolerance context state
+    let isConfirmed =
+        count >= Tolerance.FewestConfirming
+        && state.GainedSince + Sampled.noise state < Sampled.tolerance context state
     let fruitless = if isConfirmed then state.Fruitless + 1 else 0
     if Sampled.isRandom state && fruitless < Tolerance.Confirmations then
         Sampled.restart

@@ -52,6 +52,13 @@ let candidate (context: Context) (descent: Descent) : Candidate =
                     None
     }
     let hasAdjoint = latest |> Option.exists _.Coupling.IsSome
+    // The correction leaves the product of the errors in w and in y, each a share of its last step, and may itself
+    // vanish by chance.
+    let size = Curvature.along follower.Model.Hessian >> sqrt
+    let bias =
+        descent.Accuracy.Share ** 2.0
+        * size descent.Adjoint.Weights
+        * size (Vec.subtract follower.Y follower.Probed)
     {
         Candidate.bare
             (Spot.ofScales context.Layout scales (follower.X, follower.Y))
@@ -63,7 +70,7 @@ let candidate (context: Context) (descent: Descent) : Candidate =
             }
             Fall = Polish.fall descent
             Correction = correction descent
-            FollowerBias = if isSolved && hasAdjoint && follower.Model.Flats.IsEmpty then Some 0.0 else None
+            FollowerBias = if isSolved && hasAdjoint && follower.Model.Flats.IsEmpty then Some bias else None
             First =
                 descent.First
                 |> Option.map (fun (y, w) -> (context.Task.StartX, y), Correction.ofAdjoint scales 1.0 w)

@@ -177,7 +177,8 @@ let private descend (context: Context) (previous: Descent) : Ask<Progress<Descen
 
 /// One iteration. None if failed evaluations cut it short.
 let run (context: Context) (descent: Descent) : Ask<Progress<Descent> option> =
-    let stuck (state: Descent) (obstacle: Obstacle) = Done(Some(Stopped(state, Claim.stuck [ obstacle ])))
+    let stuck (state: Descent) (obstacle: Obstacle) =
+        Done(Some(Stopped(state, Claim.stuck [ obstacle ])))
     match descent.Follower.Standing, descent.Before with
     | Solved, _ -> descend context descent
     | standing, _ when Scales.isRandom descent.Follower.Scales && not standing.IsUnbounded -> stuck descent Noisy

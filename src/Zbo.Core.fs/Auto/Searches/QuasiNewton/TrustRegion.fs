@@ -350,7 +350,8 @@ module internal TrustRegion =
                 | None -> learnt
             match failure with
             | Some None ->
-                let works (x: float[]) = Wall.isClear scales.Seed x (FollowerSolver.predict x moved.Follower).Y
+                let works (x: float[]) =
+                    Wall.isClear scales.Seed x (FollowerSolver.predict x moved.Follower).Y
                 let spot = Spot.ofScales Layout.plain scales (moved.Follower.X, moved.Follower.Y)
                 let! wall = Wall.locate works spot (Vec.divide step scales.XLengths)
                 let radius = if wall.IsSome && descent.Wall.IsNone then descent.Radius else moved.Radius

@@ -111,7 +111,8 @@ let private softest (key: Key) (state: Modelled) (idle: int[]) : float[][] =
         let pulls =
             LevelModel.violations domain upper (LevelModel.values upper)
             |> Array.mapi (fun k excess -> System.Math.CopySign(excess, upper.Outputs[k + 1].Output))
-        let curvature = Quadratic.sum size (LevelModel.weighted (Vec.divide pulls (LevelModel.norms upper)) upper)
+        let curvature =
+            Quadratic.sum size (LevelModel.weighted (Vec.divide pulls (LevelModel.norms upper)) upper)
         let lowest = Array.head (snd (Dense.eigen curvature))
         [| lowest; Vec.scale -1.0 lowest |]
 

@@ -31,7 +31,7 @@ let private claimed (context: Context) (stopped: Modelled) : Progress<Modelled> 
 let private exhausted (context: Context) (state: Modelled) : Ask<Progress<Modelled> option> =
     let response, count = state.Here.Following, state.Domain.Scenarios.Length
     let isConfirmed =
-        count > 1
+        count >= Tolerance.FewestConfirming
         && response.Ending.IsSolved
         && abs state.Gained + Modelled.valueNoise state < Modelled.tolerance context state
         && context.Aim.IsMinimum

@@ -128,7 +128,8 @@ let private failed (proposal: JointStep) (shrunk: Modelled) (state: Modelled) : 
     let works (x: float[]) =
         let y, seed = Domain.inY domain centre, domain.Scenarios[0]
         let solved = if Layout.hasSolver domain.Replies then OwnSolver.respond seed x y else Done(Some y)
-        Ask.both (Wall.isClear seed x y) solved |> Ask.map (fun (isClear, answer) -> isClear && answer.IsSome)
+        Ask.both (Wall.isClear seed x y) solved
+        |> Ask.map (fun (isClear, answer) -> isClear && answer.IsSome)
     Domain.walled works centre proposal.Joint domain
     |> Ask.map (fun (walled, isFirst) -> { (if isFirst then state else shrunk) with Domain = walled })
 

@@ -82,7 +82,11 @@ module internal Averaging =
     /// The values at an iterate, on each of some scenarios.
     let sample (steps: SmallSteps) (seeds: int[]) (at: Iterate) : Ask<Values> =
         let pair = at.Leader, at.Answer
-        Observed.take (Spot.ofScales Layout.plain steps.Scales pair) (correction steps at 1.0 at.Answer) (seeds, true) pair
+        Observed.take
+            (Spot.ofScales Layout.plain steps.Scales pair)
+            (correction steps at 1.0 at.Answer)
+            (seeds, true)
+            pair
         |> Ask.map _.Values
 
     /// Whether y has come to rest on kinks: one was met head on and is still there, or the curvature along a step has

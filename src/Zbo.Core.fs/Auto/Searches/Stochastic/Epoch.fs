@@ -11,7 +11,13 @@ type internal Epoch = { Steps: float; Mean: Iterate; Slope: Moments; Residual: M
 module internal Epoch =
     let ofStep (at: Iterate) (slope: float[]) (residual: float[]) (mismatch: float[]) : Epoch =
         let moments (gradient: float[]) = { Average = gradient; Square = Vec.multiply gradient gradient }
-        { Steps = 1.0; Mean = at; Slope = moments slope; Residual = moments residual; Mismatch = moments mismatch }
+        {
+            Steps = 1.0
+            Mean = at
+            Slope = moments slope
+            Residual = moments residual
+            Mismatch = moments mismatch
+        }
 
     let merge (a: Epoch) (b: Epoch) : Epoch =
         let mean (part: Epoch -> float[]) =
@@ -19,7 +25,11 @@ module internal Epoch =
         let moments (part: Epoch -> Moments) = { Average = mean (part >> _.Average); Square = mean (part >> _.Square) }
         {
             Steps = a.Steps + b.Steps
-            Mean = { Leader = mean _.Mean.Leader; Answer = mean _.Mean.Answer; Adjoint = mean _.Mean.Adjoint }
+            Mean = {
+                Leader = mean _.Mean.Leader
+                Answer = mean _.Mean.Answer
+                Adjoint = mean _.Mean.Adjoint
+            }
             Slope = moments _.Slope
             Residual = moments _.Residual
             Mismatch = moments _.Mismatch
@@ -35,13 +45,7 @@ module internal Epoch =
 
     /// The square of a gradient's sum over the sum of its squares, as a mean over the entries off their bounds.
     /// Noise alone gives 1. A drift gives more, and a point that keeps returning to a minimum gives less.
-    let private driftOf
-        (box: Box)
-        (lengths: float[])
-        (point: float[])
-        (steps: float)
-        (gradient: Moments)
-        : float =
+    let private driftOf (box: Box) (lengths: float[]) (point: float[]) (steps: float) (gradient: Moments) : float =
         let mean, square = gradient.Average, gradient.Square
         let isFree (i: int) =
             let room = if mean[i] > 0.0 then point[i] - box.Min[i] else box.Max[i] - point[i]
@@ -57,9 +61,7 @@ module internal Epoch =
     let followerDrift (scales: Scales) (epoch: Epoch) : float =
         let within (box: Box) =
             driftOf box scales.YLengths epoch.Mean.Answer epoch.Steps
-        max
-            (within scales.Bounds.OfY epoch.Residual)
-            (within (Box.unbounded scales.YLengths.Length) epoch.Mismatch)
+        max (within scales.Bounds.OfY epoch.Residual) (within (Box.unbounded scales.YLengths.Length) epoch.Mismatch)
 
     /// Whether most scenarios push y or w the same way, so that the distance still to go is unknown.
     let isFollowerFar (scales: Scales) (epoch: Epoch) : bool =

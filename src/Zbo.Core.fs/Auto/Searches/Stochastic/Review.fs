@@ -50,12 +50,12 @@ module internal Review =
         let steps, seeds, best = state.Steps, Key.seeds count context.Key, state.Best.Point
         let lower (y: float[]) =
             let spot = Spot.ofScales Layout.plain steps.Scales (candidate.Leader, y)
-            Spot.replies spot Lower (min count FollowerScenarios) (fun k -> spot.Centre, seeds[k]) |> Ask.map Array.concat
+            Spot.replies spot Lower (min count FollowerScenarios) (fun k -> spot.Centre, seeds[k])
+            |> Ask.map Array.concat
         let rivals = if candidate.Leader <> best.Leader then Array.distinct [| best; state.First |] else [||]
         ask {
             let! own = Averaging.sample steps seeds candidate
-            and! others =
-                Ask.all (rivals |> Array.map (Averaging.sample steps seeds))
+            and! others = Ask.all (rivals |> Array.map (Averaging.sample steps seeds))
             and! ownLower, bestLower = Ask.both (lower candidate.Answer) (lower best.Answer)
             let rise (other: Values) =
                 Vec.subtract own.Lagrangians other.Lagrangians

@@ -178,7 +178,8 @@ module internal Walk =
                     |> surely
             let newtonSteps =
                 float steps.Clock * float (snd steps.Widths) / float candidate.Answer.Length / steps.Stiffness
-            let isSettled = not (Sample.isClear (Values.corrections reviewed.Best.Values)) || newtonSteps >= Impatience * WarmUp
+            let isSettled =
+                not (Sample.isClear (Values.corrections reviewed.Best.Values)) || newtonSteps >= Impatience * WarmUp
             let isWarm =
                 (newtonSteps >= WarmUp && isSettled)
                 || context.Spent + float count * each > LongestWarmUp * (context.Spent + context.Left)
