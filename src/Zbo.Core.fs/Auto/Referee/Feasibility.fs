@@ -16,6 +16,9 @@ let private Lines = 3
 [<Literal>]
 let private Width = 1e-3
 
+/// A constraint's mean and that mean's error, its scatter between scenarios, its noise bound, and its excess over that.
+type private Estimate = { Value: float; Error: float; Scatter: float; Blur: float; Excess: float }
+
 /// The lengths that distances are measured in. A search's own may date from a start far out.
 let lengths (spot: Spot) : Pair =
     let capped = Array.map2 (fun (length: float) (at: float) -> min length (max (abs at) 1.0))
@@ -75,13 +78,13 @@ let private ofLevel
                 0.0
         let within = if hints.Assumed.Kind.IsFresh then 0.0 else 2.0 * Candidate.noise hints (k + 1) value
         let blur = Sample.significant * (error + within) + bySolver
-        {|
+        {
             Value = value
             Error = error
             Scatter = scatter
             Blur = blur
             Excess = (if k >= counts.Inequalities then abs value else value) - blur
-        |}
+        }
     let all = Array.init (if replies.Length = 0 then 0 else counts.Total) read
     norms (Key.child 4 context.Key) (mayEvaluate && all |> Array.exists (fun one -> one.Excess > 0.0)) spot level hints
     |> Ask.map (fun norms -> [
