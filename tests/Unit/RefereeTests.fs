@@ -164,6 +164,11 @@ let tests =
                     Expect.isTrue (assessed (Aiming 3.0) noisy).Reason.IsTargetReached "far beyond it"
                 }
             ]
+        test "the ceiling on ψ has room for the noise in the search's values" {
+            let latest = [| 1.0; 3.0; 1.0; 3.0 |]
+            let candidate = { candidateOf sound with Latest = { Uppers = latest; Lagrangians = latest } }
+            Expect.isGreaterThan (Interval.ceiling candidate).Value 3.0 "the ceiling"
+        }
         test "a lower y refutes the follower" {
             let off = { sound with Follower = fun x y -> [ square (y - x - 0.5) ] }
             Expect.isTrue (witness off).IsBetterY "the witness"
