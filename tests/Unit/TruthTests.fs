@@ -34,6 +34,21 @@ let private changed (change: float[] -> float -> float) =
 
 let private convergence =
     testList "converged is earned" [
+        test "from a follower's cost of 0, with the noise declared as none" {
+            let exact = NoiseKind.None
+            let declared =
+                BilevelProblem(
+                    (simple ()).Upper,
+                    (simple ()).Lower,
+                    [ 0.0 ],
+                    [ 0.0 ],
+                    UpperNoise = exact,
+                    LowerNoise = exact
+                )
+            always declared (fun result ->
+                near 1e-4 2.0 result.X[0]
+                Expect.isTrue (isConverged result) $"{result}")
+        }
         test "from a start of all but zero" {
             for set in [ everywhere; boxed [ 0.0; 0.0 ] [ 10.0; 10.0 ] ] do
                 always (bounded wishes copying [ 1e-12; 4.0 ] [ 0.0; 0.0 ] set everywhere) (fun result ->

@@ -97,6 +97,20 @@ module internal Archive =
         |> (if Terrain.isRandom terrain then withProvenFirst else id)
         |> List.truncate Capacity
 
+    /// A run is mature once it has made this share of the evaluations of the longest.
+    [<Literal>]
+    let private Mature = 0.25
+
+    /// The pairs with the answer first. Under noise a short run's y is off, which can make its value fiction, so the
+    /// answer is the best run that has converged or is mature.
+    let answers (terrain: Terrain) (archive: Arrival list) : Arrival list =
+        let longest = archive |> List.fold (fun most one -> max most (LocalRun.spent one.Run)) 0.0
+        let isMature (one: Arrival) =
+            isConverged one || LocalRun.spent one.Run >= Mature * longest
+        match List.tryFindIndex isMature archive with
+        | Some k when Terrain.isRandom terrain -> archive[k] :: List.removeAt k archive
+        | _ -> archive
+
     /// Counts a pair's arrivals for the known pair in its place, if there is one.
     let credit (terrain: Terrain) (candidate: Arrival) (archive: Arrival list) : Arrival list =
         match archive |> List.tryFindIndex (isSame terrain (LocalRun.pair candidate.Run)) with

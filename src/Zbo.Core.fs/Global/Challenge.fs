@@ -132,8 +132,9 @@ module internal Challenge =
                 | Some(better, _) -> return { next with Better = Some better }
                 | None when effort < Effort && isRugged found -> return! from model (left - 1) Effort next
                 | None ->
+                    // Noise makes any y near the best seem to tie, and the leader would take the luckiest.
                     let isTie (rival: Branch, gain: float[]) =
-                        isElsewhere own rival && Probes.meanOfFinite gain >= -tie
+                        isElsewhere own rival && not model.Errors.IsRandom && Probes.meanOfFinite gain >= -tie
                     return {
                         next with
                             Ties = judged |> Array.filter isTie |> Array.map (fun (rival, _) -> rival.Reply)

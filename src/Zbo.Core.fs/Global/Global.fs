@@ -52,8 +52,10 @@ module Global =
                     $"A global search takes {Layout.MostVariables} variables at both levels together, and this problem has {size}."
             )
 
-    let private best (state: GlobalState) : Arrival option =
-        state.Restarting |> Option.bind (fun search -> List.tryHead search.Archive)
+    let private found (state: GlobalState) : Arrival list =
+        state.Restarting |> Option.fold (fun _ search -> Archive.answers search.Terrain search.Archive) []
+
+    let private best (state: GlobalState) : Arrival option = List.tryHead (found state)
 
     let private answering (state: GlobalState) : LocalRun =
         best state
@@ -116,9 +118,7 @@ module Global =
                 Some(OptimumFound(x, y, found.Value, found.Arrivals, Archive.isConverged found))
             else
                 None
-        let optima =
-            state.Restarting
-            |> Option.fold (fun _ search -> List.indexed search.Archive |> List.choose optimum) []
+        let optima = List.indexed (found state) |> List.choose optimum
         let isChallenged = not optima.IsEmpty || state.Restarting |> Option.exists _.Infeasible.IsSome
         LocalRun.appraise layout occasion allowed (answering state)
         |> Ask.map (Referee.globally occasion isChallenged optima)
