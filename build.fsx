@@ -199,6 +199,7 @@ let lint () : unit =
             raise (StepFailed code)
 
 let examples () : unit =
+    dotnet (program "examples/Cleaning/Cleaning.csproj" [])
     dotnet (program "examples/Pricing/Pricing.csproj" [])
     dotnet (program "examples/Routes/Routes.csproj" [])
     dotnet (program "examples/Smoothing/Smoothing.csproj" [])
@@ -231,7 +232,9 @@ let targets: (string * string * (string list -> unit)) list = [
     (fun arguments -> run properties ("verify" :: arguments))
     "mutants", "check that the tests catch each planted bug, in the last commit: [NAME...]", mutants
     "experiments", "rerun the paper's figures: [--quick]", (fun arguments -> run bench ("experiments" :: arguments))
-    "bench", "time the solver, or: evaluations, global, large, coverage, scale, constraints, tool, cluster", run bench
+    "bench",
+    "rewrite a table: timings, evaluations, global, large, coverage, scale, constraints, tool, cluster",
+    run bench
     "build", "compile everything, with warnings as errors", (fun _ -> build solution)
     "lint", "check format and style", afterBuild (ignore >> lint)
     "format", "format all code", (fun _ -> format ())

@@ -2,42 +2,45 @@ using Zbo.Bench;
 
 switch (args)
 {
-    case ["evaluations", .. var names]:
-        EvaluationTable.Print(names, withRivals: true);
-        if (names.Length == 0)
-        {
-            GlobalTable.Print(Enumerable.Range(1, 8));
-        }
-
+    case ["evaluations"]:
+        DocPage.Write("evaluations", EvaluationTable.Table([], withRivals: true));
+        break;
+    case ["evaluations" or "auto", .. var names]:
+        DocPage.Show(EvaluationTable.Table(names, withRivals: args[0] == "evaluations"));
+        break;
+    case ["global"]:
+        DocPage.Write("global", GlobalTable.Table(Enumerable.Range(1, 8)));
         break;
     case ["global", .. var numbers]:
-        GlobalTable.Print(numbers.Length == 0 ? Enumerable.Range(1, 8) : numbers.Select(int.Parse));
-        break;
-    case ["auto", .. var names]:
-        EvaluationTable.Print(names, withRivals: false);
+        DocPage.Show(GlobalTable.Table(numbers.Select(int.Parse)));
         break;
     case ["coverage"]:
-        return Coverage.Print();
-    case ["large", .. var budget]:
-        LargeProblem.Print(budget is [var given] ? long.Parse(given) : 600_000);
+        var (table, holds) = Coverage.Measure();
+        DocPage.Write("coverage", table);
+        return holds ? 0 : 1;
+    case ["large"]:
+        DocPage.Write("large", LargeProblem.Table(600_000));
+        break;
+    case ["large", var budget]:
+        DocPage.Show(LargeProblem.Table(long.Parse(budget)));
         break;
     case ["experiments", .. var flags] when flags is [] or ["--quick"]:
         Experiments.Run(isQuick: flags.Length > 0);
         break;
     case ["scale"]:
-        Scaling.Print();
+        DocPage.Write("scale", Scaling.Table());
         break;
     case ["scale", var method, var size, var budget]:
         Scaling.Measure(method, int.Parse(size), long.Parse(budget));
         break;
     case ["constraints"]:
-        ConstrainedTime.Print();
+        DocPage.Write("constraints", ConstrainedTime.Table());
         break;
     case ["tool"]:
-        ToolCost.Print();
+        DocPage.Write("tool", ToolCost.Table());
         break;
     case ["cluster"]:
-        ClusterSpeed.Print();
+        DocPage.Write("cluster", ClusterSpeed.Table());
         break;
     case ["cluster-worker", var address]:
         ClusterSpeed.Work(address);
@@ -45,11 +48,14 @@ switch (args)
     case ["echo"]:
         ToolCost.Echo();
         break;
-    case [] or ["--filter", _]:
-        Timings.Run(args);
+    case [] or ["timings"]:
+        DocPage.Write("timings", Timings.Table(""));
+        break;
+    case ["--filter", var name]:
+        DocPage.Show(Timings.Table(name));
         break;
     default:
-        Console.Error.WriteLine("Usage: bench [--filter CLASS | evaluations | auto | global | coverage | large | scale | constraints | tool | cluster | experiments [--quick]]");
+        Console.Error.WriteLine("Usage: bench [timings | --filter CLASS | evaluations | auto | global | coverage | large | scale | constraints | tool | cluster | experiments [--quick]]");
         return 2;
 }
 

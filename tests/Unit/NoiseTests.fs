@@ -81,20 +81,6 @@ let tests =
             ]
             Expect.isLessThan (List.max gaps) (min 0.02 (4.0 * List.min gaps)) $"{gaps}"
         }
-        test "steps along some of the variables follow the part of the slope that comes through y" {
-            // The leader's cost has no x in it, so its own slope is 0.
-            let n = 3000
-            let result =
-                problemOf
-                    (fun _ y -> square (y[0] - 3.0))
-                    (fun x y -> square (y[0] - Array.sum x / 100.0))
-                    (List.replicate n 0.0)
-                    [ 0.0 ]
-                |> solveWith (AutoMethod()) 6000
-            Expect.equal result.Strategy "random directions" "the strategy"
-            Expect.isEmpty result.Warnings "a y that starts at its answer is on no kink"
-            Expect.isLessThan (square (Seq.sum result.X / 100.0 - 3.0)) (9.0 / 5.0) "ψ, which starts at 9"
-        }
         test "no budget of a few hypergradients is spent on calibrating alone" {
             let n = 1000
             for budget in [ 5000; 8000; 12_000 ] do

@@ -25,6 +25,7 @@ let main arguments =
             AutoTests.tests
             TruthTests.tests
             NoiseTests.tests
+            SketchTests.tests
             QpTests.tests
             ConstraintTests.tests
             ConstraintFormTests.tests

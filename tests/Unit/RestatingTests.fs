@@ -16,10 +16,10 @@ type Shaking =
     /// A breakdown in one scenario of five.
     | Rare
 
-/// A curved problem whose ψ is 0 at its only minimum; and that ψ.
-let drawn (seed: int) =
+/// A curved problem whose ψ is 0 at its only minimum, with so many more leader's variables; and that ψ.
+let private drawnWith (more: int) (seed: int) =
     let random = Random seed
-    let n, m = random.Next(1, 4), random.Next(1, 4)
+    let n, m = more + random.Next(1, 4), random.Next(1, 4)
     let vector part size =
         Core.Gaussian.direction size (Core.Key.child part (Core.Key.ofSeed seed))
     let goal, pull, mixing =
@@ -46,6 +46,8 @@ let drawn (seed: int) =
         YBox = cube m -30.0 30.0
     },
     fun (x: float[]) -> upper x (response x)
+
+let drawn = drawnWith 0
 
 /// The problem with noise whose mean is 0. On any one scenario the minimum is elsewhere.
 let shaken shaking (seed: int) (known: Known) =
@@ -75,8 +77,8 @@ let shaken shaking (seed: int) (known: Known) =
 let private shakings = [ Still; Seeded; Fresh; Late; Rare ]
 
 /// The share of the start's gap that a run leaves, after a check that all it says is true.
-let private truthfulGap way shaking (seed: int) (budget: int) =
-    let known, psi = drawn seed
+let private truthfulGapWith (more: int) way shaking (seed: int) (budget: int) =
+    let known, psi = drawnWith more seed
     let answered = solveAs way seed budget (shaken shaking seed known)
     let fall, result = psi (fst known.Start), answered.Result
     let gap, said = psi answered.X / fall, $"{way}, {shaking}, {seed}: {result}"
@@ -96,6 +98,8 @@ let private truthfulGap way shaking (seed: int) (budget: int) =
             $"a false interval. {said}"
     gap, answered
 
+let private truthfulGap = truthfulGapWith 0
+
 let tests =
     testList "restating" [
         testPropertyWithConfig
@@ -108,6 +112,19 @@ let tests =
              |> Arb.fromGen
              |> Prop.forAll
              <| fun (way, shaking, (seed, budget)) -> truthfulGap way shaking seed budget |> ignore)
+        testPropertyWithConfig
+            { seeded with maxTest = 40 }
+            "so is one with too many variables for its budget"
+            (Gen.zip3
+                (Gen.elements [ Plain; SlackLeader; SlackFollower; Globally; OtherUnits; Maximised ])
+                (Gen.elements [ Seeded; Fresh ])
+                (Gen.zip (Gen.choose (1, 1_000_000)) (Gen.elements [ 3000; 10_000 ]))
+             |> Arb.fromGen
+             |> Prop.forAll
+             <| fun (way, shaking, (seed, budget)) ->
+                 let gap, answered = truthfulGapWith 130 way shaking seed budget
+                 Expect.equal answered.Result.Strategy "random directions" "the strategy"
+                 Expect.isLessThan gap 1.0 $"{answered.Result}")
         for way in ways do
             test $"stated as {way}, nearly all are solved under every noise, with an interval" {
                 let runs = [

@@ -5,15 +5,22 @@ namespace Zbo.Bench;
 /// <summary>Whether Auto's results can be trusted, over 200 random noisy problems with default settings.</summary>
 internal static class Coverage
 {
-    public static int Print()
+    public static (string[] Table, bool Holds) Measure()
     {
         var runs = Enumerable.Range(0, 200).AsParallel().Select(Run).ToList();
         var converged = runs.Where(run => run.IsConverged).ToList();
         var (covered, worst) = (runs.Count(run => run.IsCovered), converged.Select(run => run.LocalGap).DefaultIfEmpty().Max());
-        Console.WriteLine($"The 95% interval covers the true ψ in {covered} of {runs.Count} runs; {runs.Count(run => !run.HasInterval)} state none.");
-        Console.WriteLine($"{converged.Count} runs said converged; their worst relative gap is {converged.Max(run => run.Gap):0.0e0}, and {worst:0.0e0} to their own local minimum.");
-        Console.WriteLine($"The median relative gap of all runs is {Scoring.Median(runs.Select(run => run.Gap)):0.0e0}, and {runs.Count(run => run.Gap > 1e-2)} ended above 1e-2.");
-        return covered >= 180 && worst <= 1e-2 ? 0 : 1;
+        string[] table =
+        [
+            "| Of 200 runs | |\n|---|--:|",
+            $"| Those whose 95% interval covers the true ψ | {covered} |",
+            $"| Those that state no interval | {runs.Count(run => !run.HasInterval)} |",
+            $"| Those that say converged | {converged.Count} |",
+            $"| The worst relative gap among those, to the local minimum that exact gradients reach from the answer | {worst:0.0e0} |",
+            $"| The same, to the problem's reference minimum; bounds on y can make several | {converged.Max(run => run.Gap):0.0e0} |",
+            $"| Those that end above 1e-2 | {runs.Count(run => run.Gap > 1e-2)} |",
+        ];
+        return (table, covered >= 180 && worst <= 1e-2);
     }
 
     private static (bool HasInterval, bool IsCovered, bool IsConverged, double Gap, double LocalGap) Run(int seed)

@@ -6,23 +6,23 @@ internal static class EvaluationTable
     private const long AutoBudget = 150_000;
 
     /// <summary><paramref name="names"/> keeps the sets whose titles start so; none keeps all.</summary>
-    public static void Print(string[] names, bool withRivals)
+    public static IEnumerable<string> Table(string[] names, bool withRivals)
     {
         foreach (var (title, cases) in new[] { ("development", Suite.Development()), ("held-out", Suite.HeldOut()), ("data", Suite.Data()) }.Where(set => names.Length == 0 || names.Any(set.Item1.StartsWith)))
         {
-            Console.WriteLine($"\n{title}\n");
-            Console.WriteLine("| Problem | Target | Auto | Auto stops at |" + (withRivals ? " Penalty | Hessian | Nested | Best rival / Auto |" : ""));
-            Console.WriteLine("|---|--:|--:|---|" + (withRivals ? "--:|--:|--:|--:|" : ""));
+            yield return $"\n### The {title} set\n";
+            yield return "| Problem | Target | Auto | Auto stops at |" + (withRivals ? " Penalty | Hessian | Nested | Best rival / Auto |" : "");
+            yield return "|---|--:|--:|---|" + (withRivals ? "--:|--:|--:|--:|" : "");
             List<double> ratios = [];
             foreach (var (row, ratio) in cases.AsParallel().AsOrdered().WithMergeOptions(ParallelMergeOptions.NotBuffered).Select(problem => Row(problem, withRivals)))
             {
-                Console.WriteLine(row);
+                yield return row;
                 ratios.Add(ratio);
             }
 
             if (ratios.Where(ratio => ratio is > 0 and < double.PositiveInfinity).ToList() is [_, ..] finite)
             {
-                Console.WriteLine($"\nGeometric mean over the {finite.Count} problems that Auto and a rival both solved: {Math.Exp(finite.Average(Math.Log)):F1}x");
+                yield return $"\nGeometric mean over the {finite.Count} problems that Auto and a rival both solved: {Math.Exp(finite.Average(Math.Log)):F1}x.";
             }
         }
     }

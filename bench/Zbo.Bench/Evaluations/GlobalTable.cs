@@ -6,16 +6,16 @@ internal static class GlobalTable
     private const double Accuracy = 1e-6;
     private const int Seeds = 5;
 
-    public static void Print(IEnumerable<int> numbers)
+    public static IEnumerable<string> Table(IEnumerable<int> numbers)
     {
-        Console.WriteLine("\n| Problem | Solved | Evaluations: median | least | most | Stops at: median | Error: median |\n|---|--:|--:|--:|--:|--:|--:|");
+        yield return "| Problem | Solved | Evaluations: median | least | most | Stops at: median | Error: median |\n|---|--:|--:|--:|--:|--:|--:|";
         foreach (var number in numbers)
         {
             var runs = Enumerable.Range(1, Seeds).AsParallel().AsOrdered().Select(seed => Run(number, seed)).ToList();
             double[] costs = [.. runs.Select(run => run.Reached)];
             static string Count(double count) => double.IsFinite(count) ? $"{count:N0}" : "unsolved";
-            Console.WriteLine($"| SMD{number} | {costs.Count(double.IsFinite)} of {Seeds} | {Count(Scoring.Median(costs))} | {Count(costs.Min())} | {Count(costs.Max())} | "
-                + $"{Scoring.Median(runs.Select(run => run.Spent)):N0} | {Scoring.Median(runs.Select(run => run.Error)):0e0} |");
+            yield return $"| SMD{number} | {costs.Count(double.IsFinite)} of {Seeds} | {Count(Scoring.Median(costs))} | {Count(costs.Min())} | {Count(costs.Max())} | "
+                + $"{Scoring.Median(runs.Select(run => run.Spent)):N0} | {Scoring.Median(runs.Select(run => run.Error)):0e0} |";
         }
     }
 

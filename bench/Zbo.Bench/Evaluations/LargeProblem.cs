@@ -3,31 +3,34 @@ using Zbo.Problems;
 
 namespace Zbo.Bench;
 
-/// <summary>Auto against a grid of penalty methods on hyper-representation at n = 8192, m = 128.</summary>
+/// <summary>Hyper-representation at n = 8192, m = 128: Auto against a grid of penalty methods, and on the experiments' instance.</summary>
 internal static class LargeProblem
 {
-    public static void Print(long budget)
+    public static IEnumerable<string> Table(long budget)
     {
-        var ready = HyperRepresentation.OnDigits(1);
-        double Reached(BilevelMethod method, int seed) =>
-            Bilevel.Solve(ready.Problem, new SolveOptions { Method = method, Seed = seed, MaxEvaluations = budget }) is var result && result.StopReason == StopReason.Diverged
-                ? double.PositiveInfinity
-                : ready.Psi(result.X);
+        var (ready, bright) = (HyperRepresentation.OnDigits(1), new Instance());
         var grid =
             from outer in new[] { 1e-2, 3e-2, 6e-2 }
             from inner in new[] { 2e-4, 6e-4, 2e-3 }
             select new PenaltyMethod { OuterStep = outer, InnerStep = inner };
-        var tried = grid.AsParallel().AsOrdered().Select(method => (Method: method, Psi: Reached(method, 1))).ToList();
-        Console.WriteLine($"ψ at the start is {ready.Psi(ready.Problem.StartX):F4}. After {budget:N0} evaluations:");
-        tried.ForEach(run => Console.WriteLine($"  penalty, α = {run.Method.OuterStep}, β = {run.Method.InnerStep}: {run.Psi:F4}"));
-        foreach (var (name, method) in new (string, BilevelMethod)[] { ("The best penalty method", tried.MinBy(run => run.Psi).Method), ("Auto", new AutoMethod()) })
-        {
-            double[] values = [.. Enumerable.Range(1, 6).AsParallel().AsOrdered().Select(seed => Reached(method, seed))];
-            Console.WriteLine($"{name}, seeds 1 to 6: {string.Join(", ", values.Select(value => $"{value:F4}"))}; mean {values.Average():F4}");
-        }
-
-        Console.WriteLine($"Auto spends {ShareInObjective(ready.Problem, budget):P0} of such a run inside the objective.");
+        var tuned = grid.AsParallel().AsOrdered().Select(method => (Method: method, Psi: Reached(ready, ready.Problem, method, budget, 1))).ToList().MinBy(run => run.Psi).Method;
+        yield return "| Pixels up to | Evaluations | Method | Seeds | ψ at the start | At the end: mean | least | most |\n|--:|--:|---|--:|--:|--:|--:|--:|";
+        yield return Row(1, ready, ready.Problem, ($"Penalty, α = {tuned.OuterStep}, β = {tuned.InnerStep}", tuned), budget, 6);
+        yield return Row(1, ready, ready.Problem, ("Auto", new AutoMethod()), budget, 6);
+        yield return Row(4, bright.Exact, bright.Exact.Problem.WithCosts(bright.Upper, bright.Lower), ("Auto", new AutoMethod()), 1_000_000, 10);
+        yield return $"\nAuto spends {100 * ShareInObjective(ready.Problem, budget):F0}% of a run of the first kind inside the objective.";
     }
+
+    private static string Row(int brightest, ReadyProblem exact, BilevelProblem problem, (string Name, BilevelMethod Method) named, long budget, int seeds)
+    {
+        double[] ends = [.. Enumerable.Range(1, seeds).AsParallel().Select(seed => Reached(exact, problem, named.Method, budget, seed))];
+        return $"| {brightest} | {budget:N0} | {named.Name} | {seeds} | {exact.Psi(problem.StartX):F4} | {ends.Average():F4} | {ends.Min():F4} | {ends.Max():F4} |";
+    }
+
+    private static double Reached(ReadyProblem exact, BilevelProblem problem, BilevelMethod method, long budget, int seed) =>
+        Bilevel.Solve(problem, new SolveOptions { Method = method, Seed = seed, MaxEvaluations = budget }) is { StopReason: not StopReason.Diverged } result
+            ? exact.Psi(result.X)
+            : double.PositiveInfinity;
 
     private static double ShareInObjective(BilevelProblem problem, long budget)
     {

@@ -6,14 +6,14 @@ namespace Zbo.Bench;
 /// <summary>The paper's five figures, and a paired test of what it reads from each.</summary>
 internal sealed class PaperFigures(Runs runs)
 {
-    private static readonly Named Zdsbaf = ("ZDSBAF", Hessian(64, 1, 1000).Method), Auto = ("Auto", new AutoMethod());
+    private static readonly Named Zdsbaf = ("ZDSBAF", Hessian(64, 1, 1000).Method);
 
     private static readonly (string Title, Named[] Methods)[] Figures =
     [
-        ("Algorithm 2 against ZDSBAF", [Hessian(512, 100, 1000), Zdsbaf, Auto]),
+        ("Algorithm 2 against ZDSBAF", [Hessian(512, 100, 1000), Zdsbaf]),
         ("The inner length", [Hessian(64, 100, 1000), Hessian(128, 100, 1000), Hessian(256, 100, 1000), Zdsbaf]),
         ("The batch size", [Hessian(512, 1, 1000), Hessian(512, 10, 1000), Hessian(512, 100, 1000)]),
-        ("Algorithm 2 against Algorithm 3", [Hessian(512, 100, 1000), Hessian(64, 100, 1000), Penalty(512), Penalty(64), Auto]),
+        ("Algorithm 2 against Algorithm 3", [Hessian(512, 100, 1000), Hessian(64, 100, 1000), Penalty(512), Penalty(64)]),
         ("Falling T", [Hessian(512, 100, 1000), Hessian(512, 100, 100), Hessian(512, 100, 10), Penalty(512)]),
     ];
 
@@ -27,7 +27,7 @@ internal sealed class PaperFigures(Runs runs)
         foreach (var (index, (title, shown)) in Figures.Index())
         {
             var series = shown.Select(method => all[method.Name]).ToList();
-            var quickest = series.Where(one => one.Method is PaperMethod).SelectMany(one => one.Seeds).MaxBy(run => run[^1].Iterations)!;
+            var quickest = series.SelectMany(one => one.Seeds).MaxBy(run => run[^1].Iterations)!;
             foreach (var (level, queries) in new (string, Func<Reading, double>)[] { ("F", reading => reading.Uppers), ("G", reading => reading.Lowers) })
             {
                 foreach (var (column, (suffix, label, measure)) in new (string, string, Func<Reading, double>)[] { ("", "‖∇ψ‖", reading => reading.Slope), ("-psi", "ψ", reading => reading.Psi) }.Index())

@@ -9,7 +9,7 @@ namespace Zbo.Bench;
 /// </summary>
 internal sealed class Rates(Cache cache, bool isQuick)
 {
-    private static readonly string[] Methods = ["penalty", "hessian", "auto"];
+    private static readonly string[] Methods = ["penalty", "hessian"];
 
     private readonly long limit = isQuick ? 300_000 : 60_000_000;
 
@@ -18,8 +18,8 @@ internal sealed class Rates(Cache cache, bool isQuick)
         double[] sizes = isQuick ? [4, 8, 16] : [4, 8, 12, 16, 24, 32, 64, 128, 256];
         double[] precisions = isQuick ? [2, 4, 8] : [2, 4, 8, 16, 32, 64];
         Console.WriteLine("\n| Against | Method | Reached | Fitted exponent | The paper's |\n|---|---|---|--:|--:|");
-        save("rate-dimension", Figure("d = n + m", "At ε = 0.5", sizes, 5, ["1", "3", ""], (method, d) => Cost(method, (int)d / 2, 0.5)));
-        save("rate-precision", Figure("1/ε", "At n = m = 2", precisions, 4, ["2", "2", ""], (method, precision) => Cost(method, 2, 1 / precision)));
+        save("rate-dimension", Figure("d = n + m", "At ε = 0.5", sizes, 5, ["1", "3"], (method, d) => Cost(method, (int)d / 2, 0.5)));
+        save("rate-precision", Figure("1/ε", "At n = m = 2", precisions, 4, ["2", "2"], (method, precision) => Cost(method, 2, 1 / precision)));
     }
 
     private static Plot Figure(string label, string title, double[] places, int affordable, string[] claimed, Func<string, double, double> cost)
@@ -66,15 +66,15 @@ internal sealed class Rates(Cache cache, bool isQuick)
         PaperMethod paper = method == "penalty"
             ? new PenaltyMethod { Penalty = 4 / Math.Sqrt(epsilon) }
             : new HessianMethod { InverseStep = inverse, InverseIterations = Math.Min(1e8, 1 / inverse) };
-        return method == "auto" ? new AutoMethod() : paper with { OuterStep = 0.1, InnerStep = step, InnerIterations = 1 / step, BatchSize = (method == "hessian" ? 24 : 1) / step, Answer = AnswerKind.Last };
+        return paper with { OuterStep = 0.1, InnerStep = step, InnerIterations = 1 / step, BatchSize = (method == "hessian" ? 24 : 1) / step, Answer = AnswerKind.Last };
     }
 
     private double Cost(string method, int size, double epsilon) => cache.Rows(
         $"rate {method} {size} {epsilon} {limit}",
-        () => [[(method == "auto" ? [1] : new double[] { 1, 4 }).Aggregate(double.PositiveInfinity, (best, constant) => Math.Min(best, Scoring.Median(
+        () => [[new double[] { 1, 4 }.Aggregate(double.PositiveInfinity, (best, constant) => Math.Min(best, Scoring.Median(
             Enumerable.Range(1, 3).AsParallel().Select(seed => Run(Scaled(method, size, epsilon, constant), size, epsilon, seed, (long)Math.Min(limit, best))))))]])[0][0];
 
-    /// <summary>For the paper's methods the measure is the theorems': the mean of ‖∇ψ‖² over all iterates so far.</summary>
+    /// <summary>The measure is the theorems': the mean of ‖∇ψ‖² over all iterates so far.</summary>
     private static double Run(BilevelMethod method, int size, double epsilon, int seed, long budget)
     {
         var (cost, sum) = (double.PositiveInfinity, 0.0);
@@ -83,7 +83,7 @@ internal sealed class Rates(Cache cache, bool isQuick)
         {
             var squared = now.X.Sum(entry => Math.Pow((2 * entry) - (3 / Math.Sqrt(size)), 2));
             sum += squared;
-            if ((method is AutoMethod ? squared : sum / (now.Iteration + 1)) <= epsilon)
+            if (sum / (now.Iteration + 1) <= epsilon)
             {
                 cost = Math.Min(cost, now.Evaluations);
                 reached.Cancel();

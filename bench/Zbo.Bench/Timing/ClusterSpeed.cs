@@ -11,12 +11,10 @@ internal static class ClusterSpeed
 {
     private static readonly BilevelProblem Problem = WaitingObjective.Waiting(128, TimeSpan.FromMilliseconds(50));
 
-    public static void Print()
+    public static IEnumerable<string> Table()
     {
-        var (one, four) = (Seconds(1), Seconds(4));
-        Console.WriteLine($"Auto at n = m = 128: one worker of 8 slots takes {one:F1} s, four take {four:F1} s: {one / four:F2}x.\n");
         int[] slots = [8, 32, 128, 1024];
-        Console.WriteLine($"| Method | Evaluations | Batches | {string.Join(" | ", slots.Select(count => $"{count} slots"))} | Limit |\n|---|--:|--:|--:|--:|--:|--:|--:|");
+        yield return $"| Method | Evaluations | Batches | {string.Join(" | ", slots.Select(count => $"{count} slots"))} | Limit |\n|---|--:|--:|--:|--:|--:|--:|--:|";
         var smooth = new BilevelProblem(Cheap.Upper, Cheap.Lower, new double[128], new double[128]);
         (string, BilevelProblem, BilevelMethod)[] runs =
         [
@@ -30,8 +28,10 @@ internal static class ClusterSpeed
         {
             var sizes = BatchSizes(problem, method);
             var gains = slots.Select(count => $"{sizes.Sum() / sizes.Sum(size => Math.Ceiling(size / count)):F1}");
-            Console.WriteLine($"| {name} | {sizes.Sum():N0} | {sizes.Count:N0} | {string.Join(" | ", gains)} | {sizes.Average():F0} |");
+            yield return $"| {name} | {sizes.Sum():N0} | {sizes.Count:N0} | {string.Join(" | ", gains)} | {sizes.Average():F0} |";
         }
+
+        yield return $"\nWith an objective that waits 50 ms, four worker processes of 8 slots are {Seconds(1) / Seconds(4):F1}x as fast as one, over Auto's first 5,000 evaluations at n = m = 128.";
     }
 
     public static void Work(string address) => ClusterWorker.RunAsync(Problem, new ClusterSettings(address) { Patience = TimeSpan.FromMinutes(1) }, 8).GetAwaiter().GetResult();

@@ -7,13 +7,13 @@ namespace Zbo.Bench;
 /// <summary>The solver's own time for an iteration under constraints, by size.</summary>
 internal static class ConstrainedTime
 {
-    public static void Print()
+    public static IEnumerable<string> Table()
     {
-        Console.WriteLine("| n + m | Constraints | Iterations | Evaluations | Ends | Seconds an iteration: mean | Longest | Peak MB |\n|---|--:|--:|--:|---|--:|--:|--:|");
+        yield return "| n + m | Constraints | Iterations | Evaluations | Ends | Seconds an iteration: mean | Longest | Peak MB |\n|---|--:|--:|--:|---|--:|--:|--:|";
         Measure(10, 20, 0);
         foreach (var (size, constraints, curvature) in new[] { (10, 20, 0.02), (50, 100, 0.0), (50, 100, 0.02), (100, 400, 0.0), (100, 400, 0.02) })
         {
-            Console.WriteLine(Measure(size, constraints, curvature));
+            yield return Measure(size, constraints, curvature);
         }
     }
 

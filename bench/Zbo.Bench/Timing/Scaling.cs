@@ -5,19 +5,19 @@ namespace Zbo.Bench;
 /// <summary>Time and peak memory against n and against the length of a run, each in a fresh process.</summary>
 internal static class Scaling
 {
-    public static void Print()
+    public static IEnumerable<string> Table()
     {
-        Console.WriteLine("| Method | n | Evaluations | µs an evaluation | ns an evaluation and variable | Peak MB |\n|---|--:|--:|--:|--:|--:|");
+        yield return "| Method | n | Evaluations | µs an evaluation | ns an evaluation and variable | Peak MB |\n|---|--:|--:|--:|--:|--:|";
         foreach (var method in new[] { "penalty", "auto" })
         {
             foreach (var (n, budget) in new[] { (10_000, 10_000), (100_000, 10_000), (1_000_000, 10_000), (10_000, 100_000) })
             {
-                Console.WriteLine(Processes.Run(Processes.Bench("scale", method, $"{n}", $"{budget}")).Output);
+                yield return Processes.Run(Processes.Bench("scale", method, $"{n}", $"{budget}")).Output;
             }
         }
 
         // Enough budget for whole gradients, where Auto keeps secants.
-        Console.WriteLine(Processes.Run(Processes.Bench("scale", "auto-trivial", "1000000", "30000000")).Output);
+        yield return Processes.Run(Processes.Bench("scale", "auto-trivial", "1000000", "30000000")).Output;
     }
 
     public static void Measure(string method, int n, long budget)

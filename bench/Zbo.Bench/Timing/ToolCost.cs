@@ -7,7 +7,7 @@ internal static class ToolCost
 {
     private const int Calls = 30_000;
 
-    public static void Print()
+    public static IEnumerable<string> Table()
     {
         // Wall time here is mostly the system waking two processes in turn, so the measure is this process's own processor time.
         var spec = new Cli.ProgramSpec(Processes.Bench("echo"), Processes.Bench("echo"), Environment.CurrentDirectory, IsOneShot: false, Timeout: null);
@@ -19,8 +19,8 @@ internal static class ToolCost
         var pairs = Enumerable.Range(0, 4).Select(_ => (Through: Microseconds(Solve), Bare: Microseconds(() => RoundTrips(program)))).ToList()[1..];
         program.StandardInput.Close();
         var (through, bare) = (pairs.Average(pair => pair.Through), pairs.Average(pair => pair.Bare));
-        Console.WriteLine($"Processor time for an evaluation: {through:F1} µs through zbo, {bare:F1} µs for a bare write and read. Zbo's own share is {through - bare:F1} µs.");
-        Console.WriteLine($"zbo --version takes {Scoring.Median(Enumerable.Range(0, 11).Select(_ => Processes.Run(Processes.Tool("--version")).Seconds)):F3} s.");
+        yield return $"Processor time for an evaluation: {through:F1} µs through zbo, {bare:F1} µs for a bare write and read. Zbo's own share is {through - bare:F1} µs.";
+        yield return $"`zbo --version` takes {Scoring.Median(Enumerable.Range(0, 11).Select(_ => Processes.Run(Processes.Tool("--version")).Seconds)):F2} s.";
     }
 
     /// <summary>The quickest black box: a number for every line.</summary>

@@ -58,4 +58,27 @@ module Batch =
                     current.Value <- struct (part, batches[part].Reader())
                 let struct (_, read) = current.Value
                 read (index - starts[part])
-        { Count = Array.last starts; Uppers = batches |> Array.sumBy _.Uppers; Reader = reader }
+        let probes =
+            batches
+            |> Array.choose (fun batch ->
+                match box batch.Reader with
+                | :? ProbeReader as own -> Some own
+                | _ -> None)
+        let isAlike (one: ProbeReader) =
+            let isSame (part: Box option * Box option -> Box option) =
+                obj.ReferenceEquals(
+                    Option.toObj (Option.map box (part one.Boxes)),
+                    Option.toObj (Option.map box (part probes[0].Boxes))
+                )
+            isSame fst && isSame snd
+        {
+            Count = Array.last starts
+            Uppers = batches |> Array.sumBy _.Uppers
+            Reader =
+                if probes.Length > 0 && probes.Length = batches.Length && Array.forall isAlike probes then
+                    unbox (
+                        ProbeReader(probes |> Array.collect _.Centres, fst probes[0].Boxes, snd probes[0].Boxes, reader)
+                    )
+                else
+                    reader
+        }

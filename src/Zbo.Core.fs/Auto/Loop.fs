@@ -49,7 +49,8 @@ module internal Loop =
 
     /// The latest replies, if the search ignores constraints that there are.
     let private ignored (course: Course) : float[][] option =
-        course.Inside |> Option.filter (fun _ -> course.Search.IsDescending || course.Search.IsAveraged)
+        course.Inside
+        |> Option.filter (fun _ -> course.Search.IsDescending || course.Search.IsAveraged || course.Search.IsSketched)
 
     let candidate (context: Context) (course: Course) : Candidate =
         Option.foldBack Slack.widened (ignored course) (Search.candidate context course.Search)

@@ -2,17 +2,43 @@
 [<RequireQualifiedAccess>]
 module internal Zbo.Core.Plan
 
+/// A budget that pays for fewer whole hypergradients than this goes to sketches of them: without noise, and with. The
+/// searches end about level there, so results do not jump where the choice flips.
+[<Literal>]
+let private FewestExact = 1.5
+
+[<Literal>]
+let private FewestNoisy = 300.0
+
+/// A sketch of up to this many variables saves nothing, and the gain grows from there to the second number.
+[<Literal>]
+let private Few = 30.0
+
+[<Literal>]
+let private Many = 130.0
+
 /// The searches that know no constraints, from the start.
-let private unconstrained (context: Context) (opening: Opening) (replies: float[][]) : Ask<Search option> =
-    Start.search
-        {
-            context with
-                Task = { context.Task with StartY = snd (Search.atStart context.Task replies) }
-        }
-        opening
-    |> Attempt.map (function
-        | Choice1Of2 descent -> Descending descent
-        | Choice2Of2 averaging -> Averaged averaging)
+let private unconstrained (given: Context) (opening: Opening) (replies: float[][]) : Ask<Search option> =
+    let x, y = Search.atStart given.Task replies
+    let context = { given with Task = { given.Task with StartY = y } }
+    let gain = min 1.0 ((float (x.Length + y.Length) - Few) / (Many - Few))
+    let isShortOf (fewest: float) =
+        context.Aim.IsMinimum
+        && not (OwnSolver.isGiven context)
+        && context.Left < gain * fewest * Start.hypergradientCost context.Task
+    let tested (level: Level) (scales: Scales) =
+        Survey.noise (Context.part 0 context) level Quick (x, y) scales
+    ask {
+        let! guessed = tested Lower (Scales.guess context.Task opening)
+        let! scales = if isShortOf FewestNoisy then tested Upper guessed else Done guessed
+        if isShortOf (if Scales.isRandom scales then FewestNoisy else FewestExact) then
+            return! Sketching.start (Context.part 1 context) opening scales.Bounds |> Ask.map (Sketched >> Some)
+        else
+            match! Start.search context opening guessed with
+            | Some(Choice1Of2 descent) -> return Some(Descending descent)
+            | Some(Choice2Of2 averaging) -> return Some(Averaged averaging)
+            | None -> return None
+    }
 
 let private models (context: Context) (from: Candidate) (replies: float[][] option) : Ask<Modelled option> =
     let spot = from.Spot
@@ -91,7 +117,8 @@ let next (context: Context) (obstacles: Obstacle list) (from: Candidate) (search
         && Tolerance.isAffordable context (float (size * size))
     match search with
     | Descending _
-    | Averaged _ when isConstrained && (has Binding || has Runaway || has (Unanswered Unbounded)) ->
+    | Averaged _
+    | Sketched _ when isConstrained && (has Binding || has Runaway || has (Unanswered Unbounded)) ->
         models context from None |> Attempt.map Modelling
     | _ when obstacles.IsEmpty || has Runaway || has (Unanswered Unbounded) -> Done None
     // Small steps would follow the cost and never ask the solver, so nothing would show if the two disagree.

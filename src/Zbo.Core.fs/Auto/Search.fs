@@ -9,6 +9,8 @@ type internal Search =
     | Descending of Descent
     /// Averages of small steps, once they cannot.
     | Averaged of Averaging
+    /// Steps along a few random directions, where the budget pays for too few whole hypergradients.
+    | Sketched of Sketching
     /// Sequential quadratic programming on models of both levels, for constraints and kinks.
     | Modelling of Modelled
     /// Interpolation of ψ's values, where the caller's solver is all there is to go by.
@@ -30,6 +32,7 @@ module internal Search =
             { X = x; Y = y; UpperValue = opening.UpperAtStart; Stationarity = None }
         | Descending descent -> DescentCandidate.answer context.Task descent
         | Averaged state -> AveragingCandidate.answer context.Task state
+        | Sketched state -> SketchCandidate.answer state
         | Modelling state -> ModelCandidate.answer state
         | Sampling state -> SampledCandidate.answer context state
 
@@ -38,7 +41,8 @@ module internal Search =
         match search with
         | Starting _ -> None
         | Descending descent -> Some(Scales.isRandom descent.Follower.Scales)
-        | Averaged _ -> Some true
+        | Averaged _
+        | Sketched _ -> Some true
         | Modelling state -> Some(Modelled.isRandom state)
         | Sampling state -> Some(Sampled.isRandom state)
 
@@ -63,20 +67,14 @@ module internal Search =
             }
         | Descending descent -> DescentCandidate.candidate context descent
         | Averaged state -> AveragingCandidate.candidate context state
+        | Sketched state -> SketchCandidate.candidate context state
         | Modelling state -> ModelCandidate.candidate context state
         | Sampling state -> SampledCandidate.candidate context state
 
     let moves (context: Context) (claim: Claim) (search: Search) : Moves =
         match search with
-        | Starting _ -> {
-            InY = None
-            Respond = fun _ _ -> Done None
-            Abreast = 1
-            Corrected = Correction.none
-            Steps = [||]
-            Softest = fun _ -> [||]
-            Penalties = fun _ -> [||]
-          }
+        | Starting _
+        | Sketched _ -> Moves.none
         | Descending descent -> DescentCandidate.moves context claim descent
         | Averaged state -> AveragingCandidate.moves context state
         | Modelling state -> ModelCandidate.moves context state
@@ -92,13 +90,15 @@ module internal Search =
         | Starting _ -> Done(Some(Stopped(search, Claim.reached)))
         | Descending descent -> DescentRound.run context descent |> wrapped Descending
         | Averaged state -> AveragingRound.run context state |> wrapped Averaged
+        | Sketched state -> SketchRound.run context state |> wrapped Sketched
         | Modelling state -> ModelRound.run context state |> wrapped Modelling
         | Sampling state -> SampledRound.run context state |> wrapped Sampling
 
     /// The search after it has taken in a witness. None if failed evaluations cut that short.
     let resume (context: Context) (witness: Witness) (search: Search) : Ask<Search option> =
         match search with
-        | Starting _ -> Done(Some search)
+        | Starting _
+        | Sketched _ -> Done(Some search)
         | Descending descent -> DescentCandidate.resume context witness descent |> Attempt.map Descending
         | Averaged state -> AveragingCandidate.resume context witness state |> Ask.map (Averaged >> Some)
         | Modelling state -> ModelCandidate.resume context witness state |> Attempt.map Modelling

@@ -18,11 +18,24 @@ let private abreast (context: Context) (job: Context -> 'T -> Ask<'U>) (work: 'T
     Ask.all [| for k, one in List.indexed work -> job (Context.part k context) one |]
     |> Ask.map List.ofArray
 
+/// ψ at a run's pair on the judging scenarios. A noisy follower's y is off, so there the run's correction goes in.
+let private judged (context: Context) (terrain: Terrain) (run: LocalRun) : Ask<float[]> =
+    let x, y = LocalRun.pair run
+    if terrain.OfFollower |> Option.exists _.Errors.IsRandom then
+        let own = Loop.candidate { context with Layout = run.Runs.Layout } run.Reached.Course
+        Observed.take
+            (Domain.spot terrain.Ground (Array.append x y))
+            (own.Correction 1.0 y)
+            (terrain.Judges, true)
+            (x, y)
+        |> Ask.map _.Values.Lagrangians
+    else
+        Terrain.judged terrain Upper x y
+
 /// A run's pair with its cost. None if it is infeasible or fails.
 let candidate (context: Context) (terrain: Terrain) (arrivals: int, depth: int) (run: LocalRun) : Ask<Arrival option> =
     if LocalRun.isFeasible run then
-        LocalRun.pair run
-        ||> Terrain.judged terrain Upper
+        judged context terrain run
         |> Ask.map (Some >> Option.filter (Array.exists System.Double.IsFinite))
         |> Attempt.map (fun values -> { Run = run; Judged = values; Arrivals = arrivals; Depth = depth })
     else

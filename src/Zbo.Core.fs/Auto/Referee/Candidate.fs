@@ -142,6 +142,19 @@ module internal Claim =
     let reached: Claim = { stuck [] with PredictedGap = Some 0.0 }
 
 [<RequireQualifiedAccess>]
+module internal Moves =
+    /// For a search that can tell the referee of no other pair.
+    let none: Moves = {
+        InY = None
+        Respond = fun _ _ -> Done None
+        Abreast = 1
+        Corrected = fun _ _ -> [||]
+        Steps = [||]
+        Softest = fun _ -> [||]
+        Penalties = fun _ -> [||]
+    }
+
+[<RequireQualifiedAccess>]
 module internal Values =
     /// One value, with nothing to correct.
     let one (value: float) : Values = { Uppers = [| value |]; Lagrangians = [| value |] }

@@ -1,8 +1,5 @@
 namespace Zbo.Core
 
-/// x, the follower's y and the adjoint w.
-type internal Iterate = { Leader: float[]; Answer: float[]; Adjoint: float[] }
-
 /// Where ψ is modelled: the answer, and what is needed to follow the follower from there.
 type internal ModelSite = {
     Scales: Scales

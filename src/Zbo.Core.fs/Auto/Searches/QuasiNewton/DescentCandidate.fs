@@ -52,13 +52,13 @@ let candidate (context: Context) (descent: Descent) : Candidate =
                     None
     }
     let hasAdjoint = latest |> Option.exists _.Coupling.IsSome
-    // The correction leaves the product of the errors in w and in y, each a share of its last step, and may itself
+    // The correction leaves the product of the errors in w and in y, each a share of its last move, and may itself
     // vanish by chance.
     let size = Curvature.along follower.Model.Hessian >> sqrt
     let bias =
         descent.Accuracy.Share ** 2.0
         * size descent.Adjoint.Weights
-        * size (Vec.subtract follower.Y follower.Probed)
+        * size (Vec.subtract follower.Y follower.Origin)
     {
         Candidate.bare
             (Spot.ofScales context.Layout scales (follower.X, follower.Y))

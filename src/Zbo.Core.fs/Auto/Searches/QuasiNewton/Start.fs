@@ -3,11 +3,7 @@ namespace Zbo.Core
 /// The first iteration: the scales, the follower's first answer, and the choice of step.
 [<RequireQualifiedAccess>]
 module internal Start =
-    /// A budget that pays for fewer hypergradients than this goes to small steps along some of the variables.
-    [<Literal>]
-    let private FewestIterations = 1.5
-
-    /// With fewer variables than this, a small budget is better spent on whole gradients all the same.
+    /// Up to this many variables, a survey is cheap enough for any budget.
     [<Literal>]
     let private Many = 100
 
@@ -37,7 +33,8 @@ module internal Start =
     [<Literal>]
     let private StretchShare = 0.05
 
-    let private hypergradientCost (problem: Problem) : float =
+    /// The evaluations that a whole hypergradient takes, with one gradient for the follower.
+    let hypergradientCost (problem: Problem) : float =
         float (3 * problem.StartX.Length + 4 * problem.StartY.Length)
 
     /// Small steps from where a descent has come to.
@@ -46,7 +43,7 @@ module internal Start =
         let leader =
             descent.Curvature |> Option.filter (fun _ -> descent.Secants > 0) |> Option.bind Curvature.toFull
         let at = { Leader = follower.X; Answer = follower.Y; Adjoint = descent.Adjoint.Weights }
-        let steps = SmallSteps.start follower.Scales (follower.Model.Hessian, leader) at context.Left
+        let steps = SmallSteps.start follower.Scales (follower.Model.Hessian, leader) at
         let first =
             descent.First
             |> Option.fold (fun _ (y, w) -> { Leader = context.Task.StartX; Answer = y; Adjoint = w }) at
@@ -209,12 +206,10 @@ module internal Start =
         (psi: float, hasMetKink: bool)
         : Choice<Descent, Averaging> =
         let at = { Leader = context.Task.StartX; Answer = y; Adjoint = Vec.zeros y.Length }
-        Choice2Of2(
-            Averaging.start context at (SmallSteps.start scales (hessian, None) at context.Left) (psi, 0.0) hasMetKink
-        )
+        Choice2Of2(Averaging.start context at (SmallSteps.start scales (hessian, None) at) (psi, 0.0) hasMetKink)
 
-    /// A descent where one can be had, and else small steps. None if the black box failed where it was needed.
-    let search (context: Context) (opening: Opening) : Ask<Choice<Descent, Averaging> option> =
+    /// A descent where one can be had, and else small steps. The scales have the follower's noise. None if the black box failed where it was needed.
+    let search (context: Context) (opening: Opening) (guessed: Scales) : Ask<Choice<Descent, Averaging> option> =
         let problem = context.Task
         let x, y = problem.StartX, problem.StartY
         let price = float (x.Length * y.Length) + Differences.hessianCost false y.Length
@@ -222,60 +217,44 @@ module internal Start =
             y.Length <= Dense.Limit
             && price <= min (context.Left / 3.0) (ModelWorth * hypergradientCost problem)
         attempt {
-            let! guessed =
-                Survey.noise (Context.part 0 context) Lower Quick (x, y) (Scales.guess problem opening) |> surely
-            if
-                context.Aim.IsMinimum
-                && not (OwnSolver.isGiven context)
-                && context.Left < FewestIterations * hypergradientCost problem
-                && x.Length + y.Length > Many
-            then
-                let! scales = Survey.noise (Context.part 1 context) Upper Quick (x, y) guessed |> surely
-                let guess =
-                    Limited(
-                        scales.YLengths |> Array.map (fun length -> (abs opening.LowerAtStart + 1.0) / length / length),
-                        []
-                    )
-                return smallSteps context scales guess y (opening.UpperAtStart, false)
-            else
-                let! first = Follower.start (Context.part 1 context) (x, y, opening.LowerAtStart) guessed
-                let! isQuadratic =
-                    if isModelAffordable && context.Aim.IsMinimum && not (OwnSolver.isGiven context) then
-                        FollowerModel.isQuadratic first.Scales (x, y) (Key.child 3 context.Key) |> surely
-                    else
-                        Done(Some false)
-                let! model = surely (if isQuadratic then modelled (Context.part 6 context) first else Done None)
-                let! follower =
-                    match model with
-                    | Some solved ->
-                        isGeneral (Key.child 2 context.Key) first solved
-                        |> Ask.map (fun isGeneral -> Some(if isGeneral then solved else first))
-                    | None -> solveGenerally context MostStretches first
-                let isNoisy =
-                    NoiseTest.isRandom first.Scales.LowerScale.Noise
-                    && not (follower.Standing.IsUnbounded || OwnSolver.isGiven context)
-                let isUsable = follower.Standing.IsSolved
-                // With many variables a survey could take all that a first step needs. The checks make their own.
-                let isSurveyAffordable = 8.0 * float x.Length < context.Left / 10.0 || (isUsable && x.Length <= Many)
-                let! psi = Surface.value Upper [| guessed.Seed |] x follower.Y
-                let! completed =
-                    complete (Context.part 5 context) ((isUsable || isNoisy) && isSurveyAffordable) psi follower
-                if isNoisy && not isUsable then
-                    return
-                        smallSteps
-                            context
-                            completed.Scales
-                            (Limited(completed.Model.Diagonal, []))
-                            completed.Y
-                            (psi, first.HasMetKink)
+            let! first = Follower.start (Context.part 1 context) (x, y, opening.LowerAtStart) guessed
+            let! isQuadratic =
+                if isModelAffordable && context.Aim.IsMinimum && not (OwnSolver.isGiven context) then
+                    FollowerModel.isQuadratic first.Scales (x, y) (Key.child 3 context.Key) |> surely
                 else
-                    let descent = TrustRegion.start completed psi
-                    // Beside a solve, values are cheap, and a close adjoint saves solves.
-                    return
-                        Choice1Of2(
-                            if OwnSolver.isGiven context then
-                                { descent with Accuracy = TrustRegion.close }
-                            else
-                                descent
-                        )
+                    Done(Some false)
+            let! model = surely (if isQuadratic then modelled (Context.part 6 context) first else Done None)
+            let! follower =
+                match model with
+                | Some solved ->
+                    isGeneral (Key.child 2 context.Key) first solved
+                    |> Ask.map (fun isGeneral -> Some(if isGeneral then solved else first))
+                | None -> solveGenerally context MostStretches first
+            let isNoisy =
+                NoiseTest.isRandom first.Scales.LowerScale.Noise
+                && not (follower.Standing.IsUnbounded || OwnSolver.isGiven context)
+            let isUsable = follower.Standing.IsSolved
+            // With many variables a survey could take all that a first step needs. The checks make their own.
+            let isSurveyAffordable = 8.0 * float x.Length < context.Left / 10.0 || (isUsable && x.Length <= Many)
+            let! psi = Surface.value Upper [| guessed.Seed |] x follower.Y
+            let! completed =
+                complete (Context.part 5 context) ((isUsable || isNoisy) && isSurveyAffordable) psi follower
+            if isNoisy && not isUsable then
+                return
+                    smallSteps
+                        context
+                        completed.Scales
+                        (Limited(completed.Model.Diagonal, []))
+                        completed.Y
+                        (psi, first.HasMetKink)
+            else
+                let descent = TrustRegion.start completed psi
+                // Beside a solve, values are cheap, and a close adjoint saves solves.
+                return
+                    Choice1Of2(
+                        if OwnSolver.isGiven context then
+                            { descent with Accuracy = TrustRegion.close }
+                        else
+                            descent
+                    )
         }

@@ -1,8 +1,5 @@
 namespace Zbo.Core
 
-/// An average that fresh scenarios did not refute, and its values on them.
-type internal Confirmed = { Point: Iterate; Values: Values }
-
 /// The search by small steps, with its averages. Its answer is the latest average that was confirmed.
 [<NoEquality; NoComparison>]
 type internal Averaging = {
@@ -78,16 +75,6 @@ module internal Averaging =
 
     let correction (steps: SmallSteps) (at: Iterate) : Correction =
         Correction.ofAdjoint steps.Scales (chordSize steps) at.Adjoint
-
-    /// The values at an iterate, on each of some scenarios.
-    let sample (steps: SmallSteps) (seeds: int[]) (at: Iterate) : Ask<Values> =
-        let pair = at.Leader, at.Answer
-        Observed.take
-            (Spot.ofScales Layout.plain steps.Scales pair)
-            (correction steps at 1.0 at.Answer)
-            (seeds, true)
-            pair
-        |> Ask.map _.Values
 
     /// Whether y has come to rest on kinks: one was met head on and is still there, or the curvature along a step has
     /// grown without limit as the steps shrank.

@@ -6,13 +6,13 @@ module internal Zbo.Core.AveragingCandidate
 [<Literal>]
 let private Scattered = 10.0
 
-/// The hypergradient's mean, where every step has measured all of it.
+/// The hypergradient's mean, once steps have measured it.
 let private meanSlope (state: Averaging) : float[] option =
     match Averaging.window state with
     | [] -> None
     | epochs ->
         Some(List.reduce Epoch.merge epochs)
-        |> Option.filter (fun epoch -> not (SmallSteps.isPartial state.Steps) && Vec.largest epoch.Slope.Square > 0.0)
+        |> Option.filter (fun epoch -> Vec.largest epoch.Slope.Square > 0.0)
         |> Option.map _.Slope.Average
 
 /// The follower's pooled Hessian, if y's error can be bounded by it: the cost has shown a slope or a curvature, since
@@ -53,11 +53,7 @@ let candidate (context: Context) (state: Averaging) : Candidate =
         )
     let described = {
         Assessment.bare (answer context.Task state) with
-            Strategy =
-                if steps.Widths = (best.Leader.Length, best.Answer.Length) then
-                    "small steps"
-                else
-                    "random directions"
+            Strategy = "small steps"
             Parameters = [
                 "StepGain", steps.Gain
                 "Steps", float steps.Clock

@@ -97,13 +97,7 @@ let private modelled (context: Context) (state: Averaging) : Ask<Progress<Averag
             Going informed
     if isDue && isReady && not context.Aim.IsMinimum then
         Done(claiming Claim.reached next)
-    elif
-        isDue
-        && repeats > 0
-        && (isReady || not isLearnt)
-        && context.Aim.IsMinimum
-        && not (SmallSteps.isPartial state.Steps)
-    then
+    elif isDue && repeats > 0 && (isReady || not isLearnt) && context.Aim.IsMinimum then
         ReducedModel.measure context (Some repeats) (Averaging.site state)
         |> Ask.map (Option.filter _.IsConvex >> Option.fold (fun _ -> adopt) (Going next))
     else

@@ -168,15 +168,11 @@ module internal Calibration =
     /// The evaluations that one scenario in each half takes.
     let hessianCost (state: SmallSteps) : float =
         let size = state.At.Answer.Length
-        if snd state.Widths < size then
+        if size > Dense.Limit then
             infinity
         else
             2.0
-            * ((if size > Dense.Limit then
-                    infinity
-                else
-                    Differences.hessianCost (not (Scales.isSmooth Lower state.Scales)) size)
-               + float (2 * size + 1))
+            * (Differences.hessianCost (not (Scales.isSmooth Lower state.Scales)) size + float (2 * size + 1))
 
     let error (pooled: PooledHessian) : float[][] =
         Dense.mix 0.5 (fst pooled.Halves) -0.5 (snd pooled.Halves)

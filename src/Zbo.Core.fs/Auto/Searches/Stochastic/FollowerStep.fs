@@ -166,7 +166,7 @@ module internal FollowerStep =
         (state: SmallSteps)
         : Ask<(SmallSteps * float[]) option> =
         let scales, at, box = state.Scales, state.At, state.Scales.Bounds.OfY
-        let entries, isSmooth = how.Entries, Scales.isSmooth Lower scales
+        let isSmooth = Scales.isSmooth Lower scales
         attempt {
             let rate = SmallSteps.share state / state.Stiffness
             let proposal, multipliers =
@@ -181,7 +181,7 @@ module internal FollowerStep =
             let free = y |> Array.mapi (fun j at -> box.Min[j] < at && at < box.Max[j])
             let solve = Curvature.solver free state.FollowerHessian
             let! pull =
-                Gradient.ofCost scales (SmallSteps.sampling (Key.child 2 key) entries) (Upper, InY) (at.Leader, y) None
+                Gradient.ofCost scales (SmallSteps.sampling (Key.child 2 key)) (Upper, InY) (at.Leader, y) None
             let residual = Vec.subtract pull.Slopes bent
             let correction = Vec.scale rate (solve residual)
             let! allowed = adjointShare state how gradient.Value residual correction |> surely
@@ -240,7 +240,6 @@ module internal FollowerStep =
             |> Attempt.map (fun gradient -> state, gradient)
         let isSolvable =
             not (Scales.isSmooth Lower state.Scales || state.Scales.LowerScale.Noise.Source.IsSeeded)
-            && how.Entries.IsNone
         measure state
         |> Attempt.bind (fun (_, gradient) ->
             if isSolvable && isLagging state gradient then

@@ -78,6 +78,6 @@ let restart (context: Context) (state: Averaging) : Ask<Averaging option> =
                 (fun sag radius -> max sag grain / radius / radius)
                 (Scales.sags Lower InY surveyed.Scales)
                 (Scales.radii Lower InY surveyed.Scales)
-        let steps = SmallSteps.start surveyed.Scales (Limited(diagonal, []), None) first context.Left
+        let steps = SmallSteps.start surveyed.Scales (Limited(diagonal, []), None) first
         return Averaging.start context first steps (Probes.meanOfFinite state.Best.Values.Uppers, 0.0) false
     }

@@ -52,10 +52,11 @@ module internal Review =
             let spot = Spot.ofScales Layout.plain steps.Scales (candidate.Leader, y)
             Spot.replies spot Lower (min count FollowerScenarios) (fun k -> spot.Centre, seeds[k])
             |> Ask.map Array.concat
+        let sample = Iterate.sample steps.Scales (Averaging.chordSize steps) seeds
         let rivals = if candidate.Leader <> best.Leader then Array.distinct [| best; state.First |] else [||]
         ask {
-            let! own = Averaging.sample steps seeds candidate
-            and! others = Ask.all (rivals |> Array.map (Averaging.sample steps seeds))
+            let! own = sample candidate
+            and! others = Ask.all (rivals |> Array.map sample)
             and! ownLower, bestLower = Ask.both (lower candidate.Answer) (lower best.Answer)
             let rise (other: Values) =
                 Vec.subtract own.Lagrangians other.Lagrangians
@@ -83,9 +84,6 @@ module internal Review =
                 && steps.Decrement > SmallSteps.Astray * SmallSteps.harmless steps
                 && uncertainty own > state.Fallen + SmallSteps.Outlier * uncertainty others[0]
             let isInDoubt = isWorse -(uncertainty own)
-            // Steps along some of the variables cannot retake lost ground. If only y's error speaks against x, it
-            // keeps its place and its pace.
-            let isSpared = isInDoubt && SmallSteps.isPartial steps
             if isBestRefuted && isInDoubt then
                 return {
                     state with
@@ -96,13 +94,10 @@ module internal Review =
                         Averaged = 0
                         IsWaiting = true
                 }
-            elif
-                hasRunOff || (isLagging && not isSpared) || uncertainty own = infinity || isWorse (uncertainty own)
-            then
+            elif hasRunOff || isLagging || uncertainty own = infinity || isWorse (uncertainty own) then
                 return goBack hasRunOff state
             elif isInDoubt then
-                let paced = if isSpared && not (isWorse 0.0) then steps else slower steps
-                return { state with Steps = paced; IsWaiting = uncertainty own > state.Fallen }
+                return { state with Steps = slower steps; IsWaiting = uncertainty own > state.Fallen }
             else
                 let fallen (first: Values) =
                     -(Probes.meanOfFinite (rise first))

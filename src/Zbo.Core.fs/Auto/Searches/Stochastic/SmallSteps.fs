@@ -25,8 +25,6 @@ type internal SmallSteps = {
     /// Multipliers carried from step to step, so that noise does not shake variables off their bounds.
     LeaderMultipliers: float[]
     FollowerMultipliers: float[]
-    /// How many entries of x, and of y, one step measures.
-    Widths: int * int
 }
 
 /// The step where noise hides what a step gains: y, w and x each move a little on a fresh scenario, and the noise
@@ -53,13 +51,6 @@ module internal SmallSteps =
     [<Literal>]
     let private FirstStiffness = 2.0
 
-    /// The steps that a budget should pay for. A level with more variables measures only some in each.
-    [<Literal>]
-    let private WantedSteps = 350.0
-
-    [<Literal>]
-    let private FewestEntries = 8
-
     /// A decrement this many times the usual shows that y has lost touch with x.
     [<Literal>]
     let Astray = 50.0
@@ -73,17 +64,7 @@ module internal SmallSteps =
         let reach = Vec.scale InTouch state.Scales.YLengths
         Array.min (Vec.multiply (Curvature.diagonal state.FollowerHessian) (Vec.multiply reach reach))
 
-    /// The entries of x and of y that a step can afford: both get half, and what one does not need goes to the other.
-    let widths (left: float) (n: int, m: int) : int * int =
-        let each = max (2 * FewestEntries) (int (min 1e9 (left / WantedSteps / 3.0)))
-        let ofY = min m (max (each / 2) (each - n))
-        min n (each - ofY), ofY
-
-    /// Whether a step measures only some entries of x.
-    let isPartial (state: SmallSteps) : bool =
-        fst state.Widths < state.At.Leader.Length
-
-    let start (scales: Scales) (hessians: Curvature * Curvature option) (at: Iterate) (left: float) : SmallSteps = {
+    let start (scales: Scales) (hessians: Curvature * Curvature option) (at: Iterate) : SmallSteps = {
         Scales = scales
         FollowerHessian = fst hessians
         LeaderHessian = snd hessians
@@ -98,35 +79,12 @@ module internal SmallSteps =
         Gain = 1.0
         LeaderMultipliers = Vec.zeros at.Leader.Length
         FollowerMultipliers = Vec.zeros at.Answer.Length
-        Widths = widths left (at.Leader.Length, at.Answer.Length)
     }
-
-    /// The entries that a step measures: the next few of an order that strides through all of them.
-    let entriesAt (clock: int) (width: int) (size: int) : int[] option =
-        let rec gcd (a: int64) (b: int64) = if b = 0L then a else gcd b (a % b)
-        if width >= size then
-            None
-        else
-            // The golden ratio spreads any run of multiples evenly.
-            let stride =
-                Seq.initInfinite (fun k -> int64 (0.618 * float size) + int64 k)
-                |> Seq.find (fun s -> gcd s (int64 size) = 1L)
-            Some(
-                Array.init width (fun k ->
-                    int ((int64 clock * int64 width + int64 k) % int64 size * stride % int64 size))
-            )
-
-    /// The times that each of `size` entries has been measured.
-    let sweeps (clock: int) (width: int) (size: int) : float = float clock * float width / float size
 
     let share (state: SmallSteps) : float =
-        1.0 / sqrt (1.0 + sweeps state.Clock (snd state.Widths) state.At.Answer.Length / Patience)
+        1.0 / sqrt (1.0 + float state.Clock / Patience)
 
-    let sampling (key: Key) (entries: int[] option) : Sampling = {
-        Seeds = [| Key.seed key |]
-        Stencil = CentralIfRough
-        Entries = entries
-    }
+    let sampling (key: Key) : Sampling = { Seeds = [| Key.seed key |]; Stencil = CentralIfRough; Entries = None }
 
     /// A step in a box that the carried multipliers help to hold, and the multipliers to carry on.
     let held (metric: Curvature) (steps: Box) (gradient: float[]) (multipliers: float[]) : Proposal * float[] =
@@ -137,7 +95,7 @@ module internal SmallSteps =
 
     /// About how many evaluations a step takes.
     let cost (state: SmallSteps) : float =
-        let ofX, ofY = state.Widths
+        let ofX, ofY = state.At.Leader.Length, state.At.Answer.Length
         let each (level: Level) =
             if Scales.isSmooth level state.Scales then 1.0 else 2.0
         float (ofX + ofY + 2) * (each Upper + 2.0 * each Lower) + 2.0 * (each Lower - 1.0) * float ofY + 4.0

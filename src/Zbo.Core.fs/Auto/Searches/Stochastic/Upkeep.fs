@@ -40,19 +40,6 @@ module internal Upkeep =
         else
             Done false
 
-    /// Of many variables some always seem to do little on one scenario, and get vast lengths. Where a step measures only
-    /// some of them, there are too few steps to recover from such strides, so no length may outgrow its hint by
-    /// more than is typical.
-    let private restrained (context: Context) (steps: SmallSteps) : SmallSteps =
-        if SmallSteps.isPartial steps then
-            let hints = Lengths.hints context InX steps.At.Leader steps.Scales
-            let lengths, usual = steps.Scales.XLengths, Sample.medianOr 0.0 hints
-            let growth = max 1.0 (Sample.medianOr 1.0 (Vec.divide lengths hints))
-            let capped = Array.map2 (fun length hint -> min length (growth * max hint usual)) lengths hints
-            { steps with Scales = { steps.Scales with XLengths = capped } }
-        else
-            steps
-
     /// The surveys and Hessians that their shares of the evaluations have come to pay for.
     let run (context: Context) (state: Averaging) : Ask<Averaging> =
         let atBest (change: SmallSteps -> Ask<SmallSteps>) (steps: SmallSteps) =
@@ -85,7 +72,6 @@ module internal Upkeep =
                     atBest (Calibration.survey (Context.part 0 context) (affordable SurveyShare 0.0)) state.Steps
                 else
                     Done state.Steps
-                |> Ask.map (restrained context)
             let! isKinked =
                 if isSurveyDue then
                     hasKinks (Key.seeds 4 (Key.child 1 context.Key)) steps state.Best.Point

@@ -53,11 +53,7 @@ module internal Walk =
         (state: SmallSteps)
         : Ask<(SmallSteps * Epoch) option> =
         let x, key = state.At.Leader, context.Key
-        let inY =
-            SmallSteps.sampling
-                (Key.child 2 key)
-                (SmallSteps.entriesAt state.Clock (snd state.Widths) state.At.Answer.Length)
-        let entries = SmallSteps.entriesAt state.Clock (fst state.Widths) x.Length
+        let inY = SmallSteps.sampling (Key.child 2 key)
         attempt {
             let! current, gradient = FollowerStep.observe (Context.part 3 context) inY state
             let slopes = Subproblem.unblocked current.Scales.Bounds.OfY current.At.Answer gradient.Slopes
@@ -68,7 +64,7 @@ module internal Walk =
                     current with
                         Decrement = usual + SmallSteps.Recency * (min decrement (SmallSteps.Outlier * usual) - usual)
                 }
-            let at, how = followed.At, SmallSteps.sampling (Key.child 1 key) entries
+            let at, how = followed.At, SmallSteps.sampling (Key.child 1 key)
             let stepped (next: SmallSteps) (slope: float[]) =
                 { next with Clock = state.Clock + 1 }, Epoch.ofStep at slope gradient.Slopes mismatch
             // x waits while y is far further off than usual: a hypergradient from there would mislead.
@@ -86,7 +82,7 @@ module internal Walk =
                         x
                         (Gradient.chord followed.Scales followed.ChordSize at.Answer at.Adjoint)
                 let slope = Vec.subtract direct.Slopes coupling.Slopes
-                let next = if isLeading then LeaderStep.lead context.Task entries slope followed else followed
+                let next = if isLeading then LeaderStep.lead context.Task slope followed else followed
                 return stepped next slope
         }
 
@@ -97,9 +93,7 @@ module internal Walk =
         let next (index: int) (steps: SmallSteps, epoch: Epoch option) =
             step (Context.part index context) roles steps
             |> Ask.map (function
-                | Some(moved, own) when
-                    Vec.isFinite moved.At.Adjoint && Vec.isFinite moved.At.Answer && Vec.isFinite moved.At.Leader
-                    ->
+                | Some(moved, own) when Iterate.isFinite moved.At ->
                     moved, Some(epoch |> Option.fold (fun _ sum -> Epoch.merge sum own) own)
                 // The last step may have crossed a wall of failures, so half of the way to the answer is given back.
                 | _ ->
@@ -141,15 +135,11 @@ module internal Walk =
                 elif context.Aim.IsMinimum then Epoch.window drift epochs
                 else epochs
             let mean = (List.reduce Epoch.merge window).Mean
-            let candidate = {
-                mean with
-                    Leader =
-                        (if state.IsWaiting || not context.Aim.IsMinimum then
-                             steps.At.Leader
-                         else
-                             Scales.moveX context.Task mean.Leader (Vec.zeros mean.Leader.Length) scales)
-                    Answer = Box.clamp scales.Bounds.OfY mean.Answer
-            }
+            let candidate =
+                if state.IsWaiting || not context.Aim.IsMinimum then
+                    { Iterate.confined context.Task scales mean with Leader = steps.At.Leader }
+                else
+                    Iterate.confined context.Task scales mean
             let gain = if state.IsWaiting then steps.Gain else retuned (drift epoch) steps
             let calmest = max state.Calmest (SmallSteps.harmless steps)
             let hasLostTouch = not state.IsWaiting && steps.Decrement > SmallSteps.Astray * calmest
@@ -176,8 +166,7 @@ module internal Walk =
                         candidate
                         next
                     |> surely
-            let newtonSteps =
-                float steps.Clock * float (snd steps.Widths) / float candidate.Answer.Length / steps.Stiffness
+            let newtonSteps = float steps.Clock / steps.Stiffness
             let isSettled =
                 not (Sample.isClear (Values.corrections reviewed.Best.Values)) || newtonSteps >= Impatience * WarmUp
             let isWarm =

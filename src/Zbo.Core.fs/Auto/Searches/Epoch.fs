@@ -20,16 +20,12 @@ module internal Epoch =
         }
 
     let merge (a: Epoch) (b: Epoch) : Epoch =
-        let mean (part: Epoch -> float[]) =
-            Vec.between (part a) (part b) (b.Steps / (a.Steps + b.Steps))
+        let share = b.Steps / (a.Steps + b.Steps)
+        let mean (part: Epoch -> float[]) = Vec.between (part a) (part b) share
         let moments (part: Epoch -> Moments) = { Average = mean (part >> _.Average); Square = mean (part >> _.Square) }
         {
             Steps = a.Steps + b.Steps
-            Mean = {
-                Leader = mean _.Mean.Leader
-                Answer = mean _.Mean.Answer
-                Adjoint = mean _.Mean.Adjoint
-            }
+            Mean = Iterate.between a.Mean b.Mean share
             Slope = moments _.Slope
             Residual = moments _.Residual
             Mismatch = moments _.Mismatch

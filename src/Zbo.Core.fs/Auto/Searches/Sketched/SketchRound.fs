@@ -1,0 +1,166 @@
+/// A round of the sketched search: an epoch of steps, and the test of its mean on fresh scenarios.
+[<RequireQualifiedAccess>]
+module internal Zbo.Core.SketchRound
+
+/// An epoch's share of the budget, and how many times the cost of its review it takes at least. x waits for y and
+/// w during the first, which may be as short as that many steps.
+[<Literal>]
+let private EpochShare = 0.05
+
+[<Literal>]
+let private ShortestEpoch = 6.0
+
+/// The reach is measured each time that this share of the budget has gone, and not after the second. Then x moves too
+/// little to tell its effect from the noise in y and w.
+[<Literal>]
+let private ReachShare = 0.09
+
+[<Literal>]
+let private LastReach = 0.5
+
+/// The reach is divided by this after an epoch that ends above the start.
+[<Literal>]
+let private Setback = 3.0
+
+/// The times that the first reach is tried closer in.
+[<Literal>]
+let private FirstTries = 4
+
+/// The scenarios on which an epoch's mean is tested, and about the evaluations that its review takes in all.
+[<Literal>]
+let private Scenarios = 12
+
+[<Literal>]
+let private ReviewCost = 130.0
+
+/// Takes some steps, and gives their mean too. None if all failed.
+let private walk
+    (context: Context)
+    (allotment: Allotment)
+    (count: int)
+    (state: Sketching)
+    : Ask<(SketchStep * Epoch) option> =
+    let shares = allotment.Runs, (if state.Measured.IsSome then allotment.ForLeader else 0.0)
+    let next (index: int) (steps: SketchStep, epoch: Epoch option) =
+        let heat = Sketching.heat allotment (context.Left - float index * allotment.PerStep)
+        SketchStep.take (Context.part index context) shares heat steps
+        |> Ask.map (function
+            | Some(moved, own) -> moved, Some(epoch |> Option.fold (fun _ sum -> Epoch.merge sum own) own)
+            | None -> { steps with Now = steps.Last }, epoch)
+    let pace = { state.Steps.OfLeader with Stride = Sketching.stride allotment state }
+    Ask.repeat count next ({ state.Steps with OfLeader = pace }, None)
+    |> Ask.map (fun (steps, epoch) -> epoch |> Option.map (fun found -> steps, found))
+
+/// A bound on the product of the errors in y and w, from how far each has moved between two means an epoch apart.
+/// Slow directions make up most of such a move, so its curvature tells how much of the way is still to come. An entry
+/// that hardly moves shows in the drift of the gradients instead, which noise alone would put at 1.
+let private bias (key: Key) (epoch: Epoch) (steps: SketchStep) (before: Iterate) (mean: Iterate) : Ask<float option> =
+    let error (part: Iterate -> float[]) (pace: Pace) =
+        let move = Vec.divide (Vec.subtract (part mean) (part before)) steps.Scales.YLengths
+        let length = Vec.norm move
+        let bounded (curvature: float, blur: float) =
+            let lag = Pace.relaxation (curvature - blur) pace / epoch.Steps
+            if curvature > blur && lag < 1.0 then
+                Some(length * sqrt (curvature + blur) * (1.0 + lag))
+            else
+                None
+        if length > 0.0 then
+            Sketching.curvature key steps.Scales mean (Vec.scale (1.0 / length) move)
+            |> Ask.map (Option.bind bounded)
+        else
+            Done None
+    if Epoch.followerDrift steps.Scales epoch < 1.0 then
+        Attempt.both (error _.Answer steps.OfAnswer) (error _.Adjoint steps.OfAdjoint)
+        |> Attempt.map (fun (y, w) -> y * w)
+    else
+        Done None
+
+/// The mean becomes the answer, unless it is clearly above the start. Then x begins again, with a shorter reach. The
+/// answers on the way are no refuge, since a y that lags can make any x look good.
+let private review (context: Context) (epoch: Epoch) (mean: Iterate) (state: Sketching) : Ask<Sketching> =
+    let steps, isWaiting = state.Steps, state.Measured.IsNone
+    let first = if isWaiting then mean else state.First
+    let sample = Iterate.sample steps.Scales 1.0 (Key.seeds Scenarios (Key.child 0 context.Key))
+    ask {
+        let! values = Ask.all (Array.map sample (if isWaiting then [| mean |] else [| mean; first |]))
+        and! left =
+            if isWaiting then
+                Done None
+            else
+                bias (Key.child 1 context.Key) epoch steps state.Best.Point mean
+        let own, atFirst = values[0], Array.last values
+        // Where y lags, either kind of value may be too low.
+        let higher (found: Values) =
+            List.maxBy Probes.meanOfFinite [ found.Uppers; found.Lagrangians ]
+        if Sample.isAbove 0.0 (Vec.subtract (higher own) (higher atFirst)) then
+            return {
+                state with
+                    Steps = { steps with Now = first; Last = first }
+                    Best = { Point = first; Values = atFirst }
+                    Bias = None
+                    Reach = state.Reach / Setback
+                    Measured = Some(first, context.Spent)
+            }
+        elif Array.exists System.Double.IsFinite own.Lagrangians then
+            return { state with Best = { Point = mean; Values = own }; Bias = left; First = first }
+        else
+            return state
+    }
+
+let private withReach (context: Context) (state: Sketching) : Ask<Sketching> =
+    let scales, best, total = state.Steps.Scales, state.Best.Point, context.Spent + context.Left
+    let measured (reach: float) = { state with Reach = reach; Measured = Some(best, context.Spent) }
+    let isAffordable = Reach.cost scales < EpochShare * total
+    match state.Measured with
+    | None when state.Clock > 0 && isAffordable ->
+        Reach.held context FirstTries scales best state.Reach |> Ask.map (min state.Reach >> measured)
+    | None when state.Clock > 0 -> Done(measured state.Reach)
+    | Some(earlier, at) when
+        context.Spent - at > max (ReachShare * total) (Reach.cost scales / (2.0 * EpochShare))
+        && context.Spent < LastReach * total
+        ->
+        Reach.revised context scales earlier best state.Reach |> Ask.map measured
+    | _ -> Done state
+
+/// Rough values are tested before every epoch, since their noise grows with them. Smooth ones are tested once more.
+let private withNoise (context: Context) (state: Sketching) : Ask<Sketching> =
+    let scales = state.Steps.Scales
+    let isSmooth = Scales.isSmooth Upper scales && Scales.isSmooth Lower scales
+    if state.Clock > 0 && not (isSmooth && state.Measured.IsSome) then
+        Survey.overall context (Iterate.pair state.Steps.Now) scales
+        |> Ask.map (fun tested -> { state with Steps = { state.Steps with Scales = tested } })
+    else
+        Done state
+
+/// One iteration. None if failed evaluations cut it short.
+let run (before: Context) (previous: Sketching) : Ask<Progress<Sketching> option> =
+    attempt {
+        let! state, spent =
+            withNoise (Context.part 3 before) previous
+            |> Ask.bind (withReach (Context.part 0 before))
+            |> surely
+            |> Attempt.counted
+        let allotment = Sketching.allot before state.Steps.Scales
+        let context, isWaiting = Context.after spent before, state.Measured.IsNone
+        let each = if isWaiting then allotment.ForFollower else allotment.PerStep
+        let least = if isWaiting then each else ReviewCost
+        let wanted = max (ShortestEpoch * least) (EpochShare * allotment.Total) / each
+        let affordable = (context.Left - ReviewCost) / each
+        // A last epoch that the budget would cut short joins this one.
+        let count = max 1 (int (if affordable < 1.5 * wanted then affordable else wanted))
+        let! steps, epoch = walk (Context.part 1 context) allotment count state
+        if Scales.hasRunOff context.Task steps.Now.Leader then
+            return Stopped(previous, Claim.stuck [ Runaway ])
+        elif Scales.hasRunOff context.Task steps.Now.Answer then
+            return Stopped(previous, Claim.stuck [ Unanswered Unbounded ])
+        else
+            // While y is on its way from the start, its latest value is better than its mean.
+            let candidate = if isWaiting then steps.Now else Iterate.confined context.Task steps.Scales epoch.Mean
+            return!
+                review (Context.part 2 context) epoch candidate {
+                    state with
+                        Steps = steps
+                        Clock = state.Clock + count
+                }
+                |> Ask.map (Going >> Some)
+    }

@@ -1,0 +1,193 @@
+namespace Zbo.Core
+
+open System
+
+/// The search in which nothing is measured for each variable. Its answer is the latest epoch's mean that was not refuted.
+[<NoEquality; NoComparison>]
+type internal Sketching = {
+    Steps: SketchStep
+    /// The answer at the start, with y and w as far as they had come when x began to move; and the latest.
+    First: Iterate
+    Best: Confirmed
+    /// What the correction leaves of y's error in ψ there, if y and w keep up with x.
+    Bias: float option
+    /// How far x may wander in the whole run; and the answer, and the evaluations, at which that was last measured.
+    Reach: float
+    Measured: (Iterate * float) option
+    Clock: int
+}
+
+/// How a budget is cut into steps.
+type internal Allotment = {
+    Total: float
+    PerStep: float
+    /// The runs of y's sketch, and the evaluations that a step has for y and for x.
+    Runs: int
+    ForFollower: float
+    ForLeader: float
+}
+
+/// Starting the sketched search, and sharing out its budget.
+[<RequireQualifiedAccess>]
+module internal Sketching =
+    /// The steps that a budget is cut into, unless that leaves a step too few evaluations for its centres and whole
+    /// directions, and for many workers. A small budget gets some steps all the same.
+    [<Literal>]
+    let private MostSteps = 1500.0
+
+    [<Literal>]
+    let private FewestSteps = 100.0
+
+    [<Literal>]
+    let private FullStep = 150.0
+
+    [<Literal>]
+    let private LeastStep = 40.0
+
+    /// Each level has at least this share of a step, if it can use it.
+    [<Literal>]
+    let private LeastShare = 0.25
+
+    /// The strongest directions of the hypergradient that are differenced exactly. Finding them takes about so many
+    /// whole gradients.
+    [<Literal>]
+    let private Strongest = 2
+
+    [<Literal>]
+    let private ToLearn = 5.0
+
+    /// The first reach, in lengths of each variable.
+    [<Literal>]
+    let private FirstReach = 2.0
+
+    /// x may move a reach in no less time than y takes to see this many whole gradients.
+    [<Literal>]
+    let private Following = 20.0
+
+    /// x's stride falls to 0 over this last share of the budget.
+    [<Literal>]
+    let private Cooling = 0.6
+
+    /// The scenarios on which the follower's curvature is measured.
+    [<Literal>]
+    let private Scenarios = 8
+
+    /// The levels share a step by the roots of their sizes, which gives their two sketches the least variance together.
+    let allot (context: Context) (scales: Scales) : Allotment =
+        let n, m, total =
+            float scales.XLengths.Length, float scales.YLengths.Length, context.Spent + context.Left
+        let each = SketchStep.perDirection scales ||> (+)
+        let perStep = max (total / MostSteps) (Math.Clamp(total / FewestSteps, LeastStep, FullStep))
+        let share = Math.Clamp(sqrt m / (sqrt m + sqrt n), LeastShare, 1.0 - LeastShare)
+        let runs = Math.Clamp(floor (max (share * perStep / each) (perStep / each - n - 3.0)), 1.0, m)
+        let forFollower = each * (runs + 3.0)
+        let forLeader = Math.Clamp(perStep - forFollower, 2.0 * each, each * (n + 1.0 + float Strongest))
+        {
+            Total = total
+            PerStep = forFollower + forLeader
+            Runs = int runs
+            ForFollower = forFollower
+            ForLeader = forLeader
+        }
+
+    /// x's full stride. Random steps of this length would add up to the reach.
+    let stride (allotment: Allotment) (state: Sketching) : float =
+        let scales = state.Steps.Scales
+        let runs = allotment.ForLeader / (SketchStep.perDirection scales ||> (+))
+        let drift = sqrt (min 1.0 (runs / float scales.XLengths.Length))
+        let followed = float allotment.Runs / float scales.YLengths.Length / Following / drift
+        state.Reach * min (sqrt (allotment.PerStep / allotment.Total)) followed
+
+    /// The share of that stride that x takes with so many evaluations left.
+    let heat (allotment: Allotment) (left: float) : float =
+        Math.Clamp(left / allotment.Total / Cooling, 0.0, 1.0)
+
+    /// The follower's mean curvature along a direction that is in lengths and 1 long; and how much of that noise could fake.
+    let curvature (key: Key) (scales: Scales) (at: Iterate) (unit: float[]) : Ask<(float * float) option> =
+        let box, direction = scales.Bounds.OfY, Vec.multiply unit scales.YLengths
+        let axis = Scales.axisAlong 1.0 at.Answer 0 direction scales
+        // Bounds that lie both ways would leave the direction no room.
+        let y =
+            at.Answer
+            |> Array.mapi (fun j entry ->
+                let room = min (axis.Radius * abs direction[j]) ((box.Max[j] - box.Min[j]) / 2.0)
+                min (box.Max[j] - room) (max (box.Min[j] + room) entry))
+        let surface = Surface.ofDirections box (Key.seeds Scenarios key) at.Leader y [| direction |]
+        Differences.profile surface None true [| { axis with Below = axis.Radius; Above = axis.Radius } |]
+        |> Attempt.map (fun found ->
+            let noise = Scales.noise Lower found.Centre scales * sqrt (6.0 / float Scenarios)
+            found.Parabolas[0].Bend, Sample.significant * noise / axis.Radius ** 2.0)
+
+    /// Of random draws around 0, a tenth exceed 2.4 times the median size, and a tenth are below a fifth of it. Sizes
+    /// that are spread twice as widely show units.
+    [<Literal>]
+    let private Above = 4.0
+
+    [<Literal>]
+    let private Below = 10.0
+
+    /// No measurement will correct a single length, so a start that shows units is taken at its word.
+    let private lengthsOf (given: float[] option) (start: float[]) (box: Box) : float[] =
+        let own = Scales.suggested start box
+        let sorted = Array.sort own
+        let tenth (k: int) = sorted[k * (sorted.Length - 1) / 10]
+        if given.IsNone && (tenth 9 > Above * tenth 5 || tenth 5 > Below * tenth 1) then
+            own
+        else
+            Scales.hints given start box
+
+    /// A projection is Euclidean, so all of x has one length there; and a ball or a simplex is far smaller than its box.
+    let private within (region: Region) (lengths: float[]) : float[] =
+        let all (most: float) =
+            Array.create lengths.Length (min most (Sample.medianOr 1.0 lengths))
+        match region with
+        | Everywhere
+        | Within _ -> lengths
+        | Ball(_, radius) -> all (radius / sqrt (float lengths.Length))
+        | Simplex total -> all (total / float lengths.Length)
+        | Projection _ -> all infinity
+
+    let private from (context: Context) (upper: float) (scales: Scales) : Ask<Sketching> =
+        let problem = context.Task
+        let n, m = problem.StartX.Length, problem.StartY.Length
+        let at = { Leader = problem.StartX; Answer = problem.StartY; Adjoint = Vec.zeros m }
+        let isLearnable =
+            context.Left / (SketchStep.perDirection scales ||> (+)) > ToLearn * float n && n > 10 * Strongest
+        let steps = let allotment = allot context scales in allotment.Total / allotment.PerStep
+        let pace (stride: float) = Pace.start stride steps m 0 context.Key
+        let started (bend: (float * float) option) = {
+            Steps = {
+                Scales = scales
+                Now = at
+                Last = at
+                OfLeader = Pace.start 0.0 steps n (if isLearnable then Strongest else 0) (Key.child 0 context.Key)
+                OfAnswer = pace (max SketchStep.FirstStride (1.0 / sqrt steps) * sqrt (float m))
+                OfAdjoint = pace 0.0
+                // A cost that shows no curvature is taken to change by its own size over all the lengths.
+                Bend =
+                    bend
+                    |> Option.map (fun (own, blur) -> max (abs own) blur)
+                    |> Option.filter (fun own -> own > 0.0)
+                    |> Option.defaultValue ((abs scales.LowerScale.Noise.Magnitude + 1.0) / float m)
+                Terms = { Direct = 0.0; Implicit = 0.0; Product = 0.0 }
+            }
+            First = at
+            Best = { Point = at; Values = Values.one upper }
+            Bias = None
+            Reach = FirstReach * sqrt (float n)
+            Measured = None
+            Clock = 0
+        }
+        Vec.scale (1.0 / sqrt (float m)) (Sample.signs m (Key.child 1 context.Key))
+        |> curvature (Key.child 2 context.Key) scales at
+        |> Ask.map started
+
+    let start (context: Context) (opening: Opening) (bounds: Bounds) : Ask<Sketching> =
+        let problem = context.Task
+        let scaled = {
+            problem with
+                XScale = Some(within problem.XRegion (lengthsOf problem.XScale problem.StartX bounds.OfX))
+                YScale = Some(lengthsOf problem.YScale problem.StartY bounds.OfY)
+        }
+        Survey.overall (Context.part 3 context) (problem.StartX, problem.StartY) (Scales.guess scaled opening)
+        |> Ask.bind (from context opening.UpperAtStart)
