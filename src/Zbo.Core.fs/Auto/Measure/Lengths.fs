@@ -26,7 +26,10 @@ module internal Lengths =
     /// The step over which a parabola changes by `span`.
     let private reach (span: float) (parabola: Parabola) : float =
         let slope = abs parabola.Slope
-        2.0 * span / (slope + sqrt (slope * slope + 2.0 * abs parabola.Bend * span))
+        if span > 0.0 then
+            2.0 * span / (slope + sqrt (slope * slope + 2.0 * abs parabola.Bend * span))
+        else
+            0.0
 
     /// A fit without the parts that are noise.
     let private signal (fit: Fit) : Parabola option =
