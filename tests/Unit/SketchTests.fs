@@ -21,7 +21,7 @@ let private estimates =
         let gradient, whole =
             Array.init size (fun i -> float (i - 3)), Array.create size (1.0 / sqrt (float size))
         let estimate (draw: int) =
-            let sketch = Core.Sketch.draw Core.InX size 3 [| whole |] (Core.Key.ofSeed draw)
+            let sketch = Core.Sketch.draw Core.InX (Core.Box.unbounded size) 3 [| whole |] (Core.Key.ofSeed draw)
             let alongRuns = Core.Vec.multiply sketch.Signs gradient |> Array.chunkBySize 4 |> Array.map Array.sum
             let exact = [| Core.Vec.dot whole gradient |]
             Core.Sketch.gradient sketch exact (Core.Sketch.remainder sketch 1 (Array.append alongRuns exact))
@@ -34,6 +34,12 @@ let private estimates =
 let tests =
     testList "sketch" [
         estimates
+        test "the gate checks the centres of its probes, and not every point" {
+            let batches = runsOf 20_000L (inCore (AutoMethod()) noisy.Problem) |> Seq.choose Core.Gate.pending
+            let marked, others =
+                List.ofSeq batches |> List.partition (fun batch -> box batch.Reader :? Core.ProbeReader)
+            Expect.isGreaterThan (marked |> List.sumBy _.Count) (3 * (others |> List.sumBy _.Count)) "points"
+        }
         test "it follows the part of the slope that comes through y" {
             // The leader's cost has no x in it, so its own slope is 0.
             let n = 3000

@@ -22,7 +22,7 @@ internal static class EvaluationTable
 
             if (ratios.Where(ratio => ratio is > 0 and < double.PositiveInfinity).ToList() is [_, ..] finite)
             {
-                yield return $"\nGeometric mean over the {finite.Count} problems that Auto and a rival both solved: {Math.Exp(finite.Average(Math.Log)):F1}x.";
+                yield return $"\nGeometric mean over the problems that Auto and a rival both solved ({finite.Count}): {Math.Exp(finite.Average(Math.Log)):F1}x.";
             }
         }
     }

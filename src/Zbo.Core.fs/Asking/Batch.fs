@@ -14,8 +14,8 @@ type Batch = {
     Reader: unit -> (int -> Point)
 }
 
-/// The reader of a batch of random probes that lie beside some centres, and keep to some boxes. They are costly to
-/// draw, so the gate checks the centres instead.
+/// The reader of a batch of finite probes that lie beside some centres, and keep to some boxes. They are costly to read,
+/// so the gate checks the centres instead.
 [<Sealed>]
 type internal ProbeReader(centres: Point[], ofX: Box option, ofY: Box option, make: unit -> (int -> Point)) =
     inherit FSharpFunc<unit, int -> Point>()
@@ -34,6 +34,12 @@ module Batch =
                 uppers <- uppers + 1
         let read = fun (i: int) -> points[i]
         { Count = points.Length; Uppers = uppers; Reader = fun () -> read }
+
+    /// Marks a batch as such probes. Built in place, the compiler can hide the reader's type behind a closure.
+    [<System.Runtime.CompilerServices.MethodImpl(System.Runtime.CompilerServices.MethodImplOptions.NoInlining)>]
+    let internal beside (centres: Point[]) (ofX: Box option, ofY: Box option) (batch: Batch) : Batch =
+        let reader = box (ProbeReader(centres, ofX, ofY, batch.Reader))
+        { batch with Reader = Unchecked.unbox reader }
 
     /// The points with the given indices.
     let subset (indices: int[]) (batch: Batch) : Batch =
@@ -71,14 +77,8 @@ module Batch =
                     Option.toObj (Option.map box (part probes[0].Boxes))
                 )
             isSame fst && isSame snd
-        {
-            Count = Array.last starts
-            Uppers = batches |> Array.sumBy _.Uppers
-            Reader =
-                if probes.Length > 0 && probes.Length = batches.Length && Array.forall isAlike probes then
-                    unbox (
-                        ProbeReader(probes |> Array.collect _.Centres, fst probes[0].Boxes, snd probes[0].Boxes, reader)
-                    )
-                else
-                    reader
-        }
+        let whole = { Count = Array.last starts; Uppers = batches |> Array.sumBy _.Uppers; Reader = reader }
+        if probes.Length > 0 && probes.Length = batches.Length && Array.forall isAlike probes then
+            beside (probes |> Array.collect _.Centres) probes[0].Boxes whole
+        else
+            whole

@@ -5,17 +5,17 @@ module internal Zbo.Core.Plan
 /// A budget that pays for fewer whole hypergradients than this goes to sketches of them: without noise, and with. The
 /// searches end about level there, so results do not jump where the choice flips.
 [<Literal>]
-let private FewestExact = 1.5
+let private FewestExact = 2.0
 
 [<Literal>]
 let private FewestNoisy = 300.0
 
 /// A sketch of up to this many variables saves nothing, and the gain grows from there to the second number.
 [<Literal>]
-let private Few = 30.0
+let private Few = 100.0
 
 [<Literal>]
-let private Many = 130.0
+let private Many = 400.0
 
 /// The searches that know no constraints, from the start.
 let private unconstrained (given: Context) (opening: Opening) (replies: float[][]) : Ask<Search option> =

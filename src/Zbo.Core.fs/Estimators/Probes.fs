@@ -118,16 +118,16 @@ module internal Probes =
             probes.Pattern
             |> Array.map (fun probe -> { Level = probe.At; X = probes.Origin; Y = probe.Around; Seed = 0 })
         let reader () : int -> Point = unbox (Reader(probes, once, each))
+        let batch = {
+            Count = once.Length + probes.Samples * each.Length
+            Uppers = uppers once + probes.Samples * uppers each
+            Reader = reader
+        }
         let asked =
-            Ask.values {
-                Count = once.Length + probes.Samples * each.Length
-                Uppers = uppers once + probes.Samples * uppers each
-                Reader =
-                    if probes.InX.IsFinite && probes.InY.IsFinite then
-                        unbox (ProbeReader(centres, probes.InX.Bounds, probes.InY.Bounds, reader))
-                    else
-                        reader
-            }
+            if probes.InX.IsFinite && probes.InY.IsFinite then
+                Ask.values (Batch.beside centres (probes.InX.Bounds, probes.InY.Bounds) batch)
+            else
+                Ask.values batch
         if once.Length = 0 then asked else Ask.map inRows asked
 
     /// The mean of the finite numbers, or NaN if there is none.

@@ -57,7 +57,7 @@ module Spread =
         | _ when not spread.Moves -> origin
         | None when sign = 0.0 -> origin
         | None ->
-            Vec.addWeightedInto target origin sign spread.Radii direction
+            Vec.addWeightedOver 0 target.Length target origin sign spread.Radii direction
             target
         | Some box ->
             for i in 0 .. origin.Length - 1 do

@@ -24,19 +24,24 @@ let inline private load (a: float[]) (i: int) : Vector256<float> =
 let inline private store (value: Vector256<float>) (a: float[]) (i: int) : unit =
     Vector256.StoreUnsafe(value, &MemoryMarshal.GetArrayDataReference a, unativeint i)
 
-/// aᵀb. Four fixed lanes, since a sum that followed the hardware's width would round differently elsewhere.
-let dot (a: float[]) (b: float[]) : float =
+/// aᵀb over a range of entries. Four fixed lanes, since a sum that followed the hardware's width would round
+/// differently elsewhere.
+let internal dotOver (from: int) (until: int) (a: float[]) (b: float[]) : float =
     requireSameLength a b
+    let last = min until a.Length
     let mutable lanes = Vector256<float>.Zero
-    let mutable i = 0
-    while i + 4 <= a.Length do
+    let mutable i = max 0 from
+    while i + 4 <= last do
         lanes <- lanes + load a i * load b i
         i <- i + 4
     let mutable sum = (lanes[0] + lanes[1]) + (lanes[2] + lanes[3])
-    while i < a.Length do
+    while i < last do
         sum <- sum + a[i] * b[i]
         i <- i + 1
     sum
+
+/// aᵀb.
+let dot (a: float[]) (b: float[]) : float = dotOver 0 a.Length a b
 
 /// target ← origin + factor·direction. The target may be either input.
 let internal addScaledInto (target: float[]) (origin: float[]) (factor: float) (direction: float[]) : unit =
@@ -51,8 +56,10 @@ let internal addScaledInto (target: float[]) (origin: float[]) (factor: float) (
         target[i] <- origin[i] + factor * direction[i]
         i <- i + 1
 
-/// target ← origin + factor·weights∘direction.
-let internal addWeightedInto
+/// target ← origin + factor·weights∘direction, over a range of entries.
+let internal addWeightedOver
+    (from: int)
+    (until: int)
     (target: float[])
     (origin: float[])
     (factor: float)
@@ -62,12 +69,12 @@ let internal addWeightedInto
     requireSameLength origin direction
     requireSameLength origin weights
     requireSameLength origin target
-    let factors = Vector256.Create factor
-    let mutable i = 0
-    while i + 4 <= origin.Length do
+    let factors, last = Vector256.Create factor, min until origin.Length
+    let mutable i = max 0 from
+    while i + 4 <= last do
         store (load origin i + factors * load weights i * load direction i) target i
         i <- i + 4
-    while i < origin.Length do
+    while i < last do
         target[i] <- origin[i] + factor * weights[i] * direction[i]
         i <- i + 1
 
@@ -87,7 +94,7 @@ let addScaled (origin: float[]) (factor: float) (direction: float[]) : float[] =
 /// origin + factor·weights∘direction.
 let addWeighted (origin: float[]) (factor: float) (weights: float[]) (direction: float[]) : float[] =
     let result = blank origin.Length
-    addWeightedInto result origin factor weights direction
+    addWeightedOver 0 origin.Length result origin factor weights direction
     result
 
 /// a + b.
@@ -129,7 +136,10 @@ let largest (a: float[]) : float =
 
 /// Whether no entry is NaN or infinite.
 let isFinite (a: float[]) : bool =
+    let most = Vector256.Create Double.MaxValue
     let mutable i = 0
+    while i + 4 <= a.Length && Vector256.LessThanOrEqualAll(Vector256.Abs(load a i), most) do
+        i <- i + 4
     while i < a.Length && Double.IsFinite a[i] do
         i <- i + 1
     i = a.Length

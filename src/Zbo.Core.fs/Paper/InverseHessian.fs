@@ -15,9 +15,9 @@ let solve (upper: Site) (lower: Site) (step: float, count: int) (key: Key) (star
             if Double.IsFinite(rises[t] + bends[t]) then
                 let scaled = Vec.multiply z inverse
                 let direction = bendDirections.Draw t
-                Vec.addWeightedInto z z (-step * bends[t] * Vec.dot direction scaled) inverse direction
-                Vec.addWeightedInto z z (step * bends[t]) inverse scaled
-                Vec.addWeightedInto z z (step * rises[t]) upper.AlongY.Inverse (slopeDirections.Draw t)
+                Vec.addWeightedOver 0 z.Length z z (-step * bends[t] * Vec.dot direction scaled) inverse direction
+                Vec.addWeightedOver 0 z.Length z z (step * bends[t]) inverse scaled
+                Vec.addWeightedOver 0 z.Length z z (step * rises[t]) upper.AlongY.Inverse (slopeDirections.Draw t)
         z
     let slopes =
         Estimators.firstDifferences { upper with AlongX = Spread.still upper.AlongX } count (Key.child 0 key)

@@ -3,7 +3,7 @@
 module internal Zbo.Core.Outlet
 
 let private isInside (box: Box option) (point: float[]) : bool =
-    Vec.largest point < infinity
+    Vec.isFinite point
     && match box with
        | Some bounds -> Vec.isBetween bounds.Min bounds.Max point
        | None -> true

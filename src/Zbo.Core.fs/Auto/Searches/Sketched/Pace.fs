@@ -1,6 +1,7 @@
 namespace Zbo.Core
 
 open System
+open System.Numerics.Tensors
 
 /// What sets the steps of one vector: each is a stride times the gradient over its usual length.
 type internal Pace = {
@@ -46,12 +47,15 @@ module internal Pace =
     [<Literal>]
     let private Fading = 0.005
 
+    /// Gram and Schmidt's basis, with each vector's length in it. It overwrites the vectors.
     let private orthonormal (vectors: float[][]) : (float * float[])[] =
-        let add (basis: (float * float[])[]) (vector: float[]) =
-            let rest =
-                basis |> Array.fold (fun left (_, unit) -> Vec.addScaled left -(Vec.dot unit left) unit) vector
-            Array.append basis [| Vec.norm rest, Vec.scale (1.0 / Vec.norm rest) rest |]
-        Array.fold add [||] vectors
+        vectors
+        |> Array.mapi (fun k vector ->
+            for unit in vectors[.. k - 1] do
+                Vec.addScaledInto vector vector -(Vec.dot unit vector) unit
+            let length = Vec.norm vector
+            TensorPrimitives.Multiply(ReadOnlySpan vector, 1.0 / length, Span vector)
+            length, vector)
 
     /// A pace for a run of so many steps, which learns so many directions.
     let start (stride: float) (steps: float) (size: int) (directions: int) (key: Key) : Pace = {
@@ -76,7 +80,9 @@ module internal Pace =
         let length = Vec.norm gradient
         let gathered (own: float, unit: float[]) =
             let slope = Vec.dot unit gradient
-            Vec.addScaled (Vec.scale ((1.0 - Fading) * own + 1e-6 * abs slope) unit) (slope / length) gradient
+            let sum = Vec.scale ((1.0 - Fading) * own + 1e-6 * abs slope) unit
+            Vec.addScaledInto sum sum (slope / length) gradient
+            sum
         let next = orthonormal (Array.map gathered pace.Strongest)
         if next |> Array.forall (fun (own, _) -> own > 0.0 && own < infinity) then
             next
@@ -85,8 +91,8 @@ module internal Pace =
 
     /// The gradient, from a sketch of its departure from the usual one; and the pace with that brought up to date. The
     /// update is a quarter of what would make a constant gradient exact soonest, since these are noisy.
-    let whole (box: Box) (sketch: Sketch) (departure: float[]) (pace: Pace) : float[] * Pace =
-        if Box.isUnbounded box then
+    let whole (sketch: Sketch) (departure: float[]) (pace: Pace) : float[] * Pace =
+        if sketch.IsUnbounded then
             departure, pace
         else
             let usual = if pace.Usual.Length = 0 then Vec.zeros departure.Length else pace.Usual

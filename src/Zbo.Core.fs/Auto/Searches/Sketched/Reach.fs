@@ -32,7 +32,7 @@ let cost (scales: Scales) : float =
 
 /// The distance over which the hypergradient changes by half, on the way between two iterates.
 let private halving (key: Key) (scales: Scales) (one: Iterate) (other: Iterate) : Ask<float option> =
-    let sketch = Sketch.draw InX one.Leader.Length Runs [||] key
+    let sketch = Sketch.draw InX scales.Bounds.OfX Runs [||] key
     let slopes (at: Iterate) (seed: int) =
         SketchStep.terms scales sketch seed (Sketch.all sketch, Sketch.all sketch) at
         |> Attempt.map (fun (a, b) -> Vec.add a.Slopes b.Slopes, Array.append a.Errors b.Errors)

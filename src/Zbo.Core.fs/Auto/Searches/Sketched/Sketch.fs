@@ -1,11 +1,13 @@
 namespace Zbo.Core
 
 open System
+open System.Numerics.Tensors
 
 /// A few directions that stand for all the variables of x or of y, in lengths. The variables are cut into runs, and each
 /// run gives one direction of random signs: a count sketch (Charikar, Chen and Farach-Colton, 2002).
 type internal Sketch = {
     Along: Block
+    IsUnbounded: bool
     Signs: float[]
     Runs: int
     /// Further directions through all the variables. They are numbered after the runs.
@@ -19,11 +21,15 @@ module internal Sketch =
     [<Literal>]
     let private Widest = 0.25
 
-    let draw (block: Block) (size: int) (runs: int) (whole: float[][]) (key: Key) : Sketch =
-        let signs = Gaussian.direction size key
-        for i in 0 .. size - 1 do
-            signs[i] <- Math.CopySign(1.0, signs[i])
-        { Along = block; Signs = signs; Runs = Math.Clamp(runs, 1, size); Whole = whole }
+    let draw (block: Block) (box: Box) (runs: int) (whole: float[][]) (key: Key) : Sketch =
+        let size = box.Min.Length
+        let signs = GC.AllocateUninitializedArray<float> size
+        for word in 0 .. (size - 1) / 64 do
+            let bits = (Key.child word key).Bits
+            let part = signs.AsSpan(64 * word, min 64 (size - 64 * word))
+            for bit in 0 .. part.Length - 1 do
+                part[bit] <- BitConverter.UInt64BitsToDouble(0x3FF0000000000000UL ||| ((bits >>> bit) <<< 63))
+        { Along = block; IsUnbounded = Box.isUnbounded box; Signs = signs; Runs = Math.Clamp(runs, 1, size); Whole = whole }
 
     /// The first variable of a run.
     let private first (sketch: Sketch) (run: int) : int =
@@ -50,7 +56,7 @@ module internal Sketch =
         let inside (i: int) (at: float) =
             let room = min (margin * lengths[i]) ((box.Max[i] - box.Min[i]) / 2.0)
             min (box.Max[i] - room) (max (box.Min[i] + room) at)
-        if Box.isUnbounded box then point else Array.mapi inside point
+        if sketch.IsUnbounded then point else Array.mapi inside point
 
     let private surface
         (scales: Scales)
@@ -63,8 +69,9 @@ module internal Sketch =
         let reader (move: int -> Move) () =
             let moved, last = Array.copy centre, ref (0, 0)
             let place (from: int, until: int) (by: float) (direction: float[]) =
-                for i in from .. until - 1 do
-                    moved[i] <- Math.Clamp(centre[i] + by * lengths[i] * direction[i], box.Min[i], box.Max[i])
+                Vec.addWeightedOver from until moved centre by lengths direction
+                for i in from .. (if sketch.IsUnbounded then from else until) - 1 do
+                    moved[i] <- Math.Clamp(moved[i], box.Min[i], box.Max[i])
                 last.Value <- from, until
             fun (index: int) ->
                 let (from, until), next = last.Value, move index
@@ -79,11 +86,9 @@ module internal Sketch =
                     { Level = level; X = x; Y = moved; Seed = seed }
         let centres = [| { Level = level; X = x; Y = y; Seed = seed } |]
         fun count move ->
-            Ask.costs {
-                Count = count
-                Uppers = (if level.IsUpper then count else 0)
-                Reader = unbox (ProbeReader(centres, Some scales.Bounds.OfX, Some scales.Bounds.OfY, reader move))
-            }
+            { Count = count; Uppers = (if level.IsUpper then count else 0); Reader = reader move }
+            |> Batch.beside centres (Some scales.Bounds.OfX, Some scales.Bounds.OfY)
+            |> Ask.costs
 
     /// The slopes of a weighted sum of one cost at some pairs, along the chosen directions. The others read 0.
     let slopes
@@ -112,11 +117,7 @@ module internal Sketch =
         |> Attempt.map read
 
     let private alongRuns (sketch: Sketch) (gradient: float[]) : float[] =
-        Array.init sketch.Runs (fun run ->
-            let mutable sum = 0.0
-            for i in first sketch run .. first sketch (run + 1) - 1 do
-                sum <- sum + sketch.Signs[i] * gradient[i]
-            sum)
+        Array.init sketch.Runs (fun run -> Vec.dotOver (first sketch run) (first sketch (run + 1)) sketch.Signs gradient)
 
     /// The slopes less those of a known gradient, which may be empty.
     let less (sketch: Sketch) (known: float[]) (slopes: float[]) : float[] =
@@ -133,10 +134,11 @@ module internal Sketch =
 
     /// An unbiased gradient, in lengths: exact along the first whole directions, and sketched in all others.
     let gradient (sketch: Sketch) (exact: float[]) (remainder: float[]) : float[] =
-        let result = Vec.zeros sketch.Signs.Length
+        let result = GC.AllocateUninitializedArray<float> sketch.Signs.Length
         for run in 0 .. sketch.Runs - 1 do
-            for i in first sketch run .. first sketch (run + 1) - 1 do
-                result[i] <- remainder[run] * sketch.Signs[i]
+            let from = first sketch run
+            let count = first sketch (run + 1) - from
+            TensorPrimitives.Multiply(ReadOnlySpan(sketch.Signs, from, count), remainder[run], result.AsSpan(from, count))
         for k in 0 .. exact.Length - 1 do
             Vec.addScaledInto result result (exact[k] - Vec.dot sketch.Whole[k] result) sketch.Whole[k]
         result

@@ -74,7 +74,7 @@ module internal SketchStep =
         let runs =
             (allowed - (ofDirect + ofImplicit) * float (basis.Length + 1))
             / (ofDirect / float everyDirect + ofImplicit / float everyImplicit)
-        let sketch = Sketch.draw InX x.Length (int (min runs 1e9)) basis (Key.child 1 context.Key)
+        let sketch = Sketch.draw InX scales.Bounds.OfX (int (min runs 1e9)) basis (Key.child 1 context.Key)
         let offset = Key.seed (Key.child 2 context.Key) % (everyDirect * everyImplicit)
         let isChosen (every: int) (k: int) =
             k >= sketch.Runs || (k + offset) % every = 0
@@ -91,7 +91,7 @@ module internal SketchStep =
             let a, b = weighed everyDirect direct, weighed everyImplicit implicit
             let departure =
                 Sketch.gradient sketch (Vec.add direct[sketch.Runs ..] implicit[sketch.Runs ..]) (Vec.add a b)
-            let whole, informed = Pace.whole scales.Bounds.OfX sketch departure state.OfLeader
+            let whole, informed = Pace.whole sketch departure state.OfLeader
             let gradient =
                 Region.box context.Task.XRegion |> Option.fold (fun all box -> Subproblem.unblocked box x all) whole
             let pace, strides = Pace.take gradient informed
@@ -122,7 +122,7 @@ module internal SketchStep =
         let box, lengths = scales.Bounds.OfY, scales.YLengths
         let ofAnswer, ofAdjoint = Pace.heading state.OfAnswer, Pace.heading state.OfAdjoint
         let sketch =
-            Sketch.draw InY lengths.Length runs (Array.append ofAnswer ofAdjoint) (Key.child 0 context.Key)
+            Sketch.draw InY box runs (Array.append ofAnswer ofAdjoint) (Key.child 0 context.Key)
         let y = Sketch.inward scales sketch 2.0 at.Answer
         let ends =
             let chord = Gradient.chord scales 1.0 y at.Adjoint in if chord.Length = 0 then [| 0.0, y |] else chord
@@ -137,7 +137,7 @@ module internal SketchStep =
             (before: Pace)
             =
             let departure = Sketch.gradient sketch [||] (Sketch.less sketch before.Usual measured)
-            let whole, informed = Pace.whole box sketch departure before
+            let whole, informed = Pace.whole sketch departure before
             let gradient = free whole
             let pace, strides =
                 along |> Array.fold (fun pace k -> Pace.adapt measured[k] pace) informed |> Pace.take gradient
