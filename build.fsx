@@ -203,6 +203,7 @@ let examples () : unit =
     dotnet (program "examples/Pricing/Pricing.csproj" [])
     dotnet (program "examples/Routes/Routes.csproj" [])
     dotnet (program "examples/Smoothing/Smoothing.csproj" [])
+    dotnet (program "examples/Digits/Digits.csproj" [])
     dotnet (program "examples/Tolls/Tolls.csproj" [])
     dotnet [ "fsi"; "examples/ridge.fsx" ]
     dotnet (program tool [ "solve"; "examples/python/problem.toml" ])
@@ -233,7 +234,7 @@ let targets: (string * string * (string list -> unit)) list = [
     "mutants", "check that the tests catch each planted bug, in the last commit: [NAME...]", mutants
     "experiments", "rerun the paper's figures: [--quick]", (fun arguments -> run bench ("experiments" :: arguments))
     "bench",
-    "rewrite a table: timings, evaluations, global, large, coverage, scale, constraints, tool, cluster",
+    "rewrite a table: timings, evaluations, global, large, coverage, scale, constraints, solver, calls, tool, cluster",
     run bench
     "build", "compile everything, with warnings as errors", (fun _ -> build solution)
     "lint", "check format and style", afterBuild (ignore >> lint)

@@ -36,6 +36,12 @@ switch (args)
     case ["constraints"]:
         DocPage.Write("constraints", ConstrainedTime.Table());
         break;
+    case ["solver"]:
+        DocPage.Write("solver", SolverTime.Table());
+        break;
+    case ["calls"]:
+        DocPage.Write("calls", FewCalls.Table());
+        break;
     case ["tool"]:
         DocPage.Write("tool", ToolCost.Table());
         break;
@@ -55,7 +61,7 @@ switch (args)
         DocPage.Show(Timings.Table(name));
         break;
     default:
-        Console.Error.WriteLine("Usage: bench [timings | --filter CLASS | evaluations | auto | global | coverage | large | scale | constraints | tool | cluster | experiments [--quick]]");
+        Console.Error.WriteLine("Usage: bench [timings | --filter CLASS | evaluations | auto | global | coverage | large | scale | constraints | solver | calls | tool | cluster | experiments [--quick]]");
         return 2;
 }
 

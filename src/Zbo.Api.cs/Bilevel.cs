@@ -16,6 +16,11 @@ public static class Bilevel
         var evaluator = options.Evaluator ?? EvaluatorFor(problem, options.Workers);
         using var owned = options.Evaluator is null ? evaluator as IDisposable : null;
         using var driver = new Driver(problem, options);
+        if (options is { Workers: > 1, Method: AutoMethod { BatchSize: 1 } } && (problem.Follower == FollowerKind.Solver || (problem.Follower == FollowerKind.Both && problem.XInteger?.Contains(true) == true)))
+        {
+            options.OnWarning?.Invoke(Summary.IdleWorkers(options.Workers));
+        }
+
         using var stopping = CancellationTokenSource.CreateLinkedTokenSource(cancellation);
         if (options.MaxTime is { TotalDays: < 49 } limit)
         {

@@ -57,6 +57,10 @@ module Problem =
     let noise (level: Level) (problem: Problem) : Noise =
         if level.IsUpper then problem.UpperNoise else problem.LowerNoise
 
+    /// Whether bounds fix every entry of x.
+    let internal isHeld (problem: Problem) : bool =
+        Region.box problem.XRegion |> Option.exists (fun box -> box.Min = box.Max)
+
     /// The nearest y that the follower may choose.
     let clampY (problem: Problem) (y: float[]) : float[] =
         match problem.YBox with

@@ -132,7 +132,13 @@ let private purity (ready: ReadyProblem) (method: Core.Method<obj>) =
 let private restated way (known: Known) = [
     let problem = restate way known
     let options budget workers =
-        SolveOptions(Method = methodOf way, MaxEvaluations = int64 budget, Seed = 5, Workers = workers)
+        SolveOptions(
+            Method = methodOf way,
+            MaxEvaluations = int64 budget,
+            MaxResponses = responsesOf way,
+            Seed = 5,
+            Workers = workers
+        )
     let asked budget =
         use session = new BilevelSession(problem, options budget 1)
         let points = [
@@ -158,6 +164,7 @@ let private restated way (known: Known) = [
                 (fun point ->
                     Core.Region.project stated.XRegion point.X = point.X
                     && Core.Problem.clampY stated point.Y = point.Y
+                    && (isNull problem.XInteger || System.Double.IsInteger point.X[0])
                     && point.Seed >= 0)
                 "a stray point"
     }
@@ -182,7 +189,7 @@ let private restated way (known: Known) = [
 
 let tests =
     testList "contract" [
-        for way in ways do
+        for way in allWays do
             for shaking in [ RestatingTests.Still; RestatingTests.Seeded ] do
                 testList
                     $"auto, {way}, {shaking}"
@@ -192,7 +199,15 @@ let tests =
                 testList $"{name}, {kind}" [
                     yield! facade method ready
                     test "stepping a state twice gives equal results and leaves it unchanged" {
-                        purity ready (method.Create(ready.CoreProblem, Core.Layout.plain, Core.Key.ofSeed 1)).Method
+                        purity
+                            ready
+                            (method.Create(
+                                ready.CoreProblem,
+                                Core.Layout.plain,
+                                Core.Variables.plain,
+                                Core.Key.ofSeed 1
+                            ))
+                                .Method
                     }
                 ]
     ]

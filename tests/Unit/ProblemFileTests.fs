@@ -32,6 +32,13 @@ let private mistakes = [
     plain + "timeout = 3\n", "line 10: unknown key 'y.timeout'. It belongs at the top"
     plain.Replace("[5, inf]", "[5, 6, 7]"), "line 6: x.max has 3 entries, but there are 2"
     plain.Replace("min = 0", "min = true"), "line 5: x.min must be a number"
+    plain.Replace("min = 0", "integer = true"), "line 4: x.start has 2.5 as entry 2, which must be a whole number"
+    plain.Replace("min = 0", "integer = [true]"), "line 5: x.integer has 1 entries, but there are 2"
+    plain.Replace("min = 0", "integer = 1"), "line 5: x.integer must be true or false"
+    plain.Replace("min = 0", "logarithmic = [false, true]"), "line 5: x.logarithmic needs a min above 0"
+    plain + "integer = true\n",
+    "line 10: y.integer is refused: Zbo cannot minimise the follower's cost over integers. Bring"
+    plain + "[auto]\nbatch_size = 0\n", "line 11: auto.batch_size must be a whole number from 1 to 64"
     plain.Replace("min = 0", "min = 2"), "line 4: x.start has 1 as entry 1, which must be between min and max"
     plain.Replace("min = 0", "min = 9"), "line 5: x.min has 9 as entry 1"
     plain.Replace("min = 0", "min = 0,5"), "decimal comma"

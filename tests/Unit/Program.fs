@@ -30,6 +30,8 @@ let main arguments =
             ConstraintTests.tests
             ConstraintFormTests.tests
             SolverTests.tests
+            SurrogateTests.tests
+            VariableTests.tests
             GlobalTests.tests
             ProblemSetTests.tests
             FailureTests.tests

@@ -51,7 +51,9 @@ let private contextOf (scene: Scene) : Context = {
     Wanted = None
     Spent = 0.0
     Left = 10_000.0
+    Responses = infinity
     Solves = Scheme.MostSolves
+    Exploration = Briefly
     Key = Key.ofSeed 1
 }
 

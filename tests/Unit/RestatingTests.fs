@@ -103,10 +103,10 @@ let private truthfulGap = truthfulGapWith 0
 let tests =
     testList "restating" [
         testPropertyWithConfig
-            { seeded with maxTest = 200 }
+            { seeded with maxTest = 260 }
             "a result is right, or says that it is not"
             (Gen.zip3
-                (Gen.elements ways)
+                (Gen.elements allWays)
                 (Gen.elements shakings)
                 (Gen.zip (Gen.choose (1, 1_000_000)) (Gen.elements [ 300; 2000; 10_000 ]))
              |> Arb.fromGen
@@ -125,7 +125,7 @@ let tests =
                  let gap, answered = truthfulGapWith 130 way shaking seed budget
                  Expect.equal answered.Result.Strategy "random directions" "the strategy"
                  Expect.isLessThan gap 1.0 $"{answered.Result}")
-        for way in ways do
+        for way in List.except [ FewCalls ] allWays do
             test $"stated as {way}, nearly all are solved under every noise, with an interval" {
                 let runs = [
                     for index, shaking in List.indexed (shakings @ shakings) ->

@@ -61,10 +61,10 @@ let tests =
             Expect.equal result.StopReason StopReason.EvaluationLimit "the reason"
         }
         test "the result does not jump where the choice of search flips" {
-            let small = Synthetic.Curved(120, 12, 3.0, 1)
-            for problem, flip in [ small.WithSeededNoise(0.5).Problem, 300.0; small.Problem, 1.5 ] do
+            let small = Synthetic.Curved(388, 12, 3.0, 1)
+            for problem, flip in [ small.WithSeededNoise(0.5).Problem, 300.0; small.Problem, 2.0 ] do
                 let runs = [
-                    for side in [ 0.95; 1.15 ] -> solveWith (AutoMethod()) (int (side * flip * 408.0)) problem
+                    for side in [ 0.95; 1.15 ] -> solveWith (AutoMethod()) (int (side * flip * 1212.0)) problem
                 ]
                 let gaps = runs |> List.map (_.X >> small.RelativeGap)
                 Expect.equal [ for run in runs -> run.Strategy = "random directions" ] [ true; false ] "the searches"
@@ -74,7 +74,7 @@ let tests =
             [
                 "other units", noisy.WithCostUnits(1e6, 0.0).WithVariableUnits(3.0, true, 1)
                 "failed evaluations", noisy.WithFailures(0.05, 1)
-                "a follower that bounds hold", Synthetic.Bounded(130, 20, 10.0, 2).WithSeededNoise 0.5
+                "a follower that bounds hold", Synthetic.Bounded(300, 20, 10.0, 2).WithSeededNoise 0.5
                 "fresh noise", ready.WithFreshNoise(0.01, 1)
             ] do
             test $"it copes with {name}" {

@@ -12,8 +12,16 @@ type Way =
     | Globally
     | OtherUnits
     | Maximised
+    | FewCalls
+    | LogScales
+    /// The first variable counts quarters from the start, beside the follower's cost or with its solver alone.
+    | Integer
+    | IntegerAndSolver
 
 let ways = [ Plain; SlackLeader; SlackFollower; CostAndSolver; SolverAlone; Globally; OtherUnits; Maximised ]
+
+/// With the ways that need a limit on calls, small bounds, or a minimum that lies on the lattice.
+let allWays = ways @ [ FewCalls; LogScales; Integer; IntegerAndSolver ]
 
 /// A problem in boxes, with the follower's exact answer.
 type Known = {
@@ -37,8 +45,20 @@ let copying (upper: float[] -> float[] -> float) (start: float list) = {
     YBox = cube start.Length -2.0 12.0
 }
 
-let private unitsOf way (first: int) size =
-    Array.init size (fun i -> if way = OtherUnits then [| 1e3; 1e-2; 40.0; 3e-4 |][(first + i) % 4] else 1.0)
+let private hasInteger way = way = Integer || way = IntegerAndSolver
+
+/// The maps of x's entries, or from `first` = 1 of y's, to the way that they are stated and back.
+let private mapsOf way (first: int) (start: float[]) =
+    let unit (i: int) =
+        [| 1e3; 1e-2; 40.0; 3e-4 |][(first + i) % 4]
+    let counted (change: float -> float) =
+        Array.mapi (fun i at -> if i = 0 then change at else at)
+    match way with
+    | OtherUnits -> Array.mapi (fun i at -> at * unit i), Array.mapi (fun i at -> at / unit i)
+    | LogScales -> Array.map exp, Array.map log
+    | _ when hasInteger way && first = 0 ->
+        counted (fun at -> 4.0 * (at - start[0])), counted (fun at -> start[0] + at / 4.0)
+    | _ -> id, id
 
 let private factorOf way =
     match way with
@@ -48,40 +68,49 @@ let private factorOf way =
 
 let restate way (known: Known) =
     let x0, y0 = known.Start
-    let u, v, factor = unitsOf way 0 x0.Length, unitsOf way 1 y0.Length, factorOf way
+    let (toX, ofX), (toY, ofY), factor = mapsOf way 0 x0, mapsOf way 1 y0, factorOf way
+    let isAlone = List.contains way [ SolverAlone; FewCalls; IntegerAndSolver ]
+    let logarithmic (start: float[]) =
+        Array.create start.Length (way = LogScales)
     let plainly (cost: Core.Cost) (slack: float[] -> float[] -> float) =
         ConstrainedObjective(fun x y seed constraints ->
-            let x, y = Core.Vec.divide (x.ToArray()) u, Core.Vec.divide (y.ToArray()) v
+            let x, y = ofX (x.ToArray()), ofY (y.ToArray())
             constraints.Fill(slack x y)
             factor * cost x y seed)
     let beyond (box: Core.Box) (point: float[]) =
         Array.average (Core.Vec.divide (Core.Vec.subtract point box.Max) (Core.Vec.subtract box.Max box.Min))
         - 1.0
-    let set (box: Core.Box) units =
-        FeasibleSet.Box(Core.Vec.multiply box.Min units, Core.Vec.multiply box.Max units)
+    let set (box: Core.Box) (stated: float[] -> float[]) =
+        FeasibleSet.Box(stated box.Min, stated box.Max)
     let problem =
         BilevelProblem(
-            Core.Vec.multiply x0 u,
-            Core.Vec.multiply y0 v,
-            XSet = set known.XBox u,
-            YSet = set known.YBox v,
+            toX x0,
+            toY y0,
+            XSet = set known.XBox toX,
+            YSet = set known.YBox toY,
+            XLogarithmic = logarithmic x0,
+            YLogarithmic = logarithmic y0,
+            XInteger = (if hasInteger way then Array.init x0.Length ((=) 0) else null),
             UpperConstraints = Constraints((if way = SlackLeader then 1 else 0)),
             LowerConstraints = Constraints((if way = SlackFollower then 1 else 0)),
             MaximiseUpper = (way = Maximised),
             MaximiseLower = (way = Maximised),
-            Follower = (if way = SolverAlone then FollowerKind.Solver else FollowerKind.Cost)
+            Follower = (if isAlone then FollowerKind.Solver else FollowerKind.Cost)
         )
             .WithConstrainedCosts(
                 plainly known.Leader (fun x _ -> beyond known.XBox x),
                 plainly known.Follower (fun _ y -> beyond known.YBox y)
             )
-    if way = CostAndSolver || way = SolverAlone then
-        problem.WithSolver(FollowerSolver(fun x _ _ -> known.Response(x.ToArray())))
+    if way = CostAndSolver || isAlone then
+        problem.WithSolver(FollowerSolver(fun x _ _ -> known.Response(ofX (x.ToArray()))))
     else
         problem
 
 let methodOf way =
     AutoMethod(Search = (if way = Globally then SearchKind.Global else SearchKind.Local))
+
+let responsesOf way =
+    if way = FewCalls then System.Nullable 200L else System.Nullable()
 
 /// A result, with its x, its value and that value's margin as the plain problem has them.
 type Answered = { Result: BilevelResult; X: float[]; Value: float; Margin: float option }
@@ -90,11 +119,16 @@ let solveAs way (seed: int) (budget: int) (known: Known) =
     let result =
         Bilevel.Solve(
             restate way known,
-            SolveOptions(Method = methodOf way, Seed = seed, MaxEvaluations = int64 budget)
+            SolveOptions(
+                Method = methodOf way,
+                Seed = seed,
+                MaxEvaluations = int64 budget,
+                MaxResponses = responsesOf way
+            )
         )
     {
         Result = result
-        X = Core.Vec.divide (Array.ofSeq result.X) (unitsOf way 0 result.X.Count)
+        X = snd (mapsOf way 0 (fst known.Start)) (Array.ofSeq result.X)
         Value = result.UpperValue / factorOf way
         Margin = Option.ofNullable result.UpperValueMargin |> Option.map (fun margin -> margin / abs (factorOf way))
     }
@@ -114,7 +148,8 @@ let rec answerWith (rows: Core.Batch -> float[]) (ask: Core.Ask<'T>) =
 /// A method's scheme for a problem, and the rows that answer its batches.
 let inCore (method: BilevelMethod) (problem: BilevelProblem) =
     let layout = Replies(problem).Layout
-    let scheme = method.Create(CoreAdapter.ToCore problem, layout, Core.Key.ofSeed 1)
+    let scheme =
+        method.Create(CoreAdapter.ToCore problem, layout, CoreAdapter.Kinds problem, Core.Key.ofSeed 1)
     let signed =
         if problem.MaximiseUpper then
             List.foldBack Core.Scheme.maximising [ Core.Upper; Core.Lower ] scheme

@@ -35,8 +35,17 @@ internal static class CoreAdapter
             ToCore(problem.UpperNoise),
             ToCore(problem.LowerNoise));
         Core.ProblemModule.check(core);
-        Core.LayoutModule.check(core, new Replies(problem).Layout);
+        var layout = new Replies(problem).Layout;
+        Core.LayoutModule.check(core, layout);
+        Core.VariablesModule.check(layout, core, Kinds(problem));
         return core;
+    }
+
+    public static Core.Variables Kinds(BilevelProblem problem)
+    {
+        var kinds = Core.VariablesModule.withIntegers([.. problem.XInteger ?? []], Core.VariablesModule.plain);
+        kinds = Core.VariablesModule.withLogarithms(Core.Level.Upper, [.. problem.XLogarithmic ?? []], kinds);
+        return Core.VariablesModule.withLogarithms(Core.Level.Lower, [.. problem.YLogarithmic ?? []], kinds);
     }
 
     public static void CheckGlobal(BilevelProblem problem, Core.Problem core, Core.Layout layout)

@@ -17,7 +17,7 @@ public abstract record BilevelMethod
     /// <summary>What a checkpoint compares. Parameters left at their defaults are omitted, so new ones can be added.</summary>
     internal string Signature => Name + string.Concat(Changed().Select(p => string.Create(CultureInfo.InvariantCulture, $" {p.Name}={p.Value}")));
 
-    internal abstract Core.Scheme<object> Create(Core.Problem problem, Core.Layout layout, Core.Key key);
+    internal abstract Core.Scheme<object> Create(Core.Problem problem, Core.Layout layout, Core.Variables kinds, Core.Key key);
 
     internal virtual long DefaultBudget(Core.Problem problem) => Core.ProblemModule.defaultBudget(problem);
 
@@ -45,6 +45,12 @@ public sealed record AutoMethod : BilevelMethod
     /// <summary>Where to look. A global search needs finite bounds on every variable.</summary>
     public SearchKind Search { get; init; }
 
+    /// <summary>
+    /// With a solver alone or with integers, how many values of ψ are asked for at a time: 1 to 64. Set it to the number of
+    /// workers to finish in fewer rounds, for somewhat more calls. It changes the answer, which the number of workers never does.
+    /// </summary>
+    public int BatchSize { get; init; } = 1;
+
     internal Core.Goal Goal { get; init; } = Core.Goal.Minimum;
 
     internal override string Name => "auto";
@@ -55,11 +61,12 @@ public sealed record AutoMethod : BilevelMethod
 
     private Core.AutoSettings CoreSettings => new(Goal, CoreAdapter.Option(Tolerance));
 
-    internal override Core.Scheme<object> Create(Core.Problem problem, Core.Layout layout, Core.Key key) =>
-        IsGlobal ? Core.Scheme.boxed(Core.Global.scheme(CoreSettings, layout, problem, key)) : Core.Scheme.boxed(Core.Auto.scheme(CoreSettings, layout, problem, key));
+    internal override Core.Scheme<object> Create(Core.Problem problem, Core.Layout layout, Core.Variables kinds, Core.Key key) =>
+        Core.VariablesModule.auto(CoreSettings, IsGlobal, Core.LayoutModule.withBatchSize(BatchSize, layout), problem, key, kinds);
 
     internal override long DefaultBudget(Core.Problem problem) => IsGlobal ? Core.Global.defaultBudget(problem) : base.DefaultBudget(problem);
 
     private protected override IEnumerable<(string Name, object? Value)> Settings() =>
-        [("Tolerance", Tolerance), ("Goal", Goal.IsMinimum ? null : Goal.IsResponse ? "response" : "hypergradient"), ("Search", IsGlobal ? "global" : null)];
+        [("Tolerance", Tolerance), ("Goal", Goal.IsMinimum ? null : Goal.IsResponse ? "response" : "hypergradient"), ("Search", IsGlobal ? "global" : null),
+            ("BatchSize", BatchSize == 1 ? null : BatchSize)];
 }

@@ -1,3 +1,5 @@
+using Microsoft.FSharp.Core;
+
 namespace Zbo;
 
 /// <summary>Which iterate a paper method answers with.</summary>
@@ -69,10 +71,11 @@ public abstract record PaperMethod : BilevelMethod
         ("BatchSize", BatchSize), ("Iterations", Iterations), ("Answer", Answer),
     ];
 
-    internal sealed override Core.Scheme<object> Create(Core.Problem problem, Core.Layout layout, Core.Key key) =>
+    internal sealed override Core.Scheme<object> Create(Core.Problem problem, Core.Layout layout, Core.Variables kinds, Core.Key key) =>
         Core.LayoutModule.hasConstraints(layout) ? throw new ArgumentException($"The {Name} method cannot handle constraints, since the paper has none. Use the auto method.")
         : Core.LayoutModule.hasSolver(layout) ? throw new ArgumentException($"The {Name} method cannot use the follower's solver. Use the auto method.")
-        : Core.Scheme.ofMethod(Create(problem, key));
+        : Core.VariablesModule.hasIntegers(kinds) ? throw new ArgumentException($"The {Name} method cannot handle integers, since it steps along gradients. Use the auto method.")
+        : Core.VariablesModule.scaled(FuncConvert.FromFunc((Core.Problem own) => Core.Scheme.ofMethod(Create(own, key))), layout, problem, kinds);
 
     private protected abstract Core.Method<object> Create(Core.Problem problem, Core.Key key);
 }

@@ -81,6 +81,15 @@ public sealed record BilevelProblem
     /// <summary>The size of a typical change in each entry of y.</summary>
     public IReadOnlyList<double>? YScale { get; init; }
 
+    /// <summary>Whether each entry of x is an integer. No fraction is ever sent for one. For integers in y, give the follower's solver.</summary>
+    public IReadOnlyList<bool>? XInteger { get; init; }
+
+    /// <summary>Whether each entry of x is searched on a log scale, which needs a min above 0. Costs and results see plain units.</summary>
+    public IReadOnlyList<bool>? XLogarithmic { get; init; }
+
+    /// <summary>The same for each entry of y.</summary>
+    public IReadOnlyList<bool>? YLogarithmic { get; init; }
+
     /// <summary>The leader's noise. Declaring it skips the test, and must be right.</summary>
     public NoiseKind UpperNoise { get; init; }
 
@@ -193,6 +202,14 @@ public sealed record BilevelProblem
         if (Follower != FollowerKind.Cost)
         {
             yield return new("kind of follower", Follower.ToString());
+        }
+
+        foreach (var (part, flags) in new[] { ("integers", XInteger), ("log scales of x", XLogarithmic), ("log scales of y", YLogarithmic) })
+        {
+            if (flags?.Contains(true) == true)
+            {
+                yield return new(part, Hash([.. flags.Select(flag => flag ? 1.0 : 0.0)]));
+            }
         }
 
         if (MaximiseUpper || MaximiseLower)

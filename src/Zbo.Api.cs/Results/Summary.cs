@@ -61,6 +61,8 @@ internal static class Summary
     public static string Advice(StopReason reason, BilevelMethod method, Evaluation? failure, BilevelResult found, long? spentResponses) => reason switch
     {
         StopReason.Running => "Still running: this is the answer so far.",
+        StopReason.Converged when found.Strategy == "integers" =>
+            "Converged: no change of one integer by 1 is better, and the search has stopped finding better points. That is no proof that it is the global optimum.",
         StopReason.Converged when method is AutoMethod { IsGlobal: true } =>
             "Converged: the local checks support this answer, and new starts have stopped finding others. That is no proof that it is the global optimum.",
         StopReason.EvaluationLimit when spentResponses is { } most =>
@@ -83,6 +85,10 @@ internal static class Summary
         _ => $"The black box failed, last on the {(failure.Level == Level.Upper ? "upper" : "lower")} level with seed {failure.Seed} at "
             + $"x = [{Vector(failure.X, null)}], y = [{Vector(failure.Y, null)}]. Make it give a finite number there, or add bounds.",
     };
+
+    /// <summary>Kept out of the result, which does not depend on the number of workers.</summary>
+    public static string IdleWorkers(int workers) =>
+        $"The solver is called for one x at a time, so most workers will stand idle. Set BatchSize (--batch-size) to {Math.Min(workers, Core.LayoutModule.MostInBatch)} to use them.";
 
     /// <summary>A warning's sentence, with the names that only the facade knows.</summary>
     public static string Describe(Core.Warning warning, IReadOnlyList<ConstraintResult> constraints, IReadOnlyList<string> idle) => warning switch

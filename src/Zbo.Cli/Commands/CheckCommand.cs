@@ -42,10 +42,18 @@ internal static class CheckCommand
     /// <summary>The first point that Auto would try off the start, where noise and rounding often do not show.</summary>
     private static (double[] X, double[] Y) NearStart(BilevelProblem problem)
     {
-        using var session = new BilevelSession(new BilevelProblem(problem.StartX, problem.StartY) { XSet = problem.XSet, YSet = problem.YSet, XScale = problem.XScale, YScale = problem.YScale });
+        using var session = new BilevelSession(new BilevelProblem(problem.StartX, problem.StartY)
+        {
+            XSet = problem.XSet,
+            YSet = problem.YSet,
+            XScale = problem.XScale,
+            YScale = problem.YScale,
+            XLogarithmic = problem.XLogarithmic,
+            YLogarithmic = problem.YLogarithmic,
+        });
         session.Tell([0, 0]);
         var point = session.Ask()[0];
-        return (point.X, point.Y);
+        return ([.. point.X.Select((entry, i) => problem.XInteger?[i] == true ? problem.StartX[i] : entry)], point.Y);
     }
 
     private static bool Examine(BlackBox box, Level level, BilevelProblem problem, double[] x, double[] y)

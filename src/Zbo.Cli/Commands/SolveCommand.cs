@@ -7,6 +7,7 @@ internal static class SolveCommand
 {
     private static readonly Option<string?> Method = new Option<string?>("--method") { Description = "The method." }.AcceptOnlyFromAmong(MethodTables.Names);
     private static readonly Option<bool> Global = new("--global") { Description = "Search the whole box at both levels." };
+    private static readonly Option<int?> BatchSize = SharedOptions.Bounded("--batch-size", "With a solver alone or with integers, how many x are tried at a time.", 1, Core.LayoutModule.MostInBatch);
     private static readonly Option<double?> MaxTime = SharedOptions.Bounded("--max-time", "The seconds after which no new evaluation starts.", 0.001, 1e9);
     private static readonly Option<long?> MaxResponses = SharedOptions.Bounded("--max-responses", "The most calls of the follower's own solver.", 1, long.MaxValue);
     private static readonly Option<double?> Target = SharedOptions.Bounded("--target", "Stop once the leader's value is known to be this good.", double.MinValue, double.MaxValue);
@@ -17,7 +18,7 @@ internal static class SolveCommand
 
     public static Command Definition() => ClusterOptions.AddTo(new("solve", "Solve the problem in a file.")
     {
-        SharedOptions.Problem, SharedOptions.MaxEvaluations, MaxResponses, MaxTime, Target, SharedOptions.Seed, SharedOptions.Workers, Method, Global, Trace, Json, Checkpoint, SharedOptions.Report, Listen,
+        SharedOptions.Problem, SharedOptions.MaxEvaluations, MaxResponses, MaxTime, Target, SharedOptions.Seed, SharedOptions.Workers, BatchSize, Method, Global, Trace, Json, Checkpoint, SharedOptions.Report, Listen,
     });
 
     public static int Run(ParseResult given, CancellationToken cancellation)
@@ -50,9 +51,10 @@ internal static class SolveCommand
 
     private static BilevelMethod Chosen(ParseResult given, ProblemFile file) => (given.GetValue(Method) is { } name ? file.Methods[name] : file.Options.Method) switch
     {
-        var method when !given.GetValue(Global) => method,
-        AutoMethod auto => auto with { Search = SearchKind.Global },
-        _ => throw new InputException("--global needs the auto method."),
+        AutoMethod auto => auto with { Search = given.GetValue(Global) ? SearchKind.Global : auto.Search, BatchSize = given.GetValue(BatchSize) ?? auto.BatchSize },
+        _ when given.GetValue(Global) => throw new InputException("--global needs the auto method."),
+        _ when given.GetValue(BatchSize) is not null => throw new InputException("--batch-size needs the auto method. A paper method's is batch_size in its own table."),
+        var method => method,
     };
 
     private static BilevelResult Locally(ProblemFile file, SolveOptions options, RunWatcher watcher, CancellationToken cancellation)

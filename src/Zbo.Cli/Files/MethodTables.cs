@@ -17,8 +17,9 @@ internal static class MethodTables
 
     private static AutoMethod Auto(TomlTable table) => new()
     {
-        Tolerance = table.Allow("tolerance", "search").Positive("tolerance"),
+        Tolerance = table.Allow("tolerance", "search", "batch_size").Positive("tolerance"),
         Search = table.Choice("search", "local", "global") == "global" ? SearchKind.Global : SearchKind.Local,
+        BatchSize = (int)(table.Whole("batch_size", 1, Core.LayoutModule.MostInBatch) ?? 1),
     };
 
     private static PaperMethod Penalty(TomlTable table)

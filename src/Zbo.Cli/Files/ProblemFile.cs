@@ -66,6 +66,16 @@ internal sealed record ProblemFile(BilevelProblem Problem, ProgramSpec Program, 
             throw file.Error(TopKeys.First(key => key.Split('_')[^1] is "constraints" or "equalities" or "follower" && file.Has(key)), $"is refused. {error.Message}");
         }
 
+        problem = problem with { XInteger = x.Integer, XLogarithmic = x.Logarithmic, YLogarithmic = y.Logarithmic };
+        try
+        {
+            problem.Validate();
+        }
+        catch (ArgumentException error)
+        {
+            throw file.Table("x")!.Error("integer", $"is refused. {error.Message}");
+        }
+
         var methods = MethodTables.Read(file);
         var options = new SolveOptions
         {

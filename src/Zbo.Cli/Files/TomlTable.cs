@@ -79,6 +79,16 @@ internal sealed class TomlTable(string path, string name, int line)
         _ => throw Error(key, "must be a list of texts, as in [\"a\", \"b\"]."),
     };
 
+    /// <summary>One true or false for all the variables, or a list with one for each.</summary>
+    public bool[]? Flags(string key, int size) => Raw(key) switch
+    {
+        null => null,
+        bool each => [.. Enumerable.Repeat(each, size)],
+        object[] items when items.All(item => item is bool) =>
+            items.Length == size ? [.. items.Cast<bool>()] : throw Error(key, $"has {items.Length} entries, but there are {size} variables."),
+        _ => throw Error(key, "must be true or false without quotes, or a list with one of them for each variable."),
+    };
+
     public string? Choice(string key, params string[] choices) =>
         Text(key) is var text && (text is null || choices.Contains(text))
             ? text
@@ -145,6 +155,7 @@ internal sealed class TomlTable(string path, string name, int line)
         _ when depth > Limits.Nesting => throw ErrorAt(at, $"lists and tables nest to a depth beyond the limit of {Limits.Nesting}."),
         _ when NumberAt(parser.Current) is { } number => number,
         TomlParseEventKind.String => parser.GetString(),
+        TomlParseEventKind.Boolean => parser.Current.GetBoolean(),
         TomlParseEventKind.StartArray => List(parser, key, at, depth),
         TomlParseEventKind.StartTable => (Raw(key) as TomlTable ?? new TomlTable(path, NameOf(key), at)).Fill(parser, depth),
         var other => other,

@@ -1,21 +1,35 @@
 namespace Zbo.Cli;
 
 /// <summary>The table [x] or [y] of a problem file.</summary>
-internal sealed record Variables(double[] Start, FeasibleSet Set, double[]? Scale, string[]? Names)
+internal sealed record Variables(double[] Start, FeasibleSet Set, double[]? Scale, string[]? Names, bool[]? Integer, bool[]? Logarithmic)
 {
     public static Variables Read(TomlTable file, string key, string folder)
     {
         var table = file.Table(key) ?? throw file.Error(key, $"is missing: add a table [{key}] with a start.");
-        table.Allow(["start", "size", "min", "max", "scale", "names", .. key == "x" ? new[] { "ball", "simplex" } : []]);
+        table.Allow(["start", "size", "min", "max", "scale", "names", "integer", "logarithmic", .. key == "x" ? new[] { "ball", "simplex" } : []]);
         var declared = (int?)table.Whole("size", 1, Limits.Variables);
         var start = Vector(table, "start", declared, folder) ?? throw table.Error("start", "is missing.");
         Require(table, "start", start, i => double.IsFinite(start[i]), "finite");
         var scale = Vector(table, "scale", start.Length, folder);
         Require(table, "scale", scale, i => scale![i] is > 0 and < double.PositiveInfinity, "positive and finite");
         var names = table.Texts("names");
-        return names is null || names.Length == start.Length
-            ? new(start, ReadSet(table, start, folder), scale, names)
-            : throw table.Error("names", $"has {names.Length} entries, but there are {start.Length} variables.");
+        if (names is not null && names.Length != start.Length)
+        {
+            throw table.Error("names", $"has {names.Length} entries, but there are {start.Length} variables.");
+        }
+
+        var set = ReadSet(table, start, folder);
+        var (integer, logarithmic) = (table.Flags("integer", start.Length), table.Flags("logarithmic", start.Length));
+        if (key == "y" && integer?.Contains(true) == true && file.Text("follower") != "solver")
+        {
+            throw table.Error("integer", "is refused: Zbo cannot minimise the follower's cost over integers. Bring the follower's solver, and set follower = \"solver\".");
+        }
+
+        integer = key == "x" ? integer : null;
+        Require(table, "start", start, i => integer?[i] != true || double.IsInteger(start[i]), "a whole number, since it is an integer");
+        return logarithmic is null || Enumerable.Range(0, start.Length).All(i => !logarithmic[i] || set.Bounds?.Min[i] > 0)
+            ? new(start, set, scale, names, integer, logarithmic)
+            : throw table.Error("logarithmic", "needs a min above 0 for each such variable.");
     }
 
     private static FeasibleSet ReadSet(TomlTable table, double[] start, string folder)

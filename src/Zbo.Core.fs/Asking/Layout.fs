@@ -18,6 +18,8 @@ type Layout = internal {
     HasLowerCost: bool
     /// The levels whose values are to be as high as possible. Methods see them negated.
     Maximised: Level list
+    /// The values of ψ that a search on such values asks for at a time.
+    BatchSize: int
 }
 
 /// Describing replies. A batch's replies are told as one array of equally long rows, padded with zeros.
@@ -37,6 +39,7 @@ module Layout =
         Answers = 0
         HasLowerCost = true
         Maximised = []
+        BatchSize = 1
     }
 
     let internal counts (level: Level) (layout: Layout) : Counts =
@@ -68,6 +71,16 @@ module Layout =
 
     /// A level's value is to be as high as possible. Results keep the caller's sign.
     let maximising (level: Level) (layout: Layout) : Layout = { layout with Maximised = level :: layout.Maximised }
+
+    /// The most values of ψ that may be asked for at a time.
+    [<Literal>]
+    let MostInBatch = 64
+
+    /// With a solver alone or with integers, asks for so many values of ψ at a time.
+    let withBatchSize (size: int) (layout: Layout) : Layout =
+        if size < 1 || size > MostInBatch then
+            invalidArg "BatchSize" $"BatchSize is {size}, but must be from 1 to {MostInBatch}."
+        { layout with BatchSize = size }
 
     /// How many numbers a level replies with.
     let outputs (level: Level) (layout: Layout) : int =

@@ -58,7 +58,31 @@ type Findings internal (constraints: ConstraintFound list, optima: OptimumFound 
     member _.Constraints: ConstraintFound list = constraints
 
 /// All that is said of an answer.
-type internal Report = { Reason: Stop; Assessed: Assessment; Found: Findings }
+type internal Report = {
+    Reason: Stop
+    Assessed: Assessment
+    Found: Findings
+    /// The levels whose replies are known to change with the seed, or from call to call.
+    RandomLevels: Level list
+}
+
+/// How far a search on a solver's answers looks beyond the minimum that it is near.
+type internal Exploration =
+    | Briefly
+    /// The calls are few, and meant to be spent unless ψ proves smooth.
+    | Widely
+    /// They are few, and the search is global.
+    | ToTheEnd
+
+/// What a step may spend.
+[<RequireQualifiedAccess>]
+type internal Allowance = {
+    Evaluations: int64
+    /// The calls of the caller's solver that are left, and those that checking an answer may take.
+    Responses: int64
+    Solves: int
+    Exploration: Exploration
+}
 
 /// Why the gate asks for a report.
 type internal Occasion =
@@ -75,8 +99,8 @@ type Scheme<'State> = internal {
     Layout: Layout
     /// `Init` with the whole replies at the start: the leader's, the follower's, and the solver's if there is one.
     Open: Opening -> float[][] -> 'State
-    /// `Step`, given also the solves that checking an answer may take.
-    Advance: int64 * int -> 'State -> Ask<'State>
+    /// `Step`, given all its limits.
+    Advance: Allowance -> 'State -> Ask<'State>
     /// `Assess` with the findings, within so many evaluations and solves.
     Appraise: Occasion -> int * int -> 'State -> Ask<Report>
     /// A value that ψ at the answer does not exceed by the latest estimate, if the answer is feasible.
@@ -90,6 +114,47 @@ module Scheme =
     [<Literal>]
     let internal MostSolves = 28
 
+    /// A run has few calls of the solver if its limits pay for no more than this many.
+    [<Literal>]
+    let internal FewCalls = 1000L
+
+    /// So many evaluations, and no other limit.
+    let internal allowing (evaluations: int64) : Allowance = {
+        Evaluations = evaluations
+        Responses = System.Int64.MaxValue
+        Solves = MostSolves
+        Exploration = Briefly
+    }
+
+    /// A scheme from how it opens, advances and appraises, and how a state is read. Its method is for two costs alone.
+    let internal create
+        (problem: Problem, layout: Layout, key: Key)
+        (opened: Opening -> float[][] -> 'State)
+        (advance: Allowance -> 'State -> Ask<'State>)
+        (appraise: Occasion -> int * int -> 'State -> Ask<Report>)
+        (
+            current: 'State -> Answer,
+            verdict: 'State -> Stop option,
+            reserve: int64 -> 'State -> int,
+            ceiling: 'State -> float option
+        ) : Scheme<'State> = {
+        Method = {
+            Problem = problem
+            Key = key
+            Init = fun opening -> opened opening [| [| opening.UpperAtStart |]; [| opening.LowerAtStart |] |]
+            Step = allowing >> advance
+            Current = current
+            Verdict = verdict
+            Reserve = reserve
+            Assess = fun allowed -> appraise Looking (allowed, 0) >> Ask.map _.Assessed
+        }
+        Layout = layout
+        Open = opened
+        Advance = advance
+        Appraise = appraise
+        Ceiling = ceiling
+    }
+
     /// A method that takes two costs alone.
     let ofMethod (method: Method<'State>) : Scheme<'State> =
         let report (stop: Stop) (found: Assessment) =
@@ -101,19 +166,21 @@ module Scheme =
                     Reason = Stop.Infeasible
                     Assessed = { found with Warnings = others }
                     Found = Findings.Nothing
+                    RandomLevels = []
                 }
             else
                 {
                     Reason = (if stop.IsConverged && isDoubtful then Stop.Stalled else stop)
                     Assessed = found
                     Found = Findings.Nothing
+                    RandomLevels = []
                 }
         {
             Method = method
             Layout = Layout.plain
             Ceiling = fun state -> Some (method.Current state).UpperValue
             Open = fun opening _ -> method.Init opening
-            Advance = fst >> method.Step
+            Advance = fun allowance -> method.Step allowance.Evaluations
             Appraise =
                 fun occasion (allowed, _) state ->
                     match occasion with

@@ -16,7 +16,7 @@ type AutoState = internal { Course: Course; Round: int; Evaluations: int64 }
 module Auto =
     /// Raised whenever a change makes Auto ask for other points, so that old checkpoints are not replayed.
     [<Literal>]
-    let Revision = 5
+    let Revision = 6
 
     /// A local minimum, to the default tolerance.
     let defaults: AutoSettings = { Goal = Goal.Minimum; Tolerance = None }
@@ -26,24 +26,10 @@ module Auto =
         Problem.check problem
         Layout.check problem layout
         settings.Tolerance |> Option.iter (Schedule.positive "Tolerance" >> ignore)
-        let closing: Context = {
-            Task = problem
-            Layout = layout
-            Aim = settings.Goal
-            Wanted = settings.Tolerance
-            Spent = 0.0
-            Left = 0.0
-            Solves = 0
-            Key = Key.child 1 key
-        }
-        let advance (left: int64, solves: int) (state: AutoState) =
-            let context: Context = {
-                closing with
-                    Spent = float state.Evaluations
-                    Left = float left
-                    Solves = solves
-                    Key = key |> Key.child 0 |> Key.child state.Round
-            }
+        let closing = Context.create (settings.Goal, settings.Tolerance) layout problem (Key.child 1 key)
+        let advance (allowance: Allowance) (state: AutoState) =
+            let own = key |> Key.child 0 |> Key.child state.Round
+            let context = Context.allowed allowance (float state.Evaluations) own closing
             Loop.iterate context state.Course
             |> Ask.counted
             |> Ask.map (fun (course, spent) -> {
@@ -55,31 +41,27 @@ module Auto =
             Loop.candidate (Loop.informed state.Course closing) state.Course
         let appraise (occasion: Occasion) (allowed: int, solves: int) (state: AutoState) =
             let context = { Loop.informed state.Course closing with Solves = solves } |> Context.part state.Round
-            match state.Course.Ruling with
-            | Some report -> Done report
-            | None -> Referee.assess context occasion allowed (candidate state)
+            // A run that has ended was measured then, but not against a target.
+            match state.Course.Ruling, occasion with
+            | Some report, (Ending _ | Looking) -> Done report
+            | _ -> Referee.assess context occasion allowed (candidate state)
         let opened (opening: Opening) (replies: float[][]) = {
             Course = Loop.start closing opening replies
             Round = 0
             Evaluations = 0L
         }
-        {
-            Method = {
-                Problem = problem
-                Key = key
-                Init = fun opening -> opened opening [| [| opening.UpperAtStart |]; [| opening.LowerAtStart |] |]
-                Step = fun left -> advance (left, Scheme.MostSolves)
-                Current = fun state -> Search.answer closing state.Course.Search
-                Verdict = fun state -> state.Course.Ruling |> Option.map _.Reason
-                Reserve = fun budget state -> Evidence.reserve budget (Search.isRandom state.Course.Search)
-                Assess = fun allowed -> appraise Looking (allowed, 0) >> Ask.map _.Assessed
-            }
-            Layout = layout
-            Open = opened
-            Advance = advance
-            Appraise = appraise
-            Ceiling = candidate >> Interval.ceiling
-        }
+        let current (state: AutoState) =
+            Search.answer closing state.Course.Search
+        let verdict (state: AutoState) =
+            state.Course.Ruling |> Option.map _.Reason
+        let reserve (budget: int64) (state: AutoState) =
+            Evidence.reserve budget (Search.isRandom state.Course.Search)
+        Scheme.create
+            (problem, layout, key)
+            opened
+            advance
+            appraise
+            (current, verdict, reserve, candidate >> Interval.ceiling)
 
     /// The method, for two costs alone.
     let create (settings: AutoSettings) (problem: Problem) (key: Key) : Method<AutoState> =

@@ -21,13 +21,48 @@ type internal Context = {
     /// The evaluations that the search has made, and those that it may still make.
     Spent: float
     Left: float
-    /// The calls of the caller's solver that checking an answer may take.
+    /// The calls of the caller's solver that are left, and those that checking an answer may take.
+    Responses: float
     Solves: int
+    Exploration: Exploration
     Key: Key
 }
 
 [<RequireQualifiedAccess>]
 module internal Context =
+    /// The context of a run that may spend nothing.
+    let create (goal: Goal, tolerance: float option) (layout: Layout) (problem: Problem) (key: Key) : Context = {
+        Task = problem
+        Layout = layout
+        Aim = goal
+        Wanted = tolerance
+        Spent = 0.0
+        Left = 0.0
+        Responses = 0.0
+        Solves = 0
+        Exploration = Briefly
+        Key = key
+    }
+
+    /// The context of a step, after so many evaluations.
+    let allowed (allowance: Allowance) (spent: float) (key: Key) (context: Context) : Context = {
+        context with
+            Spent = spent
+            Left = float allowance.Evaluations
+            Responses = float allowance.Responses
+            Solves = allowance.Solves
+            Exploration = allowance.Exploration
+            Key = key
+    }
+
+    /// What a run within this one may spend, given its share of the evaluations.
+    let allowance (exploration: Exploration) (left: float) (context: Context) : Allowance = {
+        Evaluations = int64 (min left 1e18)
+        Responses = int64 (min context.Responses 1e18)
+        Solves = context.Solves
+        Exploration = exploration
+    }
+
     /// The context for a part of an iteration, with randomness of its own.
     let part (index: int) (context: Context) : Context = { context with Key = Key.child index context.Key }
 

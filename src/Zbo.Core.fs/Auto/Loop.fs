@@ -107,7 +107,11 @@ module internal Loop =
                 if found.IsSeeded || found.IsFresh then found else declared
             let told = {
                 counted with
-                    Declared = raised (fst course.Declared) upper, raised (snd course.Declared) lower
+                    Declared =
+                        raised (fst course.Declared) upper,
+                        raised
+                            (snd course.Declared)
+                            (if isSolverRandom && course.Search.IsStarting then Noise.Seeded else lower)
             }
             if course.Search.IsModelling && course.Inside.IsSome then
                 Done(Some(handedTo told (Starting course.Opened)))
@@ -147,8 +151,12 @@ module internal Loop =
         }
 
     let private advance (context: Context) (course: Course) : Ask<Course option> =
+        // The solver's first answer is all that was asked for, or all that can be had.
+        let isAnswered =
+            OwnSolver.isGiven context
+            && (context.Aim.IsResponse || (Problem.isHeld context.Task && not context.Layout.HasLowerCost))
         match course.Search with
-        | Starting(opening, replies) when not (context.Aim.IsResponse && OwnSolver.isGiven context) ->
+        | Starting(opening, replies) when not isAnswered ->
             Plan.first context course.Inside.IsSome opening replies
             |> Attempt.bind (watched context (Some >> Done) course)
         | search ->

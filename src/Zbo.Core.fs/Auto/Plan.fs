@@ -49,20 +49,39 @@ let private models (context: Context) (from: Candidate) (replies: float[][] opti
     (if replies.IsSome then Done replies else Attempt.all [| reply Upper; reply Lower |])
     |> Attempt.bind (fun known -> Rescaling.start context domain point known from.Fall)
 
+/// The spacing, in lengths, at which ψ is first tested for steps and kinks.
+[<Literal>]
+let private Coarse = 0.15
+
+/// The searches on the solver's answers alone. Where calls are few the surrogate begins, unless ψ looks smooth.
+let private bySolver (context: Context) (from: Candidate) (notes: Obstacle list) : Ask<Search option> =
+    let tested (first: Sampled) =
+        if context.Exploration.IsBriefly || not context.Aim.IsMinimum then
+            Done(first, true)
+        elif Surrogate.canInterpolate context first then
+            SmoothTest.run Coarse (Key.child 2 context.Key) first
+        else
+            Done(first, false)
+    attempt {
+        match! Sampled.start context from notes |> Attempt.bind (tested >> surely) with
+        | state, true -> return! Sampled.alongAxes state |> Ask.map (Sampling >> Some)
+        | state, false -> return Exploring(Surrogate.start (Context.part 3 context) 0.0 state)
+    }
+
 /// Goes on from the lower of a descent's last two points, since a solver at odds with its cost misleads the steps.
 let private fromDescent
     (context: Context)
     (from: Candidate)
     (notes: Obstacle list)
     (descent: Descent)
-    : Ask<Sampled option> =
+    : Ask<Search option> =
     let pairs = [|
         for one in descent.Follower :: Option.toList (Option.map fst descent.Before) -> one.X, one.Probed
     |]
     Surface.at Upper [| from.Spot.OwnSeed |] pairs.Length (Array.get pairs)
     |> Ask.bind (fun costs ->
         let best = if pairs.Length > 1 && costs[1] < costs[0] then pairs[1] else pairs[0]
-        Sampled.start context { from with Spot = { from.Spot with Centre = best }; Fall = descent.Fallen } notes)
+        bySolver context { from with Spot = { from.Spot with Centre = best }; Fall = descent.Fallen } notes)
 
 /// Whether noise is declared, or another seed changes a reply at the start.
 let private isShaken (context: Context) (spot: Spot) (replies: float[][]) : Ask<bool> =
@@ -93,7 +112,7 @@ let first (context: Context) (isSlack: bool) (opening: Opening) (replies: float[
             else
                 Done(Some(Modelling state)))
     if not context.Layout.HasLowerCost then
-        Sampled.start context start [] |> Attempt.map Sampling
+        bySolver context start []
     elif not (Layout.hasConstraints context.Layout) then
         unconstrained context opening replies
     elif isSlack then
@@ -109,7 +128,11 @@ let next (context: Context) (obstacles: Obstacle list) (from: Candidate) (search
     let size, notes =
         context.Task.StartX.Length + context.Task.StartY.Length, List.filter ((=) SolverAtOdds) obstacles
     let hasSolver, isConstrained = OwnSolver.isGiven context, Layout.hasConstraints context.Layout
-    let canInterpolate = hasSolver && context.Aim.IsMinimum && Layout.fitsSolverAlone context.Task
+    let canInterpolate =
+        hasSolver
+        && context.Aim.IsMinimum
+        && Layout.fitsSolverAlone context.Task
+        && not (Problem.isHeld context.Task)
     let canModel =
         context.Aim.IsMinimum
         && size <= Layout.MostVariables
@@ -122,8 +145,16 @@ let next (context: Context) (obstacles: Obstacle list) (from: Candidate) (search
         models context from None |> Attempt.map Modelling
     | _ when obstacles.IsEmpty || has Runaway || has (Unanswered Unbounded) -> Done None
     // Small steps would follow the cost and never ask the solver, so nothing would show if the two disagree.
-    | Descending descent when canInterpolate -> fromDescent context from notes descent |> Attempt.map Sampling
-    | Modelling _ when canInterpolate -> Sampled.start context from notes |> Attempt.map Sampling
+    | Descending descent when canInterpolate -> fromDescent context from notes descent
+    | Modelling _ when canInterpolate -> bySolver context from notes
+    | Sampling state when has Slowed ->
+        let worth = if state.Turns.IsExhausted then Sampled.tolerance context state else snd state.Recent
+        Done(Some(Exploring(Surrogate.start context worth state)))
+    // Few calls are not left unspent for a verdict of "stalled".
+    | Sampling state when context.Aim.IsMinimum && not context.Exploration.IsBriefly ->
+        let rugged = { state with Turns = { state.Turns with IsExhausted = true; IsRugged = true } }
+        Done(Some(Exploring(Surrogate.start context (Sampled.tolerance context state) rugged)))
+    | Exploring state -> Done(Some(Sampling(Surrogate.handBack state)))
     | _ when hasSolver -> Done None
     | Descending descent when
         DescentRound.isWorthAveraging descent

@@ -15,6 +15,8 @@ type internal Search =
     | Modelling of Modelled
     /// Interpolation of ψ's values, where the caller's solver is all there is to go by.
     | Sampling of Sampled
+    /// A Gaussian process on the same values, which sees the whole box.
+    | Exploring of Surrogate
 
 /// What every search offers.
 [<RequireQualifiedAccess>]
@@ -35,6 +37,7 @@ module internal Search =
         | Sketched state -> SketchCandidate.answer state
         | Modelling state -> ModelCandidate.answer state
         | Sampling state -> SampledCandidate.answer context state
+        | Exploring state -> SampledCandidate.answer context state.Shared
 
     /// Whether the search takes its values for random. None before it has tested them.
     let isRandom (search: Search) : bool option =
@@ -45,6 +48,7 @@ module internal Search =
         | Sketched _ -> Some true
         | Modelling state -> Some(Modelled.isRandom state)
         | Sampling state -> Some(Sampled.isRandom state)
+        | Exploring state -> Some(Sampled.isRandom state.Shared)
 
     let candidate (context: Context) (search: Search) : Candidate =
         match search with
@@ -64,17 +68,22 @@ module internal Search =
                 Candidate.bare spot hints { Assessment.bare (answer context search) with Strategy = "calibrating" } with
                     // A solver alone has answered already, and that answer defines ψ.
                     FollowerBias = if context.Layout.HasLowerCost then None else Some 0.0
+                    IsSolverRandom =
+                        not context.Layout.HasLowerCost
+                        && (context.Task.LowerNoise.IsSeeded || context.Task.LowerNoise.IsFresh)
             }
         | Descending descent -> DescentCandidate.candidate context descent
         | Averaged state -> AveragingCandidate.candidate context state
         | Sketched state -> SketchCandidate.candidate context state
         | Modelling state -> ModelCandidate.candidate context state
         | Sampling state -> SampledCandidate.candidate context state
+        | Exploring state -> SurrogateRound.candidate context state
 
     let moves (context: Context) (claim: Claim) (search: Search) : Moves =
         match search with
         | Starting _
-        | Sketched _ -> Moves.none
+        | Sketched _
+        | Exploring _ -> Moves.none
         | Descending descent -> DescentCandidate.moves context claim descent
         | Averaged state -> AveragingCandidate.moves context state
         | Modelling state -> ModelCandidate.moves context state
@@ -93,12 +102,14 @@ module internal Search =
         | Sketched state -> SketchRound.run context state |> wrapped Sketched
         | Modelling state -> ModelRound.run context state |> wrapped Modelling
         | Sampling state -> SampledRound.run context state |> wrapped Sampling
+        | Exploring state -> SurrogateRound.run context state |> wrapped Exploring
 
     /// The search after it has taken in a witness. None if failed evaluations cut that short.
     let resume (context: Context) (witness: Witness) (search: Search) : Ask<Search option> =
         match search with
         | Starting _
-        | Sketched _ -> Done(Some search)
+        | Sketched _
+        | Exploring _ -> Done(Some search)
         | Descending descent -> DescentCandidate.resume context witness descent |> Attempt.map Descending
         | Averaged state -> AveragingCandidate.resume context witness state |> Ask.map (Averaged >> Some)
         | Modelling state -> ModelCandidate.resume context witness state |> Attempt.map Modelling

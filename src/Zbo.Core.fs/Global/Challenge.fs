@@ -81,7 +81,7 @@ module internal Challenge =
                 Array.concat [
                     Array.concat [ Array.truncate Starts dips; Array.truncate Starts hollows; Array.ofList centres ]
                     |> Array.map _.Place
-                    Landscape.spread box Starts (key 2)
+                    Sample.latinHypercube box Starts (key 2)
                     known
                 ]
                 |> Array.filter (fun start -> Landscape.distance box start y > SameBasin)

@@ -18,7 +18,7 @@ type GlobalState = internal {
 module Global =
     /// Raised whenever a change makes the search ask for other points.
     [<Literal>]
-    let Revision = 2
+    let Revision = 3
 
     /// The share of the budget that the first run may take before anything else is tried.
     [<Literal>]
@@ -84,12 +84,19 @@ module Global =
     let private advance (context: Context) (state: GlobalState) : Ask<GlobalState> =
         let first, opener = FirstShare * (context.Spent + context.Left), state.Opener
         match state.Restarting with
+        // Few calls of a solver alone cannot pay for restarts, and all go to the first run's surrogate.
+        | None when not (context.Layout.HasLowerCost || context.Exploration.IsBriefly) ->
+            if LocalRun.hasEnded opener then
+                Done { state with Stopped = Some(Referee.ofGlobal (Best(LocalRun.report opener, true))) }
+            else
+                LocalRun.step context (Context.allowance ToTheEnd context.Left context) opener
+                |> Ask.map (fun run -> { state with Opener = run })
         | None when
             not (LocalRun.hasEnded opener)
             && context.Spent < first
             && not (LocalRun.hasLevelledOff context.Task opener)
             ->
-            LocalRun.step context (first - context.Spent) opener
+            LocalRun.step context (Context.allowance Briefly (first - context.Spent) context) opener
             |> Ask.map (fun run -> { state with Opener = run })
         | None ->
             plan context opener
@@ -119,9 +126,19 @@ module Global =
             else
                 None
         let optima = List.indexed (found state) |> List.choose optimum
-        let isChallenged = not optima.IsEmpty || state.Restarting |> Option.exists _.Infeasible.IsSome
+        let isChallenged =
+            not layout.HasLowerCost
+            || not optima.IsEmpty
+            || state.Restarting |> Option.exists _.Infeasible.IsSome
+        // A solver's answer needs no challenge, so the first run's is an optimum found as it stands.
+        let listed (own: Report) =
+            let answer = own.Assessed.Answer
+            if optima.IsEmpty && not (layout.HasLowerCost || own.Reason.IsInfeasible) then
+                [ OptimumFound(answer.X, answer.Y, answer.UpperValue, 1, own.Reason.IsConverged) ]
+            else
+                optima
         LocalRun.appraise layout occasion allowed (answering state)
-        |> Ask.map (Referee.globally occasion isChallenged optima)
+        |> Ask.map (fun own -> Referee.globally occasion isChallenged (listed own) own)
 
     /// The method, for replies of any layout. Its first run is the one that Auto makes with this key.
     let scheme (settings: AutoSettings) (layout: Layout) (problem: Problem) (key: Key) : Scheme<GlobalState> =
@@ -136,37 +153,27 @@ module Global =
             Stage = 0
             Used = 0.0
         }
-        let step (left: int64, solves: int) (state: GlobalState) =
-            let context: Context = {
-                Task = problem
-                Layout = layout
-                Aim = Goal.Minimum
-                Wanted = settings.Tolerance
-                Spent = state.Used
-                Left = float left
-                Solves = solves
-                Key = key |> Key.child 2 |> Key.child state.Stage
-            }
+        let step (allowance: Allowance) (state: GlobalState) =
+            let own = key |> Key.child 2 |> Key.child state.Stage
+            let context =
+                Context.create (Goal.Minimum, settings.Tolerance) layout problem own
+                |> Context.allowed allowance state.Used own
             advance context state
             |> Ask.counted
             |> Ask.map (fun (next, spent) -> { next with Stage = state.Stage + 1; Used = state.Used + float spent })
-        {
-            Method = {
-                Problem = problem
-                Key = key
-                Init = local.Method.Init >> opened
-                Step = fun left -> step (left, Scheme.MostSolves)
-                Current = answering >> fun run -> run.Runs.Method.Current run.Reached
-                Verdict = _.Stopped
-                Reserve = fun budget -> answering >> fun run -> run.Runs.Method.Reserve budget run.Reached
-                Assess = fun allowed -> appraise layout Looking (allowed, 0) >> Ask.map _.Assessed
-            }
-            Layout = layout
-            Open = fun opening -> local.Open opening >> opened
-            Advance = step
-            Appraise = appraise layout
-            Ceiling = best >> Option.bind (fun found -> found.Run.Runs.Ceiling found.Run.Reached)
-        }
+        let current (state: GlobalState) =
+            let run = answering state in run.Runs.Method.Current run.Reached
+        let reserve (budget: int64) (state: GlobalState) =
+            let run = answering state in run.Runs.Method.Reserve budget run.Reached
+        let ceiling (state: GlobalState) =
+            let run = answering state
+            if layout.HasLowerCost && (best state).IsNone then None else run.Runs.Ceiling run.Reached
+        Scheme.create
+            (problem, layout, key)
+            (fun opening -> local.Open opening >> opened)
+            step
+            (appraise layout)
+            (current, _.Stopped, reserve, ceiling)
 
     /// The method, for two costs alone.
     let create (settings: AutoSettings) (problem: Problem) (key: Key) : Method<GlobalState> =

@@ -59,7 +59,7 @@ let locate
             | None -> ((near, own), other), (middle, beyond))
     attempt {
         let places =
-            Array.append known (Landscape.spread (Terrain.boxOf InX terrain) Anchors (Key.child -1 context.Key))
+            Array.append known (Sample.latinHypercube (Terrain.boxOf InX terrain) Anchors (Key.child -1 context.Key))
             |> Array.map (Region.project context.Task.XRegion)
         let! _, first =
             Ask.all (Array.mapi anchor places) |> Ask.map (Array.choose id >> Array.sortBy fst >> Array.tryHead)

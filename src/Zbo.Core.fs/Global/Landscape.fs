@@ -16,16 +16,6 @@ module internal Landscape =
             if a[i] = b[i] then 0.0 else abs (a[i] - b[i]) / (box.Max[i] - box.Min[i])
         Vec.largest (Array.init a.Length share)
 
-    /// A Latin hypercube: each variable takes one value in each of `count` equal parts of its range.
-    let spread (box: Box) (count: int) (key: Key) : float[][] =
-        let column (i: int) =
-            let uniform (part: int) (k: int) =
-                key |> Key.child i |> Key.child part |> Key.child k |> Key.uniform
-            Array.init count (fun k -> (float k + uniform 0 k) / float count, uniform 1 k)
-            |> Array.sortBy snd
-            |> Array.map (fun (share, _) -> min box.Max[i] (box.Min[i] + share * (box.Max[i] - box.Min[i])))
-        Array.transpose (Array.init box.Min.Length column)
-
     let private each (landscape: Landscape<'T>) (key: Key) (places: float[][]) : Ask<Sighting<'T> option[]> =
         let look (k: int) (place: float[]) =
             landscape.Look (Key.child k key) place
@@ -37,7 +27,7 @@ module internal Landscape =
         each landscape key places |> Ask.map (Array.choose id >> Array.sortBy _.Altitude)
 
     let scatter (landscape: Landscape<'T>) (count: int) (key: Key) : Ask<Sighting<'T>[]> =
-        survey landscape (Key.child 0 key) (spread landscape.Extent count (Key.child 1 key))
+        survey landscape (Key.child 0 key) (Sample.latinHypercube landscape.Extent count (Key.child 1 key))
 
     /// The lowest of a sample that are lower than their nearest neighbours, and so may each lie in a basin of their own
     /// (Törn and Viitanen, 1992).
@@ -54,7 +44,7 @@ module internal Landscape =
     /// The dips on lines through a point along each variable, lowest first. The dips of several lines that are lower
     /// than the point are tried together too.
     let scan (landscape: Landscape<'T>) (centre: float[], height: float) (count: int) (key: Key) : Ask<Sighting<'T>[]> =
-        let grid = Array.transpose (spread landscape.Extent count (Key.child -1 key))
+        let grid = Array.transpose (Sample.latinHypercube landscape.Extent count (Key.child -1 key))
         let dips (i: int) =
             let line = grid[i] |> Array.filter ((<>) centre[i]) |> Array.sort
             each landscape (Key.child i key) (line |> Array.map (fun at -> Array.updateAt i at centre))

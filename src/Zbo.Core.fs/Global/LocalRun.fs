@@ -52,9 +52,9 @@ module internal LocalRun =
             Trail = []
         })
 
-    /// One iteration, of a run that may make so many more evaluations.
-    let step (context: Context) (left: float) (run: LocalRun) : Ask<LocalRun> =
-        run.Runs.Advance (int64 (min left 1e18), context.Solves) run.Reached
+    /// One iteration.
+    let step (context: Context) (allowance: Allowance) (run: LocalRun) : Ask<LocalRun> =
+        run.Runs.Advance allowance run.Reached
         |> Cuts.translate run.Cuts context.Layout
         |> Ask.map (fun state -> {
             run with
@@ -86,21 +86,19 @@ module internal LocalRun =
         if hasEnded run || allowed <= 0.0 || (run.Reached.Round > 0 && shouldPause run) then
             Done run
         else
-            step context allowed run
+            step context (Context.allowance Briefly allowed context) run
             |> Ask.counted
             |> Ask.bind (fun (next, spent) -> advance context shouldPause (allowed - float (max 1L spent)) next)
 
     /// The run's report, within the evaluations and solves allowed. Each of the leader's takes more of them under cuts.
     let appraise (layout: Layout) (occasion: Occasion) (allowed: int, solves: int) (run: LocalRun) : Ask<Report> =
-        // A run that has ended was measured then, but not against a target.
-        let going = { run.Reached with Course = { run.Reached.Course with Ruling = None } }
         match report run, occasion with
         | Some own, (Ending _ | Looking) -> Done own
         | _ ->
             run.Runs.Appraise
                 occasion
                 ((if run.Cuts.IsEmpty then allowed else allowed / (2 + run.Cuts.Length)), solves)
-                going
+                run.Reached
         |> Cuts.translate run.Cuts layout
         |> Ask.map (fun own -> {
             own with

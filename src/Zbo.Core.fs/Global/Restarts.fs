@@ -144,6 +144,7 @@ let private scout (context: Context) (agenda: Agenda) : Ask<Agenda> =
         agenda.Terrain, agenda.Rounds % Agenda.Cycle, { agenda with Rounds = agenda.Rounds + 1 }
     let answers =
         match Agenda.answers agenda with
+        | [||] when terrain.OfFollower.IsNone -> [| context.Task.StartY |]
         | [||] -> [| Domain.inY terrain.Ground terrain.OfLeader.Centre |]
         | some -> some
     // Solves from afar are dear, so the first cycle keeps to the follower's known branches.

@@ -23,7 +23,7 @@ let landscape (context: Context) (terrain: Terrain) (answers: float[][], hasRiva
         let x = Region.project context.Task.XRegion place
         let atRandom =
             if hasRivals then
-                Landscape.spread (Terrain.boxOf InY terrain) 1 (Key.child -1 key)
+                Sample.latinHypercube (Terrain.boxOf InY terrain) 1 (Key.child -1 key)
             else
                 [||]
         attempt {
@@ -58,10 +58,10 @@ let scan (landscape: Landscape<float[]>) (key: Key) (x: float[], value: float) :
 let atRandom (context: Context) (terrain: Terrain) (key: Key) : Restart list =
     let ys =
         if terrain.OfFollower.IsSome then
-            Landscape.spread (Terrain.boxOf InY terrain) (2 * Starts) (Key.child 1 key)
+            Sample.latinHypercube (Terrain.boxOf InY terrain) (2 * Starts) (Key.child 1 key)
         else
             Array.create (2 * Starts) context.Task.StartY
     [
-        for pair in Array.zip (Landscape.spread (Terrain.boxOf InX terrain) ys.Length (Key.child 0 key)) ys ->
+        for pair in Array.zip (Sample.latinHypercube (Terrain.boxOf InX terrain) ys.Length (Key.child 0 key)) ys ->
             Restart.at pair infinity 0
     ]

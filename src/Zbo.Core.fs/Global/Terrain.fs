@@ -36,9 +36,13 @@ module internal Terrain =
     /// Measures both levels at a pair. None if evaluations fail there.
     let measure (context: Context) (x: float[], y: float[]) : Ask<Terrain option> =
         let opening = { UpperAtStart = 0.0; LowerAtStart = 0.0; OpeningSeed = Key.seed context.Key }
-        let domain, point =
-            Domain.create context (Spot.ofScales context.Layout (Scales.guess context.Task opening) (x, y)),
-            Array.append x y
+        let spot = Spot.ofScales context.Layout (Scales.guess context.Task opening) (x, y)
+        // A solver's y is data. The leader's model is then of ψ, in x alone.
+        let domain, point, answered =
+            if context.Layout.HasLowerCost then
+                Domain.create context spot, Array.append x y, id
+            else
+                Domain.ofLeader context spot, x, OwnSolver.answering y
         let model (level: Level) =
             Domain.means domain level domain.Scenarios [| point |]
             |> Ask.map (Array.tryFind Vec.isFinite)
@@ -46,7 +50,7 @@ module internal Terrain =
                 LevelModel.blank level (Problem.noise level context.Task) point reply
                 |> Hessians.measure domain (Key.child (if level.IsUpper then 0 else 1) context.Key) false)
         attempt {
-            let! upper = model Upper
+            let! upper = answered (model Upper)
             and! lower = if context.Layout.HasLowerCost then model Lower |> Attempt.map Some else Done(Some None)
             let isRandom = upper :: Option.toList lower |> List.exists _.Errors.IsRandom
             let seeds (count: int) =

@@ -91,6 +91,7 @@ module Gate =
                  | _ -> Stop.Failed)
             Assessed = Assessment.bare (Intake.answer run.Scheme.Layout (answer run))
             Found = Findings.Nothing
+            RandomLevels = []
           }
 
     let private withFlag (run: Run<'State>) (own: Assessment) : Assessment =
@@ -137,14 +138,23 @@ module Gate =
             Reserved = run.Latest |> Option.map (run.Scheme.Method.Reserve run.Limits.Budget) |> Option.defaultValue 0
     }
 
+    let private allowance (run: Run<'State>) : Allowance = {
+        Evaluations = max 0L (left run)
+        Responses = max 0L (responsesLeft run)
+        Solves = closingSolves run
+        // A call takes an evaluation of the leader's cost too.
+        Exploration =
+            if min run.Limits.MostResponses (run.Limits.Budget / 2L) <= Scheme.FewCalls then
+                Widely
+            else
+                Briefly
+    }
+
     let private enter (state: 'State) (run: Run<'State>) : Run<'State> =
         let entered = reserve { run with Latest = Some state; IsUnaimed = run.Limits.Target.IsSome }
         match run.Scheme.Method.Verdict state with
         | Some stop -> close stop entered
-        | None -> {
-            entered with
-                Pending = run.Scheme.Advance (max 0L (left entered), closingSolves run) state |> Ask.map Stepped
-          }
+        | None -> { entered with Pending = run.Scheme.Advance (allowance entered) state |> Ask.map Stepped }
 
     /// Puts the step aside for a measurement, if the latest estimate meets the target.
     let private takeAim (run: Run<'State>) : Run<'State> =

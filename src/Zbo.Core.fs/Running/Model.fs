@@ -13,6 +13,8 @@ type Model = private {
     Target: float option
     MostResponses: int64
     IsGlobal: bool
+    Kinds: Variables
+    BatchSize: int
 }
 
 /// How a run on a model ended. It prints as a short summary.
@@ -55,6 +57,8 @@ module Model =
         Target = None
         MostResponses = System.Int64.MaxValue
         IsGlobal = false
+        Kinds = Variables.plain
+        BatchSize = 1
     }
 
     /// Adds the follower's own solver, from x, a warm start and a seed to y. With its cost as well, it is called least.
@@ -75,6 +79,21 @@ module Model =
 
     /// Searches the whole box at both levels. Every variable needs finite bounds.
     let searchingGlobally (model: Model) : Model = { model with IsGlobal = true }
+
+    /// Says whether each entry of x is an integer. No fraction is ever sent for one.
+    let withIntegers (flags: bool[]) (model: Model) : Model = {
+        model with
+            Kinds = Variables.withIntegers flags model.Kinds
+    }
+
+    /// Says whether each of a level's variables is searched on a log scale, which needs a min above 0.
+    let withLogarithms (level: Level) (flags: bool[]) (model: Model) : Model = {
+        model with
+            Kinds = Variables.withLogarithms level flags model.Kinds
+    }
+
+    /// With a solver alone or with integers, asks for so many values of ψ at a time.
+    let withBatchSize (size: int) (model: Model) : Model = { model with BatchSize = size }
 
     /// Stops once ψ is measured to be as good as this.
     let withTarget (target: float) (model: Model) : Model = { model with Target = Some target }
@@ -123,7 +142,7 @@ module Model =
 
     /// Runs Auto on the calling thread, within a budget.
     let run (settings: AutoSettings) (budget: int64) (key: Key) (model: Model) : Solution =
-        let layout = layout model
+        let layout = Layout.withBatchSize model.BatchSize (layout model)
         let outputs (level: Level) (cost: Cost) =
             Array.ofList (cost :: constraints level false model @ constraints level true model)
         let ofUpper, ofLower = outputs Upper model.Costs.Upper, outputs Lower model.Costs.Lower
@@ -148,10 +167,7 @@ module Model =
             | Some batch -> from (Gate.tell (replies batch) run)
             | None ->
                 Solution((Gate.outcome run).Value, Gate.findings run, Gate.responses run, Gate.isOutOfResponses run)
-        if model.IsGlobal then
-            Scheme.boxed (Global.scheme settings layout model.Stated key)
-        else
-            Scheme.boxed (Auto.scheme settings layout model.Stated key)
+        Variables.auto settings model.IsGlobal layout model.Stated key model.Kinds
         |> Gate.launch budget
         |> Gate.limitResponses model.MostResponses
         |> Gate.aim model.Target

@@ -68,6 +68,17 @@ let eigen (matrix: float[][]) : float[] * float[][] =
     else
         Vec.zeros size, ofDiagonal (Array.create size 1.0)
 
+/// The largest eigenvalue of a matrix with no negative one, and its eigenvector, by the power method in O(n²). None
+/// for a matrix of zeros.
+let dominant (matrix: float[][]) : (float * float[]) option =
+    let iterate (_: float, vector: float[]) (_: int) =
+        let image = times matrix vector in Vec.norm image, Vec.scale (1.0 / Vec.norm image) image
+    matrix
+    |> Array.sortByDescending Vec.norm
+    |> Array.tryHead
+    |> Option.map (fun longest -> List.fold iterate (0.0, longest) [ 1..20 ])
+    |> Option.filter (snd >> Vec.isFinite)
+
 let private ofEigen (values: float[]) (vectors: float[][]) : float[][] =
     Array.init values.Length (fun i -> combine values.Length vectors (Array.mapi (fun k v -> v * vectors[k][i]) values))
 
@@ -99,6 +110,18 @@ let private factor (rows: float[][]) : Factorization.Cholesky<float> option =
         None
 
 let isPositive (matrix: float[][]) : bool = (factor matrix).IsSome
+
+/// The inverse of a positive definite matrix's Cholesky factor.
+let whitening (matrix: float[][]) : float[][] option =
+    factor matrix
+    |> Option.map (fun found ->
+        let lower, rows = found.Factor.ToRowArrays(), ofDiagonal (Array.create matrix.Length 1.0)
+        for i in 0 .. rows.Length - 1 do
+            for j in 0 .. i - 1 do
+                Vec.addScaledInto rows[i] rows[i] -lower[i].[j] rows[j]
+            rows[i] <- Vec.scale (1.0 / lower[i][i]) rows[i]
+        rows)
+    |> Option.filter (Array.forall Vec.isFinite)
 
 /// Factors a positive definite matrix on the free variables. The solutions are zero on the others.
 let solver (free: bool[]) (matrix: float[][]) : float[] -> float[] =

@@ -180,9 +180,9 @@ module internal Qp =
                 | None -> None
         from (50 + 5 * (size + limits.Length)) (Vec.scale -1.0 (Vec.divide linear curvatures))
 
-    /// The minimiser, or None if the rows contradict one another. `convex` turns each curvature along the equalities
-    /// into the positive one that stands in for it.
-    let solve (convex: float -> float) (qp: Qp) : Optimum option =
+    /// Factors a program, and then gives its minimiser, or None if the rows contradict one another, for any function that
+    /// turns each curvature along the equalities into the positive one that stands in for it.
+    let solver (qp: Qp) : (float -> float) -> Optimum option =
         let size = qp.Linear.Length
         let triangle, kept = span size qp.Zeros
         let start = triangle.Move(size, kept |> Array.map (fun i -> -qp.Zeros[i].Offset))
@@ -197,12 +197,14 @@ module internal Qp =
             }
         if qp.Zeros |> Array.forall (fun row -> abs (at start row) <= Dependent * max 1.0 (Vec.norm start)) then
             let curvatures, modes = modesAmong qp triangle.Rest
-            qp.Limits
-            |> Array.map (fun row -> { Normal = Dense.times modes row.Normal; Offset = at start row })
-            |> dual (Array.map convex curvatures) (Dense.times modes (slope qp start))
-            |> Option.map (finish modes)
+            let limits, linear =
+                qp.Limits |> Array.map (fun row -> { Normal = Dense.times modes row.Normal; Offset = at start row }),
+                Dense.times modes (slope qp start)
+            fun convex -> dual (Array.map convex curvatures) linear limits |> Option.map (finish modes)
         else
-            None
+            fun _ -> None
+
+    let solve (convex: float -> float) (qp: Qp) : Optimum option = solver qp convex
 
     /// The weight on a slack. It is exact, in that no slack is left that could be avoided, while multipliers stay below it.
     [<Literal>]

@@ -67,6 +67,55 @@ module internal Subproblem =
                 Gain = -height (Curvature.times curvature) gradient step
             }
 
+    /// The most products with the Hessian that a truncated step takes.
+    [<Literal>]
+    let private MostProducts = 100
+
+    /// A good step within a radius and a box of steps, by truncated conjugate gradients (Steihaug, 1983). As in BOBYQA, a
+    /// variable that meets its bound stays there, and the others begin again. It takes O(n²).
+    let truncated (multiply: float[] -> float[]) (gradient: float[]) (radius: float) (steps: Box) : float[] =
+        let downhill (free: float[]) (slope: float[]) =
+            Vec.scale -1.0 (Vec.multiply free slope)
+        let rec from (left: int) (free: float[]) (step: float[], slope: float[]) (direction: float[]) =
+            let along, square, bent = Vec.dot step direction, Vec.dot direction direction, multiply direction
+            let toEdge =
+                (sqrt (along * along + square * max 0.0 (radius * radius - Vec.dot step step)) - along) / square
+            let rooms =
+                direction
+                |> Array.mapi (fun i d ->
+                    if d = 0.0 then
+                        infinity
+                    else
+                        ((if d > 0.0 then steps.Max[i] else steps.Min[i]) - step[i]) / d)
+            let bend = Vec.dot direction bent
+            let length =
+                List.min [
+                    toEdge
+                    Array.min rooms
+                    (if bend > 0.0 then -(Vec.dot slope direction) / bend else infinity)
+                ]
+            if
+                left = 0
+                || not (length >= 0.0 && length < infinity)
+                || Vec.norm (downhill free slope) <= 1e-6 * Vec.norm gradient
+            then
+                step
+            else
+                let next, turned =
+                    Box.clamp steps (Vec.addScaled step length direction), Vec.addScaled slope length bent
+                if length = toEdge then
+                    next
+                elif length = Array.min rooms then
+                    let rest = Array.map2 (fun own room -> if room = length then 0.0 else own) free rooms
+                    from (left - 1) rest (next, turned) (downhill rest turned)
+                else
+                    let share = pown (Vec.norm (downhill free turned) / Vec.norm (downhill free slope)) 2
+                    from (left - 1) free (next, turned) (Vec.addScaled (downhill free turned) share direction)
+        let start = Vec.zeros gradient.Length
+        let free =
+            Array.map2 (fun kept own -> if kept = own then 1.0 else 0.0) (unblocked steps start gradient) gradient
+        from MostProducts free (start, gradient) (downhill free gradient)
+
     /// Accelerated projected gradients with restarts, for a set that offers only its projection.
     let private byProjection (region: Region) (x: float[]) (curvature: Curvature) (gradient: float[]) : Proposal =
         let multiply = Curvature.times curvature

@@ -27,6 +27,9 @@ type internal Obstacle =
     | Runaway
     /// A constraint binds that the search does not know.
     | Binding
+    /// Small steps gain little, and far ones have not been tried; or the other way round.
+    | Slowed
+    | Unpolished
     /// Nothing shows that the gap is within the tolerance.
     | Unconfirmed
 

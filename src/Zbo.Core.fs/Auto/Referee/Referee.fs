@@ -177,6 +177,12 @@ module internal Referee =
                 Reason = (if isInfeasible then Stop.Infeasible else reason)
                 Assessed = assessed
                 Found = Findings(constraints, [], List.ofArray examined.Idle)
+                RandomLevels = [
+                    yield!
+                        [ Upper; Lower ] |> List.filter (fun level -> (evidence.Measured.Hints level).Assumed.IsRandom)
+                    if evidence.Measured.IsSolverRandom then
+                        Respond
+                ]
             },
             isBroken)
 
@@ -262,6 +268,18 @@ module internal Referee =
     let unconfirmed (report: Report) : Report =
         if report.Reason.IsConverged then { report with Reason = Stop.Stalled } else report
 
+    /// Whether no unit move of an integer gains more than the slack, from what each adds to ψ on a set of scenarios.
+    /// The scenarios do not show what noise in the follower's cost leaves in y.
+    let risesAround (random: Level list, scenarios: int) (slack: float) (rises: float[] list) : bool =
+        (random.IsEmpty || (scenarios >= Evidence.MostSeeds && not (List.contains Lower random)))
+        && rises |> List.forall (fun each -> Array.forall ((<=) 0.0) each || Sample.isAbove -slack each)
+
+    /// Why a search with integers ends, from the report of the run that held them at its answer.
+    let ofLattice (rises: bool) (held: Report) : Stop =
+        (if rises then held else unconfirmed held).Reason
+
+    let ofRunaway: Stop = Stop.Diverged
+
     /// Why a global search ends, once it has no more work.
     let ofGlobal (searched: Searched) : Stop =
         match searched with
@@ -286,4 +304,5 @@ module internal Referee =
                     ]
         }
         Found = Findings(local.Found.Constraints, optima, local.Found.IdleVariables)
+        RandomLevels = local.RandomLevels
     }

@@ -37,6 +37,13 @@ module internal Domain =
         Wall = None
     }
 
+    /// The domain of x alone.
+    let ofLeader (context: Context) (spot: Spot) : Domain = {
+        create context spot with
+            Box = spot.Limits.OfX
+            Lengths = fst spot.Sizes
+    }
+
     let size (domain: Domain) : int = domain.Lengths.Length
 
     let inX (domain: Domain) (vector: float[]) : float[] = vector[.. domain.Split - 1]

@@ -3,19 +3,35 @@ namespace Zbo.Core
 /// An x, the solver's answer to it, and the leader's outputs there.
 type internal Visit = { Choice: float[]; Reply: float[]; Readings: float[] }
 
+/// The turns that the surrogate search has taken from the interpolation.
+type internal Turns = {
+    Taken: int
+    /// The gain in a round of values below which another is due.
+    Below: float
+    /// The interpolation finds nothing more; and the merit at which that last led to a turn.
+    IsExhausted: bool
+    ExhaustedAt: float
+    /// ψ has had a lower point than one where the interpolation ended, or was not smooth there.
+    IsRugged: bool
+}
+
 /// The search on values of ψ alone, each of which takes a call of the caller's solver.
 type internal Sampled = {
     /// The leader's variables alone.
     Space: Domain
     /// The pair that the search began at, and what it takes to evaluate around one.
     Began: Spot
+    /// The values near the incumbent, and the latest from anywhere, all on the present scenarios.
     Seen: Visit list
+    Visited: Visit list
     /// The best so far by merit, and the best that meets the leader's constraints.
     Incumbent: Visit
     Admissible: Visit option
-    /// The models around the incumbent, and the covariance of the cost's slopes.
+    /// The models around the incumbent; and once they have been fitted, the x that their equations are based on, those
+    /// equations, and the values that they still lack.
     Fitted: LevelModel
-    Covariance: float[][]
+    Equations: (float[] * Equations) option
+    Unfitted: Visit list
     /// The trust region's radius, and the resolution below which it does not fall until nothing more is found.
     Trusted: float
     Resolution: float
@@ -38,15 +54,18 @@ type internal Sampled = {
     /// The checks, or the sets of scenarios, in a row that nothing has come of.
     Fruitless: int
     IsPolled: bool
-    /// The values since progress was last judged and the gain in them, and the gain below which a sweep is due.
+    /// The values since progress was last judged and the gain in them.
     Recent: int * float
-    SweepBelow: float
+    Turns: Turns
     /// The values since a step last succeeded, or the resolution changed.
     Wasted: int
     /// The last step met a failure.
     HasLost: bool
     Notes: Obstacle list
-}
+} with
+
+    /// Whether the models have been fitted.
+    member this.HasSlopes: bool = this.Equations.IsSome
 
 /// A derivative-free trust region in the manner of Powell's BOBYQA.
 [<RequireQualifiedAccess>]
@@ -62,9 +81,27 @@ module internal Sampled =
     [<Literal>]
     let private Extra = 6
 
+    /// With many variables it takes two values for each, and this many more.
+    [<Literal>]
+    let private MostExtra = 60
+
+    /// The equations are solved afresh after one value for every so many variables, and once the radius has changed,
+    /// or the incumbent has moved in radii, by the second number.
+    [<Literal>]
+    let private VariablesPerUpdate = 12
+
+    [<Literal>]
+    let private Stale = 4.5
+
     /// The nearest values that are kept, in fits.
     [<Literal>]
     let private Remembered = 4
+
+    [<Literal>]
+    let private MostVisited = 400
+
+    [<Literal>]
+    let private Outweighing = 1e6
 
     let value (solved: Visit) : float = solved.Readings[0]
 
@@ -83,6 +120,12 @@ module internal Sampled =
 
     let tolerance (context: Context) (state: Sampled) : float =
         Tolerance.gap context Tolerance.BySolves (isRandom state) (fall state)
+
+    /// The values of ψ that the limits still pay for.
+    let calls (context: Context) (state: Sampled) : float =
+        let count = float state.Space.Scenarios.Length
+        let solves = if state.IsSolverRandom then count else 1.0
+        min (context.Responses / solves) (context.Left / (solves + count))
 
     /// What it takes to evaluate around a visit.
     let spot (state: Sampled) (visit: Visit) : Spot = {
@@ -131,10 +174,13 @@ module internal Sampled =
         )
         |> Attempt.map (fun readings -> { Choice = x; Reply = meanAnswer state ys; Readings = readings })
 
+    /// ψ at an x.
+    let at (state: Sampled) (x: float[]) : Ask<Visit option> =
+        answers state x |> Attempt.bind (visit state x)
+
     /// ψ a step from the incumbent.
     let probe (state: Sampled) (step: float[]) : Ask<Visit option> =
-        let x = Domain.advance state.Space state.Incumbent.Choice step
-        answers state x |> Attempt.bind (visit state x)
+        at state (Domain.advance state.Space state.Incumbent.Choice step)
 
     let violation (state: Sampled) (solved: Visit) : float =
         Vec.largest (LevelModel.violations state.Space state.Fitted solved.Readings)
@@ -150,7 +196,8 @@ module internal Sampled =
                 Centre = centre
         }
         let count, stepTo =
-            PerVariable * centre.Length + Extra, fun (solved: Visit) -> Domain.between space centre solved.Choice
+            min (PerVariable * centre.Length + Extra) (2 * centre.Length + MostExtra),
+            fun (solved: Visit) -> Domain.between space centre solved.Choice
         let ordered =
             state.Seen
             |> List.map (fun solved -> stepTo solved, solved.Readings)
@@ -162,23 +209,49 @@ module internal Sampled =
                 (fun (own: LocalNoise) size -> if own.IsSmooth then 0.0 else size)
                 moved.Errors.Each
                 (LevelModel.noise space moved)
-        let outputs, covariance =
-            Interpolation.fit state.Trusted (Array.ofList (List.truncate count ordered)) noise moved.Outputs
+        let updated (origin: float[], known: Equations) =
+            let from, ratio = Domain.between space origin, state.Trusted / known.Unit
+            let add (sofar: Equations option) (one: Visit) =
+                sofar |> Option.bind (Interpolation.add (from centre) (from one.Choice, one.Readings))
+            if
+                known.Added + state.Unfitted.Length < centre.Length / VariablesPerUpdate
+                && List.max [ ratio; 1.0 / ratio; Vec.norm (from centre) / known.Unit ] < Stale
+            then
+                List.fold add (Some known) state.Unfitted |> Option.map (fun found -> origin, found)
+            else
+                None
+        let origin, equations =
+            state.Equations
+            |> Option.bind updated
+            |> Option.defaultWith (fun () ->
+                centre,
+                Interpolation.solve state.Trusted (Array.ofList (List.truncate count ordered)) noise moved.Outputs)
         {
             state with
                 Seen = state.Seen |> List.filter (fun solved -> Vec.norm (stepTo solved) <= furthest)
-                Fitted = { moved with Outputs = outputs }
-                Covariance = covariance
+                Fitted = {
+                    moved with
+                        Outputs = Interpolation.fit equations (Domain.between space origin centre) moved.Outputs
+                }
+                Equations = Some(origin, equations)
+                Unfitted = []
         }
 
-    /// Takes in some values. The best of them becomes the incumbent if it is better.
-    let absorb (found: Visit[]) (state: Sampled) : Sampled =
+    /// Takes in some values, of which the best becomes the incumbent if it is better. `fit` may then update the models.
+    let private takeIn (fit: Sampled -> Sampled) (found: Visit[]) (state: Sampled) : Sampled =
         let best = Array.append [| state.Incumbent |] found |> Array.minBy (merit state)
-        let gain = merit state state.Incumbent - merit state best
+        let gain, visited = merit state state.Incumbent - merit state best, List.ofArray found @ state.Visited
         let fitted =
-            refit {
+            fit {
                 state with
                     Seen = List.ofArray found @ state.Seen
+                    Unfitted = List.ofArray found @ state.Unfitted
+                    Visited =
+                        if visited.Length > MostVisited then
+                            best
+                            :: List.truncate MostVisited (visited |> List.filter (fun one -> one.Choice <> best.Choice))
+                        else
+                            visited
                     Incumbent = best
                     Top = max state.Top (value best)
                     GainedHere = state.GainedHere + gain
@@ -195,8 +268,13 @@ module internal Sampled =
                     Array.append (Option.toArray state.Admissible) feasible |> Array.sortBy value |> Array.tryHead
         }
 
+    let absorb (found: Visit[]) (state: Sampled) : Sampled = takeIn refit found state
+
+    /// The same with the models left as they are.
+    let record (found: Visit[]) (state: Sampled) : Sampled = takeIn id found state
+
     /// Starts the models from a value one resolution along each axis.
-    let private alongAxes (state: Sampled) : Ask<Sampled> =
+    let alongAxes (state: Sampled) : Ask<Sampled> =
         let room = Domain.room state.Space state.Incumbent.Choice
         let roomier =
             Array.map2
@@ -218,13 +296,18 @@ module internal Sampled =
                 refit {
                     state with
                         Seen = List.ofArray values @ [ state.Incumbent ]
+                        Equations = None
                         Trusted = state.Resolution
                         HasFailed = false
                 }
             absorb values {
                 sloped with
                     Seen = [ state.Incumbent ]
-                    Weight = max state.Weight (Sqp.WholeBox * Quadratic.span (LevelModel.cost sloped.Fitted))
+                    Equations = None
+                    Weight =
+                        max
+                            (if state.HasSlopes then state.Weight else 0.0)
+                            (Sqp.WholeBox * Quadratic.span (LevelModel.cost sloped.Fitted))
             })
 
     /// The state with the noise of ψ's values as the models are to take it: the leader's own, with the solver's error
@@ -284,11 +367,11 @@ module internal Sampled =
                 }
         }
 
-    /// Starts from the answer of an earlier search, or from the start. One more solve shows whether seeds matter,
-    /// unless the caller has said that they do not.
+    /// Stands at the answer of an earlier search, or at the start, with no slopes yet. One more solve shows whether seeds
+    /// matter, unless the caller has said that they do not.
     let start (context: Context) (from: Candidate) (notes: Obstacle list) : Ask<Sampled option> =
         let spot, (x, y) = from.Spot, from.Spot.Centre
-        let space = { Domain.create context spot with Box = spot.Limits.OfX; Lengths = fst spot.Sizes }
+        let space = Domain.ofLeader context spot
         attempt {
             let! reply =
                 Spot.replies spot Upper 1 (fun _ -> (x, y), spot.OwnSeed) |> Ask.map (Array.tryFind Vec.isFinite)
@@ -297,10 +380,12 @@ module internal Sampled =
                 Space = space
                 Began = spot
                 Seen = [ first ]
+                Visited = [ first ]
                 Incumbent = first
                 Admissible = None
                 Fitted = LevelModel.blank Upper Noise.Exact x first.Readings
-                Covariance = [||]
+                Equations = None
+                Unfitted = []
                 Trusted = FirstResolution
                 Resolution = FirstResolution
                 HasFailed = false
@@ -308,7 +393,8 @@ module internal Sampled =
                 OwnNoise = NoiseTest.untested context.Task.UpperNoise reply
                 SolverError = None
                 OfFollower = from.Hints Lower
-                Weight = 0.0
+                // Until slopes are known, any violation outweighs the cost.
+                Weight = Outweighing * (1.0 + abs reply[0])
                 Multipliers = Vec.zeros (first.Readings.Length - 1)
                 Top = reply[0] + from.Fall
                 GainedHere = 0.0
@@ -316,15 +402,18 @@ module internal Sampled =
                 Fruitless = 0
                 IsPolled = false
                 Recent = 0, 0.0
-                SweepBelow = infinity
+                Turns = {
+                    Taken = 0
+                    Below = infinity
+                    IsExhausted = false
+                    ExhaustedAt = infinity
+                    IsRugged = false
+                }
                 Wasted = 0
                 HasLost = false
                 Notes = notes
             }
-            return!
-                retest context ((if context.Task.LowerNoise.IsExact then None else Some y), 1) blank
-                |> Ask.bind alongAxes
-                |> surely
+            return! retest context ((if context.Task.LowerNoise.IsExact then None else Some y), 1) blank |> surely
         }
 
     /// Forgets all values and starts again from the incumbent, at a resolution and on some scenarios.
@@ -337,6 +426,7 @@ module internal Sampled =
             alongAxes {
                 fresh with
                     Incumbent = centre
+                    Visited = (if isSame then state.Visited else [ centre ])
                     Admissible = state.Admissible |> Option.filter (fun _ -> isSame)
                     Fitted = if isSame then { state.Fitted with Outputs = flat } else state.Fitted
                     GainedHere = 0.0

@@ -75,7 +75,10 @@ let moves (context: Context) (state: Sampled) : Moves =
             fun _ step ->
                 match Region.project space.Region (Domain.advance space best.Choice step) with
                 | x when x = best.Choice -> Done None
-                | x -> Sampled.answers state x |> Attempt.map (fun ys -> x, Sampled.meanAnswer state ys)
+                | x ->
+                    match state.Visited |> List.tryFind (fun one -> one.Choice = x) with
+                    | Some known -> Done(Some(x, known.Reply))
+                    | None -> Sampled.answers state x |> Attempt.map (fun ys -> x, Sampled.meanAnswer state ys)
         Abreast = System.Int32.MaxValue
         Corrected = Correction.none
         Steps = [||]
@@ -111,6 +114,7 @@ let resume (context: Context) (witness: Witness) (state: Sampled) : Ask<Sampled 
                     Spot = { Sampled.spot state state.Incumbent with Sizes = ofX, snd state.Began.Sizes }
             }
             state.Notes
+        |> Attempt.bind (Sampled.alongAxes >> surely)
     | Noisier(_, _, isSolverRandom) ->
         Sampled.retest (Context.part 0 context) (None, 0) { state with IsSolverRandom = isSolverRandom; Fruitless = 0 }
         |> Ask.bind (Sampled.restart more Sampled.FirstResolution)

@@ -20,34 +20,23 @@ let private Slow = 0.01
 [<Literal>]
 let private RoundLength = 4
 
-/// A sweep that gains less than the round before it is repeated once progress is this much slower still.
-[<Literal>]
-let private Patience = 30.0
-
-/// Sweeps the axes. If that gains more than is expected, the resolution was too fine, and the search goes on from a coarser one.
-let private swept (expected: float) (state: Sampled) : Ask<Sampled * bool> =
-    Sweep.run { state with Recent = 0, 0.0 }
-    |> Ask.map (fun after ->
-        let resolution = min Sampled.FirstResolution (max Poll.Middle state.Resolution)
-        if snd after.Recent > expected + Sampled.noise state then
-            Sampled.refit {
-                after with
-                    Recent = 0, 0.0
-                    Resolution = resolution
-                    Trusted = max resolution state.Trusted
-                    HasFailed = false
-            },
-            true
-        else
-            { after with Recent = 0, 0.0; SweepBelow = min state.SweepBelow (expected / Patience) }, false)
+/// Whether the surrogate should have a turn once progress is slow. A trust region shrinks to suit the stiffest variable, or
+/// a kink, and then creeps along a variable whose effect fades out, and never leaves a plateau. Where calls are few, the
+/// user wants the whole box looked at anyway.
+let private isWorthExploring (context: Context) (state: Sampled) : bool =
+    let bends, fall = (LevelModel.cost state.Fitted).Bends, state.Top - Sampled.value state.Incumbent
+    let isSoft (i: int) =
+        bends.Length = 0 || bends[i][i] / 2.0 <= Slow * fall / float state.Space.Split
+    not context.Exploration.IsBriefly || Array.exists isSoft (Stride.free state)
 
 /// Judges a round of values.
-let private reviewed (state: Sampled) : Ask<Sampled> =
-    let gained = snd state.Recent
-    if gained < min state.SweepBelow (Slow * (state.Top - Sampled.value state.Incumbent)) then
-        swept gained state |> Ask.map fst
+let private reviewed (context: Context) (state: Sampled) : Progress<Sampled> =
+    let isSlow =
+        snd state.Recent <= min state.Turns.Below (Slow * (state.Top - Sampled.value state.Incumbent))
+    if isSlow && isWorthExploring context state then
+        Stopped(state, Claim.stuck [ Slowed ])
     else
-        Done { state with Recent = 0, 0.0 }
+        Going { state with Recent = 0, 0.0 }
 
 /// Nothing more is found on these scenarios. Under noise it goes on with more, until fresh ones find nothing to gain.
 let private exhausted (context: Context) (state: Sampled) : Ask<Progress<Sampled> option> =
@@ -64,9 +53,14 @@ let private exhausted (context: Context) (state: Sampled) : Ask<Progress<Sampled
         |> Attempt.map Going
     elif Sampled.isRandom state then
         Cross.run context { state with Fruitless = fruitless }
+    elif
+        Sampled.merit state state.Incumbent < state.Turns.ExhaustedAt - Sampled.tolerance context state
+        && isWorthExploring context state
+    then
+        let turns = { state.Turns with IsExhausted = true; ExhaustedAt = Sampled.merit state state.Incumbent }
+        Done(Some(Stopped({ state with Turns = turns }, Claim.stuck [ Slowed ])))
     else
-        swept (Sampled.tolerance context state) state
-        |> Ask.bind (fun (after, hasGained) -> if hasGained then Done(Some(Going after)) else Cross.run context after)
+        Cross.run context state
 
 /// Nothing more is found at this resolution.
 let private refine (context: Context) (promise: float) (coarse: Sampled) : Ask<Progress<Sampled> option> =
@@ -115,10 +109,28 @@ let private lost (step: float[]) (before: Sampled) (after: Sampled) : Ask<Sample
     else
         Done { after with HasLost = true }
 
-let private tryStep (stride: Stride) (state: Sampled) : Ask<Sampled> =
+/// Further values that fill a batch beside a step: along its line, and then beside its end along the axes in turn.
+let private companions (context: Context) (step: float[]) (state: Sampled) : Ask<Visit[]> =
+    let size, room = state.Space.Split, Domain.room state.Space state.Incumbent.Choice
+    let count = int (min (float context.Layout.BatchSize) (Sampled.calls context state)) - 1
+    let signs, first = Sample.signs size context.Key, Key.seed context.Key % size
+    let beside (k: int) =
+        let axis, side =
+            (first + k) % size, (if k / size % 2 = 0 then 0.5 else -0.5) / float (1 + k / (2 * size))
+        Array.updateAt axis (step[axis] + side * signs[axis] * state.Trusted) step
+    Seq.append [ Vec.scale 2.0 step; Vec.scale 0.5 step ] (Seq.init (2 * max 0 count) beside)
+    |> Seq.map (Box.clamp room)
+    |> Seq.except [ step; Vec.zeros size ]
+    |> Seq.truncate (max 0 count)
+    |> Seq.map (Sampled.probe state)
+    |> Array.ofSeq
+    |> Ask.all
+    |> Ask.map (Array.choose id)
+
+let private tryStep (context: Context) (stride: Stride) (state: Sampled) : Ask<Sampled> =
     let length = Vec.norm stride.By
-    Sampled.probe state stride.By
-    |> Ask.bind (fun found ->
+    Ask.both (Sampled.probe state stride.By) (companions context stride.By state)
+    |> Ask.bind (fun (found, others) ->
         let gain =
             found
             |> Option.fold (fun _ solved -> Sampled.merit state state.Incumbent - Sampled.merit state solved) -infinity
@@ -126,7 +138,7 @@ let private tryStep (stride: Stride) (state: Sampled) : Ask<Sampled> =
             if gain < Poor * stride.Promised then min length state.Trusted / 2.0
             elif gain < Sqp.Good * stride.Promised then max (state.Trusted / 2.0) length
             else max (state.Trusted / 2.0) (2.0 * length)
-        Sampled.absorb (Option.toArray found) {
+        Sampled.absorb (Array.append (Option.toArray found) others) {
             state with
                 Trusted = if radius < 1.5 * state.Resolution then state.Resolution else radius
                 HasFailed = gain < Poor * stride.Promised
@@ -139,12 +151,12 @@ let private tryStep (stride: Stride) (state: Sampled) : Ask<Sampled> =
 /// One iteration. None if failed evaluations cut it short.
 let run (context: Context) (previous: Sampled) : Ask<Progress<Sampled> option> =
     let explore (step: float[]) (promise: float) =
-        Sampled.probe previous step
+        Ask.both (Sampled.probe previous step) (companions context step previous)
         |> Ask.bind (function
-            | Some found ->
+            | Some found, others ->
                 let explored = { previous with HasFailed = false; Wasted = previous.Wasted + 1 }
-                Done(Some(Going(Sampled.absorb [| found |] explored)))
-            | None -> refine context promise previous)
+                Done(Some(Going(Sampled.absorb (Array.append [| found |] others) explored)))
+            | None, _ -> refine context promise previous)
     let isMending (stride: Stride) =
         let now = Sampled.violation previous previous.Incumbent in now > Complementarity.Tie && stride.Left < now / 2.0
     let regrown = Domain.regrown previous.Space context.Task.StartX previous.Incumbent.Choice
@@ -152,19 +164,27 @@ let run (context: Context) (previous: Sampled) : Ask<Progress<Sampled> option> =
         Done(Some(Stopped(previous, Claim.stuck [ Runaway ])))
     elif not context.Aim.IsMinimum then
         Cross.run context (Sampled.refit { previous with Incumbent = List.last previous.Seen })
+    elif not previous.HasSlopes then
+        let scenarios = if Sampled.isRandom previous then Key.seeds 2 context.Key else previous.Space.Scenarios
+        Sampled.restart scenarios Poll.Middle previous |> Attempt.map Going
+    elif previous.Turns.IsExhausted then
+        Cross.run context { previous with Turns = { previous.Turns with IsExhausted = false } }
     elif regrown.IsSome then
         Sampled.restart previous.Space.Scenarios Sampled.FirstResolution { previous with Space = regrown.Value }
         |> Attempt.map Going
     elif previous.Wasted > 2 * (previous.Space.Split + RoundLength) then
         refine context 0.0 previous
-    elif fst previous.Recent >= previous.Space.Split + RoundLength then
-        reviewed previous |> Ask.map (Going >> Some)
+    elif
+        fst previous.Recent
+        >= max (previous.Space.Split + RoundLength) (RoundLength * context.Layout.BatchSize)
+    then
+        Done(Some(reviewed context previous))
     else
         match Stride.propose previous.Trusted previous, previous.HasFailed with
         | Some(stride, state), false when
             stride.Promised > 0.0 && (Vec.norm stride.By >= previous.Resolution / 2.0 || isMending stride)
             ->
-            tryStep stride state
+            tryStep context stride state
             |> Ask.bind (fun next ->
                 // A failure is the resolution's fault only once the region is that small and the slopes are known.
                 let isSpent =

@@ -14,8 +14,11 @@ module internal Stride =
     [<Literal>]
     let private Shifts = 8
 
-    /// The models' best step within a radius, and the state with a weight on violations that makes it a descent.
-    let propose (radius: float) (state: Sampled) : (Stride * Sampled) option =
+    /// Above this many variables, a step that only bounds limit is not worth a factorisation.
+    [<Literal>]
+    let private MostFactored = 40
+
+    let private exact (radius: float) (state: Sampled) : (Stride * Sampled) option =
         let space, model = state.Space, state.Fitted
         let wish = { LevelModel.cost model with Bends = LevelModel.lagrangian state.Multipliers model }
         let unit = Quadratic.span (LevelModel.cost model) + System.Double.Epsilon
@@ -30,8 +33,9 @@ module internal Stride =
                 Zeros = [||]
                 Limits = box
             }
+        let solve = Qp.solver qp
         let shifted (shift: float) =
-            Qp.solve (fun curvature -> max (curvature + shift) (shift / 4.0 + Complementarity.Tie)) qp
+            solve (fun curvature -> max (curvature + shift) (shift / 4.0 + Complementarity.Tie))
         let length (found: Optimum) =
             Vec.norm found.Minimiser[.. space.Split - 1]
         // The step shortens as the shift grows, and is within the radius once that is the slope over the radius.
@@ -68,6 +72,28 @@ module internal Stride =
         | found -> found
         |> Option.map stride
 
+    /// The models' best step within a radius, and the state with a weight on violations that makes it a descent.
+    let propose (radius: float) (state: Sampled) : (Stride * Sampled) option =
+        let space, cost = state.Space, LevelModel.cost state.Fitted
+        if space.Split > MostFactored && state.Multipliers.Length = 0 && space.Wall.IsNone then
+            let step =
+                Subproblem.truncated
+                    (Quadratic.times cost.Bends)
+                    cost.Rates
+                    radius
+                    (Domain.room space state.Fitted.Centre)
+            Some(
+                {
+                    By = step
+                    Promised = cost.Output - (Quadratic.move step cost).Output
+                    Left = 0.0
+                    Duals = [||]
+                },
+                state
+            )
+        else
+            exact radius state
+
     /// The variables that no bound holds.
     let free (state: Sampled) : int[] =
         let room, rates = Domain.room state.Space state.Incumbent.Choice, (LevelModel.cost state.Fitted).Rates
@@ -81,14 +107,12 @@ module internal Stride =
     /// The step along which the slope is least known, if it is too little known for the trust region.
     let exploration (state: Sampled) : float[] option =
         let free, room = free state, Domain.room state.Space state.Incumbent.Choice
-        let variances, directions = Dense.eigen (Dense.block free state.Covariance)
-        Array.tryLast variances
-        |> Option.filter (fun variance -> 4.0 * variance > Doubtful)
-        |> Option.map (fun _ ->
+        state.Equations
+        |> Option.bind (snd >> Interpolation.covariance state.Trusted >> Dense.block free >> Dense.dominant)
+        |> Option.filter (fun (variance, _) -> 4.0 * variance > Doubtful)
+        |> Option.map (fun (_, direction) ->
             let along (side: float) =
-                Box.clamp
-                    room
-                    (Vec.scale (side * state.Trusted) (Dense.scatter state.Space.Split free (Array.last directions)))
+                Box.clamp room (Vec.scale (side * state.Trusted) (Dense.scatter state.Space.Split free direction))
             let sides = [ along 1.0; along -1.0 ]
             let longest = sides |> List.map Vec.norm |> List.max
             sides

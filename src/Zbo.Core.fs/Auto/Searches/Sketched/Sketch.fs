@@ -29,7 +29,13 @@ module internal Sketch =
             let part = signs.AsSpan(64 * word, min 64 (size - 64 * word))
             for bit in 0 .. part.Length - 1 do
                 part[bit] <- BitConverter.UInt64BitsToDouble(0x3FF0000000000000UL ||| ((bits >>> bit) <<< 63))
-        { Along = block; IsUnbounded = Box.isUnbounded box; Signs = signs; Runs = Math.Clamp(runs, 1, size); Whole = whole }
+        {
+            Along = block
+            IsUnbounded = Box.isUnbounded box
+            Signs = signs
+            Runs = Math.Clamp(runs, 1, size)
+            Whole = whole
+        }
 
     /// The first variable of a run.
     let private first (sketch: Sketch) (run: int) : int =
@@ -117,7 +123,8 @@ module internal Sketch =
         |> Attempt.map read
 
     let private alongRuns (sketch: Sketch) (gradient: float[]) : float[] =
-        Array.init sketch.Runs (fun run -> Vec.dotOver (first sketch run) (first sketch (run + 1)) sketch.Signs gradient)
+        Array.init sketch.Runs (fun run ->
+            Vec.dotOver (first sketch run) (first sketch (run + 1)) sketch.Signs gradient)
 
     /// The slopes less those of a known gradient, which may be empty.
     let less (sketch: Sketch) (known: float[]) (slopes: float[]) : float[] =
@@ -138,7 +145,11 @@ module internal Sketch =
         for run in 0 .. sketch.Runs - 1 do
             let from = first sketch run
             let count = first sketch (run + 1) - from
-            TensorPrimitives.Multiply(ReadOnlySpan(sketch.Signs, from, count), remainder[run], result.AsSpan(from, count))
+            TensorPrimitives.Multiply(
+                ReadOnlySpan(sketch.Signs, from, count),
+                remainder[run],
+                result.AsSpan(from, count)
+            )
         for k in 0 .. exact.Length - 1 do
             Vec.addScaledInto result result (exact[k] - Vec.dot sketch.Whole[k] result) sketch.Whole[k]
         result

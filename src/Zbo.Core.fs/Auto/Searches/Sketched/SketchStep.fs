@@ -121,8 +121,7 @@ module internal SketchStep =
         let scales, at, seed = state.Scales, state.Now, Key.seed context.Key
         let box, lengths = scales.Bounds.OfY, scales.YLengths
         let ofAnswer, ofAdjoint = Pace.heading state.OfAnswer, Pace.heading state.OfAdjoint
-        let sketch =
-            Sketch.draw InY box runs (Array.append ofAnswer ofAdjoint) (Key.child 0 context.Key)
+        let sketch = Sketch.draw InY box runs (Array.append ofAnswer ofAdjoint) (Key.child 0 context.Key)
         let y = Sketch.inward scales sketch 2.0 at.Answer
         let ends =
             let chord = Gradient.chord scales 1.0 y at.Adjoint in if chord.Length = 0 then [| 0.0, y |] else chord

@@ -1,0 +1,23 @@
+/// A first look at whether ψ is smooth: four values on a line from the incumbent.
+[<RequireQualifiedAccess>]
+module internal Zbo.Core.SmoothTest
+
+/// The factor within which a smooth ψ's second differences there agree.
+[<Literal>]
+let private Alike = 2.0
+
+/// The state with those values, so many lengths apart, and whether they bend evenly. A step or a kink bends them in one place, and a linear
+/// program's answer leaves them straight.
+let run (spacing: float) (key: Key) (state: Sampled) : Ask<Sampled * bool> =
+    let size, room = state.Space.Split, Domain.room state.Space state.Incumbent.Choice
+    let whole = Scales.randomStep room (Array.create size (4.0 * spacing)) (Vec.zeros size) key
+    Ask.all [| for k in 1..4 -> Sampled.probe state (Vec.scale (float k / 4.0) whole) |]
+    |> Ask.map (fun found ->
+        let values =
+            Array.append [| Some state.Incumbent |] found
+            |> Array.map (Option.fold (fun _ -> Sampled.value) nan)
+        let bends = values |> Array.windowed 3 |> Array.map (fun v -> v[0] - 2.0 * v[1] + v[2])
+        let ratios = bends |> Array.map (fun bend -> bend / bends[1])
+        let blur = 4.0 * Sample.significant * Sampled.noise state + 1e-9 * Vec.largest values
+        Sampled.record (Array.choose id found) state,
+        abs bends[1] > blur && ratios |> Array.forall (fun ratio -> 1.0 / Alike < ratio && ratio < Alike))

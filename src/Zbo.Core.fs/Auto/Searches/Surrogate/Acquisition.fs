@@ -1,0 +1,112 @@
+namespace Zbo.Core
+
+open System.Collections.Generic
+
+/// Where a surrogate may look, in its own coordinates.
+[<NoEquality; NoComparison>]
+type internal Chart = {
+    Room: Box
+    /// The change that takes each integer to the next near the centre, and 0 for any other variable.
+    Grains: float[]
+    /// The nearest point that may be asked for.
+    Snap: float[] -> float[]
+    /// Whether each of the leader's constraints is an equality.
+    Equalities: bool[]
+}
+
+/// Chooses the point whose cost may be lowest, among those that the constraints' models allow.
+[<RequireQualifiedAccess>]
+module internal Acquisition =
+    /// The candidates around the centre; then the generations of offspring, their parents and their number.
+    [<Literal>]
+    let private Candidates = 300
+
+    [<Literal>]
+    let private Generations = 4
+
+    [<Literal>]
+    let private Parents = 6
+
+    [<Literal>]
+    let private Offspring = 120
+
+    /// A constraint's model counts as met within this share of its spread.
+    [<Literal>]
+    let private Met = 1e-3
+
+    /// An integer may always move this far, so that it can follow a valley.
+    [<Literal>]
+    let private FewestUnits = 3.0
+
+    /// The numbers of variables that a candidate moves, about. Few at a time keep what the others have gained.
+    let private moved: float[] = [| 1.0; 2.0; 3.0; 6.0 |]
+
+    /// How far some values of the constraints' models are from being met.
+    let breach (chart: Chart) (excesses: float[]) : float =
+        Array.map2
+            (fun isEquality excess -> (if isEquality then abs excess else excess) - Met)
+            chart.Equalities
+            excesses
+        |> Array.sumBy (max 0.0)
+
+    /// Moves the continuous variables onto the equalities, which no point at random meets (Kaczmarz, 1937).
+    let private repaired (chart: Chart) (fence: Fence) (point: float[]) : float[] =
+        let onto (at: float[]) (k: int) =
+            let normal =
+                Array.map2 (fun grain slope -> if grain > 0.0 then 0.0 else slope) chart.Grains fence.Trends[k]
+            if Vec.largest normal > 0.0 then
+                Box.clamp chart.Room (Vec.addScaled at (-(fence.Excesses at)[k] / Vec.dot normal normal) normal)
+            else
+                at
+        let rows = Dense.indicesOf chart.Equalities |> Array.truncate 4
+        Array.fold onto point (Array.append rows rows)
+
+    /// A point with some of its variables moved, each by up to its reach.
+    let private mutated (chart: Chart) (reach: float[]) (point: float[]) (key: Key) : float[] =
+        let share = moved[Key.seed key % moved.Length] / float point.Length
+        let surely = Key.seed (Key.child -1 key) % point.Length
+        point
+        |> Array.mapi (fun i at ->
+            let own = Key.child i key
+            if i = surely || Key.uniform own < share - 1.0 / float point.Length then
+                let by = 2.0 * Key.uniform (Key.child 0 own) - 1.0
+                let size = max (abs by * reach[i]) chart.Grains[i]
+                let isBlocked =
+                    chart.Grains[i] > 0.0 && at = (if by > 0.0 then chart.Room.Max[i] else chart.Room.Min[i])
+                at + (if (by > 0.0) <> isBlocked then size else -size)
+            else
+                at)
+
+    /// The untried point with the least `bound`, within a reach of the centre. None if no candidate is untried.
+    let next
+        (chart: Chart, fence: Fence option)
+        (bound: float[] -> float)
+        (centre: float[], reach: float[])
+        (tried: float[][])
+        (key: Key)
+        : float[] option =
+        let widest = Array.map2 (fun own grain -> max own (FewestUnits * grain)) reach chart.Grains
+        let region = {
+            Min = Box.clamp chart.Room (Vec.subtract centre widest)
+            Max = Box.clamp chart.Room (Vec.add centre widest)
+        }
+        let drawn, known =
+            HashSet<float[]>(HashIdentity.Structural), HashSet<float[]>(tried, HashIdentity.Structural)
+        let scored (point: float[]) =
+            fence |> Option.fold (fun _ own -> breach chart (own.Excesses point)) 0.0, bound point, point
+        let brood (generation: int) (count: int) (parents: float[][]) =
+            let own = Vec.scale (pown 0.5 generation) reach
+            Array.init count (fun k ->
+                mutated chart own parents[k % parents.Length] (key |> Key.child generation |> Key.child k)
+                |> Box.clamp region
+                |> chart.Snap
+                |> Option.foldBack (fun found -> repaired chart found >> chart.Snap) fence)
+            |> Array.filter drawn.Add
+            |> Array.map scored
+        let ranked = Array.sortBy (fun (breach: float, bound: float, _) -> struct (breach, bound))
+        let breed (all: (float * float * float[])[]) (generation: int) =
+            let parents = all |> Array.truncate Parents |> Array.map (fun (_, _, point) -> point)
+            ranked (Array.append all (brood generation Offspring parents))
+        List.fold breed (ranked (brood 0 Candidates [| centre |])) [ 1..Generations ]
+        |> Array.map (fun (_, _, point) -> point)
+        |> Array.tryFind (known.Contains >> not)

@@ -1,0 +1,177 @@
+namespace Zbo.Core
+
+/// A Gaussian process in a trust region, after Eriksson and others (2019).
+type internal Explorer = {
+    Matern: Matern option
+    /// The points that have been proposed, and how many they were when the kernel was last fitted.
+    Proposed: int
+    FittedAt: int
+    /// As a share of the box.
+    Radius: float
+    /// The values in a row that have gained nothing at this radius.
+    Misses: float
+}
+
+/// Proposing points, and keeping the trust radius.
+[<RequireQualifiedAccess>]
+module internal Explorer =
+    /// The first radius, and the one from which the search starts again when it has shrunk to the third.
+    [<Literal>]
+    let private FirstRadius = 0.2
+
+    [<Literal>]
+    let private Reopened = 0.3
+
+    [<Literal>]
+    let private Shrunk = 0.03
+
+    [<Literal>]
+    let private Growth = 1.5
+
+    /// The radius halves after this many misses, or as many for every eight variables.
+    [<Literal>]
+    let private MostMisses = 6.0
+
+    /// The observations nearest the centre that a model takes.
+    [<Literal>]
+    let private Nearest = 80
+
+    /// The kernel is fitted again after this many points.
+    [<Literal>]
+    let private Refit = 8
+
+    /// One point in so many is sought in the whole box, and one in fewer once the radius is below the third number.
+    [<Literal>]
+    let private WideEvery = 5
+
+    [<Literal>]
+    let private LateWideEvery = 3
+
+    [<Literal>]
+    let private Late = 0.08
+
+    /// The model of the whole box takes sites this far apart, and no scale beyond this share of the box's diagonal.
+    [<Literal>]
+    let private Apart = 0.03
+
+    [<Literal>]
+    let private LongestScale = 0.1
+
+    /// Half of the near points hope for a cost only this many standard deviations below its mean, and all others for 1.
+    [<Literal>]
+    let private Cautious = 0.3
+
+    /// A variable's reach is the radius times its scale over the usual one, within this factor.
+    [<Literal>]
+    let private Stretch = 2.5
+
+    let start: Explorer = { Matern = None; Proposed = 0; FittedAt = 0; Radius = FirstRadius; Misses = 0.0 }
+
+    let isShrunk (explorer: Explorer) : bool = explorer.Radius < Shrunk
+
+    let reopened (explorer: Explorer) : Explorer = { explorer with Radius = max Reopened explorer.Radius; Misses = 0.0 }
+
+    /// The first points: a Latin hypercube in the box, or in as much of it as lies within 1 of the centre.
+    let design (chart: Chart) (centre: float[]) (count: int) (key: Key) : float[][] =
+        let shifted (by: float) =
+            Box.clamp chart.Room (centre |> Array.map ((+) by))
+        // An integer at a bound gets as wide a share as any other.
+        let half = Vec.scale 0.5 chart.Grains
+        Sample.latinHypercube { Min = Vec.subtract (shifted -1.0) half; Max = Vec.add (shifted 1.0) half } count key
+        |> Array.map (Box.clamp chart.Room >> chart.Snap)
+        |> Array.distinct
+
+    let private nearest (count: int) (centre: float[]) (observations: Observation[]) : Observation[] =
+        observations
+        |> Array.sortBy (fun one -> Vec.norm (Vec.subtract one.Site centre))
+        |> Array.truncate count
+
+    /// The explorer with its kernel fitted to the observations around a centre, if that is due.
+    let fitted (isNoisy: bool) (centre: float[]) (observations: Observation[]) (explorer: Explorer) : Explorer =
+        if explorer.Matern.IsSome && explorer.Proposed < explorer.FittedAt + Refit then
+            explorer
+        else
+            let near = nearest Nearest centre observations
+            let found = Matern.fit isNoisy explorer.Matern (near |> Array.map _.Site) (fst (Forecast.warped near))
+            { explorer with Matern = Some found; FittedAt = explorer.Proposed }
+
+    /// The models around a centre, once the kernel has been fitted.
+    let models
+        (centre: float[])
+        (observations: Observation[])
+        (explorer: Explorer)
+        : (Forecast * (float -> float)) option * Fence option =
+        let near = nearest Nearest centre observations
+        explorer.Matern |> Option.bind (fun own -> Forecast.rugged own near),
+        explorer.Matern |> Option.bind (fun own -> Forecast.fence own near)
+
+    /// The lowest observations that lie apart from one another, so that a cluster does not crowd out the rest of the box.
+    let private thinned (observations: Observation[]) : Observation[] =
+        let keep (kept: Observation list) (one: Observation) =
+            let isNear (other: Observation) =
+                Vec.norm (Vec.subtract one.Site other.Site) < Apart
+            if kept.Length >= Nearest || List.exists isNear kept then kept else one :: kept
+        observations
+        |> Array.sortBy (fun one -> one.Measures |> Option.fold (fun _ -> Array.head) infinity)
+        |> Array.fold keep []
+        |> Array.ofList
+
+    /// A model of the whole box that doubts a long scale: a variable that does nothing here may matter further on.
+    let private sceptical (observations: Observation[]) (matern: Matern) : Forecast option =
+        let cap = LongestScale * sqrt (float matern.Scales.Length)
+        thinned observations
+        |> Forecast.rugged { matern with Scales = Array.map (min cap) matern.Scales }
+        |> Option.map fst
+
+    /// Up to so many untried points, none barred if that can be helped. Each is chosen as if the values of the earlier ones were known. With
+    /// `triesQuadratic`, every other one goes by a quadratic model.
+    let propose
+        (chart: Chart, triesQuadratic: bool)
+        (centre: float[], observations: Observation[])
+        (isBarred: float[] -> bool)
+        (count: int)
+        (key: Key)
+        (explorer: Explorer)
+        : float[][] * Explorer =
+        let rugged, fence = models centre observations explorer
+        let whole = lazy (explorer.Matern |> Option.bind (sceptical observations))
+        let quadratic = lazy (Forecast.quadratic centre (nearest (2 * Nearest) centre observations))
+        let stretches =
+            let logs =
+                explorer.Matern |> Option.fold (fun _ own -> Array.map log own.Scales) (Vec.zeros centre.Length)
+            let usual = Array.average logs
+            logs |> Array.map (fun own -> System.Math.Clamp(exp (own - usual), 1.0 / Stretch, Stretch))
+        let add (pending: float[][]) (turn: int) =
+            let every = if explorer.Radius < Late then LateWideEvery else WideEvery
+            let isWide, isQuadratic = turn % every = every - 1, triesQuadratic && turn % 2 = 0
+            let forecast =
+                (if isWide then whole.Value
+                 elif isQuadratic then quadratic.Value
+                 else None)
+                |> Option.orElse (Option.map fst rugged)
+            let foresee = forecast |> Option.fold (fun _ own -> own pending) (fun _ -> struct (0.0, 0.0))
+            let bold = if isWide || turn / 2 % 2 = 1 then 1.0 else Cautious
+            let bound (point: float[]) =
+                let struct (mean, deviation) = foresee point in
+                if isBarred point then infinity else mean - bold * deviation
+            let radius = if isWide then max 1.0 explorer.Radius else explorer.Radius
+            Acquisition.next
+                (chart, fence)
+                bound
+                (centre, Vec.scale radius stretches)
+                (Array.append (observations |> Array.map _.Site) pending)
+                (Key.child turn key)
+            |> Option.fold (fun _ point -> Array.append pending [| point |]) pending
+        List.fold add [||] [ explorer.Proposed .. explorer.Proposed + count - 1 ],
+        { explorer with Proposed = explorer.Proposed + count }
+
+    /// The explorer after a batch of so many values. The radius grows if they gained, and on a plateau.
+    let told (chart: Chart) (count: int) (isEncouraging: bool) (explorer: Explorer) : Explorer =
+        let widest = max 0.5 (Vec.largest (Vec.subtract chart.Room.Max chart.Room.Min) / 2.0)
+        let misses = explorer.Misses + sqrt (float count)
+        if isEncouraging then
+            { explorer with Radius = min widest (Growth * explorer.Radius); Misses = 0.0 }
+        elif misses >= MostMisses * max 1.0 (float chart.Grains.Length / 8.0) then
+            { explorer with Radius = explorer.Radius / 2.0; Misses = 0.0 }
+        else
+            { explorer with Misses = misses }

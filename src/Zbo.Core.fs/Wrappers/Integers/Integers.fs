@@ -1,0 +1,97 @@
+/// Integers for the leader. No fraction is ever sent for one.
+[<RequireQualifiedAccess>]
+module internal Zbo.Core.Integers
+
+/// The run that answers, and the entry's own value while that run has yet to measure any.
+let private answering (state: LatticeState) : HeldRun * float option =
+    match state.Polishing, state.Entries with
+    | Some(going, _), best :: _ when obj.ReferenceEquals(going.Valued, best.Valued) -> going.Polish, None
+    | _, best :: _ -> best.Polish, (if best.Polish.Made = 0.0 then Some(Entry.value best) else None)
+    | _ -> state.Outset, None
+
+let private current (state: LatticeState) : Answer =
+    let run, value = answering state
+    let own = HeldRun.answer run
+    { own with UpperValue = defaultArg value own.UpperValue; Stationarity = None }
+
+/// A run with the integers held has measured no slope along them, and so no price of the leader's constraints.
+let private withoutSlopes (report: Report) : Report =
+    let unpriced (one: ConstraintFound) =
+        let price = one.Multiplier |> Option.filter (fun _ -> one.Level.IsLower)
+        ConstraintFound(
+            one.Level,
+            one.Index,
+            one.IsEquality,
+            one.Value,
+            one.StandardError,
+            one.IsActive,
+            one.Violation,
+            price
+        )
+    let own = report.Assessed
+    {
+        report with
+            Assessed = {
+                own with
+                    Answer = { own.Answer with Stationarity = None }
+                    Hypergradient = None
+                    HypergradientError = None
+                    Strategy = "integers"
+                    Parameters = own.Parameters |> List.filter (fun (name, _) -> name = "SeedsTried")
+            }
+            Found = Findings(List.map unpriced report.Found.Constraints, [], report.Found.IdleVariables)
+    }
+
+/// The scheme, given the one that `create` makes for a problem without integers.
+let scheme
+    (lattice: Lattice, isGlobal: bool)
+    (create: Problem -> Key -> Scheme<obj>)
+    (closing: Context)
+    : Scheme<LatticeState> =
+    let problem, key = closing.Task, closing.Key
+    let task = {
+        Lattice = lattice
+        IsGlobal = isGlobal
+        Holding = fun pair -> create (Lattice.held lattice pair problem)
+    }
+    let outset = task.Holding (problem.StartX, problem.StartY) (Key.child 0 key)
+    let opened (opening: Opening) (replies: float[][]) = {
+        Outset = HeldRun.start (task.Holding (Search.atStart problem replies) outset.Method.Key) (opening, replies)
+        Scenarios = { Seeds = [| opening.OpeningSeed |]; Random = [] }
+        Entries = []
+        Unanswered = []
+        Explorer = Explorer.start
+        Design = None
+        Polishing = None
+        Tried = 0
+        GainedAt = 0
+        Unrewarded = 0
+        Verdict = None
+        Rounds = 0
+        Spent = 0.0
+    }
+    let advance (allowance: Allowance) (state: LatticeState) =
+        LatticeRound.run
+            task
+            (Context.allowed allowance state.Spent (key |> Key.child 1 |> Key.child state.Rounds) closing)
+            state
+        |> Ask.counted
+        |> Ask.map (fun (next, spent) -> { next with Rounds = state.Rounds + 1; Spent = state.Spent + float spent })
+    let appraise (occasion: Occasion) (allowed: int * int) (state: LatticeState) =
+        let run = fst (answering state)
+        let optimum (own: Report) =
+            let answer = own.Assessed.Answer
+            OptimumFound(answer.X, answer.Y, answer.UpperValue, 1, state.Verdict |> Option.exists _.IsConverged)
+        run.Held.Appraise occasion allowed run.Standing
+        |> HeldRun.remembering run
+        |> Ask.map (fun own ->
+            Referee.globally
+                occasion
+                true
+                (if isGlobal && not own.Reason.IsInfeasible then [ optimum own ] else [])
+                (withoutSlopes own))
+    let reserve (budget: int64) (state: LatticeState) =
+        Evidence.reserve budget (Some(not state.Scenarios.Random.IsEmpty))
+    let ceiling (state: LatticeState) =
+        let run = fst (answering state) in run.Held.Ceiling run.Standing
+    Scheme.create (problem, closing.Layout, key) opened advance appraise (current, _.Verdict, reserve, ceiling)

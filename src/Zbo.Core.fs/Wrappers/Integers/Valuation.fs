@@ -1,0 +1,135 @@
+namespace Zbo.Core
+
+/// The scenarios that stand for random replies, and the levels that have such.
+type internal Scenarios = { Seeds: int[]; Random: Level list }
+
+/// ψ at an x with no fraction for an integer.
+type internal Valuation = {
+    At: Pair
+    /// The leader's outputs on each scenario.
+    OnEach: float[][]
+    /// The replies on the first, as a run that starts here is given them.
+    Opening: Opening * float[][]
+    /// The follower's models, where its cost was minimised.
+    Solved: Response option
+}
+
+/// Taking values of ψ. x stays where it is, so no probe sends a fraction.
+[<RequireQualifiedAccess>]
+module internal Valuation =
+    /// How closely the follower is solved, in lengths. The last step is taken on the models, which gains two more digits.
+    [<Literal>]
+    let private Closeness = 3e-3
+
+    /// The leader's outputs, as means over the scenarios.
+    let readings (valuation: Valuation) : float[] = Sample.exactMean valuation.OnEach
+
+    let private spotAt (context: Context) (scenarios: Scenarios) (x: float[], y: float[]) : Spot =
+        let opening = { UpperAtStart = 0.0; LowerAtStart = 0.0; OpeningSeed = scenarios.Seeds[0] }
+        let spot = Spot.ofScales context.Layout (Scales.guess context.Task opening) (x, y)
+        { spot with Limits = { spot.Limits with OfX = { Min = x; Max = x } } }
+
+    /// Minimises the follower's cost, with the curvature that an earlier solve has found.
+    let private minimise
+        (context: Context)
+        (scenarios: Scenarios)
+        (earlier: Response option)
+        (x: float[], y: float[])
+        : Ask<Response option> =
+        let domain = {
+            Domain.create context (spotAt context scenarios (x, y)) with
+                Scenarios = scenarios.Seeds
+        }
+        let point, none = Array.append x y, Vec.zeros context.Layout.OfLower.Total
+        let declared = if List.contains Lower scenarios.Random then Noise.Seeded else Noise.Unknown
+        match earlier with
+        | Some { Lower = model } ->
+            // No slope in x was measured, so a value that stays the same foretells nothing.
+            Secants.visit domain point { model with IsExact = false }
+            |> Attempt.bind (Secants.refresh domain context.Key false)
+            |> Attempt.map (fun moved -> { moved with IsExact = moved.IsExact || model.IsExact })
+        | None ->
+            Domain.means domain Lower (if declared.IsUnknown then scenarios.Seeds[..0] else scenarios.Seeds) [| point |]
+            |> Ask.map (Array.tryFind Vec.isFinite)
+            |> Attempt.bind (fun reply ->
+                LevelModel.blank Lower (NoiseTest.worse context.Task.LowerNoise declared) point reply
+                |> Hessians.measure domain context.Key false)
+        |> Attempt.bind (fun lower ->
+            Sqp.solve { context with Aim = Goal.Response } domain Closeness {
+                Lower = lower
+                Shadow = none
+                Ending = Unsolved
+            })
+        |> Ask.map (Option.filter (fun found -> Sqp.isFeasible domain found && not found.Ending.IsUnbounded))
+
+    /// The value at some answers of the follower's to x: one for each scenario, or one for all.
+    let given
+        (context: Context)
+        (scenarios: Scenarios)
+        (solved: Response option)
+        (x: float[])
+        (ys: float[][])
+        : Ask<Valuation option> =
+        let spot, seeds, layout = spotAt context scenarios (x, ys[0]), scenarios.Seeds, context.Layout
+        let count =
+            if List.exists (fun (level: Level) -> not level.IsLower) scenarios.Random then
+                seeds.Length
+            else
+                1
+        let known = solved |> Option.filter (fun found -> not found.Lower.Errors.IsRandom)
+        let finite (replies: float[][]) =
+            Some replies |> Option.filter (Array.forall Vec.isFinite)
+        attempt {
+            let! uppers = Spot.replies spot Upper count (fun k -> (x, ys[k % ys.Length]), seeds[k]) |> Ask.map finite
+            and! lowers =
+                match known with
+                | Some found -> Done(Some [| LevelModel.values found.Lower |])
+                | None when layout.HasLowerCost ->
+                    Spot.replies spot Lower 1 (fun _ -> spot.Centre, seeds[0]) |> Ask.map finite
+                | None -> Done(Some [| [| 0.0 |] |])
+            let opening = { UpperAtStart = uppers[0][0]; LowerAtStart = lowers[0][0]; OpeningSeed = seeds[0] }
+            return {
+                At = x, ys[0]
+                OnEach = uppers
+                Opening =
+                    opening, Array.append [| uppers[0]; lowers[0] |] (if Layout.hasSolver layout then ys[..0] else [||])
+                Solved = solved
+            }
+        }
+
+    /// The value at x, with the follower solved from an earlier answer and its models. None if it has no answer there.
+    let take
+        (context: Context)
+        (scenarios: Scenarios)
+        (warm: float[], earlier: Response option)
+        (x: float[])
+        : Ask<Valuation option> =
+        if OwnSolver.isGiven context then
+            scenarios.Seeds
+            |> Array.truncate (if List.contains Respond scenarios.Random then scenarios.Seeds.Length else 1)
+            |> Array.map (fun seed -> OwnSolver.respond seed x warm)
+            |> Attempt.all
+            |> Attempt.bind (given context scenarios None x)
+        else
+            minimise context scenarios earlier (x, warm)
+            |> Attempt.bind (fun found -> given context scenarios (Some found) x [| found.Lower.Centre[x.Length ..] |])
+
+    /// The levels that are declared random, or that a glance at a valuation shows to be. The referee looks harder.
+    let randomLevels (context: Context) (scenarios: Scenarios) (valuation: Valuation) : Ask<Level list> =
+        let spot, (x, y), seed = spotAt context scenarios valuation.At, valuation.At, Key.seed context.Key
+        let isRandom (level: Level) (test: unit -> Ask<bool>) =
+            match Problem.noise level context.Task with
+            | Noise.Unknown -> test ()
+            | declared -> Done(declared.IsSeeded || declared.IsFresh)
+            |> Ask.map (fun found -> if found then [ level ] else [])
+        Ask.all [|
+            isRandom Upper (fun () ->
+                Spot.replies spot Upper 1 (fun _ -> spot.Centre, seed)
+                |> Ask.map (fun other -> Vec.isFinite other[0] && other[0] <> valuation.OnEach[0]))
+            if OwnSolver.isGiven context then
+                isRandom Respond (fun () ->
+                    OwnSolver.respond seed x context.Task.StartY |> Ask.map (Option.exists ((<>) y)))
+            else
+                isRandom Lower (fun () -> Done(valuation.Solved |> Option.exists _.Lower.Errors.IsRandom))
+        |]
+        |> Ask.map List.concat

@@ -1,0 +1,94 @@
+/// Log scales. A method sees the logarithm of a variable over its start, and the black box and the result see plain units.
+[<RequireQualifiedAccess>]
+module internal Zbo.Core.Logarithms
+
+/// Which entries of x or of y are on a log scale, and their start and bounds in plain units.
+type private Scale = { IsLogarithmic: bool[]; Origin: float[]; Plain: Box }
+
+let private inward (scale: Scale) (point: float[]) : float[] =
+    point |> Array.mapi (fun i at -> if scale.IsLogarithmic[i] then log (at / scale.Origin[i]) else at)
+
+let private bounds (scale: Scale) : Box = { Min = inward scale scale.Plain.Min; Max = inward scale scale.Plain.Max }
+
+/// The way back. The start and the bounds come out exact.
+let private outward (scale: Scale) : float[] -> float[] =
+    let box, plain = bounds scale, scale.Plain
+    Array.mapi (fun i at ->
+        if not scale.IsLogarithmic[i] then at
+        elif at <= box.Min[i] then plain.Min[i]
+        elif at >= box.Max[i] then plain.Max[i]
+        else System.Math.Clamp(scale.Origin[i] * exp at, plain.Min[i], plain.Max[i]))
+
+/// Slopes, or typical changes, over the plain point that they were taken at.
+let private relative (scale: Scale) (point: float[]) (values: float[]) : float[] =
+    values |> Array.mapi (fun i value -> if scale.IsLogarithmic[i] then value / point[i] else value)
+
+/// A solver's answer, with any padding, as the method is to see it.
+let private answered (ofY: Scale) (row: float[]) : float[] =
+    Array.append (inward ofY row[.. ofY.Origin.Length - 1]) row[ofY.Origin.Length ..]
+
+let rec private translate (ofY: Scale) (plain: Point -> Point) (asked: Ask<'T>) : Ask<'T> =
+    match asked with
+    | Done _ -> asked
+    | Evaluate(batch, resume) ->
+        let told (values: float[]) =
+            if Array.contains true ofY.IsLogarithmic && batch.Uppers < batch.Count then
+                Array.chunkBySize (values.Length / batch.Count) values
+                |> Array.map2 (fun (level: Level) -> if level.IsRespond then answered ofY else id) (Layout.levels batch)
+                |> Array.concat
+            else
+                values
+        Evaluate({ batch with Reader = fun () -> batch.Reader() >> plain }, told >> resume >> translate ofY plain)
+
+/// What is measured in the method's units alone is left out: the slope's length, and the follower's distance.
+let private reported (ofX: Scale, ofY: Scale) (answer: Answer -> Answer) (report: Report) : Report =
+    let own, plain, toX, toY = report.Assessed, answer report.Assessed.Answer, outward ofX, outward ofY
+    let optimum (one: OptimumFound) =
+        OptimumFound(toX one.X, toY one.Y, one.UpperValue, one.Arrivals, one.IsConverged)
+    {
+        report with
+            Assessed = {
+                own with
+                    Answer = plain
+                    Hypergradient = own.Hypergradient |> Option.map (relative ofX plain.X)
+                    HypergradientError = own.HypergradientError |> Option.map (relative ofX plain.X)
+                    FollowerDistance =
+                        own.FollowerDistance |> Option.filter (fun _ -> not (Array.contains true ofY.IsLogarithmic))
+            }
+            Found = Findings(report.Found.Constraints, List.map optimum report.Found.Optima, report.Found.IdleVariables)
+    }
+
+/// The scheme that `create` makes for the problem on these scales. Such an entry must lie in a box above 0.
+let scheme (inX: bool[], inY: bool[]) (create: Problem -> Scheme<obj>) (problem: Problem) : Scheme<obj> =
+    let scale (flags: bool[]) (start: float[]) (box: Box option) = {
+        IsLogarithmic = flags
+        Origin = start
+        Plain = defaultArg box (Box.unbounded start.Length)
+    }
+    let ofX, ofY =
+        scale inX problem.StartX (Region.box problem.XRegion), scale inY problem.StartY problem.YBox
+    let toX, toY = outward ofX, outward ofY
+    let inner =
+        create {
+            problem with
+                StartX = inward ofX problem.StartX
+                StartY = inward ofY problem.StartY
+                XRegion = if problem.XRegion.IsWithin then Within(bounds ofX) else problem.XRegion
+                YBox = problem.YBox |> Option.map (fun _ -> bounds ofY)
+                XScale = problem.XScale |> Option.map (relative ofX problem.StartX)
+                YScale = problem.YScale |> Option.map (relative ofY problem.StartY)
+        }
+    let plain (point: Point) = { point with X = toX point.X; Y = toY point.Y }
+    let answer (own: Answer) = {
+        own with
+            X = toX own.X
+            Y = toY own.Y
+            Stationarity = own.Stationarity |> Option.filter (fun _ -> not (Array.contains true inX))
+    }
+    Scheme.create
+        (problem, inner.Layout, inner.Method.Key)
+        (fun opening -> Array.mapi (fun k row -> if k = 2 then answered ofY row else row) >> inner.Open opening)
+        (fun allowance -> inner.Advance allowance >> translate ofY plain)
+        (fun occasion allowed ->
+            inner.Appraise occasion allowed >> translate ofY plain >> Ask.map (reported (ofX, ofY) answer))
+        (inner.Method.Current >> answer, inner.Method.Verdict, inner.Method.Reserve, inner.Ceiling)

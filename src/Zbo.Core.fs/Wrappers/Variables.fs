@@ -1,0 +1,107 @@
+namespace Zbo.Core
+
+open System
+
+/// Which variables are integers, and which are on a log scale. An empty array means none.
+type Variables = internal { Integers: bool[]; LogarithmicX: bool[]; LogarithmicY: bool[] }
+
+/// Saying what kind each variable is, and making the scheme that keeps to that.
+[<RequireQualifiedAccess>]
+module Variables =
+    /// Continuous variables on linear scales.
+    let plain: Variables = { Integers = [||]; LogarithmicX = [||]; LogarithmicY = [||] }
+
+    /// Whether each entry of x is an integer.
+    let withIntegers (flags: bool[]) (variables: Variables) : Variables = { variables with Integers = Array.copy flags }
+
+    /// Whether each of a level's variables is searched on a log scale.
+    let withLogarithms (level: Level) (flags: bool[]) (variables: Variables) : Variables =
+        if level.IsUpper then
+            { variables with LogarithmicX = Array.copy flags }
+        else
+            { variables with LogarithmicY = Array.copy flags }
+
+    /// Whether any entry of x is an integer.
+    let hasIntegers (variables: Variables) : bool = Array.contains true variables.Integers
+
+    let private refuse (isWrong: bool) (message: string) : unit =
+        if isWrong then
+            raise (ArgumentException message)
+
+    /// Throws an ArgumentException that names the first variable which cannot be of its kind.
+    let check (layout: Layout) (problem: Problem) (variables: Variables) : unit =
+        let each (what: string) (name: string) (flags: bool[]) (start: float[]) (need: string) (holds: int -> bool) =
+            refuse
+                (flags.Length > 0 && flags.Length <> start.Length)
+                $"The list of which entries of {name} are {what} has {flags.Length} entries, but {name} has {start.Length}."
+            for i in Dense.indicesOf flags |> Array.filter (holds >> not) do
+                refuse true $"{name}[{i}] is {what}, so it needs {need}."
+        let x, y, isPositive =
+            problem.StartX, problem.StartY, fun box i -> box |> Option.exists (fun own -> own.Min[i] > 0.0)
+        each "logarithmic" "x" variables.LogarithmicX x "a min above 0" (isPositive (Region.box problem.XRegion))
+        each "logarithmic" "y" variables.LogarithmicY y "a min above 0" (isPositive problem.YBox)
+        each "integer" "x" variables.Integers x "a whole number below 1e15 as its start" (fun i ->
+            Double.IsInteger x[i] && abs x[i] < 1e15)
+        if hasIntegers variables then
+            let size = x.Length + (if layout.HasLowerCost then y.Length else 0)
+            refuse
+                (not (problem.XRegion.IsEverywhere || problem.XRegion.IsWithin))
+                "Integers take bounds, and no other set. State that set as constraints of the leader."
+            refuse
+                (size > Layout.MostVariables)
+                $"A problem with integers may have {Layout.MostVariables} variables, and this has {size}. A solver alone leaves those of y uncounted."
+
+    let private filled (size: int) (flags: bool[]) : bool[] =
+        if flags.Length = 0 then Array.create size false else flags
+
+    /// The scheme that `create` makes, on the log scales. An integer keeps its own values, and a solver's y is data.
+    let scaled
+        (create: Problem -> Scheme<obj>)
+        (layout: Layout)
+        (problem: Problem)
+        (variables: Variables)
+        : Scheme<obj> =
+        Problem.check problem
+        check layout problem variables
+        let n, m = problem.StartX.Length, problem.StartY.Length
+        let inX =
+            Array.map2
+                (fun isLog isInteger -> isLog && not isInteger)
+                (filled n variables.LogarithmicX)
+                (filled n variables.Integers)
+        let inY = filled m (if layout.HasLowerCost then variables.LogarithmicY else [||])
+        if Array.contains true inX || Array.contains true inY then
+            Logarithms.scheme (inX, inY) create problem
+        else
+            create problem
+
+    /// Auto or the global search, for variables of any kind.
+    let auto
+        (settings: AutoSettings)
+        (isGlobal: bool)
+        (layout: Layout)
+        (problem: Problem)
+        (key: Key)
+        (variables: Variables)
+        : Scheme<obj> =
+        let searching (isGlobal: bool) (own: Problem) (key: Key) =
+            if isGlobal then
+                Scheme.boxed (Global.scheme settings layout own key)
+            else
+                Scheme.boxed (Auto.scheme settings layout own key)
+        let onLattice (own: Problem) =
+            let integers = variables.Integers
+            let lattice =
+                Lattice.create (integers, Array.map2 (&&) integers (filled integers.Length variables.LogarithmicX)) own
+            refuse settings.Goal.IsHypergradient "ψ has no gradient along an integer."
+            if settings.Goal.IsResponse then
+                searching false (Lattice.held lattice (own.StartX, own.StartY) own) key
+            else
+                Context.create (settings.Goal, settings.Tolerance) layout own key
+                |> Integers.scheme (lattice, isGlobal) (searching (isGlobal && layout.HasLowerCost))
+                |> Scheme.boxed
+        scaled
+            (if hasIntegers variables then onLattice else (fun own -> searching isGlobal own key))
+            layout
+            problem
+            variables
