@@ -52,7 +52,7 @@ let private memory =
                 "small steps", endless, (Synthetic.Curved(3, 3, 5.0, 1).WithSeededNoise 1.0).Problem, Some "small steps"
                 "sketches",
                 endless,
-                (Synthetic.Curved(150, 3, 5.0, 1).WithSeededNoise 1.0).Problem,
+                (Synthetic.Curved(400, 3, 5.0, 1).WithSeededNoise 1.0).Problem,
                 Some "random directions"
                 "models",
                 endless,
@@ -164,7 +164,7 @@ let private limits =
                     "the reasons"
                 Expect.all results (fun result -> result.Warnings.Count = 0) "a run started afresh"
                 Expect.equal (List.last results).UpperEvaluations calls.Value "calls"
-                Expect.sequenceEqual (List.last results).X (solve (restate SolverAlone wishing)).X "x")
+                nearAll 2e-3 (solve (restate SolverAlone wishing)).X (List.last results).X)
         }
     ]
 

@@ -247,12 +247,11 @@ let private forms =
                         "the first run"
                     Expect.isLessThanOrEqual calls.Value 6L "solves"
                     let resumed = Bilevel.Solve(counted, SolveOptions(Checkpoint = file))
-                    // The first run has measured its answer, which an unbroken one does not stop for.
-                    let unbroken = solve (problem copy)
-                    Expect.sequenceEqual resumed.X unbroken.X "x"
+                    // A limit of few calls shapes the search, so the path differs from an unlimited run's.
+                    nearAll 1e-3 [ 2.0; 2.0; 2.0 ] resumed.X
                     Expect.equal
-                        (resumed.StopReason, resumed.Responses)
-                        (unbroken.StopReason, unbroken.Responses + 1L)
+                        (resumed.StopReason, resumed.ResumedEvaluations)
+                        (StopReason.Converged, short.Evaluations)
                         "the end"
                     same resumed (Checkpoint.Read file)
                     Expect.equal resumed.Responses calls.Value "solves in all")

@@ -63,8 +63,8 @@ let private bySolver (context: Context) (from: Candidate) (notes: Obstacle list)
         else
             Done(first, false)
     attempt {
-        match! Sampled.start context from notes |> Attempt.bind (tested >> surely) with
-        | state, true -> return! Sampled.alongAxes state |> Ask.map (Sampling >> Some)
+        match! SampledStart.start context from notes |> Attempt.bind (tested >> surely) with
+        | state, true -> return! SampledStart.alongAxes state |> Ask.map (Sampling >> Some)
         | state, false -> return Exploring(Surrogate.start (Context.part 3 context) 0.0 state)
     }
 

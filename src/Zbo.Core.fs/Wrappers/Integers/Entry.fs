@@ -71,6 +71,11 @@ module internal Entry =
 
     let value (entry: Entry) : float = (Valuation.readings entry.Valued)[0]
 
+    /// What a move from one entry to another adds to ψ, scenario by scenario. Values from before any noise was known have one.
+    let rises (from: Entry) (other: Entry) : float[] =
+        Seq.map2 (fun (a: float[]) (b: float[]) -> b[0] - a[0]) from.Valued.OnEach other.Valued.OnEach
+        |> Array.ofSeq
+
     let hasEnded (entry: Entry) : bool =
         (entry.Polish.Held.Method.Verdict entry.Polish.Standing).IsSome
 

@@ -60,6 +60,7 @@ let scheme
         Scenarios = { Seeds = [| opening.OpeningSeed |]; Random = [] }
         Entries = []
         Unanswered = []
+        Inspected = [||]
         Explorer = Explorer.start
         Design = None
         Polishing = None

@@ -113,23 +113,3 @@ module internal Valuation =
         else
             minimise context scenarios earlier (x, warm)
             |> Attempt.bind (fun found -> given context scenarios (Some found) x [| found.Lower.Centre[x.Length ..] |])
-
-    /// The levels that are declared random, or that a glance at a valuation shows to be. The referee looks harder.
-    let randomLevels (context: Context) (scenarios: Scenarios) (valuation: Valuation) : Ask<Level list> =
-        let spot, (x, y), seed = spotAt context scenarios valuation.At, valuation.At, Key.seed context.Key
-        let isRandom (level: Level) (test: unit -> Ask<bool>) =
-            match Problem.noise level context.Task with
-            | Noise.Unknown -> test ()
-            | declared -> Done(declared.IsSeeded || declared.IsFresh)
-            |> Ask.map (fun found -> if found then [ level ] else [])
-        Ask.all [|
-            isRandom Upper (fun () ->
-                Spot.replies spot Upper 1 (fun _ -> spot.Centre, seed)
-                |> Ask.map (fun other -> Vec.isFinite other[0] && other[0] <> valuation.OnEach[0]))
-            if OwnSolver.isGiven context then
-                isRandom Respond (fun () ->
-                    OwnSolver.respond seed x context.Task.StartY |> Ask.map (Option.exists ((<>) y)))
-            else
-                isRandom Lower (fun () -> Done(valuation.Solved |> Option.exists _.Lower.Errors.IsRandom))
-        |]
-        |> Ask.map List.concat

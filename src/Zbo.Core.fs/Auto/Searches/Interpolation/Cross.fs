@@ -59,6 +59,7 @@ let run (context: Context) (stopped: Sampled) : Ask<Progress<Sampled> option> =
         let state = { measured with IsPolled = true }
         let step =
             Stride.propose Poll.Middle { state with Space = { state.Space with Wall = None } } |> Option.map fst
+        let gained = state.GainedSince - stopped.GainedSince
         let isSmall = step |> Option.exists (fun found -> found.Promised <= allowed)
         let isWalledIn = hasLost || (state.Space.Wall.IsSome && not isSmall)
         let claim (gap: float option) = {
@@ -82,11 +83,23 @@ let run (context: Context) (stopped: Sampled) : Ask<Progress<Sampled> option> =
         if not context.Aim.IsMinimum then
             return Stopped({ state with Incumbent = stopped.Incumbent; Admissible = None }, claim (Some 0.0))
         elif not isSmooth && state.GainedSince > WorthRestarting * allowed then
-            return! Sampled.restart state.Space.Scenarios Reopened state |> Attempt.map Going
-        elif state.GainedSince - stopped.GainedSince > allowed then
+            return! SampledStart.restart state.Space.Scenarios Reopened state |> Attempt.map Going
+        elif gained > allowed then
             return goOn 0
         elif not isSmall && isSmooth && state.Fruitless < MostFruitless then
             return goOn (state.Fruitless + 1)
+        elif
+            step |> Option.exists (fun found -> found.Promised + gained <= allowed)
+            && stopped.Admissible = Some stopped.Incumbent
+        then
+            // The referee polls the cross's own points, and so needs no solve, if the answer stays at its centre.
+            let centred = {
+                state with
+                    Incumbent = stopped.Incumbent
+                    Admissible = stopped.Admissible
+                    Multipliers = step.Value.Duals
+            }
+            return Stopped(centred, claim (Some(step.Value.Promised + gained)))
         else
             // The answer is the best feasible value, which the incumbent may have left behind.
             let behind =

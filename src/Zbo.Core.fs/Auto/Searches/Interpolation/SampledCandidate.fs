@@ -103,19 +103,23 @@ let resume (context: Context) (witness: Witness) (state: Sampled) : Ask<Sampled 
                     Wasted = 0
             }
             Sampled.absorb [| found |] reopened)
-    | TooFewScenarios -> Sampled.restart more Sampled.FirstResolution { state with Fruitless = 0 }
-    | Violated _ when Sampled.isRandom state -> Sampled.restart more Poll.Middle state
+    | TooFewScenarios -> SampledStart.restart more Sampled.FirstResolution { state with Fruitless = 0 }
+    | Violated _ when Sampled.isRandom state -> SampledStart.restart more Poll.Middle state
     | Violated(ofX, _) ->
         // The models are in the old lengths, and say nothing in the new.
-        Sampled.start
+        SampledStart.start
             context
             {
                 candidate context state with
                     Spot = { Sampled.spot state state.Incumbent with Sizes = ofX, snd state.Began.Sizes }
             }
             state.Notes
-        |> Attempt.bind (Sampled.alongAxes >> surely)
+        |> Attempt.bind (SampledStart.alongAxes >> surely)
     | Noisier(_, _, isSolverRandom) ->
-        Sampled.retest (Context.part 0 context) (None, 0) { state with IsSolverRandom = isSolverRandom; Fruitless = 0 }
-        |> Ask.bind (Sampled.restart more Sampled.FirstResolution)
+        SampledStart.retest (Context.part 0 context) (None, 0) {
+            state with
+                IsSolverRandom = isSolverRandom
+                Fruitless = 0
+        }
+        |> Ask.bind (SampledStart.restart more Sampled.FirstResolution)
     | BetterY _ -> Done(Some state)

@@ -46,7 +46,7 @@ let private exhausted (context: Context) (state: Sampled) : Ask<Progress<Sampled
         && state.GainedSince + Sampled.noise state < Sampled.tolerance context state
     let fruitless = if isConfirmed then state.Fruitless + 1 else 0
     if Sampled.isRandom state && fruitless < Tolerance.Confirmations then
-        Sampled.restart
+        SampledStart.restart
             (Key.seeds (Tolerance.moreScenarios context count) context.Key)
             (min Sampled.FirstResolution (max state.Resolution Poll.Middle / Finer))
             { state with Fruitless = fruitless }
@@ -77,7 +77,7 @@ let private refine (context: Context) (promise: float) (coarse: Sampled) : Ask<P
             (if isNoiseFree then
                  Done coarse
              else
-                 Sampled.retest (Context.part 0 context) (neighbour |> Option.map _.Reply, 0) coarse)
+                 SampledStart.retest (Context.part 0 context) (neighbour |> Option.map _.Reply, 0) coarse)
             |> Ask.map (fun repeated -> { repeated with Wasted = 0 })
         let finer, cost, tolerance =
             Finer * state.Resolution, LevelModel.cost state.Fitted, Sampled.tolerance context state
@@ -166,11 +166,11 @@ let run (context: Context) (previous: Sampled) : Ask<Progress<Sampled> option> =
         Cross.run context (Sampled.refit { previous with Incumbent = List.last previous.Seen })
     elif not previous.HasSlopes then
         let scenarios = if Sampled.isRandom previous then Key.seeds 2 context.Key else previous.Space.Scenarios
-        Sampled.restart scenarios Poll.Middle previous |> Attempt.map Going
+        SampledStart.restart scenarios Poll.Middle previous |> Attempt.map Going
     elif previous.Turns.IsExhausted then
         Cross.run context { previous with Turns = { previous.Turns with IsExhausted = false } }
     elif regrown.IsSome then
-        Sampled.restart previous.Space.Scenarios Sampled.FirstResolution { previous with Space = regrown.Value }
+        SampledStart.restart previous.Space.Scenarios Sampled.FirstResolution { previous with Space = regrown.Value }
         |> Attempt.map Going
     elif previous.Wasted > 2 * (previous.Space.Split + RoundLength) then
         refine context 0.0 previous

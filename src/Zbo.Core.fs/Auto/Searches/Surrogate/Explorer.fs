@@ -123,6 +123,20 @@ module internal Explorer =
         |> Forecast.rugged { matern with Scales = Array.map (min cap) matern.Scales }
         |> Option.map fst
 
+    /// The chart on which the continuous variables go to where a convex model is least, given the integers. Candidates at
+    /// random do not hit a narrow valley.
+    let private alongValley (centre: float[]) (model: Quadratic) (chart: Chart) : Chart =
+        let free =
+            Array.map3 (fun grain low high -> grain = 0.0 && low < high) chart.Grains chart.Room.Min chart.Room.Max
+        let indices = Dense.indicesOf free
+        if indices.Length > 0 && Dense.isPositive (Dense.block indices model.Bends) then
+            let solve = Dense.solver free model.Bends
+            let newton (point: float[]) =
+                Vec.subtract point (solve (Quadratic.move (Vec.subtract point centre) model).Rates)
+            { chart with Snap = chart.Snap >> newton >> Box.clamp chart.Room >> chart.Snap }
+        else
+            chart
+
     /// Up to so many untried points, none barred if that can be helped. Each is chosen as if the values of the earlier ones were known. With
     /// `triesQuadratic`, every other one goes by a quadratic model.
     let propose
@@ -146,7 +160,7 @@ module internal Explorer =
             let isWide, isQuadratic = turn % every = every - 1, triesQuadratic && turn % 2 = 0
             let forecast =
                 (if isWide then whole.Value
-                 elif isQuadratic then quadratic.Value
+                 elif isQuadratic then Option.map fst quadratic.Value
                  else None)
                 |> Option.orElse (Option.map fst rugged)
             let foresee = forecast |> Option.fold (fun _ own -> own pending) (fun _ -> struct (0.0, 0.0))
@@ -155,8 +169,12 @@ module internal Explorer =
                 let struct (mean, deviation) = foresee point in
                 if isBarred point then infinity else mean - bold * deviation
             let radius = if isWide then max 1.0 explorer.Radius else explorer.Radius
+            let own =
+                match if isQuadratic && not isWide && turn % 8 <> 0 then quadratic.Value else None with
+                | Some(_, model) -> alongValley centre model chart
+                | None -> chart
             Acquisition.next
-                (chart, fence)
+                (own, fence)
                 bound
                 (centre, Vec.scale radius stretches)
                 (Array.append (observations |> Array.map _.Site) pending)

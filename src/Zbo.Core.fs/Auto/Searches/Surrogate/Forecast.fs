@@ -87,8 +87,9 @@ module internal Forecast =
             cost + bending * cost * cost / 2.0, log (1.0 + bending * cost)
 
     /// A quadratic that trusts a value less with the cube of its distance from the centre. It finds narrow valleys. The
-    /// costs are first bent as makes them likeliest (Box and Cox, 1964), which keeps their order.
-    let quadratic (centre: float[]) (observations: Observation[]) : Forecast option =
+    /// costs are first bent as makes them likeliest (Box and Cox, 1964), which keeps their order. Also gives its mean,
+    /// around the centre.
+    let quadratic (centre: float[]) (observations: Observation[]) : (Forecast * Quadratic) option =
         let sites, measures = Array.unzip (answered observations)
         let least, unit = range (Array.map Array.head measures)
         let costs = measures |> Array.map (fun own -> (own[0] - least) / unit)
@@ -100,15 +101,30 @@ module internal Forecast =
             let error (step: float[]) =
                 pown (drift * pown (Vec.norm step) 3) 2 + 1e-10
             Kriging.create kernel (Array.map error steps) steps
+        let mean (kriging: Kriging) (values: float[]) =
+            let weights, size = Kriging.weights kriging values, centre.Length
+            let bends (i: int) =
+                Dense.combine
+                    size
+                    kriging.Sites
+                    (Array.map2 (fun weight (site: float[]) -> 2.0 * weight * site[i]) weights kriging.Sites)
+            {
+                Output = Array.sum weights
+                Rates = Dense.combine size kriging.Sites weights
+                Bends = Array.init size bends
+            }
         let shapes = bendings |> List.map (fun bending -> Array.unzip (Array.map (bent bending) costs))
         [
             for drift in (if sites.Length > 1 then drifts else []) do
                 for kriging in Option.toList (observe drift sites) do
-                    for values, slopes in shapes -> Kriging.surprise kriging values - Array.sum slopes, (drift, values)
+                    for values, slopes in shapes ->
+                        Kriging.surprise kriging values - Array.sum slopes, (drift, kriging, values)
         ]
         |> List.sortBy fst
         |> List.tryHead
-        |> Option.bind (fun (_, (drift, values)) -> ofKriging (observe drift) place (sites, values))
+        |> Option.bind (fun (_, (drift, kriging, values)) ->
+            ofKriging (observe drift) place (sites, values)
+            |> Option.map (fun forecast -> forecast, mean kriging values))
 
     /// Each constraint as a linear function, which most are, and a Matérn process for the rest. None without any.
     let fence (matern: Matern) (observations: Observation[]) : Fence option =

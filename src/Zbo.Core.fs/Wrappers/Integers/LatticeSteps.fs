@@ -1,0 +1,280 @@
+namespace Zbo.Core
+
+/// Where a search with integers stands.
+[<NoEquality; NoComparison>]
+type internal LatticeState = {
+    /// The run at the caller's start, which answers until a point has been valued.
+    Outset: HeldRun
+    Scenarios: Scenarios
+    /// The points valued on those scenarios, best first, and the x at which the follower has no answer.
+    Entries: Entry list
+    Unanswered: float[] list
+    /// The x at which the referee last looked for noise.
+    Inspected: float[]
+    Explorer: Explorer
+    Design: float[][] option
+    /// The entry whose run is under way, and the evaluations at which that pauses.
+    Polishing: (Entry * float) option
+    /// The points tried in all and when the best last changed, and the runs since that have gained nothing.
+    Tried: int
+    GainedAt: int
+    Unrewarded: int
+    Verdict: Stop option
+    Rounds: int
+    Spent: float
+}
+
+/// What a search with integers goes by.
+[<NoEquality; NoComparison>]
+type internal LatticeTask = { Lattice: Lattice; IsGlobal: bool; Holding: Pair -> Key -> Scheme<obj> }
+
+/// The kinds of work in a search with integers.
+[<RequireQualifiedAccess>]
+module internal LatticeSteps =
+    /// The best points, which are valued again on a larger set of scenarios.
+    [<Literal>]
+    let private Carried = 4
+
+    /// The evaluations of the first look at the noise.
+    [<Literal>]
+    let private Glance = 8
+
+    /// The share of the fall by which a loosely solved follower can be taken to blur a value.
+    [<Literal>]
+    let private Blurred = 1e-3
+
+    /// How far ψ has fallen from the start, or from its usual value if the start was lower.
+    let private fall (state: LatticeState) : float =
+        let values = state.Entries |> List.map Entry.value
+        List.max [ (HeldRun.answer state.Outset).UpperValue; Sample.medianOr 0.0 (Array.ofList values); values.Head ]
+        - values.Head
+
+    let tolerance (context: Context) (state: LatticeState) : float =
+        Tolerance.gap context Tolerance.BySolves (not state.Scenarios.Random.IsEmpty) (fall state)
+
+    let private entered (task: LatticeTask) (key: Key) (valued: Valuation) : Entry = {
+        Valued = valued
+        Polish = HeldRun.start (task.Holding valued.At key) valued.Opening
+    }
+
+    /// The state with these entries, best first. A run's answer stays ahead of a lower value that may be luck: one within
+    /// the noise, or at the same integers within the blur of a loosely solved follower.
+    let private ranked
+        (task: LatticeTask)
+        (context: Context)
+        (entries: Entry list)
+        (state: LatticeState)
+        : LatticeState =
+        let counts, pattern = context.Layout.OfUpper, Entry.choice >> Lattice.pattern task.Lattice
+        let sorted = Entry.ranked counts entries
+        let isAsGood (own: Entry) =
+            let lowest = sorted.Head
+            Entry.breaches counts sorted own = 0.0
+            && if state.Scenarios.Random.IsEmpty then
+                   pattern own = pattern lowest
+                   && Entry.value own - Entry.value lowest < Blurred * fall { state with Entries = sorted }
+               else
+                   not (Sample.isAbove 0.0 (Entry.rises lowest own))
+        let ordered =
+            match sorted |> List.tryFindIndex (fun one -> one.Polish.Made > 0.0) with
+            | Some k when isAsGood sorted[k] -> sorted[k] :: List.removeAt k sorted
+            | _ -> sorted
+        // Only the best points' models are used again, and each is as large as a Hessian.
+        let lightened (k: int) (entry: Entry) =
+            if k < Carried then entry else { entry with Valued = { entry.Valued with Solved = None } }
+        { state with Entries = List.mapi lightened ordered }
+
+    /// Takes in some entries. Gives whether the best has changed for a clearly better one.
+    let private admit
+        (task: LatticeTask)
+        (context: Context)
+        (found: Entry list)
+        (state: LatticeState)
+        : LatticeState * bool =
+        let next = ranked task context (state.Entries @ found) state
+        let hasGained =
+            match state.Entries, next.Entries with
+            | before :: _, best :: _ ->
+                not (obj.ReferenceEquals(before, best))
+                && abs (Entry.value before - Entry.value best) > tolerance context next
+            | _ -> not found.IsEmpty
+        next, hasGained
+
+    let visit
+        (task: LatticeTask)
+        (context: Context)
+        (choices: float[][])
+        (state: LatticeState)
+        : Ask<LatticeState * bool> =
+        let best = List.tryHead state.Entries
+        let from =
+            best |> Option.fold (fun _ own -> snd own.Valued.At, own.Valued.Solved) (context.Task.StartY, None)
+        Ask.all (choices |> Array.mapi (fun k -> Valuation.take (Context.part k context) state.Scenarios from))
+        |> Ask.map (fun found ->
+            let lost = Dense.indicesOf (Array.map Option.isNone found) |> Array.map (Array.get choices)
+            let next, hasGained =
+                admit
+                    task
+                    context
+                    [ for valued in Array.choose id found -> entered task (Key.child -1 context.Key) valued ]
+                    {
+                        state with
+                            Unanswered = List.ofArray lost @ state.Unanswered
+                            Tried = state.Tried + choices.Length
+                    }
+            let isNews =
+                hasGained
+                && best
+                   |> Option.forall (fun own ->
+                       Lattice.pattern task.Lattice (Entry.choice own)
+                       <> Lattice.pattern task.Lattice (Entry.choice next.Entries.Head))
+            (if isNews then { next with GainedAt = next.Tried; Unrewarded = 0 } else next), hasGained)
+
+    let isTried (state: LatticeState) (x: float[]) : bool =
+        List.contains x state.Unanswered
+        || state.Entries |> List.exists (fun entry -> Entry.choice entry = x)
+
+    /// The values of ψ that one batch may ask for.
+    let batchSize (context: Context) (state: LatticeState) : int =
+        let each =
+            if List.contains Respond state.Scenarios.Random then
+                float state.Scenarios.Seeds.Length
+            else
+                1.0
+        max 1 (int (min (float context.Layout.BatchSize) (context.Responses / each)))
+
+    /// The scenarios, with the levels that the referee finds random at a run's answer, within so many evaluations and solves.
+    let private inspected
+        (context: Context)
+        (allowed: int * int)
+        (run: HeldRun)
+        (scenarios: Scenarios)
+        : Ask<Scenarios> =
+        run.Held.Appraise Looking allowed run.Standing
+        |> HeldRun.remembering run
+        |> Ask.map (fun report ->
+            let found =
+                report.RandomLevels |> List.filter (fun level -> not (level.IsLower && OwnSolver.isGiven context))
+            { scenarios with Random = List.distinct (scenarios.Random @ found) })
+
+    /// Noise may be rare, or absent at the start, so the leader's cost is tried on many seeds at the best point.
+    let inspect (context: Context) (best: Entry) (state: LatticeState) : Ask<LatticeState> =
+        let seeds = Evidence.seedsFor (context.Spent + context.Left)
+        inspected context (4 * seeds, 0) best.Polish state.Scenarios
+        |> Ask.map (fun scenarios -> { state with Scenarios = scenarios; Inspected = Entry.choice best })
+
+    /// Values the start, and glances at the noise there.
+    let opening (task: LatticeTask) (context: Context) (state: LatticeState) : Ask<LatticeState> =
+        let start = HeldRun.answer state.Outset
+        ask {
+            let! found =
+                if OwnSolver.isGiven context then
+                    Valuation.given context state.Scenarios None start.X [| start.Y |]
+                else
+                    Valuation.take context state.Scenarios (start.Y, None) start.X
+            let! scenarios = inspected context (Glance, 1) state.Outset state.Scenarios
+            let chart = Lattice.chart task.Lattice context.Layout.OfUpper start.X
+            let design =
+                Explorer.design chart (Lattice.site task.Lattice start.X) (start.X.Length + 1) (Key.child 1 context.Key)
+            return {
+                state with
+                    Scenarios = scenarios
+                    Entries = [ for valued in Option.toList found -> entered task (Key.child 2 context.Key) valued ]
+                    Unanswered = if found.IsNone then [ start.X ] else []
+                    Design = Some(design |> Array.map (Lattice.choice task.Lattice start.X) |> Array.except [ start.X ])
+            }
+        }
+
+    /// A batch of the surrogate's points. Finding none untried counts as a try, so that the search can end.
+    let explore (task: LatticeTask) (context: Context) (state: LatticeState) : Ask<LatticeState> =
+        let lattice, site = task.Lattice, Lattice.site task.Lattice
+        let centre = List.tryHead state.Entries |> Option.fold (fun _ -> Entry.choice) context.Task.StartX
+        let chart = Lattice.chart lattice context.Layout.OfUpper centre
+        let observations = [|
+            for entry in state.Entries ->
+                { Site = site (Entry.choice entry); Measures = Some(Valuation.readings entry.Valued) }
+            for x in state.Unanswered -> { Site = site x; Measures = None }
+        |]
+        let sites, explorer =
+            (if Explorer.isShrunk state.Explorer then
+                 Explorer.reopened state.Explorer
+             else
+                 state.Explorer)
+            |> Explorer.fitted (not state.Scenarios.Random.IsEmpty) (site centre) observations
+            |> Explorer.propose
+                (chart, true)
+                (site centre, observations)
+                (fun _ -> false)
+                (batchSize context state)
+                (Key.child -2 context.Key)
+        let choices = sites |> Array.map (Lattice.choice lattice centre) |> Array.filter (isTried state >> not)
+        visit task context choices { state with Tried = state.Tried + (if choices.Length = 0 then 1 else 0) }
+        |> Ask.map (fun (next, hasGained) -> {
+            next with
+                Explorer = Explorer.told chart (max 1 choices.Length) hasGained explorer
+        })
+
+    /// One iteration of the run under way. When it ends or pauses, its answer takes the place of its start.
+    let polish
+        (task: LatticeTask)
+        (context: Context)
+        (entry: Entry, until: float)
+        (state: LatticeState)
+        : Ask<LatticeState> =
+        ask {
+            let! run = HeldRun.step context (until - entry.Polish.Made) entry.Polish
+            let going, answer = { entry with Polish = run }, HeldRun.answer run
+            if run.Made < until && not (Entry.hasEnded going) then
+                return { state with Polishing = Some(going, until) }
+            else
+                let! scenarios = inspected context (0, 0) run state.Scenarios
+                let isExact = scenarios.Random |> List.forall _.IsUpper
+                let! found =
+                    if (answer.X, answer.Y) = entry.Valued.At || (answer.X = Entry.choice entry && not isExact) then
+                        Done(Some entry.Valued)
+                    elif isExact then
+                        Valuation.given context state.Scenarios None answer.X [| answer.Y |]
+                    else
+                        Valuation.take context state.Scenarios (answer.Y, entry.Valued.Solved) answer.X
+                let valued = found |> Option.fold (fun _ own -> { own with Solved = entry.Valued.Solved }) entry.Valued
+                // The run knows better than any other point at its integers, whose y may be a little off.
+                let pattern = Lattice.pattern task.Lattice >> (=) (Lattice.pattern task.Lattice answer.X)
+                let own, others = state.Entries |> List.partition (Entry.choice >> pattern)
+                let polished = { Valued = valued; Polish = run }
+                let higher =
+                    own
+                    |> List.filter (fun one ->
+                        Entry.value one > Entry.value polished + tolerance context state
+                        && Entry.choice one <> answer.X)
+                let next = ranked task context (polished :: others @ higher) { state with Scenarios = scenarios }
+                return {
+                    next with
+                        Inspected = answer.X
+                        Polishing = None
+                        Unrewarded =
+                            if obj.ReferenceEquals(next.Entries.Head, polished) then 0 else state.Unrewarded + 1
+                }
+        }
+
+    /// Values the best points again on more scenarios, and forgets the others.
+    let resample (task: LatticeTask) (context: Context) (state: LatticeState) : Ask<LatticeState> =
+        let seeds = Key.seeds (4 * state.Scenarios.Seeds.Length) (Key.child -2 context.Key)
+        let scenarios = { state.Scenarios with Seeds = seeds }
+        let again (k: int) (entry: Entry) =
+            let x, y = entry.Valued.At
+            if scenarios.Random |> List.forall _.IsUpper then
+                Valuation.given context scenarios entry.Valued.Solved x [| y |]
+            else
+                Valuation.take (Context.part k context) scenarios (y, None) x
+            |> Attempt.map (fun valued ->
+                if entry.Polish.Made > 0.0 then
+                    { entry with Valued = valued }
+                else
+                    entered task (Key.child -1 context.Key) valued)
+        Ask.all (state.Entries |> List.truncate Carried |> List.mapi again |> Array.ofList)
+        |> Ask.map (fun found ->
+            ranked task context (List.choose id (List.ofArray found)) {
+                state with
+                    Scenarios = scenarios
+                    GainedAt = state.Tried
+            })
