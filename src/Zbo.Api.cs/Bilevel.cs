@@ -16,9 +16,10 @@ public static class Bilevel
         var evaluator = options.Evaluator ?? EvaluatorFor(problem, options.Workers);
         using var owned = options.Evaluator is null ? evaluator as IDisposable : null;
         using var driver = new Driver(problem, options);
-        if (options is { Workers: > 1, Method: AutoMethod { BatchSize: 1 } } && (problem.Follower == FollowerKind.Solver || (problem.Follower == FollowerKind.Both && problem.XInteger?.Contains(true) == true)))
+        var isOneAtATime = problem.Follower == FollowerKind.Solver || (problem.Follower == FollowerKind.Both && problem.XInteger?.Contains(true) == true);
+        if (isOneAtATime && options.Method is AutoMethod { BatchSize: 1 } && (options.Workers > 1 || options.Evaluator is not null))
         {
-            options.OnWarning?.Invoke(Summary.IdleWorkers(options.Workers));
+            options.OnWarning?.Invoke(Summary.IdleWorkers);
         }
 
         using var stopping = CancellationTokenSource.CreateLinkedTokenSource(cancellation);

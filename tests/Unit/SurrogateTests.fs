@@ -94,6 +94,18 @@ let private searches =
                 Expect.equal (result.UpperValue, result.Constraints[0].Violation) (1.0, 0.0) $"{result}"
                 Expect.isLessThanOrEqual (result.X[0] + result.X[1]) 6.5 "the constraint"
         }
+        test "noise in the leader's cost alone is averaged, whichever limit makes the calls few" {
+            let problem =
+                stated true [ 0.5; 8.5 ] (fun x seed ->
+                    stairs x + 0.4 * normal 0 seed * x[0] + 0.4 * normal 1 seed * x[1])
+            for options in
+                [
+                    (fun seed -> SolveOptions(MaxResponses = 100L, Seed = seed))
+                    fun seed -> SolveOptions(MaxEvaluations = 600L, Seed = seed)
+                ] do
+                let ends = [ for seed in 1..6 -> stairs (Seq.toArray (Bilevel.Solve(problem, options seed)).X) ]
+                Expect.isLessThan (List.average ends) 1.0 $"%A{ends}"
+        }
         test "under a random solver it spends every call, is not fooled by luck, and has a true interval" {
             let bowl (x: float[]) =
                 square (x[0] - 7.0) + square (x[1] - 3.0)

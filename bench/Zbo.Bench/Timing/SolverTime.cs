@@ -7,21 +7,22 @@ internal static class SolverTime
 {
     public static IEnumerable<string> Table()
     {
-        yield return "| n | ψ | Constraints | Calls | Search at the end | ms a call | Longest step, s |\n|--:|---|--:|--:|---|--:|--:|";
+        yield return "| n | ψ | Constraints | Batch size | Calls | Search at the end | ms a call | Longest step, s |\n|--:|---|--:|--:|--:|---|--:|--:|";
 
         // Compiles the code, which is no part of a step's time.
-        Row(5, true, 2, 100);
-        foreach (var (n, isStepped, constraints, calls) in new[]
+        Row(5, true, 2, 1, 100);
+        foreach (var (n, isStepped, constraints, batchSize, calls) in new[]
         {
-            (20, true, 0, 300), (20, false, 0, 300), (50, false, 0, 1000), (100, false, 0, 1000), (200, false, 0, 1000), (200, true, 400, 100), (200, false, 400, 300),
+            (20, true, 0, 1, 300), (20, false, 0, 1, 300), (50, false, 0, 1, 1000), (100, false, 0, 1, 1000), (200, false, 0, 1, 1000),
+            (200, true, 400, 1, 100), (200, true, 400, 64, 400), (200, false, 400, 1, 300),
         })
         {
-            yield return Row(n, isStepped, constraints, calls);
+            yield return Row(n, isStepped, constraints, batchSize, calls);
         }
     }
 
     /// <summary>The first calls of a run. Only a ψ with steps is told of that limit, which gives it to the surrogate.</summary>
-    private static string Row(int n, bool isStepped, int constraints, int calls)
+    private static string Row(int n, bool isStepped, int constraints, int batchSize, int calls)
     {
         var random = new Random(1);
         double[] Draw() => [.. Enumerable.Range(0, n).Select(_ => (2 * random.NextDouble()) - 1)];
@@ -38,7 +39,7 @@ internal static class SolverTime
             XSet = FeasibleSet.Box(Enumerable.Repeat(-2.0, n), Enumerable.Repeat(2.0, n)),
             UpperConstraints = new(constraints),
         };
-        using var session = new BilevelSession(problem, new SolveOptions { MaxResponses = isStepped ? calls : null });
+        using var session = new BilevelSession(problem, new SolveOptions { MaxResponses = isStepped ? calls : null, Method = new AutoMethod { BatchSize = batchSize } });
         List<double> seconds = [];
         for (var made = 0; (made < calls || session.Ask() is [{ Level: Level.Upper }, ..]) && !session.IsFinished;)
         {
@@ -50,6 +51,6 @@ internal static class SolverTime
         }
 
         var result = session.Result;
-        return $"| {n} | {(isStepped ? "steps" : "smooth")} | {constraints} | {result.Responses:N0} | {result.Strategy} | {1000 * seconds.Sum() / result.Responses:F1} | {seconds.Max():F2} |";
+        return $"| {n} | {(isStepped ? "steps" : "smooth")} | {constraints} | {batchSize} | {result.Responses:N0} | {result.Strategy} | {1000 * seconds.Sum() / result.Responses:F1} | {seconds.Max():F2} |";
     }
 }

@@ -6,6 +6,10 @@ namespace Zbo;
 /// <summary>Results in words.</summary>
 internal static class Summary
 {
+    /// <summary>Kept out of the result, which does not depend on the number of workers.</summary>
+    public const string IdleWorkers =
+        "The solver is called for one x at a time, so most workers will stand idle. To use them, set BatchSize (--batch-size) to their number.";
+
     /// <summary>This many seeds meet an event in one scenario of five 19 times in 20.</summary>
     private const int FewSeeds = 14;
 
@@ -85,10 +89,6 @@ internal static class Summary
         _ => $"The black box failed, last on the {(failure.Level == Level.Upper ? "upper" : "lower")} level with seed {failure.Seed} at "
             + $"x = [{Vector(failure.X, null)}], y = [{Vector(failure.Y, null)}]. Make it give a finite number there, or add bounds.",
     };
-
-    /// <summary>Kept out of the result, which does not depend on the number of workers.</summary>
-    public static string IdleWorkers(int workers) =>
-        $"The solver is called for one x at a time, so most workers will stand idle. Set BatchSize (--batch-size) to {Math.Min(workers, Core.LayoutModule.MostInBatch)} to use them.";
 
     /// <summary>A warning's sentence, with the names that only the facade knows.</summary>
     public static string Describe(Core.Warning warning, IReadOnlyList<ConstraintResult> constraints, IReadOnlyList<string> idle) => warning switch

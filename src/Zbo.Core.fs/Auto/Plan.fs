@@ -63,7 +63,10 @@ let private bySolver (context: Context) (from: Candidate) (notes: Obstacle list)
         else
             Done(first, false)
     attempt {
-        match! SampledStart.start context from notes |> Attempt.bind (tested >> surely) with
+        let! first =
+            SampledStart.start context from notes
+            |> Attempt.bind (SampledStart.averaged (Context.part 4 context))
+        match! surely (tested first) with
         | state, true -> return! SampledStart.alongAxes state |> Ask.map (Sampling >> Some)
         | state, false -> return Exploring(Surrogate.start (Context.part 3 context) 0.0 state)
     }

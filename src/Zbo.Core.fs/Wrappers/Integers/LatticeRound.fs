@@ -37,12 +37,13 @@ let private next (task: LatticeTask) (context: Context) (best: Entry) (state: La
         Lattice.neighbours lattice (Entry.choice best) |> Array.filter (LatticeSteps.isTried state >> not)
     let report = HeldRun.report best.Polish
     let random = scenarios.Random
-    let isHighest =
+    let isLowest =
         untried.Length = 0
         && Referee.risesAround
             (random, scenarios.Seeds.Length)
             (LatticeSteps.tolerance context state)
             (rises task context best state)
+    // Four times the scenarios cost about that much more than the last set, for two points a variable.
     let solves = if List.contains Respond random then 8.0 * float (scenarios.Seeds.Length * size) else 0.0
     let canResample = context.Left > 2.5 * context.Spent && context.Responses > solves
     let patterns =
@@ -69,7 +70,7 @@ let private next (task: LatticeTask) (context: Context) (best: Entry) (state: La
     elif untried.Length > 0 then
         LatticeSteps.visit task context (Array.truncate (LatticeSteps.batchSize context state) untried) state
         |> Ask.map fst
-    elif not isHighest && not random.IsEmpty && canResample then
+    elif not isLowest && not random.IsEmpty && canResample then
         LatticeSteps.resample task context state
     elif best.Polish.Made = 0.0 && Lattice.isMixed lattice then
         polishing RunShare best
@@ -85,7 +86,7 @@ let private next (task: LatticeTask) (context: Context) (best: Entry) (state: La
     elif report.IsNone then
         polishing infinity best
     else
-        Done { state with Verdict = Some(Referee.ofLattice isHighest report.Value) }
+        Done { state with Verdict = Some(Referee.ofLattice isLowest report.Value) }
 
 /// One iteration.
 let run (task: LatticeTask) (context: Context) (state: LatticeState) : Ask<LatticeState> =

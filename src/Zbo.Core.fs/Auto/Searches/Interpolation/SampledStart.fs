@@ -171,3 +171,18 @@ let restart (scenarios: int[]) (resolution: float) (state: Sampled) : Ask<Sample
                 GainedSince = 0.0
         }
         |> surely)
+
+/// The most scenarios that a run of few calls begins on.
+[<Literal>]
+let private MostAtFirst = 32.0
+
+/// Where calls are few and only the leader's cost is random, the start on as many scenarios as the budget allows each
+/// call. Growing them later would take every solve again.
+let averaged (context: Context) (state: Sampled) : Ask<Sampled option> =
+    let count = int (min MostAtFirst (context.Left / max 1.0 context.Responses - 1.0))
+    if count > 1 && Sampled.isRandom state && not (state.IsSolverRandom || context.Exploration.IsBriefly) then
+        let wider = { state with Space = { state.Space with Scenarios = Key.seeds count context.Key } }
+        Sampled.visit wider state.Incumbent.Choice [| state.Incumbent.Reply |]
+        |> Attempt.map (fun first -> { wider with Incumbent = first; Seen = [ first ]; Visited = [ first ] })
+    else
+        Done(Some state)

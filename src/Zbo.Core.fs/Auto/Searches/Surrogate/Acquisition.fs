@@ -30,6 +30,10 @@ module internal Acquisition =
     [<Literal>]
     let private Offspring = 120
 
+    /// A larger batch takes half as many for each point, so that choosing it stays quick.
+    [<Literal>]
+    let private LargeBatch = 32
+
     /// A constraint's model counts as met within this share of its spread.
     [<Literal>]
     let private Met = 1e-3
@@ -82,7 +86,7 @@ module internal Acquisition =
         (chart: Chart, fence: Fence option)
         (bound: float[] -> float)
         (centre: float[], reach: float[])
-        (tried: float[][])
+        (tried: float[][], batchSize: int)
         (key: Key)
         : float[] option =
         let widest = Array.map2 (fun own grain -> max own (FewestUnits * grain)) reach chart.Grains
@@ -96,7 +100,7 @@ module internal Acquisition =
             fence |> Option.fold (fun _ own -> breach chart (own.Excesses point)) 0.0, bound point, point
         let brood (generation: int) (count: int) (parents: float[][]) =
             let own = Vec.scale (pown 0.5 generation) reach
-            Array.init count (fun k ->
+            Array.init (if batchSize > LargeBatch then count / 2 else count) (fun k ->
                 mutated chart own parents[k % parents.Length] (key |> Key.child generation |> Key.child k)
                 |> Box.clamp region
                 |> chart.Snap

@@ -177,7 +177,7 @@ module internal Explorer =
                 (own, fence)
                 bound
                 (centre, Vec.scale radius stretches)
-                (Array.append (observations |> Array.map _.Site) pending)
+                (Array.append (observations |> Array.map _.Site) pending, count)
                 (Key.child turn key)
             |> Option.fold (fun _ point -> Array.append pending [| point |]) pending
         List.fold add [||] [ explorer.Proposed .. explorer.Proposed + count - 1 ],

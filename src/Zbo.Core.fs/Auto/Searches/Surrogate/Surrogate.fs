@@ -43,7 +43,9 @@ module internal Surrogate =
 
     /// Whether each call is on a seed of its own: few calls cannot pay for means over scenarios.
     let reseeds (context: Context) (shared: Sampled) : bool =
-        shared.IsSolverRandom && not context.Exploration.IsBriefly
+        not context.Exploration.IsBriefly
+        && (shared.IsSolverRandom
+            || (Sampled.isRandom shared && shared.Space.Scenarios.Length = 1 && not shared.HasSlopes))
 
     /// Whether few calls can pay for a test of smoothness, for slopes, and for some steps on them.
     let canInterpolate (context: Context) (shared: Sampled) : bool =

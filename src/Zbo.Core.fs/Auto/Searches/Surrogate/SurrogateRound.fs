@@ -10,6 +10,10 @@ let private Brief = 4
 [<Literal>]
 let private Noticeable = 1e-3
 
+/// A plateau widens it up to this many widths, which matters where there are no bounds.
+[<Literal>]
+let private WidestPlateau = 10.0
+
 /// Under noise the lowest value is the luckiest, so the answer is the visit whose modelled cost is lowest.
 let private denoised (state: Surrogate) : Surrogate =
     let shared, observations, chart = state.Shared, Surrogate.observations state, Surrogate.chart state
@@ -45,7 +49,8 @@ let private proposals (context: Context) (state: Surrogate) : float[][] * Surrog
                 (fun site -> state.Away.IsSome && Surrogate.isSettled state site)
                 count
                 context.Key
-        sites, { state with Explorer = explorer }
+        // A box that rounding leaves only a few points has none untried, and the run must still reach its limit.
+        (if sites.Length = 0 then [| centre |] else sites), { state with Explorer = explorer }
 
 let private explore (context: Context) (previous: Surrogate) : Ask<Surrogate> =
     let sites, state = proposals (Context.part 0 context) previous
@@ -73,8 +78,10 @@ let private explore (context: Context) (previous: Surrogate) : Ask<Surrogate> =
         let isLevel =
             visits.Length > 0
             && visits |> Array.forall (fun one -> one.Readings = (Surrogate.centre state).Readings)
-        let isEncouraging = isLevel || gain > Noticeable * (shared.Top - Sampled.value shared.Incumbent)
-        let count = max 1 sites.Length
+        let isEncouraging =
+            (isLevel && state.Explorer.Radius < WidestPlateau)
+            || gain > Noticeable * (shared.Top - Sampled.value shared.Incumbent)
+        let count = sites.Length
         let answered = if reseeds then denoised next else next
         if previous.Design.Length > 0 then
             answered
@@ -103,7 +110,11 @@ let run (context: Context) (state: Surrogate) : Ask<Progress<Surrogate> option> 
         explore context state |> Ask.map Going
     elif isBrief then
         Done(handedBack state)
-    elif Surrogate.hasGained state && Surrogate.canInterpolate context shared then
+    elif
+        Surrogate.hasGained state
+        && Surrogate.canInterpolate context shared
+        && not (Surrogate.reseeds context shared)
+    then
         SmoothTest.run Poll.Middle context.Key shared
         |> Ask.map (fun (tested, isSmooth) ->
             let next = { state with Shared = tested }
