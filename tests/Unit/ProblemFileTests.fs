@@ -77,6 +77,17 @@ let tests =
                     nearAll 0.0 [ 1.0; 2.5; 4.0; 4.0; 4.0 ] (Seq.append problem.StartX problem.StartY)
                     Expect.equal problem.XSet.Bounds.Max [| 5.0; infinity |] "the bounds"
         }
+        test "integers, log scales and the batch size are read" {
+            let file =
+                loadText (
+                    command
+                    + "follower = \"solver\"\n[x]\nstart = [1, 2.5]\nmin = 1\ninteger = [true, false]\nlogarithmic = true\n"
+                    + "[y]\nstart = 0\ninteger = true\n[auto]\nbatch_size = 8\n"
+                )
+            Expect.sequenceEqual file.Problem.XInteger [ true; false ] "integers"
+            Expect.sequenceEqual file.Problem.XLogarithmic [ true; true ] "log scales"
+            Expect.equal file.Options.Method (AutoMethod(BatchSize = 8)) "the method"
+        }
         for index, (text, words) in List.indexed mistakes do
             test $"mistake {index} is refused with its cause" {
                 mentions words (thrown<InputException>(fun () -> loadText text)).Message
