@@ -149,15 +149,16 @@ let private batches =
         }
         test "the answer does not depend on the workers, and idle ones are pointed out" {
             let run (workers: int) (size: int) =
-                let said = ResizeArray<string>()
+                let said = ref ""
                 let options =
                     SolveOptions(
                         MaxResponses = 60L,
                         Workers = workers,
                         Method = AutoMethod(BatchSize = size),
-                        OnWarning = Action<string>(fun line -> said.Add line)
+                        OnWarning = Action<string>(fun line -> said.Value <- line)
                     )
-                Bilevel.Solve(tolled, options), String.Concat said
+                let result = Bilevel.Solve(tolled, options)
+                result, said.Value
             same (fst (run 1 4)) (fst (run 4 4))
             same (fst (run 1 1)) (fst (run 4 1))
             mentions "--batch-size" (snd (run 4 1))
