@@ -147,6 +147,19 @@ let private batches =
             let losses = [| for seed in 1..6 -> reached 8 168L seed - reached 1 100L seed |]
             Expect.isLessThan (Array.average losses) (2.0 * Core.Sample.standardError losses) "the mean loss"
         }
+        test "the points of a batch differ, and most go where the model is low" {
+            let bowl (site: float[]) =
+                square (site[0] - 0.7) + square (site[1] - 0.3)
+            let seen (site: float[]) : Core.Observation = { Site = site; Measures = Some [| bowl site |] }
+            let observations = Core.Sample.latinHypercube (cube 2 0.0 1.0) 30 (Core.Key.ofSeed 1) |> Array.map seen
+            let centre = observations |> Array.map _.Site |> Array.minBy bowl
+            let chart: Core.Chart = { Room = cube 2 0.0 1.0; Grains = [| 0.0; 0.0 |]; Snap = id; Equalities = [||] }
+            let points, _ =
+                Core.Explorer.fitted false centre observations Core.Explorer.start
+                |> Core.Explorer.propose (chart, false) (centre, observations) (fun _ -> false) 8 (Core.Key.ofSeed 2)
+            Expect.equal (Array.distinct points).Length 8 "distinct points"
+            Expect.isLessThan (Core.Sample.medianOr nan (Array.map bowl points)) (square 0.1) "the median cost"
+        }
         test "the answer does not depend on the workers, and idle ones are pointed out" {
             let run (workers: int) (size: int) =
                 let said = ref ""
