@@ -70,6 +70,13 @@ module Region =
         | Within box -> Some box
         | _ -> None
 
+    /// A ball as a value that is at most 0, or a simplex's sum as one that is 0. Other regions have none.
+    let internal asConstraint (region: Region) (point: float[]) : float[] =
+        match region with
+        | Ball(centre, radius) -> [| let away = Vec.subtract point centre in Vec.dot away away - radius * radius |]
+        | Simplex total -> [| Array.sum point - total |]
+        | _ -> [||]
+
     /// A projected gradient step.
     let descend (region: Region) (step: float) (point: float[]) (gradient: float[]) : float[] =
         project region (Vec.addScaled point -step gradient)

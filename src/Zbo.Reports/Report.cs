@@ -50,7 +50,7 @@ public static class Report
             {Variables(result, Level.Upper)}{SlopeCaveat(result)}
             <h2>The follower's answer, y</h2>
             {Variables(result, Level.Lower)}
-            {Constraints(result)}{Optima(result)}
+            {WorstCases(result)}{Constraints(result)}{Optima(result)}
             <h2>How good it is</h2>
             {Table(null, Answer(result))}
             <h2>Progress</h2>
@@ -128,11 +128,23 @@ public static class Report
                 + $"<div class=\"variables\">{Table(["Constraint", "Of the", "Value", "State", "Multiplier"], result.Constraints.Select(Row))}</div>";
     }
 
+    private static string WorstCases(BilevelResult result)
+    {
+        string?[] Row(WorstCase one) =>
+            [Entries(result, Level.Lower, one.Y), Summary.Number(one.Value, 7, Summary.ValueError(result)), one.Weight is { } weight ? Summary.Estimate(result, weight, 3) : ""];
+        return result.WorstCases.Count == 0
+            ? ""
+            : "<h2>Worst cases</h2><p>These y are the worst that were found for this design. A weight is the share of a small change in that case's cost that ψ takes on.</p>"
+                + $"<div class=\"variables\">{Table(["Where", "Cost", "Weight"], result.WorstCases.Select(Row))}</div>";
+    }
+
+    private static string Entries(BilevelResult result, Level level, IReadOnlyList<double> values) =>
+        Head(values, (value, i) => $"{result.NameOf(level, i)} = {Summary.Variable(result, level, i, value)}");
+
     private static string Optima(BilevelResult result)
     {
-        string Entries(Level level, IReadOnlyList<double> values) => Head(values, (value, i) => Summary.Variable(result, level, i, value));
         string?[] Row(Optimum one) =>
-            [$"x = [{Entries(Level.Upper, one.X)}], y = [{Entries(Level.Lower, one.Y)}]",
+            [$"{Entries(result, Level.Upper, one.X)}; {Entries(result, Level.Lower, one.Y)}",
                 Summary.Number(one.UpperValue, 7, Summary.ValueError(result)), Count(one.Arrivals), one.IsConverged ? "passed" : "not passed"];
         return result.Optima.Count == 0
             ? ""

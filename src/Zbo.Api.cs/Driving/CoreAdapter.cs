@@ -33,10 +33,10 @@ internal static class CoreAdapter
             OptionModule.OfObj(problem.XScale?.ToArray()),
             OptionModule.OfObj(problem.YScale?.ToArray()),
             ToCore(problem.UpperNoise),
-            ToCore(problem.LowerNoise));
+            ToCore(problem.IsWorstCase ? problem.UpperNoise : problem.LowerNoise));
         Core.ProblemModule.check(core);
         var layout = new Replies(problem).Layout;
-        Core.LayoutModule.check(core, layout);
+        Core.LayoutModule.check(core, problem.MaximiseLower ? Core.LayoutModule.maximising(Core.Level.Lower, layout) : layout);
         Core.VariablesModule.check(layout, core, Kinds(problem));
         return core;
     }
@@ -86,9 +86,11 @@ internal static class CoreAdapter
         FollowerDistance = found.FollowerDistance?.Value,
         UpperNoise = FromCore(found.NoiseFound?.Value.Item1),
         LowerNoise = FromCore(found.NoiseFound?.Value.Item2),
-        Warnings = [.. found.Warnings.Distinct().Select(warning => Summary.Describe(warning, constraints, [.. findings.IdleVariables.Select(i => problem.XNames?[i] ?? $"x[{i}]")]))],
-        WarningCodes = [.. found.Warnings.Distinct().Select(warning => warning.Code)],
+        Warnings = [.. found.Warnings.Distinct().Select(warning => Summary.Describe(warning, constraints, [.. findings.IdleVariables.Select(i => problem.XNames?[i] ?? $"x[{i}]")])),
+            .. findings.Notices.Select(notice => notice.Sentence)],
+        WarningCodes = [.. found.Warnings.Distinct().Select(warning => warning.Code), .. findings.Notices.Select(notice => notice.Code)],
         Optima = [.. findings.Optima.Select(FromCore)],
+        WorstCases = [.. findings.WorstCases.Select(one => new WorstCase { Y = one.Y.AsReadOnly(), Value = one.Value, Weight = one.Weight?.Value })],
         Constraints = constraints,
         ActiveBounds = [.. OnBounds(Level.Upper, found.Answer.X, problem.XSet.Bounds), .. OnBounds(Level.Lower, found.Answer.Y, problem.YSet.Bounds)],
         Strategy = found.Strategy,

@@ -48,7 +48,7 @@ internal sealed class Driver : IDisposable
             CoreAdapter.CheckGlobal(problem, core, replies.Layout);
         }
 
-        budget = options.MaxEvaluations ?? (options.Method is PaperMethod { Iterations: not null } ? long.MaxValue : options.Method.DefaultBudget(core));
+        budget = options.MaxEvaluations ?? (options.Method is PaperMethod { Iterations: not null } ? long.MaxValue : options.Method.DefaultBudget(core, replies.Layout));
         leg = new Leg(options.Method.Revision, budget, null, null, 0, 0, 0, 0, 0, options.MaxResponses, options.Target);
         run = Start(leg);
         if (options.Checkpoint is null)

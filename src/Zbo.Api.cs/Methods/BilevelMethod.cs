@@ -19,7 +19,7 @@ public abstract record BilevelMethod
 
     internal abstract Core.Scheme<object> Create(Core.Problem problem, Core.Layout layout, Core.Variables kinds, Core.Key key);
 
-    internal virtual long DefaultBudget(Core.Problem problem) => Core.ProblemModule.defaultBudget(problem);
+    internal virtual long DefaultBudget(Core.Problem problem, Core.Layout layout) => Core.ProblemModule.defaultBudget(problem);
 
     private protected abstract IEnumerable<(string Name, object? Value)> Settings();
 
@@ -64,7 +64,7 @@ public sealed record AutoMethod : BilevelMethod
     internal override Core.Scheme<object> Create(Core.Problem problem, Core.Layout layout, Core.Variables kinds, Core.Key key) =>
         Core.VariablesModule.auto(CoreSettings, IsGlobal, Core.LayoutModule.withBatchSize(BatchSize, layout), problem, key, kinds);
 
-    internal override long DefaultBudget(Core.Problem problem) => IsGlobal ? Core.Global.defaultBudget(problem) : base.DefaultBudget(problem);
+    internal override long DefaultBudget(Core.Problem problem, Core.Layout layout) => Core.VariablesModule.defaultBudget(IsGlobal, layout, problem);
 
     private protected override IEnumerable<(string Name, object? Value)> Settings() =>
         [("Tolerance", Tolerance), ("Goal", Goal.IsMinimum ? null : Goal.IsResponse ? "response" : "hypergradient"), ("Search", IsGlobal ? "global" : null),

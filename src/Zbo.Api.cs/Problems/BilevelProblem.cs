@@ -63,6 +63,12 @@ public sealed record BilevelProblem
     /// <summary>How the follower is stated. <see cref="WithSolver"/> sets it; set it yourself for a session or an evaluator.</summary>
     public FollowerKind Follower { get; init; }
 
+    /// <summary>
+    /// There is one cost, the leader's, and the follower makes it as bad as it can. <see cref="WorstCase"/> sets it; set it yourself
+    /// for other forms of the cost. The lower level is asked for that same cost, and only if the follower has constraints.
+    /// </summary>
+    public bool IsWorstCase { get; init; }
+
     /// <summary>The leader's value is to be as high as possible. Results and targets keep that sign.</summary>
     public bool MaximiseUpper { get; init; }
 
@@ -111,6 +117,13 @@ public sealed record BilevelProblem
     internal Functions Functions { get; private init; } = new();
 
     internal IReadOnlyList<KnownConstraint> KnownConstraints { get; private init; } = [];
+
+    /// <summary>The design x whose worst case, the highest cost over y, is least. If y has finite bounds, every peak in y is searched for.</summary>
+    /// <example><code>
+    /// var problem = BilevelProblem.WorstCase((x, y, seed) => Math.Pow(x[0] - y[0], 2), startX: [0.8], startY: [0.0]) with { YSet = FeasibleSet.Box([-1], [1]) };
+    /// </code></example>
+    public static BilevelProblem WorstCase(Objective cost, IEnumerable<double> startX, IEnumerable<double> startY) =>
+        new(cost ?? throw new ArgumentNullException(nameof(cost)), cost, startX, startY) { IsWorstCase = true };
 
     /// <summary>A problem of the leader's cost and the follower's solver alone.</summary>
     public static BilevelProblem FromSolver(Objective upper, FollowerSolver solver, IEnumerable<double> startX, IEnumerable<double> startY) =>
@@ -210,6 +223,11 @@ public sealed record BilevelProblem
             {
                 yield return new(part, Hash([.. flags.Select(flag => flag ? 1.0 : 0.0)]));
             }
+        }
+
+        if (IsWorstCase)
+        {
+            yield return new("number of costs", "one");
         }
 
         if (MaximiseUpper || MaximiseLower)

@@ -24,6 +24,7 @@ internal sealed class Replies
         }
 
         Layout = problem.Follower == FollowerKind.Cost ? Layout : Core.LayoutModule.withSolver(problem.StartY.Count, problem.Follower == FollowerKind.Both, Layout);
+        Layout = problem.IsWorstCase ? Core.LayoutModule.worstCase(Layout) : Layout;
         IsPlain = !Core.LayoutModule.hasConstraints(Layout) && !Core.LayoutModule.hasSolver(Layout);
     }
 

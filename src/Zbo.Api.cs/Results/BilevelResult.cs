@@ -84,6 +84,9 @@ public sealed record BilevelResult
     /// <summary>The distinct optima that a global search has found, best first and 20 at most. The first is the answer.</summary>
     public IReadOnlyList<Optimum> Optima { get => field ?? []; init; }
 
+    /// <summary>In a worst-case problem, the peaks in y that are highest at the answer, the weightiest first.</summary>
+    public IReadOnlyList<WorstCase> WorstCases { get => field ?? []; init; }
+
     /// <summary>auto, penalty or hessian.</summary>
     public string Method { get; init; } = "";
 

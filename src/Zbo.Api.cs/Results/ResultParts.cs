@@ -87,6 +87,19 @@ public sealed record Optimum
     public bool IsConverged { get; init; }
 }
 
+/// <summary>One of the y at which the cost of a design is at its worst.</summary>
+public sealed record WorstCase
+{
+    /// <summary>Where it is.</summary>
+    public required IReadOnlyList<double> Y { get; init; }
+
+    /// <summary>The cost there; a mean, if it is noisy.</summary>
+    public double Value { get; init; }
+
+    /// <summary>The share of a small change in this case's cost that the best design's worst case takes on. The weights add up to 1.</summary>
+    public double? Weight { get; init; }
+}
+
 /// <summary>The kind of a cost's noise, and its standard deviation or rounding error.</summary>
 public sealed record NoiseEstimate(NoiseKind Kind, double Size);
 

@@ -41,6 +41,13 @@ internal static class Summary
             Line("", Constraint(active) + (active.Multiplier is { } price ? $", multiplier {Estimate(result, price, 5)}" : ""));
         }
 
+        Line("worst cases", result.WorstCases.Count == 0 ? null : Count(result.WorstCases.Count));
+        foreach (var one in result.WorstCases.Take(ShownEntries))
+        {
+            var weight = one.Weight is { } share ? $", weight {Estimate(result, share, 3)}" : "";
+            Line("", $"{Number(one.Value, 7, ValueError(result))}{weight}, at {Vector(one.Y, result.YNames, i => Variable(result, Level.Lower, i, one.Y[i]))}");
+        }
+
         Line("optima found", result.Optima.Count == 0 ? null : Count(result.Optima.Count));
         foreach (var one in result.Optima.Take(ShownOptima))
         {
@@ -69,6 +76,8 @@ internal static class Summary
             "Converged: no change of one integer by 1 is better, and the search has stopped finding better points. That is no proof that it is the global optimum.",
         StopReason.Converged when method is AutoMethod { IsGlobal: true } =>
             "Converged: the local checks support this answer, and new starts have stopped finding others. That is no proof that it is the global optimum.",
+        StopReason.Converged when found.Strategy == "exchange" =>
+            "Converged: the checks support this design, and a search of y's whole box found no worse case. That is no proof, and another start may find another design.",
         StopReason.EvaluationLimit when spentResponses is { } most =>
             $"The limit of {Count(most)} responses ran out. Raise MaxResponses (--max-responses) to go further; with a checkpoint the run carries on.",
         StopReason.EvaluationLimit when found.Optima is [{ IsConverged: true }, ..] =>

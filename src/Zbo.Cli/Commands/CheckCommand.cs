@@ -20,7 +20,7 @@ internal static class CheckCommand
         {
             var (x, y) = NearStart(file.Problem);
             isAnswering = Examine(box, Level.Upper, file.Problem, x, y)
-                && (file.Problem.Follower == FollowerKind.Solver || Examine(box, Level.Lower, file.Problem, x, y))
+                && (file.Problem is { Follower: FollowerKind.Solver } or { IsWorstCase: true, LowerConstraints.Count: 0 } || Examine(box, Level.Lower, file.Problem, x, y))
                 && (file.Problem.Follower == FollowerKind.Cost || ExamineSolver(box, file.Problem));
             if (!isAnswering)
             {

@@ -6,7 +6,7 @@ internal sealed record ProblemFile(BilevelProblem Problem, ProgramSpec Program, 
     public static readonly string[] TopKeys =
     [
         "command", "upper_command", "lower_command", "mode", "timeout", "name", "noise", "upper_noise", "lower_noise",
-        "upper_constraints", "upper_equalities", "lower_constraints", "lower_equalities", "follower", "respond_command", "upper_sense", "lower_sense", "max_responses", "target",
+        "upper_constraints", "upper_equalities", "lower_constraints", "lower_equalities", "follower", "respond_command", "upper_sense", "lower_sense", "max_responses", "target", "worst_case",
         "method", "max_evaluations", "max_time", "seed", "workers", "x", "y", .. MethodTables.Names,
     ];
 
@@ -17,8 +17,9 @@ internal sealed record ProblemFile(BilevelProblem Problem, ProgramSpec Program, 
         var follower = Enum.Parse<FollowerKind>(file.Choice("follower", "cost", "solver", "both") ?? "cost", ignoreCase: true);
         var respond = follower != FollowerKind.Cost ? Command(file, file.Has("respond_command") ? "respond_command" : "lower_command")
             : file.Has("respond_command") ? throw file.Error("respond_command", "needs follower = \"solver\" or \"both\".") : null;
+        var isWorstCase = IsWorstCase(file, follower);
         var program = new ProgramSpec(
-            Command(file, "upper_command"), follower == FollowerKind.Solver ? respond! : Command(file, "lower_command"), folder, file.Choice("mode", "persistent", "one-shot") == "one-shot", Seconds(file, "timeout"))
+            Command(file, "upper_command"), follower == FollowerKind.Solver ? respond! : Command(file, isWorstCase ? "upper_command" : "lower_command"), folder, file.Choice("mode", "persistent", "one-shot") == "one-shot", Seconds(file, "timeout"))
         {
             UpperConstraints = Constraints(file, "upper"),
             LowerConstraints = Constraints(file, "lower"),
@@ -43,38 +44,17 @@ internal sealed record ProblemFile(BilevelProblem Problem, ProgramSpec Program, 
             LowerNoise = Noise(file, "lower_noise"),
             Name = file.Text("name") ?? Path.GetFileName(path),
             Identity = file.Text("name") ?? string.Join('\n', [.. program.Upper, "", .. program.Lower, .. respond ?? []]),
+            IsWorstCase = isWorstCase,
             MaximiseUpper = file.Choice("upper_sense", "min", "max") == "max",
             MaximiseLower = file.Choice("lower_sense", "min", "max") == "max",
         };
-        try
-        {
-            problem.Validate();
-        }
-        catch (ArgumentException)
-        {
-            // All else has been checked with its line.
-            throw file.Table("x")!.Error("start", "lies outside the ball or the simplex.");
-        }
 
+        // Each step adds what one key can make wrong. All else has been checked with its line.
+        Require(problem, _ => file.Table("x")!.Error("start", "lies outside the ball or the simplex."));
         problem = problem with { UpperConstraints = program.UpperConstraints, LowerConstraints = program.LowerConstraints, Follower = follower };
-        try
-        {
-            problem.Validate();
-        }
-        catch (ArgumentException error)
-        {
-            throw file.Error(TopKeys.First(key => key.Split('_')[^1] is "constraints" or "equalities" or "follower" && file.Has(key)), $"is refused. {error.Message}");
-        }
-
+        Require(problem, why => file.Error(TopKeys.First(key => key.Split('_')[^1] is "constraints" or "equalities" or "follower" && file.Has(key)), $"is refused. {why}"));
         problem = problem with { XInteger = x.Integer, XLogarithmic = x.Logarithmic, YLogarithmic = y.Logarithmic };
-        try
-        {
-            problem.Validate();
-        }
-        catch (ArgumentException error)
-        {
-            throw file.Table("x")!.Error("integer", $"is refused. {error.Message}");
-        }
+        Require(problem, why => file.Table("x")!.Error("integer", $"is refused. {why}"));
 
         var methods = MethodTables.Read(file);
         var options = new SolveOptions
@@ -103,6 +83,27 @@ internal sealed record ProblemFile(BilevelProblem Problem, ProgramSpec Program, 
             ? Problem.WithConstrainedCosts(Ask(Level.Upper), Ask(Level.Lower))
             : Problem.WithCosts((x, y, seed) => box.Evaluate(Level.Upper, x, y, seed)[0], (x, y, seed) => box.Evaluate(Level.Lower, x, y, seed)[0]);
         return Program.Answers > 0 ? costs.WithSolver((x, y, seed) => box.Evaluate(Level.Respond, x, y, seed)) : costs;
+    }
+
+    private static void Require(BilevelProblem problem, Func<string, InputException> refusal)
+    {
+        try
+        {
+            problem.Validate();
+        }
+        catch (ArgumentException error)
+        {
+            throw refusal(error.Message);
+        }
+    }
+
+    private static bool IsWorstCase(TomlTable file, FollowerKind follower)
+    {
+        var isStated = file.Flag("worst_case");
+        var clash = follower == FollowerKind.Solver ? "follower" : new[] { "lower_command", "lower_sense", "lower_noise" }.FirstOrDefault(file.Has);
+        return isStated && clash is not null
+            ? throw file.Error(clash, "cannot be combined with worst_case, where the follower has the leader's cost and the opposite sense.")
+            : isStated;
     }
 
     /// <summary>A level's constraints. Each key holds a count, or a list of names.</summary>

@@ -79,6 +79,8 @@ internal sealed class TomlTable(string path, string name, int line)
         _ => throw Error(key, "must be a list of texts, as in [\"a\", \"b\"]."),
     };
 
+    public bool Flag(string key) => Raw(key) is null or bool ? Raw(key) is true : throw Error(key, "must be true or false, without quotes.");
+
     /// <summary>One true or false for all the variables, or a list with one for each.</summary>
     public bool[]? Flags(string key, int size) => Raw(key) switch
     {

@@ -99,6 +99,11 @@ module Ask =
             | Evaluate(batch, resume) -> Evaluate(batch, fun values -> from index (resume values))
         from 0 (Done start)
 
+    /// Runs an ask for each item, so many side by side at a time, which bounds the memory that they hold.
+    let internal inGroups (size: int) (job: 'T -> Ask<'U>) (items: 'T[]) : Ask<'U[]> =
+        let groups = Array.chunkBySize (max 1 (min size items.Length)) items
+        repeat groups.Length (fun k sofar -> all (Array.map job groups[k]) |> map (Array.append sofar)) [||]
+
     /// The result, with the number of evaluations that were asked for.
     let counted (ask: Ask<'T>) : Ask<'T * int64> =
         let rec from (count: int64) (ask: Ask<'T>) =

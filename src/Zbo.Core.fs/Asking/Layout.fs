@@ -20,6 +20,8 @@ type Layout = internal {
     Maximised: Level list
     /// The values of ψ that a search on such values asks for at a time.
     BatchSize: int
+    /// There is one cost, which the follower makes as bad for the leader as it can.
+    IsWorstCase: bool
 }
 
 /// Describing replies. A batch's replies are told as one array of equally long rows, padded with zeros.
@@ -40,6 +42,7 @@ module Layout =
         HasLowerCost = true
         Maximised = []
         BatchSize = 1
+        IsWorstCase = false
     }
 
     let internal counts (level: Level) (layout: Layout) : Counts =
@@ -71,6 +74,18 @@ module Layout =
 
     /// A level's value is to be as high as possible. Results keep the caller's sign.
     let maximising (level: Level) (layout: Layout) : Layout = { layout with Maximised = level :: layout.Maximised }
+
+    /// There is one cost, and the follower makes it as bad for the leader as it can. It is asked for on the upper level,
+    /// and on the lower too only if the follower has constraints.
+    let worstCase (layout: Layout) : Layout = { layout with IsWorstCase = true }
+
+    /// The level on which the black box is asked for what a method wants of a level.
+    let internal sentAs (level: Level) (layout: Layout) : Level =
+        if level.IsLower && layout.IsWorstCase && layout.OfLower.Total = 0 then Upper else level
+
+    /// Whether a level's values are negated on their way in. One cost has one sense, the leader's.
+    let internal isMaximised (level: Level) (layout: Layout) : bool =
+        List.contains (if layout.IsWorstCase then Upper else level) layout.Maximised
 
     /// The most values of ψ that may be asked for at a time.
     [<Literal>]
@@ -105,6 +120,13 @@ module Layout =
             (ofLevel Respond solves)
             (max (ofLevel Upper batch.Uppers) (ofLevel Lower (batch.Count - batch.Uppers - solves)))
 
+    /// A batch's replies as they are told. The rows keep their width, whatever batches they were merged with.
+    let internal rows (batch: Batch) (layout: Layout) (replies: float[][]) : float[] =
+        let width = width batch layout
+        let rows = Vec.zeros (replies.Length * width)
+        replies |> Array.iteri (fun i row -> Array.blit row 0 rows (i * width) (min width row.Length))
+        rows
+
     /// Whether a solver's answers alone can be searched, which takes a dense model in x.
     let internal fitsSolverAlone (problem: Problem) : bool =
         problem.StartX.Length <= MostVariables && not problem.XRegion.IsProjection
@@ -130,6 +152,9 @@ module Layout =
         refuse
             (hasSolver layout && layout.Answers <> problem.StartY.Length)
             "The solver's answers must be as long as the start of y."
+        refuse
+            (layout.IsWorstCase && (List.contains Lower layout.Maximised || not layout.HasLowerCost))
+            "In a worst-case problem the follower has the leader's cost, and the opposite sense. Give it no sense of its own, and no solver alone."
         refuse
             (not layout.HasLowerCost && layout.OfLower.Total > 0)
             "The follower's constraints need its cost. A solver alone keeps them itself."

@@ -1,70 +1,27 @@
 namespace Zbo.Core
 
-/// One constraint at the answer.
-[<Sealed>]
-type ConstraintFound
-    internal
-    (
-        level: Level,
-        index: int,
-        isEquality: bool,
-        value: float,
-        error: float option,
-        isActive: bool,
-        violation: float,
-        multiplier: float option
-    ) =
-    /// Whose constraint it is.
-    member _.Level: Level = level
-    /// Its place among the level's inequalities, or among its equalities.
-    member _.Index: int = index
-    /// Whether it is an equality.
-    member _.IsEquality: bool = isEquality
-    /// Its value; the mean, if it is noisy.
-    member _.Value: float = value
-    /// The standard error of a noisy value.
-    member _.StandardError: float option = error
-    /// Whether it is at its limit, or beyond.
-    member _.IsActive: bool = isActive
-    /// About how far the answer is from meeting it, in typical changes of the variables. 0 if it holds.
-    member _.Violation: float = violation
-    /// The shadow price: how much the level's own optimum improves for each unit by which the limit is raised.
-    member _.Multiplier: float option = multiplier
-
-/// A pair that a global search has found, whose y no better answer of the follower has refuted.
-[<Sealed>]
-type OptimumFound internal (x: float[], y: float[], upperValue: float, arrivals: int, isConverged: bool) =
-    /// The leader's choice.
-    member _.X: float[] = Array.copy x
-    /// The follower's answer to it.
-    member _.Y: float[] = Array.copy y
-    /// The leader's cost there; a mean, if it is noisy.
-    member _.UpperValue: float = upperValue
-    /// How many local runs ended there.
-    member _.Arrivals: int = arrivals
-    /// Whether the local checks support it.
-    member _.IsConverged: bool = isConverged
-
-/// What a run found beyond its assessment.
-[<Sealed>]
-type Findings internal (constraints: ConstraintFound list, optima: OptimumFound list, idle: int list) =
-    /// The entries of x that have no effect on ψ at the answer.
-    member _.IdleVariables: int list = idle
-
-    /// The distinct optima of a global search, best first.
-    member _.Optima: OptimumFound list = optima
-    static member val internal Nothing: Findings = Findings([], [], [])
-    /// The leader's constraints and then the follower's, each with the inequalities first. Empty until they are evaluated.
-    member _.Constraints: ConstraintFound list = constraints
-
 /// All that is said of an answer.
+[<NoEquality; NoComparison>]
 type internal Report = {
     Reason: Stop
     Assessed: Assessment
     Found: Findings
     /// The levels whose replies are known to change with the seed, or from call to call.
     RandomLevels: Level list
+    /// Weights on the follower's outputs at points near y, whose sum is what y's error adds to the leader's cost.
+    Correction: Lazy<(float[] * float[])[]>
 }
+
+[<RequireQualifiedAccess>]
+module internal Report =
+    /// A report of an assessment alone.
+    let bare (reason: Stop) (assessed: Assessment) : Report = {
+        Reason = reason
+        Assessed = assessed
+        Found = Findings.Nothing
+        RandomLevels = []
+        Correction = lazy [||]
+    }
 
 /// How far a search on a solver's answers looks beyond the minimum that it is near.
 type internal Exploration =
@@ -106,6 +63,23 @@ type Scheme<'State> = internal {
     /// A value that ψ at the answer does not exceed by the latest estimate, if the answer is feasible.
     Ceiling: 'State -> float option
 }
+
+/// How the run of a restated problem looks from outside.
+[<NoEquality; NoComparison>]
+type internal Restatement = {
+    Asked: Ask<obj> -> Ask<obj>
+    Answered: Answer -> Answer
+    Reported: Report -> Report
+    /// The evaluations that one of the restated problem's takes, at most.
+    Price: int
+}
+
+[<RequireQualifiedAccess>]
+module internal Restatement =
+    let none: Restatement = { Asked = id; Answered = id; Reported = id; Price = 1 }
+
+    let translate (restatement: Restatement) (asked: Ask<'T>) : Ask<'T> =
+        asked |> Ask.map box |> restatement.Asked |> Ask.map unbox
 
 /// Making schemes.
 [<RequireQualifiedAccess>]
@@ -155,6 +129,25 @@ module Scheme =
         Ceiling = ceiling
     }
 
+    /// A restated problem's scheme, as one for the problem itself. It still opens on the restated replies.
+    let internal restated
+        (problem: Problem, layout: Layout)
+        (restatement: Restatement)
+        (inner: Scheme<'State>)
+        : Scheme<'State> =
+        let price = restatement.Price
+        create
+            (problem, layout, inner.Method.Key)
+            inner.Open
+            (fun allowance ->
+                inner.Advance { allowance with Evaluations = allowance.Evaluations / int64 price }
+                >> Restatement.translate restatement)
+            (fun occasion (allowed, solves) ->
+                inner.Appraise occasion (allowed / price, solves)
+                >> Restatement.translate restatement
+                >> Ask.map restatement.Reported)
+            (inner.Method.Current >> restatement.Answered, inner.Method.Verdict, inner.Method.Reserve, inner.Ceiling)
+
     /// A method that takes two costs alone.
     let ofMethod (method: Method<'State>) : Scheme<'State> =
         let report (stop: Stop) (found: Assessment) =
@@ -162,19 +155,9 @@ module Scheme =
                 found.Warnings |> List.exists (fun one -> not (one.IsSolverDisagrees || one.IsLeaderFlat))
             let others = List.except [ Warning.Infeasible ] found.Warnings
             if List.contains Warning.Infeasible found.Warnings && not (stop.IsFailed || stop.IsDiverged) then
-                {
-                    Reason = Stop.Infeasible
-                    Assessed = { found with Warnings = others }
-                    Found = Findings.Nothing
-                    RandomLevels = []
-                }
+                Report.bare Stop.Infeasible { found with Warnings = others }
             else
-                {
-                    Reason = (if stop.IsConverged && isDoubtful then Stop.Stalled else stop)
-                    Assessed = found
-                    Found = Findings.Nothing
-                    RandomLevels = []
-                }
+                Report.bare (if stop.IsConverged && isDoubtful then Stop.Stalled else stop) found
         {
             Method = method
             Layout = Layout.plain

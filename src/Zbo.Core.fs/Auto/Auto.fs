@@ -21,12 +21,13 @@ module Auto =
     /// A local minimum, to the default tolerance.
     let defaults: AutoSettings = { Goal = Goal.Minimum; Tolerance = None }
 
-    /// The method, for replies of any layout.
-    let scheme (settings: AutoSettings) (layout: Layout) (problem: Problem) (key: Key) : Scheme<AutoState> =
-        Problem.check problem
-        Layout.check problem layout
-        settings.Tolerance |> Option.iter (Schedule.positive "Tolerance" >> ignore)
-        let closing = Context.create (settings.Goal, settings.Tolerance) layout problem (Key.child 1 key)
+    /// The method for a context's problem, layout, goal and key, which are known to be sound.
+    let internal within (given: Context) : Scheme<AutoState> =
+        let key = given.Key
+        let closing = {
+            Context.create (given.Aim, given.Wanted) given.Layout given.Task (Key.child 1 key) with
+                Fallen = given.Fallen
+        }
         let advance (allowance: Allowance) (state: AutoState) =
             let own = key |> Key.child 0 |> Key.child state.Round
             let context = Context.allowed allowance (float state.Evaluations) own closing
@@ -57,11 +58,22 @@ module Auto =
         let reserve (budget: int64) (state: AutoState) =
             Evidence.reserve budget (Search.isRandom state.Course.Search)
         Scheme.create
-            (problem, layout, key)
+            (given.Task, given.Layout, key)
             opened
             advance
             appraise
             (current, verdict, reserve, candidate >> Interval.ceiling)
+
+    /// The context of a run, once its arguments have been checked.
+    let internal context (settings: AutoSettings) (layout: Layout) (problem: Problem) (key: Key) : Context =
+        Problem.check problem
+        Layout.check problem layout
+        settings.Tolerance |> Option.iter (Schedule.positive "Tolerance" >> ignore)
+        Context.create (settings.Goal, settings.Tolerance) layout problem key
+
+    /// The method, for replies of any layout.
+    let scheme (settings: AutoSettings) (layout: Layout) (problem: Problem) (key: Key) : Scheme<AutoState> =
+        within (context settings layout problem key)
 
     /// The method, for two costs alone.
     let create (settings: AutoSettings) (problem: Problem) (key: Key) : Method<AutoState> =

@@ -18,6 +18,8 @@ type internal Context = {
     Aim: Goal
     /// The caller's tolerance, if there is one.
     Wanted: float option
+    /// How far ψ had fallen before this run began, in a search that it is part of.
+    Fallen: float
     /// The evaluations that the search has made, and those that it may still make.
     Spent: float
     Left: float
@@ -36,6 +38,7 @@ module internal Context =
         Layout = layout
         Aim = goal
         Wanted = tolerance
+        Fallen = 0.0
         Spent = 0.0
         Left = 0.0
         Responses = 0.0

@@ -66,6 +66,7 @@ module internal Search =
                 Spot.ofScales context.Layout (Scales.guess context.Task opening) (atStart context.Task replies)
             {
                 Candidate.bare spot hints { Assessment.bare (answer context search) with Strategy = "calibrating" } with
+                    Fall = context.Fallen
                     // A solver alone has answered already, and that answer defines ψ.
                     FollowerBias = if context.Layout.HasLowerCost then None else Some 0.0
                     IsSolverRandom =

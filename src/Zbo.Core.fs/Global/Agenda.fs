@@ -32,6 +32,10 @@ type internal Agenda = {
     /// The latest pair whose follower withstood the search, and that breaks a constraint of the leader's.
     Infeasible: LocalRun option
     HasRivals: bool
+    /// The latest answers that have refuted a pair, which every later challenge tries.
+    Refuters: float[] list
+    /// The follower's best answer to the caller's start has been looked for.
+    IsStartCorrected: bool
     /// The work in hand, and the starts that wait for the end of a cycle of scouting.
     Unchallenged: Arrival list
     Lures: Lure list
@@ -73,6 +77,8 @@ module internal Agenda =
         Refuted = []
         Infeasible = None
         HasRivals = false
+        Refuters = []
+        IsStartCorrected = false
         Unchallenged = Option.toList first
         Lures = []
         Queue = []
@@ -103,6 +109,19 @@ module internal Agenda =
         |> List.truncate (1 + TrackedBranches)
         |> Array.ofList
 
+    /// The y that are known to matter: the follower's best at some refuted pairs, and the best pair's worst cases.
+    let rivals (agenda: Agenda) : float[][] = [|
+        yield! agenda.Refuters
+        for best in List.truncate 1 agenda.Archive do
+            for one in (LocalRun.known best.Run).Found.WorstCases -> one.Y
+    |]
+
+    /// Notes that runs have started from some pairs.
+    let leave (starts: Restart list) (agenda: Agenda) : Agenda =
+        let left (one: Arrival) =
+            { one with IsLeft = one.IsLeft || starts |> List.exists (fun start -> start.From = LocalRun.pair one.Run) }
+        { agenda with Archive = List.map left agenda.Archive }
+
     /// Takes in where a run has come to. Only a pair that is news waits for a challenge.
     let arrive (agenda: Agenda) (found: Arrival) : Agenda =
         let terrain, isSame = agenda.Terrain, Archive.isSame agenda.Terrain (LocalRun.pair found.Run)
@@ -112,7 +131,7 @@ module internal Agenda =
         if isOnItsWay || Archive.covers terrain found agenda.Archive then
             { agenda with Archive = Archive.credit terrain found agenda.Archive }
         elif
-            found.Run.Cuts.IsEmpty
+            found.Cuts.IsEmpty
             && found.Arrivals > 0
             && List.exists isSame agenda.Refuted
             && not (List.exists isSame agenda.Archive)
@@ -128,6 +147,7 @@ module internal Agenda =
             found.Value > start.Promise + Archive.tie agenda.Terrain
             && isElsewhere agenda y own
             && start.Refutations < Deepest
+            && not agenda.Terrain.IsZeroSum
         let lure = {
             Liked = { start with From = x, own; Refutations = start.Refutations + 1 }
             Rival = y
@@ -139,7 +159,7 @@ module internal Agenda =
     let settle (known: Agenda) (one: Arrival, found: Challenged, other: Arrival option) : Agenda =
         let agenda, terrain, (x, y) =
             { known with HasRivals = known.HasRivals || found.HasRivals }, known.Terrain, LocalRun.pair one.Run
-        let movedOn (reply: float[]) =
+        let movedOn (reply: float[]) (agenda: Agenda) =
             let restart =
                 other
                 |> Option.fold
@@ -151,7 +171,7 @@ module internal Agenda =
                     Queue = if one.Depth < Deepest then restart (one.Depth + 1) :: agenda.Queue else agenda.Queue
             }
         match found.Better, other with
-        | None, Some liked when liked.Value < one.Value - Archive.tie terrain -> movedOn y
+        | None, Some liked when liked.Value < one.Value - Archive.tie terrain -> movedOn y agenda
         | None, _ ->
             let isNew =
                 agenda.Archive
@@ -165,16 +185,20 @@ module internal Agenda =
             }
         | Some better, _ when isElsewhere agenda better.Reply y ->
             let lure = {
-                Liked = { Restart.at (x, y) one.Value (one.Depth + 1) with Against = one.Run.Cuts }
+                Liked = { Restart.at (x, y) one.Value (one.Depth + 1) with Against = one.Cuts }
                 Rival = better.Reply
                 Anchor = one.Run.Runs.Method.Problem.StartX
             }
+            // A pair in the same place may have withstood its challenge by luck.
+            let doubted, sound = agenda.Archive |> List.partition (Archive.isSame terrain (x, y))
             {
-                movedOn better.Reply with
+                movedOn better.Reply { agenda with Archive = sound } with
+                    Unchallenged = doubted @ agenda.Unchallenged
+                    Refuters = List.truncate TrackedBranches (better.Reply :: agenda.Refuters)
                     Refuted = List.truncate Archive.Capacity (one :: agenda.Refuted)
-                    Lures = if one.Depth < Deepest then lure :: agenda.Lures else agenda.Lures
+                    Lures = if one.Depth < Deepest && not terrain.IsZeroSum then lure :: agenda.Lures else agenda.Lures
             }
-        | Some better, _ -> movedOn better.Reply
+        | Some better, _ -> movedOn better.Reply agenda
 
     /// Whether new starts have stopped finding anything: for a cycle, and for as long as they did find something. While
     /// the count of optima and runs suggests that more are hidden (Boender and Rinnooy Kan, 1987), it takes three cycles.

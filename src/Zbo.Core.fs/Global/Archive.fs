@@ -4,10 +4,14 @@ namespace Zbo.Core
 [<NoEquality; NoComparison>]
 type internal Arrival = {
     Run: LocalRun
+    /// The rivals to whose side it kept from crossing.
+    Cuts: Branch list
     /// That cost on each of the judging scenarios.
     Judged: float[]
     /// The runs that came here; none for a pair that was only passed on the way.
     Arrivals: int
+    /// A run has started or gone on from here.
+    IsLeft: bool
     /// The refutations in a row that led to its start.
     Depth: int
 } with
@@ -43,8 +47,9 @@ module internal Archive =
 
     let isSame (terrain: Terrain) (x: float[], y: float[]) (known: Arrival) : bool =
         let ownX, ownY = LocalRun.pair known.Run
+        // Of equal peaks, any may be the answer's.
         let inY =
-            if terrain.OfFollower.IsSome then
+            if terrain.OfFollower.IsSome && not terrain.IsZeroSum then
                 Landscape.distance (Terrain.boxOf InY terrain) y ownY
             else
                 0.0
@@ -52,7 +57,7 @@ module internal Archive =
         < (if Terrain.isRandom terrain then SameUnderNoise else SamePlace)
 
     let isConverged (candidate: Arrival) : bool =
-        LocalRun.report candidate.Run |> Option.exists _.Reason.IsConverged
+        LocalRun.verdict candidate.Run |> Option.exists _.IsConverged
 
     /// Lower is better. Of two that tie, one that passed the local checks is.
     let rank (terrain: Terrain) (candidate: Arrival) : float =
@@ -63,7 +68,7 @@ module internal Archive =
     let private Clearly = 2.0
 
     /// Under noise the lower value may be luck, and the longer run is the better.
-    let private standing (one: Arrival) : bool * float = isConverged one, LocalRun.spent one.Run
+    let private standing (one: Arrival) : bool * float = isConverged one, one.Run.Spent
 
     /// Puts first the longest run that the judging scenarios cannot tell from the lowest.
     let private withProvenFirst (ranked: Arrival list) : Arrival list =
@@ -92,7 +97,7 @@ module internal Archive =
             else
                 // A y that is a little off can lower the leader's cost, so the checks count for more than the value.
                 all |> List.minBy (fun one -> not (isConverged one), one.Value)
-        { kept with Arrivals = List.sumBy _.Arrivals all } :: others
+        { kept with Arrivals = List.sumBy _.Arrivals all; IsLeft = List.exists _.IsLeft all } :: others
         |> List.sortBy (rank terrain)
         |> (if Terrain.isRandom terrain then withProvenFirst else id)
         |> List.truncate Capacity
@@ -104,9 +109,9 @@ module internal Archive =
     /// The pairs with the answer first. Under noise a short run's y is off, which can make its value fiction, so the
     /// answer is the best run that has converged or is mature.
     let answers (terrain: Terrain) (archive: Arrival list) : Arrival list =
-        let longest = archive |> List.fold (fun most one -> max most (LocalRun.spent one.Run)) 0.0
+        let longest = archive |> List.fold (fun most one -> max most one.Run.Spent) 0.0
         let isMature (one: Arrival) =
-            isConverged one || LocalRun.spent one.Run >= Mature * longest
+            isConverged one || one.Run.Spent >= Mature * longest
         match List.tryFindIndex isMature archive with
         | Some k when Terrain.isRandom terrain -> archive[k] :: List.removeAt k archive
         | _ -> archive

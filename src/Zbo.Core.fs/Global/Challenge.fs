@@ -8,6 +8,9 @@ type internal Challenged = {
     Ties: float[][]
     /// Whether the follower has other local optima.
     HasRivals: bool
+    /// Where every local solve has ended, lowest first; and the difference in cost that counts as none.
+    Optima: Branch[]
+    Tie: float
 }
 
 /// The global search of the follower's cost at one x.
@@ -16,6 +19,10 @@ module internal Challenge =
     /// The points on the line along each variable. They find a dip that is a thirtieth of the box wide.
     [<Literal>]
     let private OnLine = 32
+
+    /// The points on all lines together, at least, where every peak may matter.
+    [<Literal>]
+    let private OnAllLines = 100
 
     /// The points of a sample for each variable and one more, and the passes of smoothing.
     [<Literal>]
@@ -64,7 +71,11 @@ module internal Challenge =
         let landscape = {
             Extent = box
             Look = fun _ place -> Terrain.height terrain model x place |> Attempt.map (fun height -> height, ())
+            Abreast = System.Int32.MaxValue
         }
+        // At a minimum of a worst case, one more peak than there are variables may be equally high.
+        let onLine, fromDips =
+            if terrain.IsZeroSum then max OnLine (OnAllLines / y.Length), Starts + 2 * x.Length else OnLine, Starts
         let key (part: int) = Key.child part context.Key
         let smooth (index: int) (centres: Sighting<unit> list, window: Box option) =
             match window with
@@ -73,13 +84,13 @@ module internal Challenge =
                 |> Ask.map (fun (_, centre, next) -> Option.toList centre @ centres, next)
             | None -> Done(centres, None)
         ask {
-            let! dips = Landscape.scan landscape (y, cost) OnLine (key 0)
+            let! dips = Landscape.scan landscape (y, cost) onLine (key 0)
             and! sample, centre, window = Smoothing.pass landscape count (key 1) box
             let! centres, _ = Ask.repeat (Passes - 1) smooth (Option.toList centre, window)
             let hollows = Landscape.hollows box 2 sample
             let starts =
                 Array.concat [
-                    Array.concat [ Array.truncate Starts dips; Array.truncate Starts hollows; Array.ofList centres ]
+                    Array.concat [ Array.truncate fromDips dips; Array.truncate Starts hollows; Array.ofList centres ]
                     |> Array.map _.Place
                     Sample.latinHypercube box Starts (key 2)
                     known
@@ -125,7 +136,12 @@ module internal Challenge =
                     |]
                 let tie = Tie * span + Terrain.blur terrain model (Probes.meanOfFinite costs)
                 let judged = Array.zip others gains
-                let next = { sofar with HasRivals = sofar.HasRivals || Array.exists (isElsewhere own) found }
+                let next = {
+                    sofar with
+                        HasRivals = sofar.HasRivals || Array.exists (isElsewhere own) found
+                        Optima = Array.append sofar.Optima found |> Array.sortBy _.Cost
+                        Tie = tie
+                }
                 match judged |> Array.tryFind (snd >> Sample.isAbove tie) with
                 | Some(better, _) when left > 0 && isElsewhere own better ->
                     return! from model (left - 1) effort { next with Better = Some better }
@@ -140,5 +156,5 @@ module internal Challenge =
                             Ties = judged |> Array.filter isTie |> Array.map (fun (rival, _) -> rival.Reply)
                     }
             }
-        let unopposed = { Better = None; Ties = [||]; HasRivals = false }
+        let unopposed = { Better = None; Ties = [||]; HasRivals = false; Optima = [||]; Tie = 0.0 }
         terrain.OfFollower |> Option.fold (fun _ model -> from model MostMoves 1 unopposed) (Done unopposed)

@@ -5,23 +5,19 @@
 module internal Zbo.Core.Cuts
 
 /// The layout that a run with these cuts sees. They follow the leader's own inequalities.
-let layout (cuts: Branch list) (plain: Layout) : Layout =
+let private layout (cuts: Branch list) (plain: Layout) : Layout =
     Layout.withConstraints Upper (plain.OfUpper.Inequalities + cuts.Length) plain.OfUpper.Equalities plain
 
-let private toWidth (width: int) (row: float[]) : float[] =
-    Array.init width (fun k -> if k < row.Length then row[k] else 0.0)
-
 /// How much more the follower pays than it would with a rival, from both replies.
-let excess (own: float[]) (cut: Branch) (rival: float[]) : float =
+let private excess (own: float[]) (cut: Branch) (rival: float[]) : float =
     own[0] - rival[0] - Vec.dot cut.Prices rival[1 .. cut.Prices.Length]
 
-/// A run's asks as the black box takes them. Its rows keep their width, whatever batches they are merged with.
-let rec translate (cuts: Branch list) (plain: Layout) (ask: Ask<'T>) : Ask<'T> =
+/// A run's asks as the black box takes them.
+let rec private translate (cuts: Branch list) (plain: Layout) (ask: Ask<'T>) : Ask<'T> =
     match ask with
     | Done _ -> ask
     | Evaluate(batch, resume) ->
-        let levels, width = Layout.levels batch, Layout.width batch (layout cuts plain)
-        let uppers = if cuts.IsEmpty then [||] else Dense.indicesOf (levels |> Array.map _.IsUpper)
+        let uppers = Dense.indicesOf (Layout.levels batch |> Array.map _.IsUpper)
         let each, rivals = 1 + cuts.Length, Array.ofList cuts
         let reader () =
             let read = batch.Reader()
@@ -37,12 +33,19 @@ let rec translate (cuts: Branch list) (plain: Layout) (ask: Ask<'T>) : Ask<'T> =
             for k, index in Array.indexed uppers do
                 let values = rivals |> Array.mapi (fun c cut -> excess lowers[k * each] cut lowers[k * each + c + 1])
                 let row = Array.insertManyAt (1 + plain.OfUpper.Inequalities) values own[index]
-                rows[index] <- if Vec.isFinite row then row else Array.create width nan
-            Array.collect (toWidth width) rows
+                rows[index] <- if Vec.isFinite row then row else Array.create row.Length nan
+            Layout.rows batch (layout cuts plain) rows
         Ask.both (Ask.replies batch) (Ask.replies { Count = uppers.Length * each; Uppers = 0; Reader = reader })
         |> Ask.bind (joined >> resume >> translate cuts plain)
 
-/// The caller's own constraints among those that a run has found.
-let hide (plain: Layout) (found: ConstraintFound list) : ConstraintFound list =
-    found
-    |> List.filter (fun one -> one.Level.IsLower || one.IsEquality || one.Index < plain.OfUpper.Inequalities)
+/// A report with the caller's own constraints alone.
+let private hide (plain: Layout) (report: Report) : Report =
+    let isOwn (one: ConstraintFound) =
+        one.Level.IsLower || one.IsEquality || one.Index < plain.OfUpper.Inequalities
+    { report with Found = report.Found.With(constraints = List.filter isOwn report.Found.Constraints) }
+
+/// A run of Auto that stands at a pair, and keeps to these cuts. None if the black box fails there.
+let start (context: Context) (cuts: Branch list) (pair: Pair) : Ask<LocalRun option> =
+    let own, plain = LocalRun.from pair context, context.Layout
+    Auto.within { own with Layout = layout cuts plain }
+    |> LocalRun.restated own { Restatement.none with Asked = translate cuts plain; Reported = hide plain; Price = 2 + cuts.Length }

@@ -18,7 +18,7 @@ type GlobalState = internal {
 module Global =
     /// Raised whenever a change makes the search ask for other points.
     [<Literal>]
-    let Revision = 3
+    let Revision = 4
 
     /// The share of the budget that the first run may take before anything else is tried.
     [<Literal>]
@@ -73,11 +73,11 @@ module Global =
                         Done found
                     else
                         Terrain.measure context (context.Task.StartX, context.Task.StartY))
-            let! first = Restarts.candidate context terrain (1, 0) run |> surely
+            let! first = Restarts.candidate terrain (1, 0) run |> surely
             return
                 Agenda.start
                     terrain
-                    (max (Longer * LocalRun.spent run) (float (Problem.defaultBudget context.Task) / Longer))
+                    (max (Longer * run.Spent) (float (Problem.defaultBudget context.Task) / Longer))
                     first
         }
 
@@ -87,23 +87,23 @@ module Global =
         // Few calls of a solver alone cannot pay for restarts, and all go to the first run's surrogate.
         | None when not (context.Layout.HasLowerCost || context.Exploration.IsBriefly) ->
             if LocalRun.hasEnded opener then
-                Done { state with Stopped = Some(Referee.ofGlobal (Best(LocalRun.report opener, true))) }
+                Done { state with Stopped = Some(Rulings.ofGlobal (Best(LocalRun.report opener, true))) }
             else
-                LocalRun.step context (Context.allowance ToTheEnd context.Left context) opener
+                LocalRun.step (Context.allowance ToTheEnd context.Left context) opener
                 |> Ask.map (fun run -> { state with Opener = run })
         | None when
             not (LocalRun.hasEnded opener)
             && context.Spent < first
-            && not (LocalRun.hasLevelledOff context.Task opener)
+            && (context.Layout.IsWorstCase || not (LocalRun.hasLevelledOff context.Task opener))
             ->
-            LocalRun.step context (Context.allowance Briefly (first - context.Spent) context) opener
+            LocalRun.step (Context.allowance Briefly (first - context.Spent) context) opener
             |> Ask.map (fun run -> { state with Opener = run })
         | None ->
             plan context opener
             |> Ask.map (fun agenda -> {
                 state with
                     Restarting = agenda
-                    Stopped = if agenda.IsNone then Some(Referee.ofGlobal Unmapped) else None
+                    Stopped = if agenda.IsNone then Some(Rulings.ofGlobal Unmapped) else None
             })
         | Some agenda ->
             let ending (found: Arrival) =
@@ -113,7 +113,7 @@ module Global =
             | None ->
                 Done {
                     state with
-                        Stopped = Some(Referee.ofGlobal (best state |> Option.fold (fun _ -> ending) NoneFeasible))
+                        Stopped = Some(Rulings.ofGlobal (best state |> Option.fold (fun _ -> ending) NoneFeasible))
                 }
 
     let private appraise (layout: Layout) (occasion: Occasion) (allowed: int * int) (state: GlobalState) : Ask<Report> =
@@ -126,10 +126,14 @@ module Global =
             else
                 None
         let optima = List.indexed (found state) |> List.choose optimum
-        let isChallenged =
-            not layout.HasLowerCost
-            || not optima.IsEmpty
-            || state.Restarting |> Option.exists _.Infeasible.IsSome
+        let support =
+            match best state with
+            | Some found when found.Arrivals > 0 -> Arrived
+            | Some found when found.IsLeft && state.Stopped.IsSome -> OnlyLeft
+            | Some _ -> Untried
+            | None when not layout.HasLowerCost || state.Restarting |> Option.exists _.Infeasible.IsSome -> Arrived
+            // The exchange method challenges its own answers, and says so if it has not.
+            | None -> if layout.IsWorstCase then Arrived else Unchallenged
         // A solver's answer needs no challenge, so the first run's is an optimum found as it stands.
         let listed (own: Report) =
             let answer = own.Assessed.Answer
@@ -137,43 +141,34 @@ module Global =
                 [ OptimumFound(answer.X, answer.Y, answer.UpperValue, 1, own.Reason.IsConverged) ]
             else
                 optima
-        LocalRun.appraise layout occasion allowed (answering state)
-        |> Ask.map (fun own -> Referee.globally occasion isChallenged (listed own) own)
+        LocalRun.appraise occasion allowed (answering state)
+        |> Ask.map (fun own -> Rulings.ofSearch occasion support { own with Found = own.Found.With(optima = listed own) })
 
     /// The method, for replies of any layout. Its first run is the one that Auto makes with this key.
     let scheme (settings: AutoSettings) (layout: Layout) (problem: Problem) (key: Key) : Scheme<GlobalState> =
-        let local = Auto.scheme settings layout problem key
+        let closing = Auto.context settings layout problem key
         check (fun level i -> if level.IsUpper then $"x[{i}]" else $"y[{i}]") layout problem
         if not settings.Goal.IsMinimum then
             invalidArg (nameof settings) "A global search looks for a minimum, and takes no other goal."
-        let opened (state: AutoState) = {
-            Opener = { Runs = local; Reached = state; Cuts = []; IsStale = false; Trail = [] }
+        let opened (opening: Opening) (replies: float[][]) = {
+            Opener = LocalRun.opened (Exchange.orAuto closing) (opening, replies)
             Restarting = None
             Stopped = None
             Stage = 0
             Used = 0.0
         }
         let step (allowance: Allowance) (state: GlobalState) =
-            let own = key |> Key.child 2 |> Key.child state.Stage
-            let context =
-                Context.create (Goal.Minimum, settings.Tolerance) layout problem own
-                |> Context.allowed allowance state.Used own
-            advance context state
+            advance (Context.allowed allowance state.Used (key |> Key.child 2 |> Key.child state.Stage) closing) state
             |> Ask.counted
             |> Ask.map (fun (next, spent) -> { next with Stage = state.Stage + 1; Used = state.Used + float spent })
-        let current (state: GlobalState) =
-            let run = answering state in run.Runs.Method.Current run.Reached
-        let reserve (budget: int64) (state: GlobalState) =
-            let run = answering state in run.Runs.Method.Reserve budget run.Reached
         let ceiling (state: GlobalState) =
-            let run = answering state
-            if layout.HasLowerCost && (best state).IsNone then None else run.Runs.Ceiling run.Reached
+            if layout.HasLowerCost && not layout.IsWorstCase && (best state).IsNone then None else LocalRun.ceiling (answering state)
         Scheme.create
             (problem, layout, key)
-            (fun opening -> local.Open opening >> opened)
+            opened
             step
             (appraise layout)
-            (current, _.Stopped, reserve, ceiling)
+            (answering >> LocalRun.answer, _.Stopped, (fun budget -> answering >> LocalRun.reserve budget), ceiling)
 
     /// The method, for two costs alone.
     let create (settings: AutoSettings) (problem: Problem) (key: Key) : Method<GlobalState> =

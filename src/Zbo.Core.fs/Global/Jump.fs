@@ -66,19 +66,19 @@ let locate
         return! Ask.repeat Halvings halve (first, (x, rival)) |> Ask.map (fst >> Some)
     }
 
-/// A local run from a pair that keeps to its side of the jumps to some rivals. It has converged only if its cuts are
-/// up to date where it ends.
+/// A local run from a pair that keeps to its side of the jumps to some rivals, with its last cuts. It has converged
+/// only if those are up to date where it ends.
 let slide
     (context: Context)
     (terrain: Terrain)
     (allowed: float)
     (cuts: Branch list)
     (start: float[] * float[])
-    : Ask<LocalRun option> =
+    : Ask<(LocalRun * Branch list) option> =
     let distance = Landscape.distance (Terrain.boxOf InY terrain)
     let rec from (left: int) (cuts: Branch list) (start: float[] * float[]) =
         attempt {
-            let! opened = LocalRun.start (Context.part left context) cuts start
+            let! opened = Cuts.start (Context.part left context) cuts start
             let! run = LocalRun.advance context (fun _ -> false) (allowed / float MostRuns) opened |> surely
             let x, y = LocalRun.pair run
             let! solved =
@@ -92,10 +92,10 @@ let slide
             let rivals =
                 solved |> Array.choose id |> Array.filter (fun now -> distance now.Reply y > Challenge.SameBasin)
             if Seq.forall2 isCurrent cuts solved then
-                return run
+                return run, cuts
             elif left > 1 && rivals.Length > 0 then
                 return! from (left - 1) (List.ofArray rivals) (x, y)
             else
-                return { run with IsStale = true }
+                return { run with IsStale = true }, cuts
         }
     from MostRuns cuts start

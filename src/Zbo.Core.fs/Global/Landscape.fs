@@ -5,7 +5,12 @@ type internal Sighting<'T> = { Place: float[]; Altitude: float; Seen: 'T }
 
 /// A function on a box, which may fail. Either level is searched as one.
 [<NoEquality; NoComparison>]
-type internal Landscape<'T> = { Extent: Box; Look: Key -> float[] -> Ask<(float * 'T) option> }
+type internal Landscape<'T> = {
+    Extent: Box
+    Look: Key -> float[] -> Ask<(float * 'T) option>
+    /// How many places may be looked at side by side.
+    Abreast: int
+}
 
 /// Looking for places from which a local search may reach another minimum.
 [<RequireQualifiedAccess>]
@@ -17,10 +22,10 @@ module internal Landscape =
         Vec.largest (Array.init a.Length share)
 
     let private each (landscape: Landscape<'T>) (key: Key) (places: float[][]) : Ask<Sighting<'T> option[]> =
-        let look (k: int) (place: float[]) =
+        let look (k: int, place: float[]) =
             landscape.Look (Key.child k key) place
             |> Attempt.map (fun (height, seen) -> { Place = place; Altitude = height; Seen = seen })
-        Ask.all (Array.mapi look places)
+        Ask.inGroups landscape.Abreast look (Array.indexed places)
 
     /// What is found at some places, lowest first.
     let survey (landscape: Landscape<'T>) (key: Key) (places: float[][]) : Ask<Sighting<'T>[]> =
@@ -42,11 +47,12 @@ module internal Landscape =
         lowestFirst |> Array.indexed |> Array.filter (fun (k, own) -> isHollow k own) |> Array.map snd
 
     /// The dips on lines through a point along each variable, lowest first. The dips of several lines that are lower
-    /// than the point are tried together too.
+    /// than the point are tried together too. The lines take in their ends, where a dip can be as narrow as it likes.
     let scan (landscape: Landscape<'T>) (centre: float[], height: float) (count: int) (key: Key) : Ask<Sighting<'T>[]> =
         let grid = Array.transpose (Sample.latinHypercube landscape.Extent count (Key.child -1 key))
         let dips (i: int) =
-            let line = grid[i] |> Array.filter ((<>) centre[i]) |> Array.sort
+            let ends = [| landscape.Extent.Min[i]; landscape.Extent.Max[i] |]
+            let line = Array.append ends grid[i] |> Array.except [ centre[i] ] |> Array.sort
             each landscape (Key.child i key) (line |> Array.map (fun at -> Array.updateAt i at centre))
             |> Ask.map (fun found ->
                 let split = (line |> Array.filter ((>) centre[i])).Length
@@ -63,7 +69,7 @@ module internal Landscape =
                 |]
                 |> Array.sortBy _.Altitude)
         ask {
-            let! lines = Ask.all (Array.init centre.Length dips)
+            let! lines = Ask.inGroups (landscape.Abreast / count) dips (Array.init centre.Length id)
             let lower = lines |> Array.map (Array.tryFind (fun dip -> dip.Altitude < height))
             let together = lower |> Array.mapi (fun i -> Option.fold (fun _ dip -> dip.Place[i]) centre[i])
             let! joint =

@@ -19,13 +19,12 @@ let private abreast (context: Context) (job: Context -> 'T -> Ask<'U>) (work: 'T
     |> Ask.map List.ofArray
 
 /// ψ at a run's pair on the judging scenarios. A noisy follower's y is off, so there the run's correction goes in.
-let private judged (context: Context) (terrain: Terrain) (run: LocalRun) : Ask<float[]> =
+let private judged (terrain: Terrain) (run: LocalRun) : Ask<float[]> =
     let x, y = LocalRun.pair run
     if terrain.OfFollower |> Option.exists _.Errors.IsRandom then
-        let own = Loop.candidate { context with Layout = run.Runs.Layout } run.Reached.Course
         Observed.take
             (Domain.spot terrain.Ground (Array.append x y))
-            (own.Correction 1.0 y)
+            (LocalRun.known run).Correction.Value
             (terrain.Judges, true)
             (x, y)
         |> Ask.map _.Values.Lagrangians
@@ -33,11 +32,11 @@ let private judged (context: Context) (terrain: Terrain) (run: LocalRun) : Ask<f
         Terrain.judged terrain Upper x y
 
 /// A run's pair with its cost. None if it is infeasible or fails.
-let candidate (context: Context) (terrain: Terrain) (arrivals: int, depth: int) (run: LocalRun) : Ask<Arrival option> =
+let candidate (terrain: Terrain) (arrivals: int, depth: int) (run: LocalRun) : Ask<Arrival option> =
     if LocalRun.isFeasible run then
-        judged context terrain run
+        judged terrain run
         |> Ask.map (Some >> Option.filter (Array.exists System.Double.IsFinite))
-        |> Attempt.map (fun values -> { Run = run; Judged = values; Arrivals = arrivals; Depth = depth })
+        |> Attempt.map (fun values -> { Run = run; Cuts = []; Judged = values; Arrivals = arrivals; IsLeft = false; Depth = depth })
     else
         Done None
 
@@ -47,64 +46,114 @@ let private passedBy
     (depth: int)
     (pair: float[] * float[])
     : Ask<Arrival option> =
-    LocalRun.start context [] pair |> Attempt.bind (candidate context terrain (0, depth))
+    LocalRun.start context pair |> Attempt.bind (candidate terrain (0, depth))
+
+/// Challenges a pair. Gives the best pair among the better and the tied answers, and a run at one that is infeasible.
+let private challengeOne
+    (agenda: Agenda)
+    (context: Context)
+    (one: Arrival)
+    : Ask<(Arrival * Challenged * Arrival option) * LocalRun option> =
+    let terrain, (x, y) = agenda.Terrain, LocalRun.pair one.Run
+    let known =
+        Array.concat [ Agenda.answers agenda; Agenda.rivals agenda; [| for cut in one.Cuts -> cut.Reply |] ]
+    ask {
+        let isSolved = Archive.isConverged one || Terrain.isRandom terrain
+        let! found = Challenge.run (Context.part 0 context) terrain (Array.distinct known) (x, y) isSolved
+        // The leader has nothing to choose among equal peaks.
+        let ties = if terrain.IsZeroSum then [||] else found.Ties
+        let! runs =
+            Array.append (found.Better |> Option.map _.Reply |> Option.toArray) ties
+            |> Array.map (fun reply -> LocalRun.start (Context.part 1 context) (x, reply))
+            |> Ask.all
+            |> Ask.map (Array.choose id)
+        let! others = Ask.all (runs |> Array.map (candidate terrain (0, one.Depth + 1)))
+        let liked = others |> Array.choose id |> Array.sortBy _.Value |> Array.tryHead
+        return (one, found, liked), runs |> Array.tryFind (LocalRun.isFeasible >> not)
+    }
+
+/// Tests whether the two costs are one, when the follower first shows rivals and at every challenge for as long as
+/// they seem so. A change starts a run of the other kind from the pair.
+let private classify (context: Context) (before: Agenda) (one: Arrival, found: Challenged) (agenda: Agenda) : Ask<Agenda> =
+    let terrain, pair = agenda.Terrain, LocalRun.pair one.Run
+    if found.HasRivals && (terrain.IsZeroSum || not before.HasRivals) && not context.Layout.IsWorstCase then
+        ZeroSum.rate context terrain (fst pair) (found.Optima |> Array.map _.Reply)
+        |> Ask.map (fun rate ->
+            let stale (own: Arrival) = { own with Run = { own.Run with IsStale = true } }
+            if rate.IsSome = terrain.IsZeroSum then
+                agenda
+            else
+                {
+                    agenda with
+                        Terrain = { terrain with Rate = rate }
+                        Archive = if rate.IsSome then agenda.Archive else List.map stale agenda.Archive
+                        Lures = []
+                        Queue = [ Restart.at pair infinity 1 ]
+                })
+    else
+        Done agenda
 
 /// Challenges the pairs that wait: one that would be the new best alone, so that it is reported soon.
 let private challenge (context: Context) (agenda: Agenda) : Ask<Agenda> =
-    let terrain = agenda.Terrain
-    let count =
-        if Agenda.isRecord agenda agenda.Unchallenged.Head.Value then
-            1
-        else
-            min Abreast agenda.Unchallenged.Length
-    let now, later = List.splitAt count agenda.Unchallenged
-    let job (context: Context) (one: Arrival) =
-        let x, y = LocalRun.pair one.Run
-        let known = Array.append (Agenda.answers agenda) [| for cut in one.Run.Cuts -> cut.Reply |]
-        ask {
-            let! found =
-                Challenge.run
-                    (Context.part 0 context)
-                    terrain
-                    known
-                    (x, y)
-                    (Archive.isConverged one || Terrain.isRandom terrain)
-            let replies = Array.append (found.Better |> Option.map _.Reply |> Option.toArray) found.Ties
-            let! runs =
-                Ask.all (replies |> Array.map (fun reply -> LocalRun.start (Context.part 1 context) [] (x, reply)))
-                |> Ask.map (Array.choose id)
-            let! others = Ask.all (runs |> Array.map (candidate context terrain (0, one.Depth + 1)))
-            let liked = others |> Array.choose id |> Array.sortBy _.Value |> Array.tryHead
-            return (one, found, liked), runs |> Array.tryFind (LocalRun.isFeasible >> not)
-        }
-    abreast context job now
+    let isRecord = Agenda.isRecord agenda agenda.Unchallenged.Head.Value
+    let now, later = List.splitAt (if isRecord then 1 else min Abreast agenda.Unchallenged.Length) agenda.Unchallenged
+    abreast context (challengeOne agenda) now
     |> Ask.counted
-    |> Ask.map (fun (found, spent) ->
+    |> Ask.bind (fun (found, spent) ->
         let next = {
             agenda with
                 Unchallenged = later
-                ChallengeCost = max agenda.ChallengeCost (float spent / float count)
+                ChallengeCost = max agenda.ChallengeCost (float spent / float now.Length)
                 Infeasible = List.tryPick snd found |> Option.orElse agenda.Infeasible
         }
-        List.fold Agenda.settle next (List.map fst found))
+        let one, first, _ = found |> List.map fst |> List.maxBy (fun (_, own, _) -> own.HasRivals)
+        List.fold Agenda.settle next (List.map fst found) |> classify (Context.part -1 context) agenda (one, first))
+
+/// Finds the follower's best answer to the caller's start. If that pair is the best so far, a run starts from it.
+let private correctStart (context: Context) (agenda: Agenda) : Ask<Agenda> =
+    let terrain, x, next = agenda.Terrain, context.Task.StartX, { agenda with IsStartCorrected = true }
+    attempt {
+        let! found = Challenge.run context terrain (Agenda.rivals agenda) (x, context.Task.StartY) false |> surely
+        let! best = Done(found.Better |> Option.orElse (Array.tryHead found.Optima))
+        return! passedBy (Context.part -1 context) terrain 1 (x, best.Reply)
+    }
+    |> Ask.map (function
+        | Some start when Agenda.isRecord agenda start.Value -> {
+            next with
+                Archive = Archive.add terrain start agenda.Archive
+                Queue = Restart.at (LocalRun.pair start.Run) start.Value 1 :: agenda.Queue
+          }
+        | _ -> next)
 
 let private descend (context: Context) (agenda: Agenda) : Ask<Agenda> =
-    let now, later = List.splitAt (min Abreast agenda.Queue.Length) agenda.Queue
-    let allowed = min agenda.Allowance (context.Left / float (2 * now.Length))
-    let ended = agenda.Refuted @ agenda.Archive |> List.filter (fun one -> LocalRun.hasEnded one.Run)
+    let terrain, (now, later) = agenda.Terrain, List.splitAt (min Abreast agenda.Queue.Length) agenda.Queue
+    // The exchange method makes several runs of its own, and gains little while it gathers peaks.
+    let each = max agenda.Allowance (if terrain.IsZeroSum then float (Problem.defaultBudget context.Task) else 0.0)
+    let allowed = min each (context.Left / float (2 * now.Length))
+    let ended =
+        (if terrain.IsZeroSum then List.filter Archive.isConverged agenda.Archive else agenda.Refuted @ agenda.Archive)
+        |> List.filter (fun one -> LocalRun.hasEnded one.Run)
     let shouldPause (run: LocalRun) =
-        LocalRun.hasLevelledOff context.Task run
-        || List.exists (Archive.isSame agenda.Terrain (LocalRun.pair run)) ended
+        (not terrain.IsZeroSum && LocalRun.hasLevelledOff context.Task run)
+        || List.exists (Archive.isSame terrain (LocalRun.pair run)) ended
     let job (context: Context) (start: Restart) =
-        (if start.Against.IsEmpty then
-             LocalRun.start context [] start.From
-             |> Attempt.bind (LocalRun.advance context shouldPause allowed >> surely)
-         else
-             Jump.slide context agenda.Terrain allowed start.Against start.From)
-        |> Attempt.bind (candidate context agenda.Terrain (1, start.Refutations))
-        |> Attempt.map (fun found -> start, found)
+        let own = LocalRun.from start.From context
+        attempt {
+            let! run, cuts =
+                if start.Against.IsEmpty then
+                    (if terrain.IsZeroSum then
+                         LocalRun.restated own Restatement.none (Exchange.scheme own terrain.Rate.Value (Agenda.rivals agenda))
+                     else
+                         LocalRun.start context start.From)
+                    |> Attempt.bind (LocalRun.advance context shouldPause allowed >> surely)
+                    |> Attempt.map (fun run -> run, [])
+                else
+                    Jump.slide context terrain allowed start.Against start.From
+            let! found = candidate terrain (1, start.Refutations) run
+            return start, { found with Cuts = cuts }
+        }
     abreast context job now
-    |> Ask.map (List.choose id >> List.fold Agenda.arriveFrom { agenda with Queue = later })
+    |> Ask.map (List.choose id >> List.fold Agenda.arriveFrom (Agenda.leave now { agenda with Queue = later }))
 
 /// Looks for the jump on the way to each lure that is still better than the best.
 let private approach (context: Context) (agenda: Agenda) : Ask<Agenda> =
@@ -180,11 +229,12 @@ let private scout (context: Context) (agenda: Agenda) : Ask<Agenda> =
 let private refine (context: Context) (agenda: Agenda) (allowed: float) : Ask<Agenda> =
     let best = agenda.Archive.Head
     LocalRun.advance context (fun _ -> false) allowed best.Run
-    |> Ask.bind (candidate context agenda.Terrain (best.Arrivals, 0))
+    |> Ask.bind (candidate agenda.Terrain (best.Arrivals, 0))
+    |> Attempt.map (fun found -> { found with Cuts = best.Cuts })
     |> Ask.counted
     |> Ask.map (fun (found, spent) -> {
         agenda with
-            Archive = { best with Arrivals = 0 } :: agenda.Archive.Tail
+            Archive = { best with Arrivals = 0; IsLeft = true } :: agenda.Archive.Tail
             Unchallenged = Option.toList found
             Refined = agenda.Refined + float spent
     })
@@ -203,6 +253,8 @@ let step (context: Context) (agenda: Agenda) : Ask<Agenda> option =
             min most (RefiningShare * context.Spent - agenda.Refined)
     if not agenda.Unchallenged.IsEmpty then
         Some(challenge context agenda)
+    elif not agenda.IsStartCorrected && agenda.Terrain.OfFollower.IsSome then
+        Some(correctStart context agenda)
     elif agenda.Queue |> List.exists (fun start -> start.Refutations > 0) then
         Some(descend context agenda)
     elif not agenda.Lures.IsEmpty then
@@ -210,12 +262,16 @@ let step (context: Context) (agenda: Agenda) : Ask<Agenda> option =
     elif
         unfinished
         |> Option.exists (fun best ->
-            due > max (2.0 * agenda.ChallengeCost) (min (most / 2.0) (LocalRun.spent best.Run)))
+            due > max (2.0 * agenda.ChallengeCost) (min (most / 2.0) best.Run.Spent))
     then
         Some(refine context agenda due)
     elif not agenda.Queue.IsEmpty then
         Some(descend context agenda)
     elif isExhausted then
-        None
+        // A pair that was only passed on the way is no answer until a run has started from it.
+        Archive.answers agenda.Terrain agenda.Archive
+        |> List.tryHead
+        |> Option.filter (fun best -> best.Arrivals = 0 && not best.IsLeft)
+        |> Option.map (fun best -> descend context { agenda with Queue = [ Restart.at (LocalRun.pair best.Run) best.Value 1 ] })
     else
         Some(scout context agenda)

@@ -17,6 +17,10 @@ let private OnLine = 16
 [<Literal>]
 let private Starts = 3
 
+/// The second derivatives that the follower's solves may hold at once.
+[<Literal>]
+let private MostHeld = 2_000_000
+
 /// ψ, with the follower solved from each of some answers, and from one at random if it is known to have rivals.
 let landscape (context: Context) (terrain: Terrain) (answers: float[][], hasRivals: bool) : Landscape<float[]> =
     let look (key: Key) (place: float[]) =
@@ -33,7 +37,8 @@ let landscape (context: Context) (terrain: Terrain) (answers: float[][], hasRiva
             let! height = Terrain.height terrain terrain.OfLeader x best.Reply
             return height, best.Reply
         }
-    { Extent = Terrain.boxOf InX terrain; Look = look }
+    let held = (1 + answers.Length) * Domain.size terrain.Ground * Domain.size terrain.Ground
+    { Extent = Terrain.boxOf InX terrain; Look = look; Abreast = MostHeld / held }
 
 let private restarts (found: Sighting<float[]>[]) : Restart list = [
     for one in Array.truncate Starts found -> Restart.at (one.Place, one.Seen) one.Altitude 0

@@ -8,7 +8,12 @@ type internal Terrain = {
     OfFollower: LevelModel option
     /// The scenarios on which pairs are compared.
     Judges: int[]
-}
+    /// What the leader loses for each unit that the follower gains, where the two costs are one.
+    Rate: float option
+} with
+
+    /// Whether they are, so that ψ is the height of the highest of the follower's peaks.
+    member this.IsZeroSum: bool = this.Rate.IsSome
 
 /// One of the follower's local optima at some x: its cost, and the multipliers of its constraints.
 type internal Branch = { Reply: float[]; Cost: float; Prices: float[] }
@@ -26,6 +31,10 @@ module internal Terrain =
     /// A constraint that is broken by a length weighs this many times what the cost changes over one.
     [<Literal>]
     let private Penalty = 10.0
+
+    /// The first step towards a peak, in lengths. A longer one could land on the slope of another, and lose it.
+    [<Literal>]
+    let private NearPeak = 0.06
 
     let boxOf (block: Block) (terrain: Terrain) : Box =
         let part = if block.IsInX then Domain.inX terrain.Ground else Domain.inY terrain.Ground
@@ -60,6 +69,7 @@ module internal Terrain =
                 OfLeader = upper
                 OfFollower = lower
                 Judges = seeds Judges
+                Rate = if context.Layout.IsWorstCase then Some 1.0 else None
             }
         }
 
@@ -69,16 +79,17 @@ module internal Terrain =
         |> Ask.map (Array.tryFind Vec.isFinite)
         |> Attempt.map (fun values -> values[0], Vec.largest (LevelModel.violations terrain.Ground model values))
 
-    /// The difference between two costs of about this size that rounding explains. Samples show random noise themselves.
-    let blur (terrain: Terrain) (model: LevelModel) (cost: float) : float =
+    /// The difference between two costs of about this size that the noise within one scenario explains.
+    let roughness (terrain: Terrain) (model: LevelModel) (cost: float) : float =
         let there = {
             model with
                 Outputs = Array.updateAt 0 { LevelModel.cost model with Output = cost } model.Outputs
         }
-        if model.Errors.IsRandom then
-            0.0
-        else
-            2.0 * Sample.significant * (LevelModel.noise terrain.Ground there)[0]
+        2.0 * Sample.significant * (LevelModel.noise terrain.Ground there)[0]
+
+    /// The same for costs on the judging scenarios, which show random noise themselves.
+    let blur (terrain: Terrain) (model: LevelModel) (cost: float) : float =
+        if model.Errors.IsRandom then 0.0 else roughness terrain model cost
 
     /// The cost with a penalty for broken constraints.
     let height (terrain: Terrain) (model: LevelModel) (x: float[]) (y: float[]) : Ask<float option> =
@@ -101,7 +112,8 @@ module internal Terrain =
             Secants.visit domain (Array.append x y) model
             |> Attempt.bind (Secants.refresh domain context.Key false)
             |> Attempt.bind (fun lower ->
-                Sqp.solve { context with Aim = Goal.Response } domain closeness {
+                let radius = if terrain.IsZeroSum then NearPeak else Sqp.WholeBox
+                Sqp.solveNear radius { context with Aim = Goal.Response } domain closeness {
                     Lower = lower
                     Shadow = none
                     Ending = Unsolved

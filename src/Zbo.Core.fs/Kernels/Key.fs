@@ -22,6 +22,9 @@ module Key =
     [<MethodImpl(MethodImplOptions.AggressiveInlining)>]
     let child (index: int) (key: Key) : Key = { Bits = mix (key.Bits + (uint64 index + 1UL) * 0x9E3779B97F4A7C15UL) }
 
+    /// The key that depends on this one and on 64 more bits.
+    let internal absorb (bits: int64) (key: Key) : Key = { Bits = mix (key.Bits ^^^ uint64 bits) }
+
     /// A well-mixed non-negative 32-bit seed for an objective.
     let seed (key: Key) : int = int (key.Bits >>> 33)
 

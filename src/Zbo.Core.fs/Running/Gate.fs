@@ -84,15 +84,12 @@ module Gate =
     let private known (occasion: Occasion) (run: Run<'State>) : Report =
         match run.Latest |> Option.map (run.Scheme.Appraise occasion (0, 0)) with
         | Some(Done found) -> found
-        | _ -> {
-            Reason =
-                (match occasion with
-                 | Ending stop -> stop
-                 | _ -> Stop.Failed)
-            Assessed = Assessment.bare (Intake.answer run.Scheme.Layout (answer run))
-            Found = Findings.Nothing
-            RandomLevels = []
-          }
+        | _ ->
+            let reason =
+                match occasion with
+                | Ending stop -> stop
+                | _ -> Stop.Failed
+            Report.bare reason (Assessment.bare (Intake.answer run.Scheme.Layout (answer run)))
 
     let private withFlag (run: Run<'State>) (own: Assessment) : Assessment =
         let found = Intake.assessment run.Scheme.Layout own
@@ -229,7 +226,7 @@ module Gate =
             IsUnaimed = false
             AimsFrom = 0L
             Steps = 0
-            Pending = FirstReplies.evaluate scheme |> Ask.map Opened
+            Pending = FirstReplies.ofBlackBox scheme |> Ask.map Opened
             Responses = 0L
             Retries = 0
             Withheld = 0

@@ -25,7 +25,7 @@ let read (problem: Problem) (layout: Layout) (batch: Batch) (values: float[]) : 
                 let y, padding = Array.splitAt layout.Answers reply
                 Array.append (Problem.clampY problem y) padding, (if isInside problem y then 0.0 else nan)
             else
-                let cost = if List.contains level layout.Maximised then -reply[0] else reply[0]
+                let cost = if Layout.isMaximised level layout then -reply[0] else reply[0]
                 Array.updateAt 0 cost reply, cost
         let rows, costs =
             Array.map2 row (Layout.levels batch) (Array.chunkBySize (values.Length / batch.Count) values)
@@ -34,14 +34,12 @@ let read (problem: Problem) (layout: Layout) (batch: Batch) (values: float[]) : 
 
 /// The factor that turns the leader's cost into the caller's value.
 let sign (layout: Layout) : float =
-    if List.contains Upper layout.Maximised then -1.0 else 1.0
+    if Layout.isMaximised Upper layout then -1.0 else 1.0
 
 let answer (layout: Layout) (found: Answer) : Answer = { found with UpperValue = sign layout * found.UpperValue + 0.0 }
 
 let findings (layout: Layout) (found: Findings) : Findings =
-    let signed (one: OptimumFound) =
-        OptimumFound(one.X, one.Y, sign layout * one.UpperValue + 0.0, one.Arrivals, one.IsConverged)
-    Findings(found.Constraints, List.map signed found.Optima, found.IdleVariables)
+    found.Map(id, id, fun value -> sign layout * value + 0.0)
 
 let assessment (layout: Layout) (found: Assessment) : Assessment =
     if sign layout > 0.0 then

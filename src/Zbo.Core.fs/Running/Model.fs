@@ -15,6 +15,7 @@ type Model = private {
     IsGlobal: bool
     Kinds: Variables
     BatchSize: int
+    IsWorstCase: bool
 }
 
 /// How a run on a model ended. It prints as a short summary.
@@ -28,6 +29,10 @@ type Solution internal (outcome: Outcome, findings: Findings, responses: int64, 
     member _.Constraints: ConstraintFound list = findings.Constraints
     /// The distinct optima of a global search, best first.
     member _.Optima: OptimumFound list = findings.Optima
+    /// The worst cases that are active at the answer, the weightiest first.
+    member _.WorstCases: WorstCaseFound list = findings.WorstCases
+    /// The reasons to distrust the answer, beside the outcome's warnings.
+    member _.Notices: Notice list = findings.Notices
     /// The entries of x that have no effect on ψ at the answer.
     member _.IdleVariables: int list = findings.IdleVariables
 
@@ -37,6 +42,8 @@ type Solution internal (outcome: Outcome, findings: Findings, responses: int64, 
     override _.ToString() : string =
         String.concat "\n" [
             outcome.Summary
+            for notice in findings.Notices do
+                $"Warning ({notice.Code}): {notice.Sentence}"
             if not findings.IdleVariables.IsEmpty then
                 "No effect: " + String.concat ", " [ for i in findings.IdleVariables -> $"x[{i}]" ]
             if isOutOfResponses then
@@ -59,6 +66,14 @@ module Model =
         IsGlobal = false
         Kinds = Variables.plain
         BatchSize = 1
+        IsWorstCase = false
+    }
+
+    /// A model of one cost, which the leader minimises and the follower maximises. If y has finite bounds, every peak
+    /// of the cost in y is searched for.
+    let worstCase (cost: Cost) (problem: Problem) : Model = {
+        create (Costs.seeded cost cost) { problem with LowerNoise = problem.UpperNoise } with
+            IsWorstCase = true
     }
 
     /// Adds the follower's own solver, from x, a warm start and a seed to y. With its cost as well, it is called least.
@@ -138,6 +153,7 @@ module Model =
         {
             List.fold counted (Layout.withSolver size model.HasLowerCost Layout.plain) [ Upper; Lower ] with
                 Maximised = model.Maximised
+                IsWorstCase = model.IsWorstCase
         }
 
     /// Runs Auto on the calling thread, within a budget.
@@ -175,5 +191,4 @@ module Model =
 
     /// Solves with the default settings and budget.
     let solve (model: Model) : Solution =
-        let budget = if model.IsGlobal then Global.defaultBudget else Problem.defaultBudget
-        run Auto.defaults (budget model.Stated) (Key.ofSeed 0) model
+        run Auto.defaults (Variables.defaultBudget model.IsGlobal (layout model) model.Stated) (Key.ofSeed 0) model

@@ -43,8 +43,6 @@ let rec private translate (ofY: Scale) (plain: Point -> Point) (asked: Ask<'T>) 
 /// What is measured in the method's units alone is left out: the slope's length, and the follower's distance.
 let private reported (ofX: Scale, ofY: Scale) (answer: Answer -> Answer) (report: Report) : Report =
     let own, plain, toX, toY = report.Assessed, answer report.Assessed.Answer, outward ofX, outward ofY
-    let optimum (one: OptimumFound) =
-        OptimumFound(toX one.X, toY one.Y, one.UpperValue, one.Arrivals, one.IsConverged)
     {
         report with
             Assessed = {
@@ -55,7 +53,7 @@ let private reported (ofX: Scale, ofY: Scale) (answer: Answer -> Answer) (report
                     FollowerDistance =
                         own.FollowerDistance |> Option.filter (fun _ -> not (Array.contains true ofY.IsLogarithmic))
             }
-            Found = Findings(report.Found.Constraints, List.map optimum report.Found.Optima, report.Found.IdleVariables)
+            Found = report.Found.Map(toX, toY, id)
     }
 
 /// The scheme that `create` makes for the problem on these scales. Such an entry must lie in a box above 0.
@@ -85,10 +83,12 @@ let scheme (inX: bool[], inY: bool[]) (create: Problem -> Scheme<obj>) (problem:
             Y = toY own.Y
             Stationarity = own.Stationarity |> Option.filter (fun _ -> not (Array.contains true inX))
     }
-    Scheme.create
-        (problem, inner.Layout, inner.Method.Key)
-        (fun opening -> Array.mapi (fun k row -> if k = 2 then answered ofY row else row) >> inner.Open opening)
-        (fun allowance -> inner.Advance allowance >> translate ofY plain)
-        (fun occasion allowed ->
-            inner.Appraise occasion allowed >> translate ofY plain >> Ask.map (reported (ofX, ofY) answer))
-        (inner.Method.Current >> answer, inner.Method.Verdict, inner.Method.Reserve, inner.Ceiling)
+    let restatement = {
+        Restatement.none with
+            Asked = translate ofY plain
+            Answered = answer
+            Reported = reported (ofX, ofY) answer
+    }
+    let opened (opening: Opening) =
+        Array.mapi (fun k row -> if k = 2 then answered ofY row else row) >> inner.Open opening
+    Scheme.restated (problem, inner.Layout) restatement { inner with Open = opened }

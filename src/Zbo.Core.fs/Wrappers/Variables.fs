@@ -54,7 +54,8 @@ module Variables =
     let private filled (size: int) (flags: bool[]) : bool[] =
         if flags.Length = 0 then Array.create size false else flags
 
-    /// The scheme that `create` makes, on the log scales. An integer keeps its own values, and a solver's y is data.
+    /// The scheme that `create` makes, on the log scales and with one cost if the layout has one. An integer keeps its
+    /// own values, and a solver's y is data.
     let scaled
         (create: Problem -> Scheme<obj>)
         (layout: Layout)
@@ -70,10 +71,13 @@ module Variables =
                 (filled n variables.LogarithmicX)
                 (filled n variables.Integers)
         let inY = filled m (if layout.HasLowerCost then variables.LogarithmicY else [||])
-        if Array.contains true inX || Array.contains true inY then
-            Logarithms.scheme (inX, inY) create problem
-        else
-            create problem
+        let own = if Array.contains true inX || Array.contains true inY then Logarithms.scheme (inX, inY) create problem else create problem
+        if layout.IsWorstCase then Scheme.boxed (OneCost.scheme own) else own
+
+    /// The budget of a run that was given none. One that searches a whole box gets the global search's.
+    let defaultBudget (isGlobal: bool) (layout: Layout) (problem: Problem) : int64 =
+        let context = Context.create (Goal.Minimum, None) layout problem (Key.ofSeed 0)
+        if isGlobal || (layout.IsWorstCase && ZeroSum.fits context) then Global.defaultBudget problem else Problem.defaultBudget problem
 
     /// Auto or the global search, for variables of any kind.
     let auto
@@ -88,7 +92,7 @@ module Variables =
             if isGlobal then
                 Scheme.boxed (Global.scheme settings layout own key)
             else
-                Scheme.boxed (Auto.scheme settings layout own key)
+                Exchange.orAuto (Auto.context settings layout own key)
         let onLattice (own: Problem) =
             let integers = variables.Integers
             let lattice =

@@ -88,12 +88,7 @@ module internal LeaderPoll =
                 |> Ask.bind (function
                     | Some pair when pair <> spot.Centre -> observe pair |> Ask.map (read (Vec.largest step) pair)
                     | _ -> Done Above)
-            fun steps ->
-                let groups = Array.chunkBySize moves.Abreast steps
-                Ask.repeat
-                    groups.Length
-                    (fun k sofar -> Ask.all (Array.map one groups[k]) |> Ask.map (Array.append sofar))
-                    [||])
+            Ask.inGroups moves.Abreast one)
 
     /// Polls the search's steps, its softest directions and some others. Where ψ does not rise, the variables that have
     /// no effect are sought and set aside. A fall of less than `slack` is no news.

@@ -3,14 +3,6 @@ namespace Zbo.Core
 /// A claim that the polls have not refuted, with all that stands against it, and the variables that have no effect.
 type internal Examined = { Claim: Claim; Idle: int[] }
 
-/// What a global search has come to.
-type internal Searched =
-    /// The report of its best run if that has ended, and whether any run has come there.
-    | Best of Report option * hasArrivals: bool
-    | NoneFeasible
-    /// Failures kept it from measuring the box.
-    | Unmapped
-
 /// The only code that says why a run of Auto has ended, or gives its value, its interval or a warning. It can only
 /// veto: in a narrow valley every polled direction rises, so "converged" needs the search's predicted gap as well.
 [<RequireQualifiedAccess>]
@@ -176,13 +168,14 @@ module internal Referee =
             {
                 Reason = (if isInfeasible then Stop.Infeasible else reason)
                 Assessed = assessed
-                Found = Findings(constraints, [], List.ofArray examined.Idle)
+                Found = Findings.Nothing.With(constraints = constraints, idle = List.ofArray examined.Idle)
                 RandomLevels = [
                     yield!
                         [ Upper; Lower ] |> List.filter (fun level -> (evidence.Measured.Hints level).Assumed.IsRandom)
                     if evidence.Measured.IsSolverRandom then
                         Respond
                 ]
+                Correction = lazy (evidence.Measured.Correction 1.0 (snd evidence.Measured.Spot.Centre))
             },
             isBroken)
 
@@ -263,46 +256,3 @@ module internal Referee =
             | _ when isBroken && found.Reason.IsConverged -> return Ok { found with Reason = Stop.Stalled }
             | _ -> return Ok found
         }
-
-    /// A local run's report, where the constraints that a wrapper gave it were not the true ones.
-    let unconfirmed (report: Report) : Report =
-        if report.Reason.IsConverged then { report with Reason = Stop.Stalled } else report
-
-    /// Whether no unit move of an integer gains more than the slack, from what each adds to ψ on a set of scenarios.
-    /// The scenarios do not show what noise in the follower's cost leaves in y.
-    let risesAround (random: Level list, scenarios: int) (slack: float) (rises: float[] list) : bool =
-        (random.IsEmpty || (scenarios >= Evidence.MostSeeds && not (List.contains Lower random)))
-        && rises |> List.forall (fun each -> Array.forall ((<=) 0.0) each || Sample.isAbove -slack each)
-
-    /// Why a search with integers ends, from the report of the run that held them at its answer.
-    let ofLattice (rises: bool) (held: Report) : Stop =
-        (if rises then held else unconfirmed held).Reason
-
-    let ofRunaway: Stop = Stop.Diverged
-
-    /// Why a global search ends, once it has no more work.
-    let ofGlobal (searched: Searched) : Stop =
-        match searched with
-        | Best(Some report, _) -> report.Reason
-        | Best(None, hasArrivals) -> if hasArrivals then Stop.EvaluationLimit else Stop.Stalled
-        | NoneFeasible -> Stop.Infeasible
-        | Unmapped -> Stop.Failed
-
-    /// A global search's report, from that of the local run which is its answer. That run's own end is not the search's.
-    let globally (occasion: Occasion) (isChallenged: bool) (optima: OptimumFound list) (local: Report) : Report = {
-        Reason =
-            match occasion with
-            | Ending stop when not local.Reason.IsInfeasible -> stop
-            | _ -> local.Reason
-        Assessed = {
-            local.Assessed with
-                Warnings =
-                    local.Assessed.Warnings
-                    @ [
-                        if not isChallenged then
-                            Warning.FollowerUnchallenged
-                    ]
-        }
-        Found = Findings(local.Found.Constraints, optima, local.Found.IdleVariables)
-        RandomLevels = local.RandomLevels
-    }

@@ -85,23 +85,16 @@ module internal Domain =
         else
             None
 
-    /// A ball or a simplex is one more constraint of the leader's, after the caller's own.
-    let private ofRegion (domain: Domain) (level: Level) (x: float[]) : float[] =
-        match level, domain.Region with
-        | Upper, Ball(centre, radius) -> [| let away = Vec.subtract x centre in Vec.dot away away - radius * radius |]
-        | Upper, Simplex total -> [| Array.sum x - total |]
-        | _ -> [||]
-
     /// Whether a level's constraint, counted from 0, is an equality.
     let isEquality (domain: Domain) (level: Level) (index: int) : bool =
         let counts = Layout.counts level domain.Replies
         if index < counts.Total then index >= counts.Inequalities else domain.Region.IsSimplex
 
-    /// A reply without its padding, and with the region's constraint.
+    /// A reply without its padding. A ball or a simplex is one more constraint of the leader's, after the caller's own.
     let completed (domain: Domain) (level: Level) (point: float[]) (reply: float[]) : float[] =
         Array.append
             (Array.truncate (Layout.outputs level domain.Replies) reply)
-            (ofRegion domain level (inX domain point))
+            (if level.IsUpper then Region.asConstraint domain.Region (inX domain point) else [||])
 
     /// The domain at a point of x and y.
     let spot (domain: Domain) (point: float[]) : Spot =

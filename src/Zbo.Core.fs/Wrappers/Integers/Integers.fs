@@ -3,15 +3,15 @@
 module internal Zbo.Core.Integers
 
 /// The run that answers, and the entry's own value while that run has yet to measure any.
-let private answering (state: LatticeState) : HeldRun * float option =
+let private answering (state: LatticeState) : LocalRun * float option =
     match state.Polishing, state.Entries with
     | Some(going, _), best :: _ when obj.ReferenceEquals(going.Valued, best.Valued) -> going.Polish, None
-    | _, best :: _ -> best.Polish, (if best.Polish.Made = 0.0 then Some(Entry.value best) else None)
+    | _, best :: _ -> best.Polish, (if best.Polish.Spent = 0.0 then Some(Entry.value best) else None)
     | _ -> state.Outset, None
 
 let private current (state: LatticeState) : Answer =
     let run, value = answering state
-    let own = HeldRun.answer run
+    let own = LocalRun.answer run
     { own with UpperValue = defaultArg value own.UpperValue; Stationarity = None }
 
 /// A run with the integers held has measured no slope along them, and so no price of the leader's constraints.
@@ -39,8 +39,19 @@ let private withoutSlopes (report: Report) : Report =
                     Strategy = "integers"
                     Parameters = own.Parameters |> List.filter (fun (name, _) -> name = "SeedsTried")
             }
-            Found = Findings(List.map unpriced report.Found.Constraints, [], report.Found.IdleVariables)
+            Found = report.Found.With(constraints = List.map unpriced report.Found.Constraints, optima = [])
     }
+
+/// A solver that is declared free of noise is not asked again about a run's start.
+let rec private remembering (problem: Problem, layout: Layout) (asked: Ask<'T>) : Ask<'T> =
+    match asked with
+    | Evaluate(batch, resume) when problem.LowerNoise.IsExact && Layout.hasSolver layout ->
+        let read = batch.Reader()
+        let isNew =
+            Array.init batch.Count (fun i -> let point = read i in not (point.Level.IsRespond && point.X = problem.StartX))
+        let known = Layout.rows batch layout (isNew |> Array.map (fun own -> if own then [||] else problem.StartY))
+        Outlet.only (Dense.indicesOf isNew) batch known (resume >> remembering (problem, layout))
+    | _ -> asked
 
 /// The scheme, given the one that `create` makes for a problem without integers.
 let scheme
@@ -49,14 +60,16 @@ let scheme
     (closing: Context)
     : Scheme<LatticeState> =
     let problem, key = closing.Task, closing.Key
+    let holding (pair: Pair) (own: Key) =
+        let held = Lattice.held lattice pair problem, closing.Layout
+        create (fst held) own |> Scheme.restated held { Restatement.none with Asked = remembering held }
     let task = {
         Lattice = lattice
         IsGlobal = isGlobal
-        Holding = fun pair -> create (Lattice.held lattice pair problem)
+        Holding = holding
     }
-    let outset = task.Holding (problem.StartX, problem.StartY) (Key.child 0 key)
     let opened (opening: Opening) (replies: float[][]) = {
-        Outset = HeldRun.start (task.Holding (Search.atStart problem replies) outset.Method.Key) (opening, replies)
+        Outset = LocalRun.opened (task.Holding (Search.atStart problem replies) (Key.child 0 key)) (opening, replies)
         Scenarios = { Seeds = [| opening.OpeningSeed |]; Random = [] }
         Entries = []
         Unanswered = []
@@ -83,16 +96,12 @@ let scheme
         let optimum (own: Report) =
             let answer = own.Assessed.Answer
             OptimumFound(answer.X, answer.Y, answer.UpperValue, 1, state.Verdict |> Option.exists _.IsConverged)
-        run.Held.Appraise occasion allowed run.Standing
-        |> HeldRun.remembering run
+        LocalRun.appraise occasion allowed run
         |> Ask.map (fun own ->
-            Referee.globally
-                occasion
-                true
-                (if isGlobal && not own.Reason.IsInfeasible then [ optimum own ] else [])
-                (withoutSlopes own))
+            let report = Rulings.ofSearch occasion Arrived (withoutSlopes own)
+            let optima = if isGlobal && not own.Reason.IsInfeasible then [ optimum own ] else []
+            { report with Found = report.Found.With(optima = optima) })
     let reserve (budget: int64) (state: LatticeState) =
         Evidence.reserve budget (Some(not state.Scenarios.Random.IsEmpty))
-    let ceiling (state: LatticeState) =
-        let run = fst (answering state) in run.Held.Ceiling run.Standing
+    let ceiling (state: LatticeState) = LocalRun.ceiling (fst (answering state))
     Scheme.create (problem, closing.Layout, key) opened advance appraise (current, _.Verdict, reserve, ceiling)

@@ -35,11 +35,11 @@ let private next (task: LatticeTask) (context: Context) (best: Entry) (state: La
         lattice.Spans.Length + 4, OwnSolver.isGiven context && not context.Exploration.IsBriefly
     let untried =
         Lattice.neighbours lattice (Entry.choice best) |> Array.filter (LatticeSteps.isTried state >> not)
-    let report = HeldRun.report best.Polish
+    let report = LocalRun.report best.Polish
     let random = scenarios.Random
     let isLowest =
         untried.Length = 0
-        && Referee.risesAround
+        && Rulings.risesAround
             (random, scenarios.Seeds.Length)
             (LatticeSteps.tolerance context state)
             (rises task context best state)
@@ -48,14 +48,14 @@ let private next (task: LatticeTask) (context: Context) (best: Entry) (state: La
     let canResample = context.Left > 2.5 * context.Spent && context.Responses > solves
     let patterns =
         state.Entries
-        |> List.filter (fun one -> one.Polish.Made > 0.0)
+        |> List.filter (fun one -> one.Polish.Spent > 0.0)
         |> List.map (Entry.choice >> Lattice.pattern lattice)
     let rival =
         Entry.byPromise context.Layout.OfUpper state.Entries
         |> List.tryFind (fun one -> not (List.contains (Lattice.pattern lattice (Entry.choice one)) patterns))
         |> Option.filter (fun _ -> Lattice.isMixed lattice && state.Unrewarded < MostUnrewarded && not isFew)
     let polishing (share: float) (entry: Entry) =
-        Done { state with Polishing = Some(entry, entry.Polish.Made + share * context.Left) }
+        Done { state with Polishing = Some(entry, entry.Polish.Spent + share * context.Left) }
     let patience = max (BeforeEnding * size) state.GainedAt * (if task.IsGlobal then 3 else 1)
     let isUnspent =
         isFew
@@ -65,14 +65,14 @@ let private next (task: LatticeTask) (context: Context) (best: Entry) (state: La
         LatticeSteps.explore task context state
     elif random.IsEmpty && state.Inspected <> Entry.choice best then
         LatticeSteps.inspect context best state
-    elif best.Polish.Made = 0.0 && Lattice.isMixed lattice && random.IsEmpty then
+    elif best.Polish.Spent = 0.0 && Lattice.isMixed lattice && random.IsEmpty then
         polishing RunShare best
     elif untried.Length > 0 then
         LatticeSteps.visit task context (Array.truncate (LatticeSteps.batchSize context state) untried) state
         |> Ask.map fst
     elif not isLowest && not random.IsEmpty && canResample then
         LatticeSteps.resample task context state
-    elif best.Polish.Made = 0.0 && Lattice.isMixed lattice then
+    elif best.Polish.Spent = 0.0 && Lattice.isMixed lattice then
         polishing RunShare best
     elif rival.IsSome && random.IsEmpty then
         polishing RunShare rival.Value
@@ -86,7 +86,7 @@ let private next (task: LatticeTask) (context: Context) (best: Entry) (state: La
     elif report.IsNone then
         polishing infinity best
     else
-        Done { state with Verdict = Some(Referee.ofLattice isLowest report.Value) }
+        Done { state with Verdict = Some(Rulings.ofLattice isLowest report.Value) }
 
 /// One iteration.
 let run (task: LatticeTask) (context: Context) (state: LatticeState) : Ask<LatticeState> =
@@ -94,7 +94,7 @@ let run (task: LatticeTask) (context: Context) (state: LatticeState) : Ask<Latti
     | None, _, _ -> LatticeSteps.opening task context state
     | _, Some running, _ -> LatticeSteps.polish task context running state
     | _, _, best :: _ when Scales.hasRunOff context.Task (Entry.choice best) ->
-        Done { state with Verdict = Some Referee.ofRunaway }
+        Done { state with Verdict = Some Rulings.ofRunaway }
     | Some design, _, _ when design.Length > 0 ->
         let now, later = Array.splitAt (min design.Length (LatticeSteps.batchSize context state)) design
         LatticeSteps.visit task context now { state with Design = Some later } |> Ask.map fst
@@ -102,9 +102,9 @@ let run (task: LatticeTask) (context: Context) (state: LatticeState) : Ask<Latti
     | _ when state.Tried < BeforeEnding * (task.Lattice.Spans.Length + 4) -> LatticeSteps.explore task context state
     // The follower has no answer anywhere. The run at the start finds out why.
     | _ ->
-        HeldRun.step context context.Left state.Outset
+        LocalRun.step (Context.allowance Briefly context.Left context) state.Outset
         |> Ask.map (fun run -> {
             state with
                 Outset = run
-                Verdict = HeldRun.report run |> Option.map (Referee.ofLattice false)
+                Verdict = LocalRun.report run |> Option.map (Rulings.ofLattice false)
         })

@@ -4,7 +4,7 @@ namespace Zbo.Core
 [<NoEquality; NoComparison>]
 type internal LatticeState = {
     /// The run at the caller's start, which answers until a point has been valued.
-    Outset: HeldRun
+    Outset: LocalRun
     Scenarios: Scenarios
     /// The points valued on those scenarios, best first, and the x at which the follower has no answer.
     Entries: Entry list
@@ -46,7 +46,7 @@ module internal LatticeSteps =
     /// How far ψ has fallen from the start, or from its usual value if the start was lower.
     let private fall (state: LatticeState) : float =
         let values = state.Entries |> List.map Entry.value
-        List.max [ (HeldRun.answer state.Outset).UpperValue; Sample.medianOr 0.0 (Array.ofList values); values.Head ]
+        List.max [ (LocalRun.answer state.Outset).UpperValue; Sample.medianOr 0.0 (Array.ofList values); values.Head ]
         - values.Head
 
     let tolerance (context: Context) (state: LatticeState) : float =
@@ -54,7 +54,7 @@ module internal LatticeSteps =
 
     let private entered (task: LatticeTask) (key: Key) (valued: Valuation) : Entry = {
         Valued = valued
-        Polish = HeldRun.start (task.Holding valued.At key) valued.Opening
+        Polish = LocalRun.opened (task.Holding valued.At key) valued.Opening
     }
 
     /// The state with these entries, best first. A run's answer stays ahead of a lower value that may be luck: one within
@@ -76,7 +76,7 @@ module internal LatticeSteps =
                else
                    not (Sample.isAbove 0.0 (Entry.rises lowest own))
         let ordered =
-            match sorted |> List.tryFindIndex (fun one -> one.Polish.Made > 0.0) with
+            match sorted |> List.tryFindIndex (fun one -> one.Polish.Spent > 0.0) with
             | Some k when isAsGood sorted[k] -> sorted[k] :: List.removeAt k sorted
             | _ -> sorted
         // Only the best points' models are used again, and each is as large as a Hessian.
@@ -147,11 +147,10 @@ module internal LatticeSteps =
     let private inspected
         (context: Context)
         (allowed: int * int)
-        (run: HeldRun)
+        (run: LocalRun)
         (scenarios: Scenarios)
         : Ask<Scenarios> =
-        run.Held.Appraise Looking allowed run.Standing
-        |> HeldRun.remembering run
+        LocalRun.appraise Looking allowed run
         |> Ask.map (fun report ->
             let found =
                 report.RandomLevels |> List.filter (fun level -> not (level.IsLower && OwnSolver.isGiven context))
@@ -165,7 +164,7 @@ module internal LatticeSteps =
 
     /// Values the start, and glances at the noise there.
     let opening (task: LatticeTask) (context: Context) (state: LatticeState) : Ask<LatticeState> =
-        let start = HeldRun.answer state.Outset
+        let start = LocalRun.answer state.Outset
         ask {
             let! found =
                 if OwnSolver.isGiven context then
@@ -222,9 +221,9 @@ module internal LatticeSteps =
         (state: LatticeState)
         : Ask<LatticeState> =
         ask {
-            let! run = HeldRun.step context (until - entry.Polish.Made) entry.Polish
-            let going, answer = { entry with Polish = run }, HeldRun.answer run
-            if run.Made < until && not (Entry.hasEnded going) then
+            let! run = LocalRun.step (Context.allowance Briefly (until - entry.Polish.Spent) context) entry.Polish
+            let going, answer = { entry with Polish = run }, LocalRun.answer run
+            if run.Spent < until && not (Entry.hasEnded going) then
                 return { state with Polishing = Some(going, until) }
             else
                 let! scenarios = inspected context (0, 0) run state.Scenarios
@@ -267,7 +266,7 @@ module internal LatticeSteps =
             else
                 Valuation.take (Context.part k context) scenarios (y, None) x
             |> Attempt.map (fun valued ->
-                if entry.Polish.Made > 0.0 then
+                if entry.Polish.Spent > 0.0 then
                     { entry with Valued = valued }
                 else
                     entered task (Key.child -1 context.Key) valued)

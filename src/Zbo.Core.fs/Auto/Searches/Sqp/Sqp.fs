@@ -197,7 +197,7 @@ module internal Sqp =
     let private minimise
         (context: Context)
         (domain: Domain)
-        (closeness: float)
+        (firstRadius: float, closeness: float)
         (first: Response)
         : Ask<Response option> =
         let rec from (left: int) (radius: float) (failures: int) (response: Response) =
@@ -269,7 +269,7 @@ module internal Sqp =
                         (blur domain { response with Shadow = step.Duals })
                         step.Shift
                         step.Duals
-        from MostIterations WholeBox 0 first
+        from MostIterations firstRadius 0 first
 
     /// Takes the answer of the caller's solver, unless that is in hand, and its multipliers. It is unsolved if the
     /// models put the follower's optimum elsewhere. If it breaks a constraint, x moves to where the models say that
@@ -299,9 +299,13 @@ module internal Sqp =
             | _ -> return { response with Ending = Unsolved }
         }
 
-    /// The follower's answer at its models' centre.
-    let solve (context: Context) (domain: Domain) (closeness: float) (first: Response) : Ask<Response option> =
+    /// The follower's answer at its models' centre, with a first step of at most so many lengths.
+    let solveNear (radius: float) (context: Context) (domain: Domain) (closeness: float) (first: Response) : Ask<Response option> =
         if OwnSolver.isGiven context then
             adopt context domain Suspicious first
         else
-            minimise context domain closeness first
+            minimise context domain (radius, closeness) first
+
+    /// The same where the first step may go anywhere.
+    let solve (context: Context) (domain: Domain) (closeness: float) (first: Response) : Ask<Response option> =
+        solveNear WholeBox context domain closeness first

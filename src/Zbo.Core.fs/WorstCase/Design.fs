@@ -1,0 +1,104 @@
+namespace Zbo.Core
+
+/// A y, with the cost there on each of the judging scenarios.
+type internal Peak = {
+    At: float[]
+    Heights: float[]
+} with
+
+    member this.Height: float = Probes.meanOfFinite this.Heights
+
+/// An x whose worst case has been searched for.
+type internal Design = {
+    Choice: float[]
+    /// The distinct peaks, highest first, and the cases that a run had come to.
+    Peaks: Peak list
+    Given: Peak list
+    /// The difference in height that counts as none.
+    Tie: float
+    /// The search has found a higher peak than the run knew, or more height in one that it did.
+    HasNewPeak: bool
+    HasHigherPeak: bool
+} with
+
+    member this.Worst: Peak = this.Peaks.Head
+
+/// Finding the peaks of the cost at one x.
+[<RequireQualifiedAccess>]
+module internal Design =
+    /// Where a valley is looked for, as shares of the way from the lower of two points to the higher.
+    let private between: float[] = [| 0.1; 0.45 |]
+
+    let private judged (terrain: Terrain) (x: float[]) (ys: float[][]) : Ask<Peak list> =
+        Ask.all (ys |> Array.map (fun y -> Terrain.judged terrain Upper x y |> Ask.map (fun heights -> { At = y; Heights = heights })))
+        |> Ask.map (Array.filter (_.Height >> System.Double.IsFinite) >> List.ofArray)
+
+    /// Whether one peak is higher than another by more than a tie, and than noise explains.
+    let isAbove (tie: float) (one: Peak) (other: Peak) : bool =
+        Sample.isAbove tie (Vec.subtract one.Heights other.Heights)
+
+    let isSamePlace (terrain: Terrain) (one: float[]) (other: float[]) : bool =
+        Landscape.distance (Terrain.boxOf InY terrain) one other <= Challenge.SameBasin
+
+    /// Whether two points lie on one peak: no valley parts them (Ursem, 1999). Under constraints of the follower's the
+    /// line between them says nothing.
+    let private areOne (terrain: Terrain) (tie: float) (x: float[]) (one: Peak) (other: Peak) : Ask<bool> =
+        let low, high = if one.Height < other.Height then one, other else other, one
+        if isSamePlace terrain one.At other.At then
+            Done true
+        elif terrain.Ground.Replies.OfLower.Total > 0 then
+            Done false
+        else
+            judged terrain x (between |> Array.map (Vec.between low.At high.At >> Box.clamp (Terrain.boxOf InY terrain)))
+            |> Ask.map (fun found -> found.Length = between.Length && not (List.exists (isAbove tie low) found))
+
+    /// Adds a point to the peaks, each with whether it is new to the run. It takes the place of its own peak only if it
+    /// is higher, since a run's cases are solved more closely than a challenge's.
+    let private add (terrain: Terrain) (tie: float) (x: float[]) (one: Peak, isNew: bool) (peaks: (Peak * bool) list) : Ask<(Peak * bool) list> =
+        let distance (_, (own: Peak, _)) = Landscape.distance (Terrain.boxOf InY terrain) one.At own.At
+        match List.indexed peaks |> List.sortBy distance with
+        | [] -> Done [ one, isNew ]
+        | (k, (nearest, wasNew)) :: _ ->
+            areOne terrain tie x one nearest
+            |> Ask.map (fun isOne ->
+                if not isOne then peaks @ [ one, isNew ]
+                elif isAbove tie one nearest then List.updateAt k (one, wasNew) peaks
+                else peaks)
+
+    /// Searches for the peaks at x. A run has come to the `cases` there, and the `hints` are only starts. None if
+    /// evaluations fail everywhere, or no y meets the follower's constraints.
+    let inspect (context: Context) (terrain: Terrain) (x: float[]) (cases: float[][]) (hints: float[][]) : Ask<Design option> =
+        let highestFirst = List.sortByDescending (fun (one: Peak) -> one.Height)
+        ask {
+            let! given = judged terrain x cases
+            let top = List.tryHead (highestFirst given)
+            let from = top |> Option.fold (fun _ own -> own.At) context.Task.StartY
+            let! challenged = Challenge.run context terrain (Array.distinct (Array.append cases hints)) (x, from) true
+            let optima =
+                challenged.Optima
+                |> Array.fold (fun kept one -> if List.exists (isSamePlace terrain one.Reply) kept then kept else one.Reply :: kept) []
+            let! found = judged terrain x (Array.ofList optima)
+            let tie = challenged.Tie * terrain.Rate.Value
+            let points = [| for one in highestFirst given -> one, false
+                            for one in highestFirst found -> one, true |]
+            let! peaks = Ask.repeat points.Length (fun k -> add terrain tie x points[k]) []
+            let isHigher (test: Peak -> Peak -> bool) (one: Peak) = top |> Option.forall (test one)
+            return
+                Some {
+                    Choice = x
+                    Peaks = highestFirst (List.map fst peaks)
+                    Given = given
+                    Tie = tie
+                    // A run that lacks a peak had better follow it, even if noise leaves its height in doubt.
+                    HasNewPeak = peaks |> List.exists (fun (one, isNew) -> isNew && isHigher (fun a b -> a.Height > b.Height + tie) one)
+                    HasHigherPeak = found |> List.exists (isHigher (isAbove tie))
+                }
+                |> Option.filter (fun _ -> not peaks.IsEmpty)
+        }
+
+    /// How much higher than its worst case, as measured, a design's true one may be.
+    let doubt (design: Design) : float =
+        let excess (one: Peak) =
+            let rises = Sample.finite (Vec.subtract one.Heights design.Worst.Heights)
+            Probes.meanOfFinite rises + Sample.significant * Sample.standardError rises
+        design.Tie + (design.Peaks @ design.Given |> List.map excess |> List.max)

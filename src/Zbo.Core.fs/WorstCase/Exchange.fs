@@ -1,0 +1,116 @@
+namespace Zbo.Core
+
+/// The state of a search for the design whose worst case is least.
+[<NoEquality; NoComparison>]
+type internal ExchangeState = {
+    /// Auto's run from the start. It stands there until the worst case is known, and goes on if that cannot be searched for.
+    Local: LocalRun
+    IsLocal: bool
+    Exchanging: Exchanging option
+    Stage: int
+    Used: float
+}
+
+/// The exchange method as a scheme. Its answer is always a design that has been challenged.
+[<RequireQualifiedAccess>]
+module internal Exchange =
+    /// A case has a weight if its multiplier is above this.
+    [<Literal>]
+    let private Weightless = 1e-6
+
+    let private answer (best: Incumbent) : Answer = {
+        X = best.Design.Choice
+        Y = best.Design.Worst.At
+        UpperValue = best.Design.Worst.Height
+        Stationarity = None
+    }
+
+    /// The peaks that are as high as the worst, or that hold the design where it is.
+    let private worstCases (terrain: Terrain) (best: Incumbent) : WorstCaseFound list =
+        let design = best.Design
+        let weights = best.Upheld |> Option.bind snd |> Option.map snd |> Option.filter (fun own -> own.Length = design.Given.Length)
+        let nearest (case: Peak) =
+            design.Peaks |> List.minBy (fun one -> Landscape.distance (Terrain.boxOf InY terrain) case.At one.At)
+        let weight (one: Peak) (all: float[]) =
+            Seq.zip design.Given all |> Seq.sumBy (fun (case, own) -> if (nearest case).At = one.At then own else 0.0)
+        [
+            for one in design.Peaks do
+                let own = weights |> Option.map (weight one)
+                if own |> Option.exists ((<) Weightless) || not (Design.isAbove design.Tie design.Worst one) then
+                    WorstCaseFound(one.At, one.Height, own)
+        ]
+        |> List.sortByDescending _.Weight
+
+    /// The best design as the referee sees it. Its value is measured at the worst case, on the caller's own problem.
+    let private candidate (state: Exchanging) : Candidate =
+        let terrain, best = state.Terrain, state.Best
+        let design, follower = best.Design, terrain.OfFollower.Value
+        let upper = LevelModel.hints terrain.Ground best.Reply (best.Upheld |> Option.bind snd |> Option.map fst) terrain.OfLeader
+        let lower = { LevelModel.hints terrain.Ground (LevelModel.values follower) None follower with Reply = [||] }
+        let own = best.Upheld |> Option.map (fst >> _.Assessed) |> Option.filter (fun run -> run.Answer.X = design.Choice)
+        let described = {
+            Assessment.bare (answer best) with
+                Strategy = "exchange"
+                Hypergradient = own |> Option.bind _.Hypergradient
+                HypergradientError = own |> Option.bind _.HypergradientError
+                Parameters = [ "Peaks", float design.Peaks.Length ]
+        }
+        {
+            Candidate.bare (Domain.spot terrain.Ground (Array.append design.Choice design.Worst.At)) (fun level -> if level.IsUpper then upper else lower) described with
+                Latest = { Uppers = design.Worst.Heights; Lagrangians = design.Worst.Heights }
+                IsFeasible = best.IsFeasible
+                FollowerBias = Some(Design.doubt design)
+        }
+
+    let private appraise (context: Context) (occasion: Occasion) (allowed: int) (state: Exchanging) : Ask<Report> =
+        let last = state.Best.Upheld |> Option.map fst |> Option.filter (fun _ -> state.Verdict.IsSome)
+        Referee.assess context occasion allowed (candidate state)
+        |> Ask.map (fun own ->
+            { own with Found = own.Found.With(worstCases = worstCases state.Terrain state.Best) }
+            |> Option.foldBack Rulings.withDoubtsOf last
+            |> Rulings.ofSearch occasion Arrived)
+
+    /// The scheme for a context's problem. `rate` turns the follower's units into the leader's, and the hints are y that
+    /// have been worst cases elsewhere.
+    let scheme (closing: Context) (rate: float) (hints: float[][]) : Scheme<ExchangeState> =
+        let key = closing.Key
+        let opened (opening: Opening) (replies: float[][]) = {
+            Local = LocalRun.opened (Scheme.boxed (Auto.within closing)) (opening, replies)
+            IsLocal = not (ZeroSum.fits closing)
+            Exchanging = None
+            Stage = 0
+            Used = 0.0
+        }
+        let advance (allowance: Allowance) (state: ExchangeState) =
+            let context = Context.allowed allowance state.Used (key |> Key.child 3 |> Key.child state.Stage) closing
+            match state.Exchanging with
+            | Some going -> ExchangeRound.run context going |> Ask.map (fun next -> { state with Exchanging = Some next })
+            | None when state.IsLocal -> LocalRun.step allowance state.Local |> Ask.map (fun run -> { state with Local = run })
+            | None -> ExchangeRound.start context rate hints |> Ask.map (fun first -> { state with Exchanging = first; IsLocal = first.IsNone })
+            |> Ask.counted
+            |> Ask.map (fun (next, spent) -> { next with Stage = state.Stage + 1; Used = state.Used + float spent })
+        let either (ofExchange: Exchanging -> 'T) (ofLocal: LocalRun -> 'T) (state: ExchangeState) =
+            match state.Exchanging with
+            | Some going -> ofExchange going
+            | None -> ofLocal state.Local
+        let appraised (occasion: Occasion) (allowed: int * int) (state: ExchangeState) =
+            let support = if state.IsLocal then OnlyLocal else Unchallenged
+            let context = { closing with Key = key |> Key.child 4 |> Key.child state.Stage }
+            state |> either (appraise context occasion (fst allowed)) (LocalRun.appraise occasion allowed >> Ask.map (Rulings.ofSearch occasion support))
+        let reserve (budget: int64) =
+            either (_.Terrain >> Terrain.isRandom >> Some >> Evidence.reserve budget) (LocalRun.reserve budget)
+        let ceiling (state: ExchangeState) =
+            state |> either (candidate >> Interval.ceiling) (LocalRun.ceiling >> Option.filter (fun _ -> state.IsLocal))
+        Scheme.create
+            (closing.Task, closing.Layout, key)
+            opened
+            advance
+            appraised
+            (either (_.Best >> answer) LocalRun.answer, either _.Verdict LocalRun.verdict, reserve, ceiling)
+
+    /// The local method for a context: this one for a worst case, unless the caller's solver finds that, and else Auto.
+    let orAuto (context: Context) : Scheme<obj> =
+        if context.Layout.IsWorstCase && not (OwnSolver.isGiven context) then
+            Scheme.boxed (scheme context 1.0 [||])
+        else
+            Scheme.boxed (Auto.within context)
