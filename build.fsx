@@ -199,12 +199,8 @@ let lint () : unit =
             raise (StepFailed code)
 
 let examples () : unit =
-    dotnet (program "examples/Cleaning/Cleaning.csproj" [])
-    dotnet (program "examples/Pricing/Pricing.csproj" [])
-    dotnet (program "examples/Routes/Routes.csproj" [])
-    dotnet (program "examples/Smoothing/Smoothing.csproj" [])
-    dotnet (program "examples/Digits/Digits.csproj" [])
-    dotnet (program "examples/Tolls/Tolls.csproj" [])
+    for name in [ "Cleaning"; "Damper"; "Digits"; "Pricing"; "Routes"; "Smoothing"; "Tolls" ] do
+        dotnet (program $"examples/{name}/{name}.csproj" [])
     dotnet [ "fsi"; "examples/ridge.fsx" ]
     dotnet (program tool [ "solve"; "examples/python/problem.toml" ])
 

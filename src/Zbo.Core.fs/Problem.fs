@@ -10,6 +10,13 @@ type Level =
     /// The answer of the caller's own solver to x, from the warm start y. Only a layout with a solver is asked for it.
     | Respond
 
+[<RequireQualifiedAccess>]
+module internal Level =
+    /// Throws an ArgumentException unless the level has a cost.
+    let requireCost (what: string) (level: Level) : unit =
+        if level.IsRespond then
+            invalidArg (nameof level) $"{what} belongs to the level Upper or Lower, and not to Respond."
+
 /// What disturbs the values of a cost.
 [<RequireQualifiedAccess>]
 type Noise =

@@ -103,6 +103,43 @@ let private answers =
                 (inCubes upper simpleLower ([ 96.0; 104.0; 96.0; 104.0 ], 95.0, 105.0) ([ 100.0 ], 90.0, 110.0))
                 (fun result -> nearAll 1e-3 centre result.X)
         }
+        test "the answer is never worse than the start, once the follower's answer to that is corrected" {
+            // The follower's left well is the deeper in a narrow band around the start alone, and the leader likes it.
+            let tilt (x: float[]) =
+                if abs (x[0] - 2.0) < 1e-3 then 0.4 else -0.4
+            let problem =
+                inCubes
+                    (fun x y -> square (x[0] - 0.5) + 5.0 * y[0])
+                    (fun x y -> square (y[0] * y[0] - 1.0) + tilt x * y[0])
+                    ([ 2.0 ], -1.0, 3.0)
+                    ([ 1.2 ], -2.0, 2.5)
+            let result = search problem
+            Expect.isLessThanOrEqual result.UpperValue (2.25 + 5.0 * leftWell + 1e-3) $"{result}"
+            Expect.notEqual result.StopReason StopReason.Running "the stop reason"
+            if result.StopReason = StopReason.Stalled then
+                Expect.isNonEmpty result.WarningCodes "a stall says why"
+        }
+        test "a pair that no run has started from is the answer only if the budget ends, and then says so" {
+            let codes = [
+                for budget in 400..100..2500 do
+                    let result = Bilevel.Solve(wells (), options 1 budget)
+                    if result.Optima.Count > 0 then
+                        yield! result.WarningCodes
+                        if result.Optima[0].Arrivals = 0 && abs (result.X[0] - 0.5) > 1e-3 then
+                            Expect.contains result.WarningCodes "not-descended" $"{result}"
+            ]
+            Expect.contains codes "not-descended" "some budget ends there"
+        }
+        test "a search that ends where the follower jumps says so" {
+            // The leader wants the right well and a high x. The follower leaves that well for good at x = 1.
+            let lower (x: float[]) (y: float[]) =
+                square (y[0] * y[0] - 1.0) + (if x[0] < 1.0 then -0.4 else 0.4) * y[0]
+            let result =
+                search (inCubes (fun x y -> -x[0] - 5.0 * y[0]) lower ([ 0.0 ], -1.0, 3.0) ([ 1.0 ], -2.0, 2.5))
+            nearAll 1e-2 [ 1.0; -leftWell ] [ result.X[0]; result.Y[0] ]
+            Expect.equal result.StopReason StopReason.Stalled $"{result}"
+            Expect.isNonEmpty result.WarningCodes "a stall says why"
+        }
         test "a plateau is left" {
             let upper (x: float[]) (y: float[]) =
                 min 1.0 (square (y[0] - 7.0) + square (x[1] - 2.0))
@@ -226,6 +263,25 @@ let private running =
                 (List.sumBy List.length mixed)
                 (List.sumBy List.length wide / 3)
                 "the evaluations that share a batch with far ones"
+        }
+        test "with many variables, few of the follower's solves are under way at once" {
+            let size, most = 60, ref 0
+            let lower (x: float[]) (y: float[]) =
+                Array.map2 (fun a b -> cosh (b - a)) x y |> Array.sum
+            let upper (x: float[]) (y: float[]) =
+                Array.sumBy square x + Array.sumBy square y
+            let start = List.replicate size 0.5
+            let problem = inCubes upper lower (start, -1.0, 1.0) (start, -2.0, 2.0)
+            use session = new BilevelSession(problem, options 1 60_000)
+            while not session.IsFinished do
+                let points = Array.ofSeq (session.Ask())
+                let far = points |> Array.distinctBy (fun point -> round (1e2 * point.X[0]), round (1e2 * point.X[1]))
+                most.Value <- max most.Value far.Length
+                session.Tell [|
+                    for point in points -> (if point.Level = Level.Upper then upper else lower) point.X point.Y
+                |]
+            Expect.isGreaterThan most.Value 20 "the sample of x was never reached"
+            Expect.isLessThan most.Value 100 "the x in one batch, of a sample of 610"
         }
         test "workers and a checkpoint change nothing" {
             let expected = search (wells ())

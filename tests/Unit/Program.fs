@@ -33,6 +33,7 @@ let main arguments =
             SurrogateTests.tests
             VariableTests.tests
             GlobalTests.tests
+            WorstCaseTests.tests
             ProblemSetTests.tests
             FailureTests.tests
             CheckpointTests.tests

@@ -49,6 +49,7 @@ let private contextOf (scene: Scene) : Context = {
     Layout = scene.Layout
     Aim = Goal.Minimum
     Wanted = None
+    Fallen = 0.0
     Spent = 0.0
     Left = 10_000.0
     Responses = infinity

@@ -112,18 +112,15 @@ module Ask =
             | Evaluate(batch, resume) -> Evaluate(batch, fun values -> from (count + int64 batch.Count) (resume values))
         from 0L ask
 
-    /// Evaluates a batch on the calling thread. A cost gets copies, so that changing them cannot reach a method's state.
+    /// Evaluates a batch on the calling thread. A cost gets copies, which it may change and keep.
     let evaluate (costs: Costs) (batch: Batch) : float[] =
         let read = batch.Reader()
-        let x, y = ref [||], ref [||]
-        let copy (buffer: float[] ref) (source: float[]) =
-            if buffer.Value.Length <> source.Length then
-                buffer.Value <- System.GC.AllocateUninitializedArray source.Length
-            System.ReadOnlySpan(source).CopyTo(System.Span buffer.Value)
-            buffer.Value
         Array.init batch.Count (fun i ->
             let point = read i
-            (if point.Level.IsUpper then costs.Upper else costs.Lower) (copy x point.X) (copy y point.Y) point.Seed)
+            (if point.Level.IsUpper then costs.Upper else costs.Lower)
+                (Array.copy point.X)
+                (Array.copy point.Y)
+                point.Seed)
 
     /// Answers every batch on the calling thread, with no budget.
     [<TailCall>]
@@ -132,8 +129,15 @@ module Ask =
         | Done result -> result
         | Evaluate(batch, resume) -> run costs (resume (evaluate costs batch))
 
-/// The `ask { ... }` expression: `let!` waits for values, and `and!` asks side by side.
+/// The `ask { ... }` expression: `let!` waits for values, and `and!` asks side by side. `for` asks in turn.
 type AskBuilder() =
+    member inline _.Zero() : Ask<unit> = Done()
+    member inline _.Delay([<InlineIfLambda>] body: unit -> Ask<'T>) : unit -> Ask<'T> = body
+    member inline _.Run([<InlineIfLambda>] body: unit -> Ask<'T>) : Ask<'T> = body ()
+    member inline _.Combine(first: Ask<unit>, rest: unit -> Ask<'T>) : Ask<'T> = Ask.bind rest first
+    member _.For(items: seq<'T>, body: 'T -> Ask<unit>) : Ask<unit> =
+        let all = Array.ofSeq items
+        Ask.repeat all.Length (fun k () -> body all[k]) ()
     member inline _.Return(result: 'T) : Ask<'T> = Done result
     member inline _.ReturnFrom(ask: Ask<'T>) : Ask<'T> = ask
     member inline _.Bind(ask: Ask<'T>, next: 'T -> Ask<'U>) : Ask<'U> = Ask.bind next ask

@@ -2,7 +2,7 @@ namespace Zbo.Core
 
 open MathNet.Numerics.LinearAlgebra
 
-/// A cost as a plain function of x, y and a seed. It may change the arrays, and must copy them to keep them.
+/// A cost as a plain function of x, y and a seed. The arrays are copies, which it may change and keep.
 type Cost = float[] -> float[] -> int -> float
 
 /// The two costs of a problem.
@@ -21,11 +21,12 @@ module Costs =
     /// Costs of x, y and a seed.
     let seeded (upper: Cost) (lower: Cost) : Costs = { Upper = upper; Lower = lower }
 
+    /// A function of two MathNet vectors as one of arrays: a cost that is awaited, a constraint or a solver.
+    let onVectors (own: Vector<float> -> Vector<float> -> 'T) (x: float[]) (y: float[]) : 'T =
+        own (Vector<float>.Build.DenseOfArray x) (Vector<float>.Build.DenseOfArray y)
+
     /// Costs of MathNet vectors and a seed. They get copies, which they may change.
     let ofVectors
         (upper: Vector<float> -> Vector<float> -> int -> float)
         (lower: Vector<float> -> Vector<float> -> int -> float)
-        : Costs =
-        let over (cost: Vector<float> -> Vector<float> -> int -> float) (x: float[]) (y: float[]) =
-            cost (Vector<float>.Build.DenseOfArray x) (Vector<float>.Build.DenseOfArray y)
-        { Upper = over upper; Lower = over lower }
+        : Costs = { Upper = onVectors upper; Lower = onVectors lower }

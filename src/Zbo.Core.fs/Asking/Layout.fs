@@ -50,6 +50,7 @@ module Layout =
 
     /// A level's reply is its cost, so many inequalities, and then so many equalities.
     let withConstraints (level: Level) (inequalities: int) (equalities: int) (layout: Layout) : Layout =
+        Level.requireCost "A constraint" level
         if min inequalities equalities < 0 then
             invalidArg (nameof inequalities) "A count of constraints must not be negative."
         let counts = { Inequalities = inequalities; Equalities = equalities }
@@ -73,7 +74,9 @@ module Layout =
     let hasSolver (layout: Layout) : bool = layout.Answers > 0
 
     /// A level's value is to be as high as possible. Results keep the caller's sign.
-    let maximising (level: Level) (layout: Layout) : Layout = { layout with Maximised = level :: layout.Maximised }
+    let maximising (level: Level) (layout: Layout) : Layout =
+        Level.requireCost "A sense" level
+        { layout with Maximised = level :: layout.Maximised }
 
     /// There is one cost, and the follower makes it as bad for the leader as it can. It is asked for on the upper level,
     /// and on the lower too only if the follower has constraints.

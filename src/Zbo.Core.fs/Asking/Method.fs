@@ -178,6 +178,9 @@ module Assessment =
 /// Working with any method.
 [<RequireQualifiedAccess>]
 module Method =
+    /// The method, going on from one of its states in place of the start. The state is unchanged, so it can be forked.
+    let from (state: 'State) (method: Method<'State>) : Method<'State> = { method with Init = fun _ -> state }
+
     /// Hides the type of the state, so that methods can be chosen at run time.
     let boxed (method: Method<'State>) : Method<obj> = {
         Problem = method.Problem

@@ -16,7 +16,7 @@ type AutoState = internal { Course: Course; Round: int; Evaluations: int64 }
 module Auto =
     /// Raised whenever a change makes Auto ask for other points, so that old checkpoints are not replayed.
     [<Literal>]
-    let Revision = 6
+    let Revision = 7
 
     /// A local minimum, to the default tolerance.
     let defaults: AutoSettings = { Goal = Goal.Minimum; Tolerance = None }

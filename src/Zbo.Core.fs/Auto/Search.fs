@@ -50,6 +50,11 @@ module internal Search =
         | Sampling state -> Some(Sampled.isRandom state)
         | Exploring state -> Some(Sampled.isRandom state.Shared)
 
+    let private withSlices (surrogate: Lazy<Surrogate>) (own: Candidate) : Candidate = {
+        own with
+            Slices = lazy (Surrogate.slices own.Described.Answer.X surrogate.Value)
+    }
+
     let candidate (context: Context) (search: Search) : Candidate =
         match search with
         | Starting(opening, replies) ->
@@ -77,8 +82,9 @@ module internal Search =
         | Averaged state -> AveragingCandidate.candidate context state
         | Sketched state -> SketchCandidate.candidate context state
         | Modelling state -> ModelCandidate.candidate context state
-        | Sampling state -> SampledCandidate.candidate context state
-        | Exploring state -> SurrogateRound.candidate context state
+        | Sampling state ->
+            SampledCandidate.candidate context state |> withSlices (lazy (Surrogate.start context 0.0 state))
+        | Exploring state -> SurrogateRound.candidate context state |> withSlices (lazy state)
 
     let moves (context: Context) (claim: Claim) (search: Search) : Moves =
         match search with

@@ -24,14 +24,21 @@ type Estimate<'T> = { Mean: 'T; Samples: int }
 [<RequireQualifiedAccess>]
 module Site =
     /// A site that keeps to the problem's boxes. A radius of 0 leaves that block unmoved.
-    let within (problem: Problem) (level: Level) (radiusX: float) (radiusY: float) (x: float[]) (y: float[]) : Site = {
-        Of = level
-        AtX = x
-        AtY = y
-        AlongX = Spread.uniform (Region.box problem.XRegion) x.Length radiusX
-        AlongY = Spread.uniform problem.YBox y.Length radiusY
-        Noiseless = (Problem.noise level problem).IsExact
-    }
+    let within (problem: Problem) (level: Level) (radiusX: float) (radiusY: float) (x: float[]) (y: float[]) : Site =
+        Level.requireCost "A site" level
+        Spread.requireRadius (nameof radiusX) radiusX
+        Spread.requireRadius (nameof radiusY) radiusY
+        for name, point, box in [ nameof x, x, Region.box problem.XRegion; nameof y, y, problem.YBox ] do
+            if box |> Option.exists (fun own -> own.Min.Length <> point.Length) then
+                invalidArg name $"{name} has {point.Length} entries, but its box has {box.Value.Min.Length}."
+        {
+            Of = level
+            AtX = x
+            AtY = y
+            AlongX = Spread.uniform (Region.box problem.XRegion) x.Length radiusX
+            AlongY = Spread.uniform problem.YBox y.Length radiusY
+            Noiseless = (Problem.noise level problem).IsExact
+        }
 
     /// A site with no bounds.
     let at (level: Level) (radiusX: float) (radiusY: float) (x: float[]) (y: float[]) : Site =
@@ -85,6 +92,9 @@ module Estimators =
         (samples: int)
         (key: Key)
         : Ask<Estimate<float[]>> =
+        let size = (if column = 0 then site.AtX else site.AtY).Length
+        if vector.Length <> size then
+            invalidArg (nameof vector) $"vector has {vector.Length} entries, but the block has {size} columns."
         ask {
             let! probes, bends = secondDifferences site samples key
             let inverse = (Probes.spreadOf probes column).Inverse

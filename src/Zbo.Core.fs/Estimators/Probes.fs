@@ -123,11 +123,7 @@ module internal Probes =
             Uppers = uppers once + probes.Samples * uppers each
             Reader = reader
         }
-        let asked =
-            if probes.InX.IsFinite && probes.InY.IsFinite then
-                Ask.values (Batch.beside centres (probes.InX.Bounds, probes.InY.Bounds) batch)
-            else
-                Ask.values batch
+        let asked = Ask.values (Batch.beside centres (probes.InX.Bounds, probes.InY.Bounds) batch)
         if once.Length = 0 then asked else Ask.map inRows asked
 
     /// The mean of the finite numbers, or NaN if there is none.

@@ -8,14 +8,21 @@ type Spread = internal {
     Inverse: float[]
     Bounds: Box option
     Moves: bool
-    IsFinite: bool
 }
 
 /// Placing probes.
 [<RequireQualifiedAccess>]
 module Spread =
+    let internal requireRadius (name: string) (radius: float) : unit =
+        if not (radius >= 0.0 && radius < infinity) then
+            invalidArg
+                name
+                (System.FormattableString.Invariant $"{name} is {radius}, but must be finite and not negative.")
+
     /// A radius for each variable, cut where the box is too narrow for the longest direction.
     let ofRadii (box: Box option) (radii: float[]) : Spread =
+        for radius in radii do
+            requireRadius "radius" radius
         let fitted =
             match box with
             | None -> radii
@@ -25,7 +32,6 @@ module Spread =
             Inverse = fitted |> Array.map (fun radius -> if radius > 0.0 then 1.0 / radius else 0.0)
             Bounds = box
             Moves = Vec.largest fitted > 0.0
-            IsFinite = Vec.isFinite fitted
         }
 
     /// One radius for all variables.

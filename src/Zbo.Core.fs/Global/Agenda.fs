@@ -118,8 +118,10 @@ module internal Agenda =
 
     /// Notes that runs have started from some pairs.
     let leave (starts: Restart list) (agenda: Agenda) : Agenda =
-        let left (one: Arrival) =
-            { one with IsLeft = one.IsLeft || starts |> List.exists (fun start -> start.From = LocalRun.pair one.Run) }
+        let left (one: Arrival) = {
+            one with
+                IsLeft = one.IsLeft || starts |> List.exists (fun start -> start.From = LocalRun.pair one.Run)
+        }
         { agenda with Archive = List.map left agenda.Archive }
 
     /// Takes in where a run has come to. Only a pair that is news waits for a challenge.
@@ -196,7 +198,11 @@ module internal Agenda =
                     Unchallenged = doubted @ agenda.Unchallenged
                     Refuters = List.truncate TrackedBranches (better.Reply :: agenda.Refuters)
                     Refuted = List.truncate Archive.Capacity (one :: agenda.Refuted)
-                    Lures = if one.Depth < Deepest && not terrain.IsZeroSum then lure :: agenda.Lures else agenda.Lures
+                    Lures =
+                        if one.Depth < Deepest && not terrain.IsZeroSum then
+                            lure :: agenda.Lures
+                        else
+                            agenda.Lures
             }
         | Some better, _ -> movedOn better.Reply agenda
 

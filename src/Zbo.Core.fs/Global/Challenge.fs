@@ -75,7 +75,10 @@ module internal Challenge =
         }
         // At a minimum of a worst case, one more peak than there are variables may be equally high.
         let onLine, fromDips =
-            if terrain.IsZeroSum then max OnLine (OnAllLines / y.Length), Starts + 2 * x.Length else OnLine, Starts
+            if terrain.IsZeroSum then
+                max OnLine (OnAllLines / y.Length), Starts + 2 * x.Length
+            else
+                OnLine, Starts
         let key (part: int) = Key.child part context.Key
         let smooth (index: int) (centres: Sighting<unit> list, window: Box option) =
             match window with
@@ -120,6 +123,8 @@ module internal Challenge =
                 |> Array.forall (fun other ->
                     isElsewhere other.Reply found[k] && other.Cost < found[k].Cost - Tie * abs other.Cost)
             (Array.filter isFirst (Array.init found.Length id)).Length >= Rugged
+        // The line through a better answer would be the same, and all its peaks are solved.
+        let isOneLine = terrain.IsZeroSum && y.Length = 1
         let rec from (model: LevelModel) (left: int) (effort: int) (sofar: Challenged) =
             let own = sofar.Better |> Option.fold (fun _ better -> better.Reply) y
             ask {
@@ -143,7 +148,7 @@ module internal Challenge =
                         Tie = tie
                 }
                 match judged |> Array.tryFind (snd >> Sample.isAbove tie) with
-                | Some(better, _) when left > 0 && isElsewhere own better ->
+                | Some(better, _) when left > 0 && isElsewhere own better && not isOneLine ->
                     return! from model (left - 1) effort { next with Better = Some better }
                 | Some(better, _) -> return { next with Better = Some better }
                 | None when effort < Effort && isRugged found -> return! from model (left - 1) Effort next

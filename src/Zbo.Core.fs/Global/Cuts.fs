@@ -42,10 +42,18 @@ let rec private translate (cuts: Branch list) (plain: Layout) (ask: Ask<'T>) : A
 let private hide (plain: Layout) (report: Report) : Report =
     let isOwn (one: ConstraintFound) =
         one.Level.IsLower || one.IsEquality || one.Index < plain.OfUpper.Inequalities
-    { report with Found = report.Found.With(constraints = List.filter isOwn report.Found.Constraints) }
+    {
+        report with
+            Found = report.Found.With(constraints = List.filter isOwn report.Found.Constraints)
+    }
 
 /// A run of Auto that stands at a pair, and keeps to these cuts. None if the black box fails there.
 let start (context: Context) (cuts: Branch list) (pair: Pair) : Ask<LocalRun option> =
     let own, plain = LocalRun.from pair context, context.Layout
     Auto.within { own with Layout = layout cuts plain }
-    |> LocalRun.restated own { Restatement.none with Asked = translate cuts plain; Reported = hide plain; Price = 2 + cuts.Length }
+    |> LocalRun.restated own {
+        Restatement.none with
+            Asked = translate cuts plain
+            Reported = hide plain
+            Price = 2 + cuts.Length
+    }

@@ -129,7 +129,7 @@ module Global =
         let support =
             match best state with
             | Some found when found.Arrivals > 0 -> Arrived
-            | Some found when found.IsLeft && state.Stopped.IsSome -> OnlyLeft
+            | Some found when found.IsLeft -> if state.Stopped.IsSome then OnlyLeft else Arrived
             | Some _ -> Untried
             | None when not layout.HasLowerCost || state.Restarting |> Option.exists _.Infeasible.IsSome -> Arrived
             // The exchange method challenges its own answers, and says so if it has not.
@@ -142,7 +142,8 @@ module Global =
             else
                 optima
         LocalRun.appraise occasion allowed (answering state)
-        |> Ask.map (fun own -> Rulings.ofSearch occasion support { own with Found = own.Found.With(optima = listed own) })
+        |> Ask.map (fun own ->
+            Rulings.ofSearch occasion support { own with Found = own.Found.With(optima = listed own) })
 
     /// The method, for replies of any layout. Its first run is the one that Auto makes with this key.
     let scheme (settings: AutoSettings) (layout: Layout) (problem: Problem) (key: Key) : Scheme<GlobalState> =
@@ -162,7 +163,10 @@ module Global =
             |> Ask.counted
             |> Ask.map (fun (next, spent) -> { next with Stage = state.Stage + 1; Used = state.Used + float spent })
         let ceiling (state: GlobalState) =
-            if layout.HasLowerCost && not layout.IsWorstCase && (best state).IsNone then None else LocalRun.ceiling (answering state)
+            if layout.HasLowerCost && not layout.IsWorstCase && (best state).IsNone then
+                None
+            else
+                LocalRun.ceiling (answering state)
         Scheme.create
             (problem, layout, key)
             opened

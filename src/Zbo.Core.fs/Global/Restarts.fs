@@ -36,7 +36,14 @@ let candidate (terrain: Terrain) (arrivals: int, depth: int) (run: LocalRun) : A
     if LocalRun.isFeasible run then
         judged terrain run
         |> Ask.map (Some >> Option.filter (Array.exists System.Double.IsFinite))
-        |> Attempt.map (fun values -> { Run = run; Cuts = []; Judged = values; Arrivals = arrivals; IsLeft = false; Depth = depth })
+        |> Attempt.map (fun values -> {
+            Run = run
+            Cuts = []
+            Judged = values
+            Arrivals = arrivals
+            IsLeft = false
+            Depth = depth
+        })
     else
         Done None
 
@@ -74,7 +81,12 @@ let private challengeOne
 
 /// Tests whether the two costs are one, when the follower first shows rivals and at every challenge for as long as
 /// they seem so. A change starts a run of the other kind from the pair.
-let private classify (context: Context) (before: Agenda) (one: Arrival, found: Challenged) (agenda: Agenda) : Ask<Agenda> =
+let private classify
+    (context: Context)
+    (before: Agenda)
+    (one: Arrival, found: Challenged)
+    (agenda: Agenda)
+    : Ask<Agenda> =
     let terrain, pair = agenda.Terrain, LocalRun.pair one.Run
     if found.HasRivals && (terrain.IsZeroSum || not before.HasRivals) && not context.Layout.IsWorstCase then
         ZeroSum.rate context terrain (fst pair) (found.Optima |> Array.map _.Reply)
@@ -96,7 +108,8 @@ let private classify (context: Context) (before: Agenda) (one: Arrival, found: C
 /// Challenges the pairs that wait: one that would be the new best alone, so that it is reported soon.
 let private challenge (context: Context) (agenda: Agenda) : Ask<Agenda> =
     let isRecord = Agenda.isRecord agenda agenda.Unchallenged.Head.Value
-    let now, later = List.splitAt (if isRecord then 1 else min Abreast agenda.Unchallenged.Length) agenda.Unchallenged
+    let now, later =
+        List.splitAt (if isRecord then 1 else min Abreast agenda.Unchallenged.Length) agenda.Unchallenged
     abreast context (challengeOne agenda) now
     |> Ask.counted
     |> Ask.bind (fun (found, spent) ->
@@ -107,31 +120,40 @@ let private challenge (context: Context) (agenda: Agenda) : Ask<Agenda> =
                 Infeasible = List.tryPick snd found |> Option.orElse agenda.Infeasible
         }
         let one, first, _ = found |> List.map fst |> List.maxBy (fun (_, own, _) -> own.HasRivals)
-        List.fold Agenda.settle next (List.map fst found) |> classify (Context.part -1 context) agenda (one, first))
+        List.fold Agenda.settle next (List.map fst found)
+        |> classify (Context.part -1 context) agenda (one, first))
 
-/// Finds the follower's best answer to the caller's start. If that pair is the best so far, a run starts from it.
-let private correctStart (context: Context) (agenda: Agenda) : Ask<Agenda> =
-    let terrain, x, next = agenda.Terrain, context.Task.StartX, { agenda with IsStartCorrected = true }
+/// Some work, beside a search for the follower's best answer to the caller's start. If that pair is the best so far, a
+/// run starts from it.
+let private withStart (context: Context) (before: Agenda) (work: Ask<Agenda>) : Ask<Agenda> =
+    let terrain, x = before.Terrain, context.Task.StartX
     attempt {
-        let! found = Challenge.run context terrain (Agenda.rivals agenda) (x, context.Task.StartY) false |> surely
+        let! found =
+            Challenge.run context terrain (Agenda.rivals before) (x, context.Task.StartY) false |> surely
         let! best = Done(found.Better |> Option.orElse (Array.tryHead found.Optima))
         return! passedBy (Context.part -1 context) terrain 1 (x, best.Reply)
     }
+    |> Ask.both work
     |> Ask.map (function
-        | Some start when Agenda.isRecord agenda start.Value -> {
-            next with
+        | agenda, Some start when Agenda.isRecord agenda start.Value -> {
+            agenda with
+                IsStartCorrected = true
                 Archive = Archive.add terrain start agenda.Archive
                 Queue = Restart.at (LocalRun.pair start.Run) start.Value 1 :: agenda.Queue
           }
-        | _ -> next)
+        | agenda, _ -> { agenda with IsStartCorrected = true })
 
 let private descend (context: Context) (agenda: Agenda) : Ask<Agenda> =
     let terrain, (now, later) = agenda.Terrain, List.splitAt (min Abreast agenda.Queue.Length) agenda.Queue
     // The exchange method makes several runs of its own, and gains little while it gathers peaks.
-    let each = max agenda.Allowance (if terrain.IsZeroSum then float (Problem.defaultBudget context.Task) else 0.0)
+    let each =
+        max agenda.Allowance (if terrain.IsZeroSum then float (Problem.defaultBudget context.Task) else 0.0)
     let allowed = min each (context.Left / float (2 * now.Length))
     let ended =
-        (if terrain.IsZeroSum then List.filter Archive.isConverged agenda.Archive else agenda.Refuted @ agenda.Archive)
+        (if terrain.IsZeroSum then
+             List.filter Archive.isConverged agenda.Archive
+         else
+             agenda.Refuted @ agenda.Archive)
         |> List.filter (fun one -> LocalRun.hasEnded one.Run)
     let shouldPause (run: LocalRun) =
         (not terrain.IsZeroSum && LocalRun.hasLevelledOff context.Task run)
@@ -142,7 +164,10 @@ let private descend (context: Context) (agenda: Agenda) : Ask<Agenda> =
             let! run, cuts =
                 if start.Against.IsEmpty then
                     (if terrain.IsZeroSum then
-                         LocalRun.restated own Restatement.none (Exchange.scheme own terrain.Rate.Value (Agenda.rivals agenda))
+                         LocalRun.restated
+                             own
+                             Restatement.none
+                             (Exchange.scheme own terrain.Rate.Value (Agenda.rivals agenda))
                      else
                          LocalRun.start context start.From)
                     |> Attempt.bind (LocalRun.advance context shouldPause allowed >> surely)
@@ -239,8 +264,7 @@ let private refine (context: Context) (agenda: Agenda) (allowed: float) : Ask<Ag
             Refined = agenda.Refined + float spent
     })
 
-/// The next piece of work, or None if there is none.
-let step (context: Context) (agenda: Agenda) : Ask<Agenda> option =
+let private next (context: Context) (agenda: Agenda) : Ask<Agenda> option =
     let unfinished =
         agenda.Archive
         |> List.tryHead
@@ -253,16 +277,13 @@ let step (context: Context) (agenda: Agenda) : Ask<Agenda> option =
             min most (RefiningShare * context.Spent - agenda.Refined)
     if not agenda.Unchallenged.IsEmpty then
         Some(challenge context agenda)
-    elif not agenda.IsStartCorrected && agenda.Terrain.OfFollower.IsSome then
-        Some(correctStart context agenda)
     elif agenda.Queue |> List.exists (fun start -> start.Refutations > 0) then
         Some(descend context agenda)
     elif not agenda.Lures.IsEmpty then
         Some(approach context agenda)
     elif
         unfinished
-        |> Option.exists (fun best ->
-            due > max (2.0 * agenda.ChallengeCost) (min (most / 2.0) best.Run.Spent))
+        |> Option.exists (fun best -> due > max (2.0 * agenda.ChallengeCost) (min (most / 2.0) best.Run.Spent))
     then
         Some(refine context agenda due)
     elif not agenda.Queue.IsEmpty then
@@ -272,6 +293,13 @@ let step (context: Context) (agenda: Agenda) : Ask<Agenda> option =
         Archive.answers agenda.Terrain agenda.Archive
         |> List.tryHead
         |> Option.filter (fun best -> best.Arrivals = 0 && not best.IsLeft)
-        |> Option.map (fun best -> descend context { agenda with Queue = [ Restart.at (LocalRun.pair best.Run) best.Value 1 ] })
+        |> Option.map (fun best ->
+            descend context { agenda with Queue = [ Restart.at (LocalRun.pair best.Run) best.Value 1 ] })
     else
         Some(scout context agenda)
+
+/// The next piece of work, or None if there is none.
+let step (context: Context) (agenda: Agenda) : Ask<Agenda> option =
+    let isDue =
+        agenda.Unchallenged.IsEmpty && agenda.Terrain.OfFollower.IsSome && not agenda.IsStartCorrected
+    next context agenda |> Option.map (if isDue then withStart (Context.part -2 context) agenda else id)

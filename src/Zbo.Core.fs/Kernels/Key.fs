@@ -22,8 +22,11 @@ module Key =
     [<MethodImpl(MethodImplOptions.AggressiveInlining)>]
     let child (index: int) (key: Key) : Key = { Bits = mix (key.Bits + (uint64 index + 1UL) * 0x9E3779B97F4A7C15UL) }
 
-    /// The key that depends on this one and on 64 more bits.
-    let internal absorb (bits: int64) (key: Key) : Key = { Bits = mix (key.Bits ^^^ uint64 bits) }
+    /// The key that depends on this one and on every bit of a point.
+    let internal ofPoint (x: float[], y: float[]) (key: Key) : Key =
+        let absorb (bits: uint64) (entry: float) =
+            mix (bits ^^^ System.BitConverter.DoubleToUInt64Bits entry)
+        { Bits = Array.fold absorb (Array.fold absorb key.Bits x) y }
 
     /// A well-mixed non-negative 32-bit seed for an objective.
     let seed (key: Key) : int = int (key.Bits >>> 33)

@@ -32,11 +32,21 @@ type LoopState<'Inner> = {
 }
 
 /// What one pass of the inner loops and the outer batch found at x.
-type internal Pass<'Inner> = { Carried: 'Inner; Follower: float[]; Value: float; Direction: float[] }
+type Pass<'Inner> = {
+    /// What the next pass starts from.
+    Carried: 'Inner
+    /// The follower's answer to x.
+    Follower: float[]
+    /// The estimate of ψ at x.
+    Value: float
+    /// The estimate of ∇ψ, or whatever else x is to step against.
+    Direction: float[]
+}
 
 /// The outer loop that Algorithms 2 and 3 share: projected steps along an estimated hypergradient.
 [<RequireQualifiedAccess>]
-module internal DoubleLoop =
+module DoubleLoop =
+    /// A starting point for a search; the steps must suit the problem.
     let defaults: Loops = {
         OuterStep = Schedule.constant 0.1
         InnerStep = Schedule.constant 0.01
@@ -46,20 +56,20 @@ module internal DoubleLoop =
         Output = Output.TailAverage
     }
 
-    let outerStep (loops: Loops) (k: int) : float =
+    let internal outerStep (loops: Loops) (k: int) : float =
         Schedule.positive "OuterStep" (loops.OuterStep k)
 
-    let innerStep (loops: Loops) (k: int) : float =
+    let internal innerStep (loops: Loops) (k: int) : float =
         Schedule.positive "InnerStep" (loops.InnerStep k)
 
-    let innerIterations (loops: Loops) (k: int) : int =
+    let internal innerIterations (loops: Loops) (k: int) : int =
         Schedule.count "InnerIterations" (loops.InnerIterations k)
 
-    let batchSize (loops: Loops) (k: int) : int =
+    let internal batchSize (loops: Loops) (k: int) : int =
         Schedule.count "BatchSize" (loops.BatchSize k)
 
     /// An inner loop. A step whose values fail undoes the step before it; four in a row give None.
-    let inline descend
+    let inline internal descend
         (count: int)
         ([<InlineIfLambda>] step: int -> 'T -> struct (Point[] * (float[] -> 'T)))
         (start: 'T)
@@ -90,6 +100,10 @@ module internal DoubleLoop =
         (state: LoopState<'Inner>)
         (pass: Pass<'Inner>)
         : LoopState<'Inner> =
+        for name, found, wanted in
+            [ "Direction", pass.Direction, state.Leader; "Follower", pass.Follower, problem.StartY ] do
+            if found.Length <> wanted.Length then
+                invalidArg name $"The pass's {name} has {found.Length} entries, but must have {wanted.Length}."
         let step = state.Damping * outerStep loops state.Iteration
         let next =
             if Vec.isFinite pass.Direction then
@@ -116,7 +130,9 @@ module internal DoubleLoop =
         Ask.points [| for seed in Key.seeds count key -> { Level = Upper; X = answer.X; Y = answer.Y; Seed = seed } |]
         |> Ask.map (fun samples -> Assessment.withSamples samples described)
 
-    /// The method that repeats `pass` and steps along what it finds.
+    /// The method that repeats `pass` and steps against its direction, with the averaging, the test of divergence and
+    /// the closing measurement of the paper's methods. `pass` takes a key, the iteration, x and what the last pass
+    /// carried, at first `inner`. It gives None if the black box failed. The name and the parameters go into the result.
     let create
         (name: string, parameters: (string * float) list)
         (loops: Loops)
@@ -161,9 +177,12 @@ module internal DoubleLoop =
                 return { next with Iteration = state.Iteration + 1 }
             }
         let verdict (state: LoopState<'Inner>) =
-            if state.Diverged then Some Stop.Diverged
-            elif loops.Iterations = Some state.Iteration then Some Stop.IterationLimit
-            else None
+            if state.Diverged then
+                Some Stop.Diverged
+            elif loops.Iterations |> Option.exists (fun most -> state.Iteration >= most) then
+                Some Stop.IterationLimit
+            else
+                None
         let described (state: LoopState<'Inner>) = {
             Assessment.bare (current state) with
                 Strategy = name

@@ -43,6 +43,56 @@ module Hessian =
         }
         { defaults with Loops = loops }
 
+    /// Changes the parameters of the loops, for schedules.
+    let loops (change: Loops -> Loops) (settings: HessianSettings) : HessianSettings = {
+        settings with
+            Loops = change settings.Loops
+    }
+
+    /// Sets a constant step in x, α.
+    let outerStep (value: float) (settings: HessianSettings) : HessianSettings =
+        loops (fun own -> { own with OuterStep = Schedule.constant value }) settings
+
+    /// Sets a constant step in y, β.
+    let innerStep (value: float) (settings: HessianSettings) : HessianSettings =
+        loops (fun own -> { own with InnerStep = Schedule.constant value }) settings
+
+    /// Sets the steps in y for each step in x, t.
+    let innerIterations (value: int) (settings: HessianSettings) : HessianSettings =
+        loops (fun own -> { own with InnerIterations = Schedule.constant value }) settings
+
+    /// Sets the directions in each estimate of the hypergradient, s.
+    let batchSize (value: int) (settings: HessianSettings) : HessianSettings =
+        loops (fun own -> { own with BatchSize = Schedule.constant value }) settings
+
+    /// Sets the number of steps in x, N.
+    let iterations (value: int) (settings: HessianSettings) : HessianSettings =
+        loops (fun own -> { own with Iterations = Some value }) settings
+
+    /// Sets which iterate is the answer.
+    let output (value: Output) (settings: HessianSettings) : HessianSettings =
+        loops (fun own -> { own with Output = value }) settings
+
+    /// Sets a constant step of Algorithm 1, γ.
+    let inverseStep (value: float) (settings: HessianSettings) : HessianSettings = {
+        settings with
+            InverseStep = Schedule.constant value
+    }
+
+    /// Sets the length of Algorithm 1, T.
+    let inverseIterations (value: int) (settings: HessianSettings) : HessianSettings = {
+        settings with
+            InverseIterations = Schedule.constant value
+    }
+
+    /// Sets the radii of a level's probes in x and in y.
+    let radii (level: Level) (inX: float) (inY: float) (settings: HessianSettings) : HessianSettings =
+        Level.requireCost "A radius" level
+        if level.IsUpper then
+            { settings with UpperRadii = inX, inY }
+        else
+            { settings with LowerRadii = inX, inY }
+
     /// The inner loop at x: `count` gradient steps on G of the given size. None if the black box kept failing.
     let innerLoop
         (settings: HessianSettings)
@@ -52,6 +102,9 @@ module Hessian =
         (key: Key)
         (start: float[])
         : Ask<float[] option> =
+        Schedule.positive (nameof step) step |> ignore
+        Schedule.count (nameof count) count |> ignore
+        Schedule.positive "LowerRadiusY" (snd settings.LowerRadii) |> ignore
         let spread = Spread.uniform problem.YBox start.Length (snd settings.LowerRadii)
         let move (t: int) (y: float[]) =
             let sample = Key.child t key
@@ -145,9 +198,27 @@ module Hessian =
             return if cross.Samples > 0 && Probes.survivors rises > 0 then Some found else None
         }
 
+    /// The follower at the problem's start, with an adjoint of 0.
+    let start (problem: Problem) : Adjoined = { Response = problem.StartY; Adjoint = Vec.zeros problem.StartY.Length }
+
+    /// The kth pass at x, as `DoubleLoop.create` takes it: the inner loop, Algorithm 1 and the outer batch.
+    let pass
+        (settings: HessianSettings)
+        (problem: Problem)
+        (key: Key)
+        (k: int)
+        (x: float[])
+        (carried: Adjoined)
+        : Ask<Pass<Adjoined> option> =
+        let steps = DoubleLoop.innerStep settings.Loops k, DoubleLoop.innerIterations settings.Loops k
+        ask {
+            match! innerLoop settings problem x steps (Key.child 0 key) carried.Response with
+            | None -> return None
+            | Some y -> return! outerPass settings problem key k x { carried with Response = y }
+        }
+
     /// The method.
     let create (settings: HessianSettings) (problem: Problem) (key: Key) : Method<LoopState<Adjoined>> =
-        let loops = settings.Loops
         let parameters =
             [
                 "InverseStep", settings.InverseStep 0
@@ -158,12 +229,4 @@ module Hessian =
                 "LowerRadiusY", snd settings.LowerRadii
             ]
             |> List.map (fun (name, value) -> name, Schedule.positive name value)
-        let pass (key: Key) (k: int) (x: float[]) (carried: Adjoined) =
-            let steps = DoubleLoop.innerStep loops k, DoubleLoop.innerIterations loops k
-            ask {
-                match! innerLoop settings problem x steps (Key.child 0 key) carried.Response with
-                | None -> return None
-                | Some y -> return! outerPass settings problem key k x { carried with Response = y }
-            }
-        let start = { Response = problem.StartY; Adjoint = Vec.zeros problem.StartY.Length }
-        DoubleLoop.create ("hessian", parameters) loops start pass problem key
+        DoubleLoop.create ("hessian", parameters) settings.Loops (start problem) (pass settings problem) problem key

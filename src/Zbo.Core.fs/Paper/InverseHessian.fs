@@ -7,6 +7,8 @@ open System
 /// Approximates (∇²_yy g)⁻¹ ∇_y f with `count` steps of the given size (γ), from `start`. The two sites give the
 /// point and the radii for F and for G. No probe depends on the iterate, so all are asked for in one batch.
 let solve (upper: Site) (lower: Site) (step: float, count: int) (key: Key) (start: float[]) : Ask<float[]> =
+    Schedule.positive (nameof step) step |> ignore
+    Schedule.count (nameof count) count |> ignore
     let descend ((slopeProbes: Probes, rises: float[], _: float), (bendProbes: Probes, bends: float[])) =
         let inverse = lower.AlongY.Inverse
         let z, bendDirections, slopeDirections =

@@ -26,6 +26,51 @@ module Penalty =
     /// A starting point for a search; the steps must suit the problem.
     let defaults: PenaltySettings = { Loops = DoubleLoop.defaults; Penalty = 100.0; RadiusX = 1e-5; RadiusY = 1e-5 }
 
+    /// Changes the parameters of the loops, for schedules.
+    let loops (change: Loops -> Loops) (settings: PenaltySettings) : PenaltySettings = {
+        settings with
+            Loops = change settings.Loops
+    }
+
+    /// Sets a constant step in x, α.
+    let outerStep (value: float) (settings: PenaltySettings) : PenaltySettings =
+        loops (fun own -> { own with OuterStep = Schedule.constant value }) settings
+
+    /// Sets a constant step in y, β.
+    let innerStep (value: float) (settings: PenaltySettings) : PenaltySettings =
+        loops (fun own -> { own with InnerStep = Schedule.constant value }) settings
+
+    /// Sets the steps in y for each step in x, t.
+    let innerIterations (value: int) (settings: PenaltySettings) : PenaltySettings =
+        loops (fun own -> { own with InnerIterations = Schedule.constant value }) settings
+
+    /// Sets the directions in each estimate of the hypergradient, s.
+    let batchSize (value: int) (settings: PenaltySettings) : PenaltySettings =
+        loops (fun own -> { own with BatchSize = Schedule.constant value }) settings
+
+    /// Sets the number of steps in x, N.
+    let iterations (value: int) (settings: PenaltySettings) : PenaltySettings =
+        loops (fun own -> { own with Iterations = Some value }) settings
+
+    /// Sets which iterate is the answer.
+    let output (value: Output) (settings: PenaltySettings) : PenaltySettings =
+        loops (fun own -> { own with Output = value }) settings
+
+    /// Sets the weight of the follower's cost, λ.
+    let penalty (value: float) (settings: PenaltySettings) : PenaltySettings = { settings with Penalty = value }
+
+    /// Sets the radii of probes in x and in y, η and μ.
+    let radii (inX: float) (inY: float) (settings: PenaltySettings) : PenaltySettings = {
+        settings with
+            RadiusX = inX
+            RadiusY = inY
+    }
+
+    /// The parameters beside the loops'. Throws an ArgumentException that names a wrong one.
+    let private parameters (settings: PenaltySettings) : (string * float) list =
+        [ "Penalty", settings.Penalty; "RadiusX", settings.RadiusX; "RadiusY", settings.RadiusY ]
+        |> List.map (fun (name, value) -> name, Schedule.positive name value)
+
     /// The inner loop at x: `count` coupled steps of the given size. None if the black box kept failing.
     let innerLoop
         (settings: PenaltySettings)
@@ -35,6 +80,10 @@ module Penalty =
         (key: Key)
         (start: Followers)
         : Ask<Followers option> =
+        Schedule.positive (nameof step) step |> ignore
+        Schedule.count (nameof count) count |> ignore
+        Schedule.positive "Penalty" settings.Penalty |> ignore
+        Schedule.positive "RadiusY" settings.RadiusY |> ignore
         let spread = Spread.uniform problem.YBox start.Plain.Length settings.RadiusY
         let move (t: int) ({ Penalised = y; Plain = z }: Followers) =
             let sample = Key.child t key
@@ -101,29 +150,44 @@ module Penalty =
         (samples: int)
         (key: Key)
         : Ask<Estimate<float[]>> =
-        outerBatch settings problem x followers samples key |> Ask.map fst
+        Schedule.positive "RadiusX" settings.RadiusX |> ignore
+        outerBatch settings problem x followers (Schedule.count (nameof samples) samples) key |> Ask.map fst
+
+    /// Both followers at the problem's start.
+    let start (problem: Problem) : Followers = { Penalised = problem.StartY; Plain = problem.StartY }
+
+    /// The kth pass at x, as `DoubleLoop.create` takes it: the inner loop, and then the outer batch.
+    let pass
+        (settings: PenaltySettings)
+        (problem: Problem)
+        (key: Key)
+        (k: int)
+        (x: float[])
+        (carried: Followers)
+        : Ask<Pass<Followers> option> =
+        let loops = settings.Loops
+        let steps = DoubleLoop.innerStep loops k, DoubleLoop.innerIterations loops k
+        ask {
+            match! innerLoop settings problem x steps (Key.child 0 key) carried with
+            | None -> return None
+            | Some followers ->
+                let! gradient, value =
+                    outerBatch settings problem x followers (DoubleLoop.batchSize loops k) (Key.child 1 key)
+                let found = {
+                    Carried = followers
+                    Follower = followers.Plain
+                    Value = value
+                    Direction = gradient.Mean
+                }
+                return if gradient.Samples > 0 then Some found else None
+        }
 
     /// The method.
     let create (settings: PenaltySettings) (problem: Problem) (key: Key) : Method<LoopState<Followers>> =
-        let loops = settings.Loops
-        let parameters =
-            [ "Penalty", settings.Penalty; "RadiusX", settings.RadiusX; "RadiusY", settings.RadiusY ]
-            |> List.map (fun (name, value) -> name, Schedule.positive name value)
-        let pass (key: Key) (k: int) (x: float[]) (start: Followers) =
-            let steps = DoubleLoop.innerStep loops k, DoubleLoop.innerIterations loops k
-            ask {
-                match! innerLoop settings problem x steps (Key.child 0 key) start with
-                | None -> return None
-                | Some followers ->
-                    let! gradient, value =
-                        outerBatch settings problem x followers (DoubleLoop.batchSize loops k) (Key.child 1 key)
-                    let found = {
-                        Carried = followers
-                        Follower = followers.Plain
-                        Value = value
-                        Direction = gradient.Mean
-                    }
-                    return if gradient.Samples > 0 then Some found else None
-            }
-        let start = { Penalised = problem.StartY; Plain = problem.StartY }
-        DoubleLoop.create ("penalty", parameters) loops start pass problem key
+        DoubleLoop.create
+            ("penalty", parameters settings)
+            settings.Loops
+            (start problem)
+            (pass settings problem)
+            problem
+            key

@@ -27,7 +27,8 @@ let private onLevels (levels: Level list) (scheme: Scheme<'State>) : Ask<(Openin
     let seeds = Key.seeds 2 (Key.child -1 scheme.Method.Key)
     onSeed seeds[0] |> Ask.bind (fun found -> if found.IsSome then Done found else onSeed seeds[1])
 
-let private levels (layout: Layout) : Level list = if layout.HasLowerCost then [ Upper; Lower ] else [ Upper ]
+let private levels (layout: Layout) : Level list =
+    if layout.HasLowerCost then [ Upper; Lower ] else [ Upper ]
 
 /// The replies as a method sees them. None if the black box fails there. Another seed is tried too, since a simulator
 /// may fail on one scenario alone.

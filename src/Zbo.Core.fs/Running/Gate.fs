@@ -35,6 +35,8 @@ type Run<'State> = internal {
     Retries: int
     /// The batches in a row of which no point could be sent.
     Withheld: int
+    /// The steps that had been made when a value was last told.
+    FedAt: int
     /// The step that a limit cut short and the limits then, so that looser ones can take the step up again.
     Parked: (Ask<Event<'State>> * Limits) option
     IsClosing: bool
@@ -60,6 +62,10 @@ module Gate =
     /// A method that asks for nothing but points that cannot be sent has failed after so many batches.
     [<Literal>]
     let private MostWithheld = 1000
+
+    /// No budget ends a method whose steps ask for nothing, so it is refused after this many.
+    [<Literal>]
+    let private MostUnfed = 1_000_000
 
     /// An answer that fell short of the target is measured again once the evaluations have grown by this factor.
     [<Literal>]
@@ -194,6 +200,10 @@ module Gate =
         | Done(Opened(Some(opening, replies))), _ ->
             settle (enter (run.Scheme.Open opening replies) { run with Opening = Some opening })
         | Done(Opened None), _ -> settle (close Stop.Failed run)
+        | Done(Stepped _), _ when run.Steps - run.FedAt > MostUnfed ->
+            invalidArg
+                "Step"
+                "The method's Step has asked for nothing a million times in a row, and its Verdict has not ended the run."
         | Done(Stepped state), _ -> settle (enter state { run with Steps = run.Steps + 1 })
         | Done(Aimed(report, step)), _ when report.Reason.IsTargetReached && run.Limits.Target.IsSome -> {
             run with
@@ -230,6 +240,7 @@ module Gate =
             Responses = 0L
             Retries = 0
             Withheld = 0
+            FedAt = 0
             Parked = None
             IsClosing = false
             Opening = None
@@ -269,25 +280,18 @@ module Gate =
             let failed = Ledger.failedIndices costs
             let counts = Ledger.count batch failed.Length run.Counts
             let trouble = Ledger.record batch failed (run.Retries > 0) run.Trouble
+            let counted = {
+                run with
+                    Counts = counts
+                    Responses = responses
+                    Trouble = trouble
+                    Retries = 0
+                    Withheld = 0
+                    FedAt = run.Steps
+            }
             if failed.Length = 0 then
-                settle {
-                    run with
-                        Counts = counts
-                        Responses = responses
-                        Trouble = trouble
-                        Pending = resume values
-                        Retries = 0
-                        Withheld = 0
-                }
+                settle { counted with Pending = resume values }
             else
-                let counted = {
-                    run with
-                        Counts = counts
-                        Responses = responses
-                        Trouble = trouble
-                        Retries = 0
-                        Withheld = 0
-                }
                 let clean =
                     values |> Array.mapi (fun i value -> if Double.IsFinite costs[i / width] then value else nan)
                 let looksRandom = trouble.Credit > 0 && (failed.Length < batch.Count || batch.Count <= 8)

@@ -39,7 +39,13 @@ let sign (layout: Layout) : float =
 let answer (layout: Layout) (found: Answer) : Answer = { found with UpperValue = sign layout * found.UpperValue + 0.0 }
 
 let findings (layout: Layout) (found: Findings) : Findings =
-    found.Map(id, id, fun value -> sign layout * value + 0.0)
+    let lower = if Layout.isMaximised Lower layout then -1.0 else 1.0
+    // With one cost, the follower's value is the leader's.
+    let own =
+        found.LowerValue
+        |> Option.filter (fun _ -> not layout.IsWorstCase)
+        |> Option.map (fun value -> lower * value + 0.0)
+    found.Map(id, id, fun value -> sign layout * value + 0.0).With(measured = own)
 
 let assessment (layout: Layout) (found: Assessment) : Assessment =
     if sign layout > 0.0 then

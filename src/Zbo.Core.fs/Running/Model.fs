@@ -1,12 +1,15 @@
 namespace Zbo.Core
 
+[<NoEquality; NoComparison>]
+type internal StatedConstraint = { Owner: Level; IsEquality: bool; Limit: Cost; Label: string option }
+
 /// A problem with its costs and its constraints, built up by the functions of `Model`.
 [<NoEquality; NoComparison>]
-type Model = private {
+type Model = internal {
     Stated: Problem
     Costs: Costs
-    /// Each with its level and whether it is an equality, the latest first.
-    Constraints: (Level * bool * Cost) list
+    /// The latest first.
+    Constraints: StatedConstraint list
     Solver: (float[] -> float[] -> int -> float[]) option
     HasLowerCost: bool
     Maximised: Level list
@@ -17,38 +20,6 @@ type Model = private {
     BatchSize: int
     IsWorstCase: bool
 }
-
-/// How a run on a model ended. It prints as a short summary.
-[<Sealed>]
-type Solution internal (outcome: Outcome, findings: Findings, responses: int64, isOutOfResponses: bool) =
-    /// The calls of the follower's solver. The outcome's tally counts them as lower calls.
-    member _.Responses: int64 = responses
-    /// The answer, why the run ended and what it spent.
-    member _.Outcome: Outcome = outcome
-    /// The leader's constraints and then the follower's, each with the inequalities first and in the order of adding.
-    member _.Constraints: ConstraintFound list = findings.Constraints
-    /// The distinct optima of a global search, best first.
-    member _.Optima: OptimumFound list = findings.Optima
-    /// The worst cases that are active at the answer, the weightiest first.
-    member _.WorstCases: WorstCaseFound list = findings.WorstCases
-    /// The reasons to distrust the answer, beside the outcome's warnings.
-    member _.Notices: Notice list = findings.Notices
-    /// The entries of x that have no effect on ψ at the answer.
-    member _.IdleVariables: int list = findings.IdleVariables
-
-    /// Whether it was the limit on responses that ended the run.
-    member _.IsOutOfResponses: bool = isOutOfResponses
-
-    override _.ToString() : string =
-        String.concat "\n" [
-            outcome.Summary
-            for notice in findings.Notices do
-                $"Warning ({notice.Code}): {notice.Sentence}"
-            if not findings.IdleVariables.IsEmpty then
-                "No effect: " + String.concat ", " [ for i in findings.IdleVariables -> $"x[{i}]" ]
-            if isOutOfResponses then
-                "The limit on responses ran out."
-        ]
 
 /// Stating and solving problems with constraints or a solver. A level's cost and constraints at one point count as one evaluation.
 [<RequireQualifiedAccess>]
@@ -68,6 +39,12 @@ module Model =
         BatchSize = 1
         IsWorstCase = false
     }
+
+    /// A model whose costs are given when it is run, as awaited ones are.
+    let ofProblem (problem: Problem) : Model =
+        let absent (_: float[]) (_: float[]) (_: int) : float =
+            invalidOp "The model has no costs. Make it with Model.create, or run it with awaited ones."
+        create (Costs.seeded absent absent) problem
 
     /// A model of one cost, which the leader minimises and the follower maximises. If y has finite bounds, every peak
     /// of the cost in y is searched for.
@@ -90,7 +67,9 @@ module Model =
     }
 
     /// A level's value is to be as high as possible. Results keep that sign.
-    let maximising (level: Level) (model: Model) : Model = { model with Maximised = level :: model.Maximised }
+    let maximising (level: Level) (model: Model) : Model =
+        Level.requireCost "A sense" level
+        { model with Maximised = level :: model.Maximised }
 
     /// Searches the whole box at both levels. Every variable needs finite bounds.
     let searchingGlobally (model: Model) : Model = { model with IsGlobal = true }
@@ -111,22 +90,30 @@ module Model =
     let withBatchSize (size: int) (model: Model) : Model = { model with BatchSize = size }
 
     /// Stops once ψ is measured to be as good as this.
-    let withTarget (target: float) (model: Model) : Model = { model with Target = Some target }
+    let withTarget (target: float) (model: Model) : Model =
+        if not (System.Double.IsFinite target) then
+            invalidArg (nameof target) "target must be finite."
+        { model with Target = Some target }
 
     /// Stops before the solver would be called more often than this.
-    let withMaxResponses (most: int64) (model: Model) : Model = { model with MostResponses = most }
+    let withMaxResponses (most: int64) (model: Model) : Model =
+        if most < 1L then
+            invalidArg (nameof most) $"The limit on responses is {most}, but must be at least 1."
+        { model with MostResponses = most }
+
+    let private constrained (level: Level) (isEquality: bool) (limit: Cost) (model: Model) : Model =
+        Level.requireCost "A constraint" level
+        {
+            model with
+                Constraints =
+                    { Owner = level; IsEquality = isEquality; Limit = limit; Label = None } :: model.Constraints
+        }
 
     /// Adds a constraint of x, y and a seed that holds at ≤ 0, or in the mean if it is noisy.
-    let seededAtMostZero (level: Level) (limit: Cost) (model: Model) : Model = {
-        model with
-            Constraints = (level, false, limit) :: model.Constraints
-    }
+    let seededAtMostZero (level: Level) (limit: Cost) (model: Model) : Model = constrained level false limit model
 
     /// The same for one that holds at 0.
-    let seededZero (level: Level) (limit: Cost) (model: Model) : Model = {
-        model with
-            Constraints = (level, true, limit) :: model.Constraints
-    }
+    let seededZero (level: Level) (limit: Cost) (model: Model) : Model = constrained level true limit model
 
     /// Adds a constraint of x and y that holds at ≤ 0.
     let atMostZero (level: Level) (limit: float[] -> float[] -> float) (model: Model) : Model =
@@ -136,13 +123,39 @@ module Model =
     let zero (level: Level) (limit: float[] -> float[] -> float) (model: Model) : Model =
         seededZero level (fun x y _ -> limit x y) model
 
-    let private constraints (level: Level) (isEquality: bool) (model: Model) : Cost list = [
-        for own, kind, limit in List.rev model.Constraints do
-            if own = level && kind = isEquality then
-                limit
-    ]
+    /// Names the constraint that was added last.
+    let named (name: string) (model: Model) : Model =
+        match model.Constraints with
+        | _ when model.Constraints |> List.exists (fun one -> one.Label = Some name) ->
+            invalidArg (nameof name) $"There is a constraint named '{name}' already."
+        | latest :: earlier -> { model with Constraints = { latest with Label = Some name } :: earlier }
+        | [] -> invalidArg (nameof model) $"The model has no constraint to name '{name}'."
 
-    let private layout (model: Model) : Layout =
+    let private constraints (level: Level) (isEquality: bool) (model: Model) : StatedConstraint list =
+        List.rev model.Constraints
+        |> List.filter (fun one -> one.Owner = level && one.IsEquality = isEquality)
+
+    /// A level's constraints in the order of its replies.
+    let internal inOrder (level: Level) (model: Model) : StatedConstraint list =
+        constraints level false model @ constraints level true model
+
+    /// The whole reply to a point.
+    let internal replier (model: Model) : Point -> float[] =
+        let outputs (level: Level) (cost: Cost) =
+            Array.ofList (cost :: List.map _.Limit (inOrder level model))
+        let ofUpper, ofLower = outputs Upper model.Costs.Upper, outputs Lower model.Costs.Lower
+        fun point ->
+            match point.Level with
+            | Respond ->
+                let y = model.Solver.Value (Array.copy point.X) (Array.copy point.Y) point.Seed
+                if y.Length <> point.Y.Length then
+                    invalidOp $"The follower's solver must answer with {point.Y.Length} numbers, but gave {y.Length}."
+                y
+            | level ->
+                (if level.IsUpper then ofUpper else ofLower)
+                |> Array.map (fun output -> output (Array.copy point.X) (Array.copy point.Y) point.Seed)
+
+    let internal layout (model: Model) : Layout =
         let counted (layout: Layout) (level: Level) =
             Layout.withConstraints
                 level
@@ -159,30 +172,17 @@ module Model =
     /// Runs Auto on the calling thread, within a budget.
     let run (settings: AutoSettings) (budget: int64) (key: Key) (model: Model) : Solution =
         let layout = Layout.withBatchSize model.BatchSize (layout model)
-        let outputs (level: Level) (cost: Cost) =
-            Array.ofList (cost :: constraints level false model @ constraints level true model)
-        let ofUpper, ofLower = outputs Upper model.Costs.Upper, outputs Lower model.Costs.Lower
-        let reply (point: Point) =
-            match point.Level with
-            | Respond ->
-                let y = model.Solver.Value (Array.copy point.X) (Array.copy point.Y) point.Seed
-                if y.Length <> point.Y.Length then
-                    invalidOp $"The follower's solver must answer with {point.Y.Length} numbers, but gave {y.Length}."
-                y
-            | level ->
-                (if level.IsUpper then ofUpper else ofLower)
-                |> Array.map (fun output -> output (Array.copy point.X) (Array.copy point.Y) point.Seed)
-        let replies (batch: Batch) =
-            let read, width = batch.Reader(), Layout.width batch layout
-            let values = Vec.zeros (batch.Count * width)
-            for i in 0 .. batch.Count - 1 do
-                (reply (read i)).CopyTo(values, i * width)
-            values
+        let reply = replier model
+        let name (one: ConstraintFound) =
+            one.With(one.Multiplier, ?named = (constraints one.Level one.IsEquality model).[one.Index].Label)
         let rec from (run: Run<obj>) =
             match Gate.pending run with
-            | Some batch -> from (Gate.tell (replies batch) run)
+            | Some batch ->
+                from (Gate.tell (Layout.rows batch layout (Array.init batch.Count (batch.Reader() >> reply))) run)
             | None ->
-                Solution((Gate.outcome run).Value, Gate.findings run, Gate.responses run, Gate.isOutOfResponses run)
+                let found = Gate.findings run
+                let named = found.With(constraints = List.map name found.Constraints)
+                Solution((Gate.outcome run).Value, named, Gate.responses run, Gate.isOutOfResponses run)
         Variables.auto settings model.IsGlobal layout model.Stated key model.Kinds
         |> Gate.launch budget
         |> Gate.limitResponses model.MostResponses

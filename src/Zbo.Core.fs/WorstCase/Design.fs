@@ -16,9 +16,10 @@ type internal Design = {
     Given: Peak list
     /// The difference in height that counts as none.
     Tie: float
-    /// The search has found a higher peak than the run knew, or more height in one that it did.
+    /// The search has found a higher peak that the run did not know.
     HasNewPeak: bool
-    HasHigherPeak: bool
+    /// How much higher than the run's highest case any point has proved, or 0.
+    Excess: float
 } with
 
     member this.Worst: Peak = this.Peaks.Head
@@ -30,7 +31,11 @@ module internal Design =
     let private between: float[] = [| 0.1; 0.45 |]
 
     let private judged (terrain: Terrain) (x: float[]) (ys: float[][]) : Ask<Peak list> =
-        Ask.all (ys |> Array.map (fun y -> Terrain.judged terrain Upper x y |> Ask.map (fun heights -> { At = y; Heights = heights })))
+        Ask.all (
+            ys
+            |> Array.map (fun y ->
+                Terrain.judged terrain Upper x y |> Ask.map (fun heights -> { At = y; Heights = heights }))
+        )
         |> Ask.map (Array.filter (_.Height >> System.Double.IsFinite) >> List.ofArray)
 
     /// Whether one peak is higher than another by more than a tie, and than noise explains.
@@ -49,13 +54,23 @@ module internal Design =
         elif terrain.Ground.Replies.OfLower.Total > 0 then
             Done false
         else
-            judged terrain x (between |> Array.map (Vec.between low.At high.At >> Box.clamp (Terrain.boxOf InY terrain)))
+            judged
+                terrain
+                x
+                (between |> Array.map (Vec.between low.At high.At >> Box.clamp (Terrain.boxOf InY terrain)))
             |> Ask.map (fun found -> found.Length = between.Length && not (List.exists (isAbove tie low) found))
 
     /// Adds a point to the peaks, each with whether it is new to the run. It takes the place of its own peak only if it
     /// is higher, since a run's cases are solved more closely than a challenge's.
-    let private add (terrain: Terrain) (tie: float) (x: float[]) (one: Peak, isNew: bool) (peaks: (Peak * bool) list) : Ask<(Peak * bool) list> =
-        let distance (_, (own: Peak, _)) = Landscape.distance (Terrain.boxOf InY terrain) one.At own.At
+    let private add
+        (terrain: Terrain)
+        (tie: float)
+        (x: float[])
+        (one: Peak, isNew: bool)
+        (peaks: (Peak * bool) list)
+        : Ask<(Peak * bool) list> =
+        let distance (_, (own: Peak, _)) =
+            Landscape.distance (Terrain.boxOf InY terrain) one.At own.At
         match List.indexed peaks |> List.sortBy distance with
         | [] -> Done [ one, isNew ]
         | (k, (nearest, wasNew)) :: _ ->
@@ -67,20 +82,32 @@ module internal Design =
 
     /// Searches for the peaks at x. A run has come to the `cases` there, and the `hints` are only starts. None if
     /// evaluations fail everywhere, or no y meets the follower's constraints.
-    let inspect (context: Context) (terrain: Terrain) (x: float[]) (cases: float[][]) (hints: float[][]) : Ask<Design option> =
+    let inspect
+        (context: Context)
+        (terrain: Terrain)
+        (x: float[])
+        (cases: float[][])
+        (hints: float[][])
+        : Ask<Design option> =
         let highestFirst = List.sortByDescending (fun (one: Peak) -> one.Height)
         ask {
             let! given = judged terrain x cases
             let top = List.tryHead (highestFirst given)
             let from = top |> Option.fold (fun _ own -> own.At) context.Task.StartY
-            let! challenged = Challenge.run context terrain (Array.distinct (Array.append cases hints)) (x, from) true
+            let! challenged =
+                Challenge.run context terrain (Array.distinct (Array.append cases hints)) (x, from) true
             let optima =
                 challenged.Optima
-                |> Array.fold (fun kept one -> if List.exists (isSamePlace terrain one.Reply) kept then kept else one.Reply :: kept) []
+                |> Array.fold
+                    (fun kept one ->
+                        if List.exists (isSamePlace terrain one.Reply) kept then kept else one.Reply :: kept)
+                    []
             let! found = judged terrain x (Array.ofList optima)
             let tie = challenged.Tie * terrain.Rate.Value
-            let points = [| for one in highestFirst given -> one, false
-                            for one in highestFirst found -> one, true |]
+            let points = [|
+                for one in highestFirst given -> one, false
+                for one in highestFirst found -> one, true
+            |]
             let! peaks = Ask.repeat points.Length (fun k -> add terrain tie x points[k]) []
             let isHigher (test: Peak -> Peak -> bool) (one: Peak) = top |> Option.forall (test one)
             return
@@ -90,8 +117,17 @@ module internal Design =
                     Given = given
                     Tie = tie
                     // A run that lacks a peak had better follow it, even if noise leaves its height in doubt.
-                    HasNewPeak = peaks |> List.exists (fun (one, isNew) -> isNew && isHigher (fun a b -> a.Height > b.Height + tie) one)
-                    HasHigherPeak = found |> List.exists (isHigher (isAbove tie))
+                    HasNewPeak =
+                        peaks
+                        |> List.exists (fun (one, isNew) ->
+                            isNew && isHigher (fun a b -> a.Height > b.Height + tie) one)
+                    Excess =
+                        List.max [
+                            0.0
+                            for own in Option.toList top do
+                                for one in found |> List.filter (isHigher (isAbove tie)) do
+                                    one.Height - own.Height
+                        ]
                 }
                 |> Option.filter (fun _ -> not peaks.IsEmpty)
         }

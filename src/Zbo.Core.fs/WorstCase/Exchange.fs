@@ -28,11 +28,17 @@ module internal Exchange =
     /// The peaks that are as high as the worst, or that hold the design where it is.
     let private worstCases (terrain: Terrain) (best: Incumbent) : WorstCaseFound list =
         let design = best.Design
-        let weights = best.Upheld |> Option.bind snd |> Option.map snd |> Option.filter (fun own -> own.Length = design.Given.Length)
+        let weights =
+            best.Upheld
+            |> Option.bind snd
+            |> Option.map snd
+            |> Option.filter (fun own -> own.Length = design.Given.Length)
         let nearest (case: Peak) =
-            design.Peaks |> List.minBy (fun one -> Landscape.distance (Terrain.boxOf InY terrain) case.At one.At)
+            design.Peaks
+            |> List.minBy (fun one -> Landscape.distance (Terrain.boxOf InY terrain) case.At one.At)
         let weight (one: Peak) (all: float[]) =
-            Seq.zip design.Given all |> Seq.sumBy (fun (case, own) -> if (nearest case).At = one.At then own else 0.0)
+            Seq.zip design.Given all
+            |> Seq.sumBy (fun (case, own) -> if (nearest case).At = one.At then own else 0.0)
         [
             for one in design.Peaks do
                 let own = weights |> Option.map (weight one)
@@ -45,9 +51,26 @@ module internal Exchange =
     let private candidate (state: Exchanging) : Candidate =
         let terrain, best = state.Terrain, state.Best
         let design, follower = best.Design, terrain.OfFollower.Value
-        let upper = LevelModel.hints terrain.Ground best.Reply (best.Upheld |> Option.bind snd |> Option.map fst) terrain.OfLeader
-        let lower = { LevelModel.hints terrain.Ground (LevelModel.values follower) None follower with Reply = [||] }
-        let own = best.Upheld |> Option.map (fst >> _.Assessed) |> Option.filter (fun run -> run.Answer.X = design.Choice)
+        let upper =
+            LevelModel.hints
+                terrain.Ground
+                best.Reply
+                (best.Upheld |> Option.bind snd |> Option.map fst)
+                terrain.OfLeader
+        let lower = {
+            LevelModel.hints terrain.Ground (LevelModel.values follower) None follower with
+                Reply = [||]
+        }
+        let own =
+            best.Upheld
+            |> Option.map (fst >> _.Assessed)
+            |> Option.filter (fun run -> run.Answer.X = design.Choice)
+        // Fresh noise hides some of a peak's height from a challenge, which averages few scenarios.
+        let unresolved =
+            if follower.Errors.Kind.IsFresh && best.Upheld.IsNone then
+                Terrain.roughness terrain terrain.OfLeader design.Worst.Height
+            else
+                0.0
         let described = {
             Assessment.bare (answer best) with
                 Strategy = "exchange"
@@ -56,10 +79,13 @@ module internal Exchange =
                 Parameters = [ "Peaks", float design.Peaks.Length ]
         }
         {
-            Candidate.bare (Domain.spot terrain.Ground (Array.append design.Choice design.Worst.At)) (fun level -> if level.IsUpper then upper else lower) described with
+            Candidate.bare
+                (Domain.spot terrain.Ground (Array.append design.Choice design.Worst.At))
+                (fun level -> if level.IsUpper then upper else lower)
+                described with
                 Latest = { Uppers = design.Worst.Heights; Lagrangians = design.Worst.Heights }
                 IsFeasible = best.IsFeasible
-                FollowerBias = Some(Design.doubt design)
+                FollowerBias = Some(Design.doubt design + unresolved)
         }
 
     let private appraise (context: Context) (occasion: Occasion) (allowed: int) (state: Exchanging) : Ask<Report> =
@@ -67,7 +93,7 @@ module internal Exchange =
         Referee.assess context occasion allowed (candidate state)
         |> Ask.map (fun own ->
             { own with Found = own.Found.With(worstCases = worstCases state.Terrain state.Best) }
-            |> Option.foldBack Rulings.withDoubtsOf last
+            |> Option.foldBack Rulings.withRun last
             |> Rulings.ofSearch occasion Arrived)
 
     /// The scheme for a context's problem. `rate` turns the follower's units into the leader's, and the hints are y that
@@ -84,9 +110,13 @@ module internal Exchange =
         let advance (allowance: Allowance) (state: ExchangeState) =
             let context = Context.allowed allowance state.Used (key |> Key.child 3 |> Key.child state.Stage) closing
             match state.Exchanging with
-            | Some going -> ExchangeRound.run context going |> Ask.map (fun next -> { state with Exchanging = Some next })
-            | None when state.IsLocal -> LocalRun.step allowance state.Local |> Ask.map (fun run -> { state with Local = run })
-            | None -> ExchangeRound.start context rate hints |> Ask.map (fun first -> { state with Exchanging = first; IsLocal = first.IsNone })
+            | Some going ->
+                ExchangeRound.run context going |> Ask.map (fun next -> { state with Exchanging = Some next })
+            | None when state.IsLocal ->
+                LocalRun.step allowance state.Local |> Ask.map (fun run -> { state with Local = run })
+            | None ->
+                ExchangeRound.start context rate hints
+                |> Ask.map (fun first -> { state with Exchanging = first; IsLocal = first.IsNone })
             |> Ask.counted
             |> Ask.map (fun (next, spent) -> { next with Stage = state.Stage + 1; Used = state.Used + float spent })
         let either (ofExchange: Exchanging -> 'T) (ofLocal: LocalRun -> 'T) (state: ExchangeState) =
@@ -96,11 +126,15 @@ module internal Exchange =
         let appraised (occasion: Occasion) (allowed: int * int) (state: ExchangeState) =
             let support = if state.IsLocal then OnlyLocal else Unchallenged
             let context = { closing with Key = key |> Key.child 4 |> Key.child state.Stage }
-            state |> either (appraise context occasion (fst allowed)) (LocalRun.appraise occasion allowed >> Ask.map (Rulings.ofSearch occasion support))
+            state
+            |> either
+                (appraise context occasion (fst allowed))
+                (LocalRun.appraise occasion allowed >> Ask.map (Rulings.ofSearch occasion support))
         let reserve (budget: int64) =
             either (_.Terrain >> Terrain.isRandom >> Some >> Evidence.reserve budget) (LocalRun.reserve budget)
         let ceiling (state: ExchangeState) =
-            state |> either (candidate >> Interval.ceiling) (LocalRun.ceiling >> Option.filter (fun _ -> state.IsLocal))
+            state
+            |> either (candidate >> Interval.ceiling) (LocalRun.ceiling >> Option.filter (fun _ -> state.IsLocal))
         Scheme.create
             (closing.Task, closing.Layout, key)
             opened

@@ -35,10 +35,6 @@ type internal Exchanging = {
 /// known. Its x is challenged now and then, and a higher peak starts a run that has it too.
 [<RequireQualifiedAccess>]
 module internal ExchangeRound =
-    /// The most variables of the followed peaks together. Further peaks are anchors, which cost a run none.
-    [<Literal>]
-    let private MostFollowed = 100
-
     /// The runs that may stall without a gain: one that follows its peaks, and one that holds them.
     [<Literal>]
     let private MostStalls = 2
@@ -51,61 +47,21 @@ module internal ExchangeRound =
     [<Literal>]
     let private Growth = 0.5
 
-    let private lengths (terrain: Terrain) : float[] = Domain.inX terrain.Ground terrain.Ground.Lengths
-
-    /// The cases for a run from a design. `earlier` are other y that have mattered, the likeliest first.
-    let private choose (context: Context) (terrain: Terrain) (design: Design) (earlier: float[] list) (isHeld: bool) : Cases =
-        let n, m, box, layout = design.Choice.Length, design.Worst.At.Length, Terrain.boxOf InY terrain, context.Layout
-        let spare = Layout.MostConstraints - layout.OfUpper.Total - layout.OfLower.Total
-        // At a minimum n + 1 peaks may be active, and as many again may become so on the way.
-        let most = if context.Aim.IsMinimum then min (2 * (n + 1)) (spare / (3 + layout.OfLower.Total)) else 1
-        let isCorner (one: Peak) = one.At |> Array.mapi (fun j at -> at = box.Min[j] || at = box.Max[j]) |> Array.forall id
-        let followed =
-            design.Worst :: List.filter (isCorner >> not) design.Peaks.Tail
-            |> List.truncate (max 1 (min most (min MostFollowed (Layout.MostVariables - n - 1) / m)))
-            |> List.map _.At
-        let keep (kept: float[] list) (y: float[]) = if List.exists (Design.isSamePlace terrain y) kept then kept else kept @ [ y ]
-        let all = List.fold keep followed (List.truncate most (List.map _.At design.Peaks) @ earlier)
-        {
-            Followed = Array.ofList followed
-            Anchors = all |> List.skip followed.Length |> List.truncate (2 * most - 2) |> Array.ofList
-            IsHeld = isHeld
-        }
-
-    /// One peak needs no restating, which leaves Auto all its searches.
-    let private isPlain (cases: Cases) (radius: float) : bool =
-        cases.All.Length = 1 && not cases.IsHeld && radius = infinity
-
-    let private trusted (terrain: Terrain) (radius: float) (x: float[]) : Box =
-        let side (factor: float) = Box.clamp (Terrain.boxOf InX terrain) (Vec.addScaled x (factor * radius) (lengths terrain))
-        { Min = side -1.0; Max = side 1.0 }
-
-    /// About how much the worst case changes as each entry of x moves by its length.
-    let private span (context: Context) (terrain: Terrain) (design: Design) (ofX: float[]) : Ask<float> =
-        let box, x = Terrain.boxOf InX terrain, design.Choice
-        let moved (k: int) = Box.advance box x (Scales.randomStep box ofX x (Key.child k context.Key))
-        let peaks = List.truncate 2 design.Peaks
-        Ask.all [| for k, one in List.indexed (peaks @ peaks) -> Terrain.read terrain terrain.OfLeader (moved k) one.At |> Attempt.map (fun (cost, _) -> cost - one.Height) |]
-        |> Ask.map (fun changes -> List.find ((<) 0.0) [ Vec.largest (Array.choose id changes); abs design.Worst.Height; 1.0 ])
-
-    /// A run from a design. None if the black box fails there.
-    let private launch (context: Context) (terrain: Terrain) (design: Design) (cases: Cases) (radius: float) : Ask<LocalRun option> =
-        let x, ofX = design.Choice, Vec.scale (min 1.0 radius) (lengths terrain)
-        if isPlain cases radius then
-            LocalRun.start context (x, design.Worst.At)
-        else
-            // A t that no scenario is below makes a constraint bind, so that models search from the first step.
-            let t = Array.min (Sample.finite design.Worst.Heights)
-            span (Context.part -1 context) terrain design ofX
-            |> Ask.bind (fun length ->
-                Epigraph.start context terrain cases (trusted terrain radius x) (Array.append x [| t |], Array.append ofX [| length |]))
+    /// The share of the fall by which a peak may be higher than a run has it, until that run ends.
+    [<Literal>]
+    let private Unsolved = 0.05
 
     let private incumbent (context: Context) (terrain: Terrain) (design: Design) : Ask<Incumbent option> =
         LevelModel.evaluate terrain.Ground terrain.OfLeader [| Array.append design.Choice design.Worst.At |]
         |> Ask.map (Array.tryFind Vec.isFinite)
         |> Attempt.map (fun reply ->
             let violation = Vec.largest (LevelModel.violations terrain.Ground terrain.OfLeader reply)
-            { Design = design; Reply = reply; IsFeasible = violation <= Complementarity.Tie || not context.Aim.IsMinimum; Upheld = None })
+            {
+                Design = design
+                Reply = reply
+                IsFeasible = violation <= Complementarity.Tie || not context.Aim.IsMinimum
+                Upheld = None
+            })
 
     /// Finds the worst case at the problem's start, and starts the first run. None if the method does not suit.
     let start (context: Context) (rate: float) (hints: float[][]) : Ask<Exchanging option> =
@@ -115,11 +71,15 @@ module internal ExchangeRound =
             let terrain = { measured with Rate = Some rate }
             let! design, cost =
                 ZeroSum.hasFixedSet (Context.part 1 context) terrain x
-                |> Ask.bind (fun isFixed -> if isFixed then Design.inspect (Context.part 2 context) terrain x [||] hints else Done None)
+                |> Ask.bind (fun isFixed ->
+                    if isFixed then
+                        Design.inspect (Context.part 2 context) terrain x [||] hints
+                    else
+                        Done None)
                 |> Attempt.counted
             let! best = incumbent context terrain design
-            let cases = choose context terrain design (List.ofArray hints) false
-            let! run = launch (Context.part 3 context) terrain design cases infinity
+            let cases = Relaxation.choose context terrain design (List.ofArray hints) false
+            let! run = Relaxation.launch (Context.part 3 context) terrain design cases infinity
             return {
                 Terrain = terrain
                 Best = best
@@ -136,47 +96,93 @@ module internal ExchangeRound =
         }
 
     /// Starts the next run from the best design. The search ends if none is worth starting, or can be.
-    let private restart (context: Context) (last: Report) (earlier: float[] list) (state: Exchanging) : Ask<Exchanging> =
+    let private restart
+        (context: Context)
+        (last: Report)
+        (earlier: float[] list)
+        (state: Exchanging)
+        : Ask<Exchanging> =
         let design = state.Best.Design
-        let cases = choose context state.Terrain design earlier (state.Stalls > 0)
+        let cases = Relaxation.choose context state.Terrain design earlier (state.Stalls > 0)
         (if state.Radius < Collapsed || state.Stalls >= MostStalls then
              Done None
          else
-             launch { context with Fallen = max 0.0 (state.Top - design.Worst.Height) } state.Terrain design cases state.Radius)
+             Relaxation.launch
+                 { context with Fallen = max 0.0 (state.Top - design.Worst.Height) }
+                 state.Terrain
+                 design
+                 cases
+                 state.Radius)
         |> Ask.map (function
-            | Some run -> { state with Run = run; Cases = cases; Origin = design.Choice; Challenged = 0.0, design.Choice }
+            | Some run -> {
+                state with
+                    Run = run
+                    Cases = cases
+                    Origin = design.Choice
+                    Challenged = 0.0, design.Choice
+              }
             | None -> { state with Verdict = Some(Rulings.ofExchange false last) })
+
+    /// The state with the terrain measured at the best design, since scales and rounding change as the cost falls.
+    let private remeasured (context: Context) (state: Exchanging) : Ask<Exchanging> =
+        let old, design = state.Terrain, state.Best.Design
+        Terrain.measure context (design.Choice, design.Worst.At)
+        |> Ask.map (function
+            | Some fresh when Terrain.isRandom fresh = Terrain.isRandom old -> {
+                state with
+                    Terrain = { fresh with Judges = old.Judges; Rate = old.Rate }
+              }
+            | _ -> state)
 
     /// A run has met noise that the start did not show, so all is measured again as random.
     let private underNoise (context: Context) (report: Report) (state: Exchanging) : Ask<Exchanging option> =
         let kind (pick: NoiseFound * NoiseFound -> NoiseFound) =
-            if report.Assessed.NoiseFound |> Option.exists (pick >> _.Kind.IsFresh) then Noise.Fresh else Noise.Seeded
+            if report.Assessed.NoiseFound |> Option.exists (pick >> _.Kind.IsFresh) then
+                Noise.Fresh
+            else
+                Noise.Seeded
         let own = LocalRun.from (state.Best.Design.Choice, state.Best.Design.Worst.At) context
-        start { own with Task = { own.Task with UpperNoise = kind fst; LowerNoise = kind snd } } state.Terrain.Rate.Value state.Cases.All
+        start
+            { own with Task = { own.Task with UpperNoise = kind fst; LowerNoise = kind snd } }
+            state.Terrain.Rate.Value
+            state.Cases.All
         |> Attempt.map (fun fresh -> { fresh with Top = state.Top })
+
+    /// Whether a run has met the leader's constraints only because it read them at a case that is no longer the worst.
+    let private isMisread (state: Exchanging) (found: Incumbent) : bool =
+        not (found.IsFeasible || Terrain.isRandom state.Terrain)
+        && found.Design.Given
+           |> List.tryHead
+           |> Option.exists (Design.isAbove found.Design.Tie found.Design.Worst)
+
+    /// Whether a challenge has shown that the run must start again. Until it ends, it may leave its peaks a little unsolved.
+    let private refutes (state: Exchanging) (found: Incumbent) : bool =
+        let design = found.Design
+        design.HasNewPeak
+        || if LocalRun.hasEnded state.Run then
+               design.Excess > 0.0 || (LocalRun.isFeasible state.Run && isMisread state found)
+           else
+               design.Excess > Unsolved * max 0.0 (state.Top - design.Worst.Height)
 
     /// Takes in the design that a run has come to, and goes on with that run, starts another, or ends.
     let private settle (context: Context) (report: Report) (found: Incumbent) (state: Exchanging) : Ask<Exchanging> =
         let design, best, hasEnded = found.Design, state.Best, LocalRun.hasEnded state.Run
-        // The leader's constraints were read at the first case, so that must be among the worst.
-        let isMisread =
-            hasEnded && not found.IsFeasible && LocalRun.isFeasible state.Run && not (Terrain.isRandom state.Terrain)
-            && design.Given |> List.tryHead |> Option.exists (Design.isAbove design.Tie design.Worst)
-        let isRefuted = design.HasNewPeak || (hasEnded && design.HasHigherPeak) || isMisread
-        let isFeasible = found.IsFeasible || (LocalRun.isFeasible state.Run && not isMisread)
-        let hasGained = Design.isAbove design.Tie best.Design.Worst design.Worst || (isFeasible && not best.IsFeasible)
+        let isFeasible = found.IsFeasible || (LocalRun.isFeasible state.Run && not (isMisread state found))
+        let isRefuted = refutes state found
+        let isLower = Design.isAbove design.Tie best.Design.Worst design.Worst
+        let hasGained = isLower || (isFeasible && not best.IsFeasible)
+        // A run starts from the best design, so one that ends unrefuted is no worse, whatever noise or a missed peak says.
+        let isSound =
+            not isRefuted && (hasEnded || not (Design.isAbove design.Tie design.Worst best.Design.Worst))
         let isAccepted =
-            not best.IsFeasible
-            || isFeasible && (design.Worst.Height < best.Design.Worst.Height || not (isRefuted || Design.isAbove design.Tie design.Worst best.Design.Worst))
-        let multipliers =
-            if isPlain state.Cases state.Radius then
-                let own = [| for one in report.Found.Constraints do if one.Level.IsUpper then one.Multiplier |]
-                if Array.forall Option.isSome own then Some(Array.choose id own, [| 1.0 |]) else None
-            else
-                Epigraph.multipliers context state.Cases report
-        let moved = Scales.extent (lengths state.Terrain) (Vec.subtract design.Choice state.Origin)
+            not best.IsFeasible || (isFeasible && (isSound || design.Worst.Height < best.Design.Worst.Height))
+        let moved = Scales.extent (Relaxation.lengths state.Terrain) (Vec.subtract design.Choice state.Origin)
         let isConfined = moved >= state.Radius * (1.0 - Tolerance.LeastReach)
-        let upheld = if isRefuted || isConfined then None else Some(report, multipliers)
+        let upheld =
+            if isRefuted || isConfined then
+                None
+            else
+                Some(report, Relaxation.multipliers context state.Cases state.Radius report)
         let next = {
             state with
                 Best = if isAccepted then { found with IsFeasible = isFeasible; Upheld = upheld } else best
@@ -184,13 +190,18 @@ module internal ExchangeRound =
         }
         let known = design.Given |> List.sortByDescending _.Height |> List.map _.At
         let widest = min state.Radius Sqp.WholeBox
-        if isAccepted && isConfined then
-            restart context report known { next with Radius = Sqp.WholeBox * state.Radius }
-        elif isRefuted && hasGained && isAccepted then
-            restart context report known next
+        if isAccepted && (isConfined || (isRefuted && hasGained)) then
+            remeasured (Context.part -1 context) {
+                next with
+                    Radius = (if isConfined then Sqp.WholeBox else 1.0) * state.Radius
+            }
+            |> Ask.bind (restart context report known)
         elif isRefuted || (hasEnded && not isAccepted) then
             let radius = System.Math.Clamp(moved / 2.0, widest / 10.0, widest / 2.0)
-            restart context report (List.map _.At (List.truncate design.Choice.Length design.Peaks) @ known) { next with Radius = radius }
+            restart context report (List.map _.At (List.truncate design.Choice.Length design.Peaks) @ known) {
+                next with
+                    Radius = radius
+            }
         elif not hasEnded then
             Done next
         elif report.Reason.IsStalled && context.Aim.IsMinimum then
@@ -199,23 +210,37 @@ module internal ExchangeRound =
             Done { next with Verdict = Some(Rulings.ofExchange true report) }
 
     let private challenge (context: Context) (state: Exchanging) : Ask<Exchanging> =
-        let (x, y), report = LocalRun.pair state.Run, LocalRun.report state.Run |> Option.defaultWith (fun () -> LocalRun.known state.Run)
+        let (x, y), report =
+            LocalRun.pair state.Run,
+            LocalRun.report state.Run |> Option.defaultWith (fun () -> LocalRun.known state.Run)
         let cases = Array.append (Array.chunkBySize context.Task.StartY.Length y) state.Cases.Anchors
         ask {
-            match! if report.RandomLevels.IsEmpty || Terrain.isRandom state.Terrain then Done None else underNoise (Context.part 0 context) report state with
+            match!
+                if report.RandomLevels.IsEmpty || Terrain.isRandom state.Terrain then
+                    Done None
+                else
+                    underNoise (Context.part 0 context) report state
+            with
             | Some fresh -> return fresh
             | None ->
                 let! design, cost = Design.inspect (Context.part 1 context) state.Terrain x cases [||] |> Ask.counted
                 let next = { state with Challenged = state.Run.Spent, x; ChallengeCost = float cost }
                 match! Done design |> Attempt.bind (incumbent context state.Terrain) with
                 | Some found -> return! settle (Context.part 2 context) report found next
-                | None -> return! restart (Context.part 2 context) report [] { next with Radius = min state.Radius Sqp.WholeBox / 10.0 }
+                | None ->
+                    return!
+                        restart (Context.part 2 context) report [] {
+                            next with
+                                Radius = min state.Radius Sqp.WholeBox / 10.0
+                        }
         }
 
     /// One iteration of the run, or a challenge: once the run has ended, or has moved and cost as much as one.
     let run (context: Context) (state: Exchanging) : Ask<Exchanging> =
         let before, at = state.Challenged
-        let isDue = state.Run.Spent - before >= max state.ChallengeCost (Growth * before) && fst (LocalRun.pair state.Run) <> at
+        let isDue =
+            state.Run.Spent - before >= max state.ChallengeCost (Growth * before)
+            && fst (LocalRun.pair state.Run) <> at
         if LocalRun.hasEnded state.Run || isDue then
             challenge context state
         else

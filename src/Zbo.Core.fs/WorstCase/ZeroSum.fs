@@ -18,10 +18,19 @@ let fits (context: Context) : bool =
     && not (problem.XRegion.IsProjection || OwnSolver.isGiven context)
 
 /// A level's replies at some y: for one x, and for another about a length away. Failed ones are NaN.
-let private atTwo (context: Context) (terrain: Terrain) (model: LevelModel) (x: float[]) (ys: float[][]) : Ask<float[][][]> =
-    let step = Scales.randomStep (Terrain.boxOf InX terrain) (Domain.inX terrain.Ground terrain.Ground.Lengths) x context.Key
+let private atTwo
+    (context: Context)
+    (terrain: Terrain)
+    (model: LevelModel)
+    (x: float[])
+    (ys: float[][])
+    : Ask<float[][][]> =
+    let step =
+        Scales.randomStep (Terrain.boxOf InX terrain) (Domain.inX terrain.Ground terrain.Ground.Lengths) x context.Key
     let other = Region.project context.Task.XRegion (Vec.add x step)
-    Ask.all [| for own in [ x; other ] -> LevelModel.evaluate terrain.Ground model (ys |> Array.map (Array.append own)) |]
+    Ask.all [|
+        for own in [ x; other ] -> LevelModel.evaluate terrain.Ground model (ys |> Array.map (Array.append own))
+    |]
 
 let private sample (context: Context) (terrain: Terrain) : float[][] =
     Sample.latinHypercube (Terrain.boxOf InY terrain) Sampled (Key.child 0 context.Key)
@@ -44,10 +53,12 @@ let private rateAt (terrain: Terrain) (follower: LevelModel) (uppers: float[][])
         Array.map2 (fun (upper: float[]) (lower: float[]) -> upper[0], lower[0]) uppers lowers
         |> Array.filter (fun (upper, lower) -> System.Double.IsFinite(upper + lower))
         |> Array.unzip
-    let centred (values: float[]) = values |> Array.map ((+) -(Probes.meanOfFinite values))
+    let centred (values: float[]) =
+        values |> Array.map ((+) -(Probes.meanOfFinite values))
     let rate = -(Vec.dot (centred f) (centred g)) / Vec.dot (centred g) (centred g)
     let blur =
-        Terrain.roughness terrain terrain.OfLeader (Vec.largest f) + rate * Terrain.roughness terrain follower (Vec.largest g)
+        Terrain.roughness terrain terrain.OfLeader (Vec.largest f)
+        + rate * Terrain.roughness terrain follower (Vec.largest g)
     let isOpposed =
         f.Length > Sampled / 2
         && rate > 0.0
@@ -65,7 +76,8 @@ let rate (context: Context) (terrain: Terrain) (x: float[]) (known: float[][]) :
             let! uppers = atTwo context terrain terrain.OfLeader x ys
             and! lowers = atTwo context terrain follower x ys
             match Array.map2 (rateAt terrain follower) uppers lowers with
-            | [| Some own; Some _ |] -> return! hasFixedSet context terrain x |> Ask.map (fun isFixed -> if isFixed then Some own else None)
+            | [| Some own; Some _ |] ->
+                return! hasFixedSet context terrain x |> Ask.map (fun isFixed -> if isFixed then Some own else None)
             | _ -> return None
         }
     | _ -> Done None

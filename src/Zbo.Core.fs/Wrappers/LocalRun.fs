@@ -50,12 +50,12 @@ module internal LocalRun =
 
     let answer (run: LocalRun) : Answer = run.Runs.Method.Current run.Reached
 
-    let pair (run: LocalRun) : Pair =
-        let own = answer run in own.X, own.Y
+    let pair (run: LocalRun) : Pair = let own = answer run in own.X, own.Y
 
     /// The run's report, within the evaluations and solves allowed.
     let appraise (occasion: Occasion) (allowed: int * int) (run: LocalRun) : Ask<Report> =
-        run.Runs.Appraise occasion allowed run.Reached |> Ask.map (if run.IsStale then Rulings.unconfirmed else id)
+        run.Runs.Appraise occasion allowed run.Reached
+        |> Ask.map (if run.IsStale then Rulings.unconfirmed else id)
 
     let private unmeasured (occasion: Occasion) (run: LocalRun) : Report =
         match appraise occasion (0, 0) run with
@@ -83,7 +83,8 @@ module internal LocalRun =
 
     let ceiling (run: LocalRun) : float option = run.Runs.Ceiling run.Reached
 
-    let reserve (budget: int64) (run: LocalRun) : int = run.Runs.Method.Reserve budget run.Reached
+    let reserve (budget: int64) (run: LocalRun) : int =
+        run.Runs.Method.Reserve budget run.Reached
 
     /// One iteration. It counts as one evaluation at least, so that a run which asks for none still comes to its limit.
     let step (allowance: Allowance) (run: LocalRun) : Ask<LocalRun> =
@@ -109,10 +110,16 @@ module internal LocalRun =
             |> List.tryFind (fun (at, _) -> at <= until)
             |> Option.fold (fun _ (_, value) -> value - snd run.Trail.Head) infinity
         let fall = run.Trail |> List.fold (fun most (_, value) -> max most (value - snd run.Trail.Head)) 0.0
-        run.Spent > LongRun * float (Problem.defaultBudget problem) && gain (run.Spent / 2.0) <= Negligible * fall
+        run.Spent > LongRun * float (Problem.defaultBudget problem)
+        && gain (run.Spent / 2.0) <= Negligible * fall
 
     /// Iterates until the run ends, should pause, or has made about so many more evaluations.
-    let rec advance (context: Context) (shouldPause: LocalRun -> bool) (allowed: float) (run: LocalRun) : Ask<LocalRun> =
+    let rec advance
+        (context: Context)
+        (shouldPause: LocalRun -> bool)
+        (allowed: float)
+        (run: LocalRun)
+        : Ask<LocalRun> =
         if hasEnded run || allowed <= 0.0 || (run.Spent > 0.0 && shouldPause run) then
             Done run
         else

@@ -43,6 +43,9 @@ let rec private translate (ofY: Scale) (plain: Point -> Point) (asked: Ask<'T>) 
 /// What is measured in the method's units alone is left out: the slope's length, and the follower's distance.
 let private reported (ofX: Scale, ofY: Scale) (answer: Answer -> Answer) (report: Report) : Report =
     let own, plain, toX, toY = report.Assessed, answer report.Assessed.Answer, outward ofX, outward ofY
+    let price (level: Level, i: int, found: float) =
+        let scale, point = if level.IsUpper then ofX, plain.X else ofY, plain.Y
+        level, i, (if scale.IsLogarithmic[i] then found / point[i] else found)
     {
         report with
             Assessed = {
@@ -53,7 +56,7 @@ let private reported (ofX: Scale, ofY: Scale) (answer: Answer -> Answer) (report
                     FollowerDistance =
                         own.FollowerDistance |> Option.filter (fun _ -> not (Array.contains true ofY.IsLogarithmic))
             }
-            Found = report.Found.Map(toX, toY, id)
+            Found = report.Found.Map(toX, toY, id).With(prices = List.map price report.Found.BoundPrices)
     }
 
 /// The scheme that `create` makes for the problem on these scales. Such an entry must lie in a box above 0.

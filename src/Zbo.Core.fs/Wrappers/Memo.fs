@@ -32,21 +32,24 @@ module internal Memo =
     let empty (repeats: Repeats) : Memo = { Newer = Map.empty; Older = Map.empty; Numbers = 0; Repeats = repeats }
 
     let private mark (point: Point) : Mark =
-        let tag = int64 point.Seed * 4L + (if point.Level.IsUpper then 0L elif point.Level.IsLower then 1L else 2L)
-        let mutable high = Key.absorb tag (Key.ofSeed 1)
-        let mutable low = Key.absorb tag (Key.ofSeed 2)
-        for entries in [| point.X; point.Y |] do
-            for entry in entries do
-                high <- Key.absorb (BitConverter.DoubleToInt64Bits entry) high
-                low <- Key.absorb (BitConverter.DoubleToInt64Bits entry) low
-        { High = high.Bits; Low = low.Bits }
+        let level =
+            if point.Level.IsUpper then 0
+            elif point.Level.IsLower then 1
+            else 2
+        let half (part: int) =
+            Key.ofSeed point.Seed |> Key.child (2 * level + part) |> Key.ofPoint (point.X, point.Y)
+        { High = (half 0).Bits; Low = (half 1).Bits }
 
     let private find (memo: Memo) (mark: Mark) : (Level * float[]) option =
         memo.Newer.TryFind mark |> Option.orElseWith (fun () -> memo.Older.TryFind mark)
 
     let private keep (memo: Memo) (mark: Mark, level: Level, reply: float[]) : Memo =
         let hasChanged = find memo mark |> Option.exists (fun (_, before) -> before[0] <> reply[0])
-        let room = if memo.Numbers < Capacity then memo else { memo with Newer = Map.empty; Older = memo.Newer; Numbers = 0 }
+        let room =
+            if memo.Numbers < Capacity then
+                memo
+            else
+                { memo with Newer = Map.empty; Older = memo.Newer; Numbers = 0 }
         {
             room with
                 Newer = room.Newer.Add(mark, (level, reply))
@@ -56,15 +59,18 @@ module internal Memo =
 
     /// The replies to a batch, of which only the new points are asked for, each on the level that `sentAs` gives.
     let replies (sentAs: Level -> Level) (batch: Batch) (memo: Memo) : Ask<float[][] * Memo> =
-        let sent () = batch.Reader() >> fun point -> { point with Level = sentAs point.Level }
+        let sent () =
+            batch.Reader() >> fun point -> { point with Level = sentAs point.Level }
         let levels, marks = Layout.levels batch, Array.init batch.Count (sent () >> mark)
         // For each point of this batch, the level that last asked for it and where its reply is.
-        let paid, latest = ResizeArray<int>(), Collections.Generic.Dictionary<Mark, Level * Choice<int, float[]>>()
+        let paid, latest =
+            ResizeArray<int>(), Collections.Generic.Dictionary<Mark, Level * Choice<int, float[]>>()
         let source (i: int) (own: Mark) =
             let found =
                 match latest.TryGetValue own, find memo own with
                 | (true, (level, place)), _ when level <> levels[i] || memo.Repeats.IsNeverPaid -> place
-                | (false, _), Some(level, reply) when level <> levels[i] || not memo.Repeats.IsAlwaysPaid -> Choice2Of2 reply
+                | (false, _), Some(level, reply) when level <> levels[i] || not memo.Repeats.IsAlwaysPaid ->
+                    Choice2Of2 reply
                 | _ ->
                     paid.Add i
                     Choice1Of2(paid.Count - 1)

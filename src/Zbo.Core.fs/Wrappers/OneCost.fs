@@ -8,13 +8,13 @@ let rec private translate (layout: Layout) (memo: Memo) (asked: Ask<'T>) : Ask<'
     | Done result -> Done(result, memo)
     | Evaluate(batch, resume) ->
         let seen (level: Level) (reply: float[]) =
-            if level.IsLower then
-                Array.updateAt 0 -reply[0] reply[.. layout.OfLower.Total]
-            else
-                reply
+            if level.IsLower then Array.updateAt 0 -reply[0] reply[.. layout.OfLower.Total] else reply
         Memo.replies (fun level -> Layout.sentAs level layout) batch memo
         |> Ask.bind (fun (replies, next) ->
-            Array.map2 seen (Layout.levels batch) replies |> Layout.rows batch layout |> resume |> translate layout next)
+            Array.map2 seen (Layout.levels batch) replies
+            |> Layout.rows batch layout
+            |> resume
+            |> translate layout next)
 
 /// The scheme for a black box that has the one cost.
 let scheme (inner: Scheme<'State>) : Scheme<'State * Memo> =
@@ -31,5 +31,9 @@ let scheme (inner: Scheme<'State>) : Scheme<'State * Memo> =
         (method.Problem, layout, method.Key)
         opened
         (fun allowance (state, memo) -> inner.Advance allowance state |> translate layout memo)
-        (fun occasion allowed (state, memo) -> inner.Appraise occasion allowed state |> translate layout memo |> Ask.map fst)
-        (fst >> method.Current, fst >> method.Verdict, (fun budget -> fst >> method.Reserve budget), fst >> inner.Ceiling)
+        (fun occasion allowed (state, memo) ->
+            inner.Appraise occasion allowed state |> translate layout memo |> Ask.map fst)
+        (fst >> method.Current,
+         fst >> method.Verdict,
+         (fun budget -> fst >> method.Reserve budget),
+         fst >> inner.Ceiling)

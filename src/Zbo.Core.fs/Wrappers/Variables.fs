@@ -16,6 +16,7 @@ module Variables =
 
     /// Whether each of a level's variables is searched on a log scale.
     let withLogarithms (level: Level) (flags: bool[]) (variables: Variables) : Variables =
+        Level.requireCost "A log scale" level
         if level.IsUpper then
             { variables with LogarithmicX = Array.copy flags }
         else
@@ -71,13 +72,20 @@ module Variables =
                 (filled n variables.LogarithmicX)
                 (filled n variables.Integers)
         let inY = filled m (if layout.HasLowerCost then variables.LogarithmicY else [||])
-        let own = if Array.contains true inX || Array.contains true inY then Logarithms.scheme (inX, inY) create problem else create problem
+        let own =
+            if Array.contains true inX || Array.contains true inY then
+                Logarithms.scheme (inX, inY) create problem
+            else
+                create problem
         if layout.IsWorstCase then Scheme.boxed (OneCost.scheme own) else own
 
     /// The budget of a run that was given none. One that searches a whole box gets the global search's.
     let defaultBudget (isGlobal: bool) (layout: Layout) (problem: Problem) : int64 =
         let context = Context.create (Goal.Minimum, None) layout problem (Key.ofSeed 0)
-        if isGlobal || (layout.IsWorstCase && ZeroSum.fits context) then Global.defaultBudget problem else Problem.defaultBudget problem
+        if isGlobal || (layout.IsWorstCase && ZeroSum.fits context) then
+            Global.defaultBudget problem
+        else
+            Problem.defaultBudget problem
 
     /// Auto or the global search, for variables of any kind.
     let auto
@@ -101,7 +109,7 @@ module Variables =
             if settings.Goal.IsResponse then
                 searching false (Lattice.held lattice (own.StartX, own.StartY) own) key
             else
-                Context.create (settings.Goal, settings.Tolerance) layout own key
+                Auto.context settings layout own key
                 |> Integers.scheme (lattice, isGlobal) (searching (isGlobal && layout.HasLowerCost))
                 |> Scheme.boxed
         scaled

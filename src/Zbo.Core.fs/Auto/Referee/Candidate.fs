@@ -87,6 +87,9 @@ type internal Candidate = {
     First: (Pair * Correction) option
     /// What earlier searches met, and the user should know.
     Notes: Obstacle list
+    /// The gradient of a level's Lagrangian in its own variables, where the search knows it. Bounds hold what is left of it.
+    Slopes: Level -> float[] option
+    Slices: Lazy<SliceFound list>
 }
 
 /// Where to look for a better y. Directions are in `Lengths`.
@@ -212,6 +215,8 @@ module internal Candidate =
         FollowerBias = None
         First = None
         Notes = []
+        Slopes = fun level -> described.Hypergradient |> Option.filter (fun _ -> level.IsUpper)
+        Slices = lazy []
     }
 
     /// Whether the search took its values for random.

@@ -13,6 +13,8 @@ type internal Evidence = {
     Terms: (float[] * float[])[]
     AtAnswer: Observed option
     AtFirst: Observed option
+    /// The follower's cost at the answer.
+    LowerValue: float option
 }
 
 /// Measuring an answer afresh: the noise in every output, the solver's error, and a sample.
@@ -28,6 +30,13 @@ module internal Evidence =
 
     [<Literal>]
     let private PerFirst = 3
+
+    /// The scenarios on which a random follower's cost is reported, and the evaluations that must be left for each.
+    [<Literal>]
+    let private ForFollower = 16
+
+    [<Literal>]
+    let private PerFollower = 10
 
     /// The seeds that 5% of a budget pays for, at both levels.
     let seedsFor (budget: float) : int =
@@ -132,6 +141,14 @@ module internal Evidence =
                 return { evidence with Terms = terms; AtAnswer = usable atAnswer; AtFirst = atFirst }
             }
 
+    /// The follower's own cost at the answer, if a small share of the evaluations pays for it.
+    let private followersCost (context: Context) (allowed: int) (hints: LevelHints) (spot: Spot) : Ask<float option> =
+        let wanted = if hints.Assumed.IsRandom then ForFollower else 1
+        let count = if context.Layout.HasLowerCost && allowed >= wanted * PerFollower then wanted else 0
+        let seeds = if count > 1 then Key.seeds count (Key.child 5 context.Key) else [| spot.OwnSeed |]
+        Spot.replies spot Lower count (fun k -> spot.Centre, seeds[k])
+        |> Ask.map (Array.map Array.head >> Probes.meanOfFinite >> Attempt.finite)
+
     /// Measures within the evaluations allowed, and looks for noise on at most `seeds` seeds.
     let take (context: Context) (allowed: int, seeds: int) (candidate: Candidate) : Ask<Evidence> =
         let tried = min seeds (allowed / (2 * (Spot.levels candidate.Spot).Length))
@@ -144,8 +161,10 @@ module internal Evidence =
             let assumed = (candidate.Hints Lower).Assumed
             // A y that was solved on one scenario of many is off by who knows how much.
             let isMisled = lower.Assumed.IsRandom && not (assumed.IsRandom || OwnSolver.isGiven context)
+            let left = allowed - int (forNoise + forSolver)
+            let! lowerValue, forLower = followersCost context left lower candidate.Spot |> Ask.counted
             return!
-                sampled context (allowed - int (forNoise + forSolver)) {
+                sampled context (left - int forLower) {
                     Measured = {
                         candidate with
                             Hints = fun level -> if level.IsUpper then upper else lower
@@ -158,5 +177,6 @@ module internal Evidence =
                     Terms = [||]
                     AtAnswer = None
                     AtFirst = None
+                    LowerValue = lowerValue
                 }
         }

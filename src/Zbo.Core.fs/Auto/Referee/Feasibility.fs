@@ -118,3 +118,17 @@ let check (context: Context) (mayEvaluate: bool) (evidence: Evidence) : Ask<Cons
         List.map fst (upper @ lower),
         counted |> List.exists (fun (one, _) -> one.Violation > 0.0),
         List.exists snd counted)
+
+/// For each variable on a bound of its box, how much its level's optimum improves for each unit that the bound gives way.
+let boundPrices (context: Context) (candidate: Candidate) : (Level * int * float) list = [
+    let x, y = candidate.Spot.Centre
+    for level, point, stated in [ Upper, x, Region.box context.Task.XRegion; Lower, y, context.Task.YBox ] do
+        for box in Option.toList stated do
+            let held =
+                Array.init point.Length (fun i -> point[i] <= box.Min[i] || point[i] >= box.Max[i])
+                |> Dense.indicesOf
+            for slopes in Option.toList (if held.Length > 0 then candidate.Slopes level else None) do
+                // A fixed variable is never moved, so its slope is not known.
+                for i in held |> Array.filter (fun i -> box.Min[i] < box.Max[i]) do
+                    level, i, max 0.0 (if point[i] <= box.Min[i] then slopes[i] else -slopes[i])
+]

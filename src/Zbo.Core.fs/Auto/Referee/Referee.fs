@@ -132,7 +132,12 @@ module internal Referee =
             let hints (level: Level) = { own.Hints level with Multipliers = None }
             let candidate =
                 Candidate.bare { own.Spot with Centre = x, y } hints { start with Strategy = own.Described.Strategy }
-            Some { evidence with Measured = { candidate with Notes = own.Notes }; AtAnswer = Some first }
+            Some {
+                evidence with
+                    Measured = { candidate with Notes = own.Notes }
+                    AtAnswer = Some first
+                    LowerValue = None
+            }
         | _ -> None
 
     /// The report for a reason, which gives way to "infeasible"; and whether any constraint is broken.
@@ -168,7 +173,18 @@ module internal Referee =
             {
                 Reason = (if isInfeasible then Stop.Infeasible else reason)
                 Assessed = assessed
-                Found = Findings.Nothing.With(constraints = constraints, idle = List.ofArray examined.Idle)
+                Found =
+                    Findings.Nothing.With(
+                        constraints = constraints,
+                        idle = List.ofArray examined.Idle,
+                        measured = evidence.LowerValue,
+                        prices =
+                            (if reason.IsFailed || isBroken then
+                                 []
+                             else
+                                 Feasibility.boundPrices context evidence.Measured),
+                        modelled = evidence.Measured.Slices
+                    )
                 RandomLevels = [
                     yield!
                         [ Upper; Lower ] |> List.filter (fun level -> (evidence.Measured.Hints level).Assumed.IsRandom)

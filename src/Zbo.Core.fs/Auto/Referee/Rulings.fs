@@ -54,12 +54,16 @@ module internal Rulings =
     let ofExchange (isUpheld: bool) (last: Report) : Stop =
         if isUpheld || last.Reason.IsFailed then last.Reason else Stop.Stalled
 
-    /// A design's report, with the doubts of the run that came there. That run's constraints were not the caller's.
-    let withDoubtsOf (run: Report) (own: Report) : Report = {
-        own with
-            Assessed = { own.Assessed with Warnings = List.distinct (List.except [ Warning.Infeasible ] run.Assessed.Warnings @ own.Assessed.Warnings) }
-            Found = own.Found.With(idle = List.filter ((>) own.Assessed.Answer.X.Length) run.Found.IdleVariables)
-    }
+    /// A design's report, with the doubts and the prices of the run that came there. That run's constraints were not the caller's.
+    let withRun (run: Report) (own: Report) : Report =
+        let warnings, size =
+            List.except [ Warning.Infeasible ] run.Assessed.Warnings, own.Assessed.Answer.X.Length
+        let prices = run.Found.BoundPrices |> List.filter (fun (level, i, _) -> level.IsUpper && i < size)
+        {
+            own with
+                Assessed = { own.Assessed with Warnings = List.distinct (warnings @ own.Assessed.Warnings) }
+                Found = own.Found.With(idle = List.filter ((>) size) run.Found.IdleVariables, prices = prices)
+        }
 
     let private notices (reason: Stop) (support: Support) (local: Report) : Notice list = [
         match support with
@@ -76,7 +80,10 @@ module internal Rulings =
                 + "The follower seems to jump here, so no check could confirm a minimum."
             )
         | Untried ->
-            Notice("not-descended", "The search was cut short before a run from this answer had ended, so a better x may lie close by.")
+            Notice(
+                "not-descended",
+                "The search was cut short before a run from this answer had ended, so a better x may lie close by."
+            )
         | Arrived when reason.IsStalled && local.Assessed.Warnings.IsEmpty && local.Found.Notices.IsEmpty ->
             Notice(
                 "unconfirmed",

@@ -17,18 +17,9 @@ let private current (state: LatticeState) : Answer =
 /// A run with the integers held has measured no slope along them, and so no price of the leader's constraints.
 let private withoutSlopes (report: Report) : Report =
     let unpriced (one: ConstraintFound) =
-        let price = one.Multiplier |> Option.filter (fun _ -> one.Level.IsLower)
-        ConstraintFound(
-            one.Level,
-            one.Index,
-            one.IsEquality,
-            one.Value,
-            one.StandardError,
-            one.IsActive,
-            one.Violation,
-            price
-        )
+        one.With(one.Multiplier |> Option.filter (fun _ -> one.Level.IsLower))
     let own = report.Assessed
+    let prices = report.Found.BoundPrices |> List.filter (fun (level, _, _) -> level.IsLower)
     {
         report with
             Assessed = {
@@ -39,7 +30,12 @@ let private withoutSlopes (report: Report) : Report =
                     Strategy = "integers"
                     Parameters = own.Parameters |> List.filter (fun (name, _) -> name = "SeedsTried")
             }
-            Found = report.Found.With(constraints = List.map unpriced report.Found.Constraints, optima = [])
+            Found =
+                report.Found.With(
+                    constraints = List.map unpriced report.Found.Constraints,
+                    optima = [],
+                    prices = prices
+                )
     }
 
 /// A solver that is declared free of noise is not asked again about a run's start.
@@ -48,8 +44,10 @@ let rec private remembering (problem: Problem, layout: Layout) (asked: Ask<'T>) 
     | Evaluate(batch, resume) when problem.LowerNoise.IsExact && Layout.hasSolver layout ->
         let read = batch.Reader()
         let isNew =
-            Array.init batch.Count (fun i -> let point = read i in not (point.Level.IsRespond && point.X = problem.StartX))
-        let known = Layout.rows batch layout (isNew |> Array.map (fun own -> if own then [||] else problem.StartY))
+            Array.init batch.Count (fun i ->
+                let point = read i in not (point.Level.IsRespond && point.X = problem.StartX))
+        let known =
+            Layout.rows batch layout (isNew |> Array.map (fun own -> if own then [||] else problem.StartY))
         Outlet.only (Dense.indicesOf isNew) batch known (resume >> remembering (problem, layout))
     | _ -> asked
 
@@ -63,11 +61,7 @@ let scheme
     let holding (pair: Pair) (own: Key) =
         let held = Lattice.held lattice pair problem, closing.Layout
         create (fst held) own |> Scheme.restated held { Restatement.none with Asked = remembering held }
-    let task = {
-        Lattice = lattice
-        IsGlobal = isGlobal
-        Holding = holding
-    }
+    let task = { Lattice = lattice; IsGlobal = isGlobal; Holding = holding }
     let opened (opening: Opening) (replies: float[][]) = {
         Outset = LocalRun.opened (task.Holding (Search.atStart problem replies) (Key.child 0 key)) (opening, replies)
         Scenarios = { Seeds = [| opening.OpeningSeed |]; Random = [] }
@@ -100,8 +94,13 @@ let scheme
         |> Ask.map (fun own ->
             let report = Rulings.ofSearch occasion Arrived (withoutSlopes own)
             let optima = if isGlobal && not own.Reason.IsInfeasible then [ optimum own ] else []
-            { report with Found = report.Found.With(optima = optima) })
+            {
+                report with
+                    Found =
+                        report.Found.With(optima = optima, modelled = lazy (LatticeSteps.slices task closing state))
+            })
     let reserve (budget: int64) (state: LatticeState) =
         Evidence.reserve budget (Some(not state.Scenarios.Random.IsEmpty))
-    let ceiling (state: LatticeState) = LocalRun.ceiling (fst (answering state))
+    let ceiling (state: LatticeState) =
+        LocalRun.ceiling (fst (answering state))
     Scheme.create (problem, closing.Layout, key) opened advance appraise (current, _.Verdict, reserve, ceiling)

@@ -46,7 +46,11 @@ module internal LatticeSteps =
     /// How far ψ has fallen from the start, or from its usual value if the start was lower.
     let private fall (state: LatticeState) : float =
         let values = state.Entries |> List.map Entry.value
-        List.max [ (LocalRun.answer state.Outset).UpperValue; Sample.medianOr 0.0 (Array.ofList values); values.Head ]
+        List.max [
+            (LocalRun.answer state.Outset).UpperValue
+            Sample.medianOr 0.0 (Array.ofList values)
+            values.Head
+        ]
         - values.Head
 
     let tolerance (context: Context) (state: LatticeState) : float =
@@ -184,16 +188,33 @@ module internal LatticeSteps =
             }
         }
 
+    let private observations (lattice: Lattice) (state: LatticeState) : Observation[] = [|
+        for entry in state.Entries ->
+            {
+                Site = Lattice.site lattice (Entry.choice entry)
+                Measures = Some(Valuation.readings entry.Valued)
+            }
+        for x in state.Unanswered -> { Site = Lattice.site lattice x; Measures = None }
+    |]
+
+    /// The model of ψ through the best point.
+    let slices (task: LatticeTask) (context: Context) (state: LatticeState) : SliceFound list = [
+        for best in List.truncate 1 state.Entries do
+            let lattice, x = task.Lattice, Entry.choice best
+            yield!
+                observations lattice state
+                |> Slices.through
+                    (Lattice.chart lattice context.Layout.OfUpper x, Lattice.choice lattice x)
+                    (not state.Scenarios.Random.IsEmpty)
+                    (Lattice.site lattice x)
+    ]
+
     /// A batch of the surrogate's points. Finding none untried counts as a try, so that the search can end.
     let explore (task: LatticeTask) (context: Context) (state: LatticeState) : Ask<LatticeState> =
         let lattice, site = task.Lattice, Lattice.site task.Lattice
         let centre = List.tryHead state.Entries |> Option.fold (fun _ -> Entry.choice) context.Task.StartX
         let chart = Lattice.chart lattice context.Layout.OfUpper centre
-        let observations = [|
-            for entry in state.Entries ->
-                { Site = site (Entry.choice entry); Measures = Some(Valuation.readings entry.Valued) }
-            for x in state.Unanswered -> { Site = site x; Measures = None }
-        |]
+        let observations = observations lattice state
         let sites, explorer =
             (if Explorer.isShrunk state.Explorer then
                  Explorer.reopened state.Explorer

@@ -59,6 +59,12 @@ let candidate (context: Context) (state: Sampled) : Candidate =
                 else
                     Some(state.Began.Centre, Correction.none)
             Notes = state.Notes
+            Slopes =
+                fun level ->
+                    described.Hypergradient
+                    |> Option.filter (fun _ -> level.IsUpper && isPriced)
+                    |> Option.map (fun own ->
+                        Vec.add own (Vec.divide (LevelModel.pull state.Multipliers model) space.Lengths))
     }
 
 let moves (context: Context) (state: Sampled) : Moves =

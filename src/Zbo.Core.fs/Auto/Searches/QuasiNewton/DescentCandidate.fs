@@ -69,6 +69,11 @@ let candidate (context: Context) (descent: Descent) : Candidate =
                 Lagrangians = [| descent.Psi |]
             }
             Fall = Polish.fall descent
+            Slopes =
+                fun level ->
+                    if level.IsUpper then described.Hypergradient
+                    elif isSolved && not follower.Model.IsPredicting then Some follower.Gradient.Slopes
+                    else None
             Correction = correction descent
             FollowerBias = if isSolved && hasAdjoint && follower.Model.Flats.IsEmpty then Some bias else None
             First =

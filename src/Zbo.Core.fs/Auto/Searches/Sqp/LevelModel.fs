@@ -186,6 +186,10 @@ module internal LevelModel =
     let weighted (multipliers: float[]) (model: LevelModel) : (float * float[][]) seq =
         Seq.zip multipliers (constraints model |> Seq.map _.Bends)
 
+    /// The constraints' gradients, summed with their multipliers.
+    let pull (multipliers: float[]) (model: LevelModel) : float[] =
+        Dense.combine model.Centre.Length (constraints model |> Array.map _.Rates) multipliers
+
     /// The Hessian of the Lagrangian.
     let lagrangian (multipliers: float[]) (model: LevelModel) : float[][] =
         Quadratic.sum model.Centre.Length (Seq.append [ 1.0, (cost model).Bends ] (weighted multipliers model))

@@ -30,6 +30,21 @@ let answer (state: Modelled) : Answer =
         Stationarity = None
     }
 
+/// The gradient of a level's Lagrangian in its own variables. The leader's has the follower's optimality conditions in it.
+let private slopes (state: Modelled) (pair: ModelPair) (level: Level) : float[] =
+    let domain, lower, prices = state.Domain, pair.Following.Lower, state.Priced
+    if level.IsUpper then
+        [
+            LevelModel.pull prices.OfOwn pair.Leading
+            LevelModel.pull prices.OfFollowers lower
+            Dense.times (LevelModel.lagrangian pair.Following.Shadow lower) prices.OfStationarity
+        ]
+        |> List.fold Vec.add (LevelModel.cost pair.Leading).Rates
+    else
+        Vec.add (LevelModel.cost lower).Rates (LevelModel.pull pair.Following.Shadow lower)
+    |> fun rates -> Vec.divide rates domain.Lengths
+    |> if level.IsUpper then Domain.inX domain else Domain.inY domain
+
 let candidate (context: Context) (state: Modelled) : Candidate =
     let domain, pair, count = state.Domain, chosen state, state.Domain.Scenarios.Length
     let response, cost = pair.Following, LevelModel.cost pair.Leading
@@ -74,6 +89,12 @@ let candidate (context: Context) (state: Modelled) : Candidate =
             MeanOf = count
             IsFeasible = isFeasible
             Fall = Modelled.fall state
+            Slopes =
+                fun level ->
+                    if (if level.IsUpper then isPriced else isSolved) then
+                        Some(slopes state pair level)
+                    else
+                        None
             Correction = ActiveSet.correction domain cost.Rates response
             FollowerBias = if isBounded then Some(bias ()) else None
     }

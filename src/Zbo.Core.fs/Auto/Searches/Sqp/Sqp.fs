@@ -300,7 +300,13 @@ module internal Sqp =
         }
 
     /// The follower's answer at its models' centre, with a first step of at most so many lengths.
-    let solveNear (radius: float) (context: Context) (domain: Domain) (closeness: float) (first: Response) : Ask<Response option> =
+    let solveNear
+        (radius: float)
+        (context: Context)
+        (domain: Domain)
+        (closeness: float)
+        (first: Response)
+        : Ask<Response option> =
         if OwnSolver.isGiven context then
             adopt context domain Suspicious first
         else

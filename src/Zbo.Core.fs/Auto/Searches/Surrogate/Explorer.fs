@@ -106,7 +106,7 @@ module internal Explorer =
         explorer.Matern |> Option.bind (fun own -> Forecast.fence own near)
 
     /// The lowest observations that lie apart from one another, so that a cluster does not crowd out the rest of the box.
-    let private thinned (observations: Observation[]) : Observation[] =
+    let thinned (observations: Observation[]) : Observation[] =
         let keep (kept: Observation list) (one: Observation) =
             let isNear (other: Observation) =
                 Vec.norm (Vec.subtract one.Site other.Site) < Apart

@@ -119,6 +119,14 @@ module internal Surrogate =
                 Design = Explorer.design (chart state) (site state centre) count context.Key
         }
 
+    /// The model of ψ through an x.
+    let slices (x: float[]) (state: Surrogate) : SliceFound list =
+        Slices.through
+            (chart state, choice state)
+            (not state.Shared.Fitted.Errors.Kind.IsExact)
+            (site state x)
+            (observations state)
+
     let centre (state: Surrogate) : Visit =
         defaultArg state.Away state.Shared.Incumbent
 

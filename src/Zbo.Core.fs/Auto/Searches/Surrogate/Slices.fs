@@ -1,0 +1,49 @@
+/// What a model of all the values so far says of ψ along each variable.
+[<RequireQualifiedAccess>]
+module internal Zbo.Core.Slices
+
+/// The points of a slice, and the most slices.
+[<Literal>]
+let private Points = 41
+
+[<Literal>]
+let private Most = 8
+
+/// A variable matters if ψ changes along it by this share of what it does along any.
+[<Literal>]
+let private Matters = 0.05
+
+/// The slices through a site, the steepest first. `choice` gives the x at a site. None is drawn from too few values.
+let through
+    (chart: Chart, choice: float[] -> float[])
+    (isNoisy: bool)
+    (centre: float[])
+    (observations: Observation[])
+    : SliceFound list =
+    let spread = Explorer.thinned observations
+    let slice (forecast: Forecast, toCost: float -> float) (i: int) =
+        let low, high, foresee =
+            max chart.Room.Min[i] (centre[i] - 1.0), min chart.Room.Max[i] (centre[i] + 1.0), forecast [||]
+        let sites =
+            Array.append
+                [| centre[i] |]
+                (Array.init Points (fun k -> low + (high - low) * float k / float (Points - 1)))
+            |> Array.map (fun at -> Array.updateAt i (chart.Snap(Array.updateAt i at centre)).[i] centre)
+            |> Array.distinct
+            |> Array.sort
+        let found =
+            sites
+            |> Array.map (fun site -> let struct (mean, deviation) = foresee site in mean, 2.0 * deviation)
+        let edges = found |> Array.map (fun (mean, reach) -> toCost (mean - reach), toCost (mean + reach))
+        SliceFound(i, sites |> Array.map (fun site -> (choice site)[i]), Array.map (fst >> toCost) found, edges)
+    let range (one: SliceFound) =
+        Array.max one.Means - Array.min one.Means
+    let model =
+        if spread.Length > centre.Length + 2 then
+            fst (Explorer.models centre spread (Explorer.fitted isNoisy centre spread Explorer.start))
+        else
+            None
+    let all =
+        model
+        |> Option.fold (fun _ own -> List.init centre.Length (slice own) |> List.sortByDescending range) []
+    all |> List.filter (fun one -> range one > Matters * range all.Head) |> List.truncate Most

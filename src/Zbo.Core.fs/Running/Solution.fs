@@ -1,0 +1,42 @@
+namespace Zbo.Core
+
+/// How a run on a model ended. It prints as a short summary.
+[<Sealed>]
+type Solution internal (outcome: Outcome, findings: Findings, responses: int64, isOutOfResponses: bool) =
+    /// The calls of the follower's solver. The outcome's tally counts them as lower calls.
+    member _.Responses: int64 = responses
+    /// The answer, why the run ended and what it spent.
+    member _.Outcome: Outcome = outcome
+    /// The leader's constraints and then the follower's, each with the inequalities first and in the order of adding.
+    member _.Constraints: ConstraintFound list = findings.Constraints
+    /// The constraint that `Model.named` gave this name.
+    member _.Constraint(name: string) : ConstraintFound =
+        findings.Constraints
+        |> List.tryFind (fun one -> one.Name = Some name)
+        |> Option.defaultWith (fun () -> invalidArg (nameof name) $"No constraint named '{name}' was evaluated.")
+    /// All that the run found beyond its outcome.
+    member _.Findings: Findings = findings
+    /// The distinct optima of a global search, best first.
+    member _.Optima: OptimumFound list = findings.Optima
+    /// The worst cases that are active at the answer, the weightiest first.
+    member _.WorstCases: WorstCaseFound list = findings.WorstCases
+    /// The reasons to distrust the answer, beside the outcome's warnings.
+    member _.Notices: Notice list = findings.Notices
+    /// The entries of x that have no effect on ψ at the answer.
+    member _.IdleVariables: int list = findings.IdleVariables
+
+    /// Whether it was the limit on responses that ended the run.
+    member _.IsOutOfResponses: bool = isOutOfResponses
+
+    override _.ToString() : string =
+        String.concat "\n" [
+            outcome.Summary
+            for notice in findings.Notices do
+                $"Warning ({notice.Code}): {notice.Sentence}"
+            for one in findings.Constraints |> List.filter _.IsActive |> List.truncate 8 do
+                string one
+            if not findings.IdleVariables.IsEmpty then
+                "No effect: " + String.concat ", " [ for i in findings.IdleVariables -> $"x[{i}]" ]
+            if isOutOfResponses then
+                "The limit on responses ran out."
+        ]

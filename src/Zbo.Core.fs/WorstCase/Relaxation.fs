@@ -1,0 +1,92 @@
+/// The worst case among some cases alone, which is never above the true one: choosing those cases, and running Auto on them.
+[<RequireQualifiedAccess>]
+module internal Zbo.Core.Relaxation
+
+/// The most variables of the followed peaks together. Further peaks are anchors, which cost a run none.
+[<Literal>]
+let private MostFollowed = 100
+
+let lengths (terrain: Terrain) : float[] =
+    Domain.inX terrain.Ground terrain.Ground.Lengths
+
+/// The cases for a run from a design. `earlier` are other y that have mattered, the likeliest first.
+let choose (context: Context) (terrain: Terrain) (design: Design) (earlier: float[] list) (isHeld: bool) : Cases =
+    let n, m, box, layout =
+        design.Choice.Length, design.Worst.At.Length, Terrain.boxOf InY terrain, context.Layout
+    let spare = Layout.MostConstraints - layout.OfUpper.Total - layout.OfLower.Total
+    // At a minimum n + 1 peaks may be active, and as many again may become so on the way.
+    let most =
+        if context.Aim.IsMinimum then
+            min (2 * (n + 1)) (spare / (3 + layout.OfLower.Total))
+        else
+            1
+    let isCorner (one: Peak) =
+        one.At |> Array.mapi (fun j at -> at = box.Min[j] || at = box.Max[j]) |> Array.forall id
+    let followed =
+        design.Worst :: List.filter (isCorner >> not) design.Peaks.Tail
+        |> List.truncate (max 1 (min most (min MostFollowed (Layout.MostVariables - n - 1) / m)))
+        |> List.map _.At
+    let keep (kept: float[] list) (y: float[]) =
+        if List.exists (Design.isSamePlace terrain y) kept then kept else kept @ [ y ]
+    let all = List.fold keep followed (List.truncate most (List.map _.At design.Peaks) @ earlier)
+    {
+        Followed = Array.ofList followed
+        Anchors = all |> List.skip followed.Length |> List.truncate (2 * most - 2) |> Array.ofList
+        IsHeld = isHeld
+    }
+
+/// One peak needs no restating, which leaves Auto all its searches.
+let private isPlain (cases: Cases) (radius: float) : bool =
+    cases.All.Length = 1 && not cases.IsHeld && radius = infinity
+
+let private trusted (terrain: Terrain) (radius: float) (x: float[]) : Box =
+    let side (factor: float) =
+        Box.clamp (Terrain.boxOf InX terrain) (Vec.addScaled x (factor * radius) (lengths terrain))
+    { Min = side -1.0; Max = side 1.0 }
+
+/// About how much the worst case changes as each entry of x moves by its length.
+let private span (context: Context) (terrain: Terrain) (design: Design) (ofX: float[]) : Ask<float> =
+    let box, x = Terrain.boxOf InX terrain, design.Choice
+    let moved (k: int) =
+        Box.advance box x (Scales.randomStep box ofX x (Key.child k context.Key))
+    let peaks = List.truncate 2 design.Peaks
+    Ask.all [|
+        for k, one in List.indexed (peaks @ peaks) ->
+            Terrain.read terrain terrain.OfLeader (moved k) one.At
+            |> Attempt.map (fun (cost, _) -> cost - one.Height)
+    |]
+    |> Ask.map (fun changes ->
+        List.find ((<) 0.0) [ Vec.largest (Array.choose id changes); abs design.Worst.Height; 1.0 ])
+
+/// A run from a design. None if the black box fails there.
+let launch
+    (context: Context)
+    (terrain: Terrain)
+    (design: Design)
+    (cases: Cases)
+    (radius: float)
+    : Ask<LocalRun option> =
+    let x, ofX = design.Choice, Vec.scale (min 1.0 radius) (lengths terrain)
+    if isPlain cases radius then
+        LocalRun.start context (x, design.Worst.At)
+    else
+        let t = design.Worst.Height
+        span (Context.part -1 context) terrain design ofX
+        |> Ask.bind (fun length ->
+            Epigraph.start
+                context
+                terrain
+                cases
+                (trusted terrain radius x)
+                (Array.append x [| t |], Array.append ofX [| length |]))
+
+/// The multipliers in such a run's report, once it has them all: the leader's constraints', and each case's weight.
+let multipliers (context: Context) (cases: Cases) (radius: float) (report: Report) : (float[] * float[]) option =
+    let all = [|
+        for one in report.Found.Constraints do
+            if one.Level.IsUpper then
+                one.Multiplier
+    |]
+    if Array.contains None all then None
+    elif isPlain cases radius then Some(Array.choose id all, [| 1.0 |])
+    else Epigraph.split context cases (Array.choose id all)
