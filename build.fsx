@@ -187,6 +187,7 @@ let lint () : unit =
         [
             "src/Zbo.Core.fs/Zbo.Core.fsproj"
             "src/Zbo.Problems/Zbo.Problems.fsproj"
+            "src/Zbo.Verification/Zbo.Verification.fsproj"
             unitTests
             properties
             "build.fsx"

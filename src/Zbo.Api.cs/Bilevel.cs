@@ -4,6 +4,10 @@ namespace Zbo;
 public static class Bilevel
 {
     /// <summary>Finds a local minimum of ψ. A limit or a cancellation returns the answer so far, and does not throw.</summary>
+    /// <example><code>
+    /// var result = Bilevel.Solve(problem, new SolveOptions { MaxEvaluations = 10_000 });
+    /// Console.WriteLine(result);
+    /// </code></example>
     /// <exception cref="ArgumentException">An argument is wrong. Nothing was evaluated.</exception>
     /// <exception cref="CheckpointException">The checkpoint cannot be used. It was left as it was.</exception>
     /// <exception cref="SolveException">A cost or another of the caller's functions threw.</exception>
@@ -15,15 +19,14 @@ public static class Bilevel
         ArgumentOutOfRangeException.ThrowIfGreaterThan(options.Workers, 4096, nameof(options.Workers));
         var evaluator = options.Evaluator ?? EvaluatorFor(problem, options.Workers);
         using var owned = options.Evaluator is null ? evaluator as IDisposable : null;
-        using var driver = new Driver(problem, options);
         var isOneAtATime = problem.Follower == FollowerKind.Solver || (problem.Follower == FollowerKind.Both && problem.XInteger?.Contains(true) == true);
-        if (isOneAtATime && options.Method is AutoMethod { BatchSize: 1 } && (options.Workers > 1 || options.Evaluator is not null))
+        if (isOneAtATime && options.Method is AutoMethod { BatchSize: 1, Goal.IsMinimum: true } && (options.Workers > 1 || options.Evaluator is not null))
         {
             options.OnWarning?.Invoke(Summary.IdleWorkers);
         }
 
         using var stopping = CancellationTokenSource.CreateLinkedTokenSource(cancellation);
-        if (options.MaxTime is { TotalDays: < 49 } limit)
+        if (options.TimeLimit is { Ticks: > 0, TotalDays: < 49 } limit)
         {
             stopping.CancelAfter(limit);
         }
@@ -31,6 +34,7 @@ public static class Bilevel
         // The caller's token is set a moment before the linked one, and a cost may notice in between.
         var token = stopping.Token;
         bool IsStopping() => token.IsCancellationRequested || cancellation.IsCancellationRequested;
+        using var driver = new Driver(problem, options, IsStopping);
         try
         {
             while (driver.Pending is { } batch && !IsStopping())
@@ -56,21 +60,41 @@ public static class Bilevel
     }
 
     /// <summary><see cref="Solve"/> on a thread of its own. A cancellation completes the task with the answer so far.</summary>
+    /// <example><code>
+    /// var result = await Bilevel.SolveAsync(problem, new SolveOptions { Workers = 8 }, cancellationToken);
+    /// </code></example>
     public static Task<BilevelResult> SolveAsync(
         BilevelProblem problem, SolveOptions? options = null, CancellationToken cancellationToken = default, IProgress<SolveProgress>? progress = null)
     {
         var given = progress is null ? options : (options ?? new SolveOptions()) with { Progress = progress };
-        return Task.Factory.StartNew(
-            () => Solve(problem, given, cancellationToken), CancellationToken.None, TaskCreationOptions.LongRunning, TaskScheduler.Default);
+        return OnOwnThread(() => Solve(problem, given, cancellationToken));
     }
 
-    /// <summary>Measures ∇ψ at a feasible x. It is the result's <see cref="BilevelResult.Hypergradient"/>.</summary>
+    /// <summary>Measures ∇ψ at a feasible x. It is the result's <see cref="BilevelResult.Hypergradient"/>. The checkpoint of a solve is left alone.</summary>
     public static BilevelResult Hypergradient(BilevelProblem problem, IEnumerable<double> x, SolveOptions? options = null, CancellationToken cancellation = default) =>
         Inspect(Core.Goal.Hypergradient, problem, x, options, cancellation);
 
-    /// <summary>Finds the follower's answer to x. It is the result's <see cref="BilevelResult.Y"/>.</summary>
+    /// <summary><see cref="Hypergradient"/> on a thread of its own.</summary>
+    public static Task<BilevelResult> HypergradientAsync(BilevelProblem problem, IEnumerable<double> x, SolveOptions? options = null, CancellationToken cancellationToken = default) =>
+        OnOwnThread(() => Hypergradient(problem, x, options, cancellationToken));
+
+    /// <summary>
+    /// Finds the follower's answer to x, with ψ and the constraints there. For a worst case or a global search it looks in
+    /// y's whole box. The options' checkpoint and record belong to a solve, and are left alone.
+    /// </summary>
+    /// <example><code>
+    /// var whatIf = Bilevel.Respond(problem, [1.5]);
+    /// Console.WriteLine($"{whatIf.Y} at {whatIf.UpperValue}");
+    /// </code></example>
     public static BilevelResult Respond(BilevelProblem problem, IEnumerable<double> x, SolveOptions? options = null, CancellationToken cancellation = default) =>
         Inspect(Core.Goal.Response, problem, x, options, cancellation);
+
+    /// <summary><see cref="Respond"/> on a thread of its own.</summary>
+    public static Task<BilevelResult> RespondAsync(BilevelProblem problem, IEnumerable<double> x, SolveOptions? options = null, CancellationToken cancellationToken = default) =>
+        OnOwnThread(() => Respond(problem, x, options, cancellationToken));
+
+    private static Task<BilevelResult> OnOwnThread(Func<BilevelResult> run) =>
+        Task.Factory.StartNew(run, CancellationToken.None, TaskCreationOptions.LongRunning, TaskScheduler.Default);
 
     private static BilevelResult Inspect(Core.Goal goal, BilevelProblem problem, IEnumerable<double> x, SolveOptions? options, CancellationToken cancellation)
     {
@@ -84,7 +108,9 @@ public static class Bilevel
         }
 
         var method = options.Method as AutoMethod ?? throw new ArgumentException("Only AutoMethod can measure at a given x.", nameof(options));
-        return Solve(problem with { StartX = at }, options with { Method = method with { Goal = goal, Search = SearchKind.Local }, Target = null }, cancellation);
+        method = method with { Goal = goal, Search = goal.IsResponse ? method.Search : SearchKind.Local };
+        var checkpoint = goal.IsResponse || Checkpoint.IsOfAnother(options.Checkpoint, method) ? null : options.Checkpoint;
+        return Solve(problem with { StartX = at }, options with { Method = method, Target = null, Checkpoint = checkpoint, Record = null }, cancellation);
     }
 
     private static IEvaluator EvaluatorFor(BilevelProblem problem, int workers) => problem.Functions switch

@@ -8,6 +8,15 @@ internal static class FilePath
     /// <summary>The full path with every symbolic link followed, those of folders too. The file need not exist.</summary>
     public static string Resolve(string path) => Resolve(Path.GetFullPath(path), MostLinks);
 
+    /// <summary>A file named from a folder. Where the name as written finds none, ".." leaves a linked folder as the system does.</summary>
+    public static string From(string folder, string name)
+    {
+        var written = Path.GetFullPath(name, folder);
+        return Path.Exists(written) || Path.IsPathRooted(name)
+            ? written
+            : name.Split('/', Path.DirectorySeparatorChar).Aggregate(folder, (sofar, part) => Path.GetFullPath(Path.Join(part == ".." ? Resolve(sofar) : sofar, part)));
+    }
+
     private static string Resolve(string path, int linksLeft)
     {
         if (Path.GetDirectoryName(path) is not { } parent)

@@ -1,10 +1,27 @@
+using System.Text.Json.Serialization;
+
 namespace Zbo;
 
-/// <summary>How to run. Every option has a default.</summary>
+/// <summary>How to run. Every option has a default, and all but the callbacks bind from JSON and from configuration.</summary>
+/// <example><code>
+/// var options = new SolveOptions { Workers = 4, Checkpoint = "run.zbo", OnProgress = Console.WriteLine };
+/// </code></example>
 public sealed record SolveOptions
 {
-    /// <summary>The method.</summary>
+    /// <summary>The method. In JSON or configuration its name alone gives its defaults.</summary>
     public BilevelMethod Method { get; init; } = new AutoMethod();
+
+    /// <summary><see cref="Method"/>, if it is this one. Configuration chooses a method by giving its parameters here.</summary>
+    [JsonIgnore(Condition = JsonIgnoreCondition.WhenWriting)]
+    public AutoMethod? Auto { get => Method as AutoMethod; init => Method = value ?? Method; }
+
+    /// <inheritdoc cref="Auto"/>
+    [JsonIgnore(Condition = JsonIgnoreCondition.WhenWriting)]
+    public PenaltyMethod? Penalty { get => Method as PenaltyMethod; init => Method = value ?? Method; }
+
+    /// <inheritdoc cref="Auto"/>
+    [JsonIgnore(Condition = JsonIgnoreCondition.WhenWriting)]
+    public HessianMethod? Hessian { get => Method as HessianMethod; init => Method = value ?? Method; }
 
     /// <summary>
     /// The most evaluations, of both costs together, calibration and checks included. By default 10,000 + 2,500(n + m),
@@ -18,10 +35,10 @@ public sealed record SolveOptions
     /// <summary>Stops once ψ is known to be this good: at most this, or at least this for a leader that maximises.</summary>
     public double? Target { get; init; }
 
-    /// <summary>The time after which no new evaluation starts.</summary>
+    /// <summary>The time after which no new evaluation starts. <see cref="Timeout.InfiniteTimeSpan"/> sets no limit.</summary>
     public TimeSpan? MaxTime { get; init; }
 
-    /// <summary>The seed of the run. The same seed gives the same answer to the bit, for any number of workers.</summary>
+    /// <summary>The seed of the run. On one machine the same seed gives the same answer to the bit, for any number of workers.</summary>
     public int Seed { get; init; }
 
     /// <summary>How many evaluations may run at once. Above 1, the costs must be safe to call from several threads.</summary>
@@ -30,8 +47,26 @@ public sealed record SolveOptions
     /// <summary>A file that keeps every evaluation. If it is there, the run resumes from it.</summary>
     public string? Checkpoint { get; init; }
 
+    /// <summary>A CSV file with a row for each evaluation. A run that resumes from its checkpoint goes on in the same file.</summary>
+    public string? Record { get; init; }
+
     /// <summary>Told of every outer iteration, on the solver's thread. A resumed run reports the earlier ones again.</summary>
     public IProgress<SolveProgress>? Progress { get; init; }
+
+    /// <summary>The same as a function.</summary>
+    [JsonIgnore]
+    public Action<SolveProgress>? OnProgress { get; init; }
+
+    /// <summary>Told of each new evaluation as its reply comes in, one at a time, on the thread that brought it.</summary>
+    [JsonIgnore]
+    public Action<CompletedEvaluation>? OnEvaluation { get; init; }
+
+    /// <summary>Says which exceptions of a cost or a solver count as failed evaluations. Any other ends the run.</summary>
+    /// <example><code>
+    /// var options = new SolveOptions { IsFailure = error => error is HttpRequestException or TaskCanceledException };
+    /// </code></example>
+    [JsonIgnore]
+    public Func<Exception, bool>? IsFailure { get; init; }
 
     /// <summary>Told at once of trouble that does not end the run, such as a checkpoint that cannot be written.</summary>
     public Action<string>? OnWarning { get; init; }
@@ -44,6 +79,11 @@ public sealed record SolveOptions
 
     /// <summary>Given the budget and a live count of evaluations, which a progress bar can poll at no cost to the run.</summary>
     internal Action<long, Func<long>>? OnStart { get; init; }
+
+    /// <summary>Given the evaluations in a checkpoint and a live count of those replayed, before the replay.</summary>
+    internal Action<long, Func<long>>? OnReplay { get; init; }
+
+    internal TimeSpan? TimeLimit => MaxTime == Timeout.InfiniteTimeSpan ? null : MaxTime;
 }
 
 /// <summary>A run after an outer iteration.</summary>
@@ -54,9 +94,14 @@ public sealed record SolveOptions
 /// <param name="Y">The follower's answer to it.</param>
 /// <param name="UpperValue">The latest estimate of ψ.</param>
 /// <param name="Stationarity">The length of the projected hypergradient, once there is an estimate.</param>
+[JsonNumberHandling(StoredJson.AnyNumber)]
 public sealed record SolveProgress(
     int Iteration, long Evaluations, long MaxEvaluations, IReadOnlyList<double> X, IReadOnlyList<double> Y, double UpperValue, double? Stationarity)
 {
     /// <summary>How many of the evaluations were calls of the follower's own solver.</summary>
     public long Responses { get; init; }
+
+    /// <summary>One line for a log.</summary>
+    public override string ToString() =>
+        $"iteration {Iteration}, {Evaluations} evaluations, upper value {Summary.Number(UpperValue)}, x = [{Summary.Vector(X, null)}], y = [{Summary.Vector(Y, null)}]";
 }

@@ -1,13 +1,15 @@
 namespace Zbo.Cli;
 
-/// <summary>What the tool accepts. docs/problem-files.md lists the same.</summary>
+/// <summary>What the tool accepts. docs/limits.md lists the same.</summary>
 internal static class Limits
 {
     public const int ProblemFileMegabytes = 16;
     public const int NumberFileMegabytes = 256;
+    public const int ResultFileMegabytes = 1000;
     public const int Nesting = 16;
     public const int Variables = 10_000_000;
     public const int ReplyBytes = 1 << 20;
+    public const int ReplyBytesPerNumber = 64;
     public const int TracedY = 10_000;
     public const int Workers = 4096;
 }

@@ -1,4 +1,5 @@
 using System.CommandLine;
+using System.Diagnostics;
 using System.Runtime.InteropServices;
 using Zbo;
 using Zbo.Cli;
@@ -8,6 +9,7 @@ var root = new Command("zbo", "Bilevel optimisation of black boxes.")
     new System.CommandLine.Help.HelpOption(),
     new VersionOption(),
     Runnable(SolveCommand.Definition(), SolveCommand.Run),
+    Runnable(EvaluateCommand.Definition(), EvaluateCommand.Run),
     Runnable(DemoCommand.Definition(), DemoCommand.Run),
     Runnable(InitCommand.Definition(), InitCommand.Run),
     Runnable(CheckCommand.Definition(), CheckCommand.Run),
@@ -34,9 +36,17 @@ static Command Runnable(Command command, Func<ParseResult, CancellationToken, in
 static int Guarded(ParseResult given, Func<ParseResult, CancellationToken, int> run)
 {
     var interrupted = new CancellationTokenSource();
+    var sinceFirst = new Stopwatch();
     void Interrupt(PosixSignalContext signal)
     {
+        // A wrapper such as timeout sends its one signal twice within a moment.
+        if (signal.Signal == PosixSignal.SIGINT && sinceFirst.ElapsedMilliseconds > 100)
+        {
+            Environment.Exit(ExitCode.Interrupted);
+        }
+
         signal.Cancel = true;
+        sinceFirst.Start();
         interrupted.Cancel();
     }
 
@@ -45,6 +55,9 @@ static int Guarded(ParseResult given, Func<ParseResult, CancellationToken, int> 
     using var onHangUp = PosixSignalRegistration.Create(PosixSignal.SIGHUP, Interrupt);
     using var onQuit = PosixSignalRegistration.Create(PosixSignal.SIGQUIT, Interrupt);
     Libc.KeepExitCodes();
+
+    // A native provider that the machine happens to have would round differently, and a checkpoint would not replay.
+    MathNet.Numerics.Control.UseManaged();
     try
     {
         return run(given, interrupted.Token);

@@ -42,15 +42,7 @@ internal static class ProgressText
     private static IEnumerable<string> Facts(RunStatus status) =>
     [
         status.Share is null ? $"{status.Evaluations:N0} evaluations" : $"{status.Evaluations:N0} of {status.Budget:N0} evaluations",
-        .. status.Left is { } left ? new[] { $"up to {Duration(left)} left" } : [],
+        .. status.Left is { } left ? new[] { $"up to {Summary.Duration(TimeSpan.FromSeconds(Math.Ceiling(left.TotalSeconds)))} left" } : [],
         .. status.Details,
     ];
-
-    private static string Duration(TimeSpan time) => time switch
-    {
-        { TotalSeconds: < 100 } => $"{Math.Ceiling(time.TotalSeconds)} s",
-        { TotalMinutes: < 100 } => $"{time.TotalMinutes:F0} min",
-        { TotalHours: < 48 } => $"{time.TotalHours:F1} h",
-        _ => $"{time.TotalDays:N0} days",
-    };
 }

@@ -13,15 +13,33 @@ internal static class Terminal
     public static string Plain(string text, int longest) =>
         string.Concat(text.Take(longest).Select(c => c == '\t' ? ' ' : char.IsControl(c) ? '?' : c)) + (text.Length > longest ? "..." : "");
 
+    /// <summary>Whether a write failed for a full disk, a limit on a file's size, or a stream that is closed.</summary>
+    public static bool IsRefusedWrite(Exception error) => error is IOException or ArgumentOutOfRangeException or UnauthorizedAccessException;
+
     public static void Say(string message)
     {
-        if (live is { } console)
+        try
         {
-            console.WriteLine(message);
+            (live is { } console ? console.WriteLine : (Action<string>)Console.Error.WriteLine)(message);
         }
-        else
+        catch (Exception error) when (IsRefusedWrite(error))
         {
-            Console.Error.WriteLine(message);
+            // A run is worth more than its log, and there is nowhere left to say so.
+        }
+    }
+
+    /// <summary>Writes a line to standard output. False, with an error, if that is refused.</summary>
+    public static bool TryPrint(object line)
+    {
+        try
+        {
+            Console.WriteLine(line);
+            return true;
+        }
+        catch (Exception error) when (IsRefusedWrite(error))
+        {
+            Say($"Error: standard output cannot be written ({error.Message}). It would have had:\n{line}");
+            return false;
         }
     }
 

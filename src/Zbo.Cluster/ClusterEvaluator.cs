@@ -38,6 +38,9 @@ public sealed class ClusterEvaluator : IEvaluator, IAsyncDisposable
         problem.Validate();
         Transfer.RequireFit(problem);
         var gateway = settings.Resolve();
+
+        // A silo is also a client of other silos, so Orleans wants both usages of it.
+        Trust.RequireUsable(settings.Certificate, Trust.Serving, Trust.Dialling);
         Bind(gateway);
 
         // The silo is alone in its cluster, so its port for other silos stays on loopback.
@@ -61,7 +64,7 @@ public sealed class ClusterEvaluator : IEvaluator, IAsyncDisposable
                 inbound => inbound.Use(next => Gateway.Answering(new IPEndPoint(advertised, gateway.Port), next))));
             if (settings.Certificate is not null)
             {
-                silo.UseTls(settings.Secure);
+                silo.UseTls(new Trust(settings).Secure);
             }
         });
         var host = builder.Build();

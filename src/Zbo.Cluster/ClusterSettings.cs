@@ -1,7 +1,6 @@
 using System.Net;
 using System.Net.Sockets;
 using System.Security.Cryptography.X509Certificates;
-using Orleans.Connections.Security;
 
 namespace Zbo.Cluster;
 
@@ -14,8 +13,11 @@ public sealed record ClusterSettings(string Address)
     /// <summary>This side's certificate, with its private key, for mutual TLS.</summary>
     public X509Certificate2? Certificate { get; init; }
 
-    /// <summary>The authority that must have signed the other side's certificate. Use one made for this purpose alone.</summary>
+    /// <summary>The authority that must have signed the other side's certificate: a root, or an intermediate. Use one made for this purpose alone.</summary>
     public X509Certificate2? Authority { get; init; }
+
+    /// <summary>The certificates between either side's and the authority. They are links, and are not trusted on their own.</summary>
+    public IReadOnlyList<X509Certificate2> Intermediates { get; init; } = [];
 
     /// <summary>Allows plain traffic beyond loopback. Anyone who can reach the port can then read points and send values.</summary>
     public bool IsNetworkTrusted { get; init; }
@@ -25,6 +27,9 @@ public sealed record ClusterSettings(string Address)
 
     /// <summary>Told when workers join, leave or are refused, and when a worker waits.</summary>
     public Action<string>? Log { get; init; }
+
+    /// <summary>Finds a host's addresses. Tests stand in for the name service.</summary>
+    internal Func<string, IPAddress[]> Addresses { get; init; } = Dns.GetHostAddresses;
 
     /// <summary>The endpoint, once the settings have been found safe.</summary>
     internal IPEndPoint Resolve()
@@ -46,40 +51,15 @@ public sealed record ClusterSettings(string Address)
             : throw new ArgumentException($"{Address} is not a loopback address, so it needs mutual TLS, or the setting that the network is trusted.");
     }
 
-    internal void Secure(TlsOptions tls)
-    {
-        tls.LocalCertificate = Certificate;
-        (tls.ClientCertificateMode, tls.RemoteCertificateMode) = (RemoteCertificateMode.RequireCertificate, RemoteCertificateMode.RequireCertificate);
-
-        // The authority is the whole of the trust: machines of a batch cluster have no names known in advance.
-        tls.RemoteCertificateValidation = (certificate, _, _) => IsSignedByAuthority(certificate);
-        tls.OnAuthenticateAsClient = (_, client) => client.TargetHost = ClusterName;
-    }
-
-    private static IPAddress Lookup(string host)
+    private IPAddress Lookup(string host)
     {
         try
         {
-            return IPAddress.TryParse(host, out var address) ? address : Dns.GetHostAddresses(host).OrderBy(found => found.AddressFamily).First();
+            return IPAddress.TryParse(host, out var address) ? address : Addresses(host).OrderBy(found => found.AddressFamily).First();
         }
         catch (SocketException error)
         {
             throw new ArgumentException($"The host '{host}' is not known: {error.Message}", error);
         }
-    }
-
-    private bool IsSignedByAuthority(X509Certificate2 certificate)
-    {
-        using var chain = new X509Chain();
-        chain.ChainPolicy.TrustMode = X509ChainTrustMode.CustomRootTrust;
-        chain.ChainPolicy.CustomTrustStore.Add(Authority!);
-        (chain.ChainPolicy.RevocationMode, chain.ChainPolicy.DisableCertificateDownloads) = (X509RevocationMode.NoCheck, true);
-        var isSigned = chain.Build(certificate);
-        if (!isSigned)
-        {
-            Log?.Invoke("Refused a certificate that the authority did not sign, or that has expired.");
-        }
-
-        return isSigned;
     }
 }

@@ -1,4 +1,5 @@
 using System.Diagnostics;
+using System.Net;
 
 namespace Zbo.Cluster;
 
@@ -29,6 +30,7 @@ public static class ClusterWorker
         problem.Validate();
         Transfer.RequireFit(problem);
         var route = settings.Resolve();
+        Trust.RequireUsable(settings.Certificate, Trust.Dialling);
         using var shift = new Shift(problem, slots, cancellation);
         var (lastContact, hasComplained) = (Stopwatch.GetTimestamp(), false);
         while (!shift.IsOver)
@@ -57,9 +59,23 @@ public static class ClusterWorker
             }
 
             await Task.Delay(500, cancellation).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+            route = Resolved(settings) ?? route;
         }
 
         cancellation.ThrowIfCancellationRequested();
         return shift.Evaluations;
+    }
+
+    /// <summary>The solver's address now: a container that is made anew gets another, and has none for a moment.</summary>
+    private static IPEndPoint? Resolved(ClusterSettings settings)
+    {
+        try
+        {
+            return settings.Resolve();
+        }
+        catch (ArgumentException)
+        {
+            return null;
+        }
     }
 }

@@ -79,7 +79,7 @@ internal sealed class Link(CancellationToken cancellation) : IAsyncDisposable
             Gateway.Route(client.Services, route, Drop);
             if (settings.Certificate is not null)
             {
-                client.UseTls(settings.Secure);
+                client.UseTls(new Trust(settings).Secure);
             }
         });
         return builder.Build();

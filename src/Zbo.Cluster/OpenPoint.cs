@@ -3,8 +3,10 @@ using System.Diagnostics;
 namespace Zbo.Cluster;
 
 /// <summary>A point that has been handed out, and has no value yet.</summary>
-internal sealed class OpenPoint
+internal sealed class OpenPoint(Level level)
 {
+    public Level Level => level;
+
     /// <summary>The workers that are evaluating it, each with the moment at which it began.</summary>
     public List<(Member Holder, long Since)> Leases { get; } = [];
 

@@ -13,13 +13,15 @@ internal sealed class WorkQueue
     private readonly object gate = new();
     private readonly Roster roster;
     private readonly Dictionary<int, OpenPoint> open = [];
+
+    // The longest recent evaluation at each level: a solve may take a thousand times as long as a cost.
+    private readonly double?[] longestSeconds = new double?[Enum.GetValues<Level>().Length];
     private TaskCompletionSource changed = new(TaskCreationOptions.RunContinuationsAsynchronously);
     private EvaluationBatch? batch;
     private CancellationToken stopping;
     private IReadOnlyList<Evaluation> points = [];
     private int handedOut;
     private long firstJob, secondCopies;
-    private double? longestSeconds;
 
     public WorkQueue(IReadOnlyDictionary<string, string> problem, Action<string> log) => roster = new(problem, gate, log);
 
@@ -136,7 +138,7 @@ internal sealed class WorkQueue
 
     // After a time limit no copy will rescue a point, so a worker that seems stuck is not waited for.
     private bool IsUnderWay(OpenPoint point) =>
-        point.Leases.Any(lease => lease.Holder.IsAnswering && !(longestSeconds is { } longest && Stopwatch.GetElapsedTime(lease.Since).TotalSeconds > 60 + (10 * longest)));
+        point.Leases.Any(lease => lease.Holder.IsAnswering && !(longestSeconds[(int)point.Level] is { } longest && Stopwatch.GetElapsedTime(lease.Since).TotalSeconds > 60 + (10 * longest)));
 
     private void Accept(Member member, long job, double[] reply)
     {
@@ -152,7 +154,7 @@ internal sealed class WorkQueue
         point.Leases.RemoveAt(own);
         if (double.IsFinite(value))
         {
-            longestSeconds = Math.Max(0.99 * longestSeconds.GetValueOrDefault(), Stopwatch.GetElapsedTime(since).TotalSeconds);
+            longestSeconds[(int)point.Level] = Math.Max(0.99 * longestSeconds[(int)point.Level].GetValueOrDefault(), Stopwatch.GetElapsedTime(since).TotalSeconds);
             foreach (var failed in point.FailedOn.Where(other => other != member && ++other.Strikes >= Member.MostStrikes))
             {
                 roster.Mark(failed, Presence.Dropped, failed.Dismissal);
@@ -212,8 +214,8 @@ internal sealed class WorkQueue
     /// <summary>A point that failed elsewhere goes first, so that a broken worker is found out at once. Then a new one, and then a slow one.</summary>
     private int? Choose(Member member)
     {
-        var allowed = longestSeconds is { } longest ? Math.Max(2, 4 * longest) : 15;
-        int? First(Func<OpenPoint, bool> isWanted) => open.Where(entry => isWanted(entry.Value) && entry.Value.IsOpenTo(member, allowed)).Select(entry => (int?)entry.Key).FirstOrDefault();
+        double Allowed(OpenPoint point) => longestSeconds[(int)point.Level] is { } longest ? Math.Max(2, 4 * longest) : 15;
+        int? First(Func<OpenPoint, bool> isWanted) => open.Where(entry => isWanted(entry.Value) && entry.Value.IsOpenTo(member, Allowed(entry.Value))).Select(entry => (int?)entry.Key).FirstOrDefault();
         if (First(point => point.Leases.Count == 0) is { } waiting)
         {
             return waiting;
@@ -224,7 +226,7 @@ internal sealed class WorkQueue
             return First(_ => true);
         }
 
-        open[handedOut] = new OpenPoint();
+        open[handedOut] = new OpenPoint(points[handedOut].Level);
         return handedOut++;
     }
 

@@ -33,7 +33,15 @@ internal sealed class Legend
         foreach (var (index, (name, colour, style)) in entries.Index())
         {
             var (x, y) = (Inset + (index % columns * columnWidth), top + (((index / columns) + 0.5) * RowHeight));
-            canvas.DrawLine([new(x, y), new(x + Sample - 6, y)], colour, 2, EdgeRenderingMode.Automatic, style.GetDashArray());
+            if (style == LineStyle.None)
+            {
+                canvas.DrawMarker(new(x + (Sample / 2), y), MarkerType.Cross, null, 3.5, colour, colour, 1, EdgeRenderingMode.Automatic);
+            }
+            else
+            {
+                canvas.DrawLine([new(x, y), new(x + Sample - 6, y)], colour, 2, EdgeRenderingMode.Automatic, style.GetDashArray());
+            }
+
             canvas.DrawText(new(x + Sample, y), name, OxyColors.Black, font, FontSize, verticalAlignment: VerticalAlignment.Middle);
         }
     }

@@ -13,6 +13,9 @@ public sealed record Curve(string Name, IReadOnlyList<double> X, IReadOnlyList<d
 
     /// <summary>The upper edge of the band.</summary>
     public IReadOnlyList<double>? High { get; init; }
+
+    /// <summary>Whether its points are drawn as crosses, with no line between them.</summary>
+    public bool IsScattered { get; init; }
 }
 
 /// <summary>A line plot that renders as SVG. Points that an axis cannot show are left out.</summary>
@@ -32,16 +35,19 @@ public sealed record Plot(string Title, string XLabel, string YLabel, IReadOnlyL
     /// <summary>Whether the vertical axis is logarithmic.</summary>
     public bool LogY { get; init; }
 
-    /// <summary>ψ against evaluations, within its 95% interval where there is noise.</summary>
+    /// <summary>ψ against evaluations, within its 95% interval where there is noise. Points whose value is not on offer are marked apart.</summary>
     public static Plot UpperValue(BilevelResult result)
     {
-        var title = result.IsMaximised ? "The leader's value" : "The leader's cost";
-        var plot = OverRun(result, title, "ψ", [("", point => point.UpperValue)]);
-        double[] Edge(int side) => [.. Course(result).Select(point => point.UpperValue + (side * point.UpperValueMargin) ?? double.NaN)];
-        var isExact = result is { UpperNoise.Kind: NoiseKind.None, LowerNoise.Kind: NoiseKind.None };
-        return !isExact && Course(result).Any(point => point.UpperValueMargin > 0)
-            ? plot with { Title = $"{title}, and its 95% interval where measured", Curves = [plot.Curves[0] with { Low = Edge(-1), High = Edge(1) }] }
-            : plot;
+        ArgumentNullException.ThrowIfNull(result);
+        var title = result.IsMaximised ? "The leader's value, maximised" : "The leader's cost";
+        var kinds = Course(result).ToLookup(point => point.IsInfeasible ? "infeasible" : point.IsProvisional ? "y refuted, or not yet checked" : "");
+        Curve Of(string kind) => new(kind, [.. kinds[kind].Select(point => (double)point.Evaluations)], [.. kinds[kind].Select(point => point.UpperValue)]) { IsScattered = kind != "" };
+        double[] Edge(int side) => [.. kinds[""].Select(point => point.UpperValue + (side * point.UpperValueMargin) ?? double.NaN)];
+        var hasBand = result is not { UpperNoise.Kind: NoiseKind.None, LowerNoise.Kind: NoiseKind.None } && kinds[""].Any(point => point.UpperValueMargin > 0);
+        return OverRun(result, hasBand ? $"{title}, and its 95% interval where measured" : title, "ψ", []) with
+        {
+            Curves = [hasBand ? Of("") with { Low = Edge(-1), High = Edge(1) } : Of(""), .. kinds.Select(kind => kind.Key).Where(kind => kind != "").Order().Select(Of)],
+        };
     }
 
     /// <summary>The length of the projected hypergradient against evaluations.</summary>
@@ -55,6 +61,16 @@ public sealed record Plot(string Title, string XLabel, string YLabel, IReadOnlyL
         var shown = result.History.Count == 0 ? 0 : result.History[0].X.Count;
         var title = shown < result.X.Count ? $"The path of x (the first {shown} of {result.X.Count})" : "The path of x";
         return OverRun(result, title, "value", [.. Enumerable.Range(0, shown).Select(i => (result.NameOf(Level.Upper, i), new Func<HistoryPoint, double>(point => point.X[i])))]);
+    }
+
+    /// <summary>The model of ψ along one variable, with the answer marked.</summary>
+    public static Plot Slice(BilevelResult result, Slice slice)
+    {
+        ArgumentNullException.ThrowIfNull(result);
+        ArgumentNullException.ThrowIfNull(slice);
+        var name = result.NameOf(Level.Upper, slice.Index);
+        Curve model = new("the model, and two standard deviations", slice.Positions, slice.Means) { Low = slice.Low, High = slice.High };
+        return new($"ψ along {name}", name, "ψ", [model, new("the answer", [result.X[slice.Index]], [result.UpperValue]) { IsScattered = true }]);
     }
 
     /// <summary>The plot as an SVG element, which is also a whole SVG file.</summary>
@@ -74,9 +90,10 @@ public sealed record Plot(string Title, string XLabel, string YLabel, IReadOnlyL
                 model.Series.Add(band);
             }
 
-            var line = new LineSeries { Color = colour, LineStyle = Style(index), MarkerFill = colour, MarkerSize = 2.5 };
+            var line = new LineSeries { Color = colour, LineStyle = Style(index), MarkerFill = colour, MarkerSize = curve.IsScattered ? 3.5 : 2.5 };
             line.Points.AddRange(Points(curve.X, curve.Y));
-            line.MarkerType = line.Points.Count <= 12 ? MarkerType.Circle : MarkerType.None;
+            line.MarkerStroke = curve.IsScattered ? colour : line.MarkerStroke;
+            line.MarkerType = curve.IsScattered ? MarkerType.Cross : line.Points.Count <= 12 ? MarkerType.Circle : MarkerType.None;
             model.Series.Add(line);
         }
 
@@ -87,10 +104,15 @@ public sealed record Plot(string Title, string XLabel, string YLabel, IReadOnlyL
         return svg[svg.IndexOf("<svg", StringComparison.Ordinal)..].Insert("<svg".Length, FormattableString.Invariant($" viewBox=\"0 0 {Width} {height}\" role=\"img\""));
     }
 
-    private static LineStyle Style(int index) => index < Palette.Length ? LineStyle.Solid : LineStyle.Dash;
+    private LineStyle Style(int index) => Curves[index].IsScattered ? LineStyle.None : index < Palette.Length ? LineStyle.Solid : LineStyle.Dash;
 
     private static HistoryPoint[] Course(BilevelResult result) =>
-        [.. result.History, new(result.Iterations, result.Evaluations, result.UpperValue, result.Stationarity, result.X) { UpperValueMargin = result.UpperValueMargin }];
+        [.. result.History, new(result.Iterations, result.Evaluations, result.UpperValue, result.Stationarity, result.X) 
+        {
+            UpperValueMargin = result.UpperValueMargin,
+            IsInfeasible = result.WarningCodes.Contains(Core.Warning.Infeasible.Code),
+            IsProvisional = result.WarningCodes.Contains(Core.Warning.FollowerUnchallenged.Code),
+        }];
 
     private static Plot OverRun(BilevelResult result, string title, string label, (string Name, Func<HistoryPoint, double> Value)[] lines)
     {

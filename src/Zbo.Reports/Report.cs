@@ -55,6 +55,7 @@ public static class Report
             {Table(null, Answer(result))}
             <h2>Progress</h2>
             {string.Join('\n', plots.Where(plot => plot.Curves.Any(curve => curve.Y.Any(double.IsFinite))).Select(plot => plot.ToSvg()))}
+            {Slices(result)}
             <h2>Active bounds</h2>
             {Bounds(result)}
             <h2>Failures</h2>
@@ -69,15 +70,17 @@ public static class Report
 
     private static IEnumerable<string?[]> Answer(BilevelResult result) =>
     [
-        [result.IsMaximised ? "The leader's value, ψ" : "The leader's cost, ψ", Summary.Number(result.UpperValue, 9, Summary.ValueError(result)) + (result.UpperValueMargin is > 0 and var margin ? $" ± {Number(margin, 2)} (95% interval)" : "")],
+        [result.IsMaximised ? "The leader's value, ψ, maximised" : "The leader's cost, ψ", Summary.Number(result.UpperValue, 9, Summary.ValueError(result)) + (result.UpperValueMargin is > 0 and var margin ? $" ± {Number(margin, 2)} (95% interval)" : "")],
+        [result.IsLowerMaximised ? "The follower's value, maximised" : "The follower's cost", result.LowerValue is { } lower ? Summary.Number(lower, 7, result.LowerNoise?.Size) : null],
         ["Left to gain, about", Number(result.RemainingGain, 1)],
-        ["Latest projected hypergradient, 0 at a minimum", Number(result.Stationarity, 2)],
+        ["Latest projected hypergradient, 0 at an optimum", Number(result.Stationarity, 2)],
         ["Distance of y from the follower's optimum", Number(result.FollowerDistance, 2)],
         ["Noise in the leader's cost", Noise(result.UpperNoise)],
         ["Noise in the follower's cost", Noise(result.LowerNoise)],
         ["Evaluations", $"{Count(result.Evaluations)} ({Count(result.UpperEvaluations)} upper, {Count(result.LowerEvaluations)} lower)"],
         ["Of those, calls of the follower's solver", result.Responses > 0 ? Count(result.Responses) : null],
         ["Iterations", Count(result.Iterations)],
+        ["Time", result.Elapsed is { } time ? Summary.Duration(time) : null],
     ];
 
     private static IEnumerable<string?[]> Settings(BilevelResult result) =>
@@ -93,13 +96,17 @@ public static class Report
     {
         var values = level == Level.Upper ? result.X : result.Y;
         var slopes = level == Level.Upper ? result.Hypergradient : null;
+        var ranges = level == Level.Upper ? result.XRanges : result.YRanges;
+        (string Head, Func<VariableRange, double?> Read)[] stated = [("Start", range => range.Start), ("Min", range => range.Min), ("Max", range => range.Max)];
+        stated = [.. stated.Where(column => ranges.Any(range => column.Read(range) is not null))];
         string?[] Row(int i) =>
         [
             result.NameOf(level, i),
             Summary.Variable(result, level, i, values[i]),
+            .. stated.Select(column => Number(i < ranges.Count ? column.Read(ranges[i]) : null, 6) ?? ""),
             .. slopes is null ? [] : new[] { Number(slopes[i], 2) + (result.HypergradientStandardError is { } errors ? $" ± {Number(errors[i], 2)}" : "") },
         ];
-        string[] head = slopes is null ? ["Variable", "Value"] : ["Variable", "Value", "Latest slope of ψ"];
+        string[] head = ["Variable", "Value", .. stated.Select(column => column.Head), .. slopes is null ? [] : new[] { "Latest slope of ψ" }];
         string Rows(int from, int to) => $"<div class=\"variables\">{Table(head, Enumerable.Range(from, Math.Min(values.Count, to) - from).Select(Row))}</div>";
         return values.Count <= ShownRows
             ? Rows(0, ShownRows)
@@ -118,14 +125,15 @@ public static class Report
         [
             one.Name,
             one.Level == Level.Upper ? "leader" : "follower",
-            Summary.Number(one.Value, 4, one.StandardError) + (one.StandardError is { } error ? $" ± {Number(error, 2)}" : ""),
-            one.Violation > 0 ? "broken" : one.IsEquality ? "equality" : one.IsActive ? "active" : "slack",
+            Summary.ValueOf(one) + (one.StandardError is { } error ? $" ± {Number(error, 2)}" : ""),
+            Summary.LimitOf(one),
+            Summary.State(one),
             one.Multiplier is { } price ? Summary.Estimate(result, price, 5) : "",
         ];
         return result.Constraints.Count == 0
             ? ""
-            : "<h2>Constraints</h2><p>A multiplier is how much that level's optimum improves for each unit by which the limit is raised.</p>"
-                + $"<div class=\"variables\">{Table(["Constraint", "Of the", "Value", "State", "Multiplier"], result.Constraints.Select(Row))}</div>";
+            : "<h2>Constraints</h2><p>A multiplier is how much that level's optimum improves for each unit by which the limit is raised, or an at-least limit lowered.</p>"
+                + $"<div class=\"variables\">{Table(["Constraint", "Of the", "Value", "Limit", "State", "Multiplier"], result.Constraints.Select(Row))}</div>";
     }
 
     private static string WorstCases(BilevelResult result)
@@ -152,11 +160,26 @@ public static class Report
                 + $"<div class=\"variables\">{Table(["Where", "ψ", "Times reached", "Local checks"], result.Optima.Select(Row))}</div>";
     }
 
+    private static string Slices(BilevelResult result) =>
+        result.Slices.Count == 0
+            ? ""
+            : "<h2>Near the answer</h2><p>Each slice moves one variable and holds the others at the answer. It comes from a model of the values that were seen, and was not measured.</p>"
+                + string.Join('\n', result.Slices.Select(slice => Plot.Slice(result, slice).ToSvg()));
+
     private static string Bounds(BilevelResult result)
     {
-        var names = result.ActiveBounds.Take(ShownBounds).Select(bound => $"{result.NameOf(bound.Level, bound.Index)} at its {(bound.IsMax ? "max" : "min")}");
-        var more = result.ActiveBounds.Count > ShownBounds ? $", and {Count(result.ActiveBounds.Count - ShownBounds)} more" : "";
-        return $"<p>{(result.ActiveBounds.Count == 0 ? "None" : Text(string.Join(", ", names)) + more)}.</p>";
+        string?[] Row(ActiveBound bound) =>
+        [
+            result.NameOf(bound.Level, bound.Index),
+            bound.Level == Level.Upper ? "leader" : "follower",
+            bound.IsMax ? "max" : "min",
+            bound.Multiplier is { } price ? Summary.Estimate(result, price, 3) : "not measured",
+        ];
+        var more = result.ActiveBounds.Count > ShownBounds ? $"<p>There are {Count(result.ActiveBounds.Count - ShownBounds)} more.</p>" : "";
+        return result.ActiveBounds.Count == 0
+            ? "<p>None.</p>"
+            : "<p>A price is how much that level's optimum improves for each unit by which the bound gives way.</p>"
+                + $"<div class=\"variables\">{Table(["Variable", "Of the", "At its", "Price"], result.ActiveBounds.Take(ShownBounds).Select(Row))}</div>{more}";
     }
 
     private static string Failures(BilevelResult result)

@@ -3,6 +3,7 @@ module Properties.Convergence
 
 open MathNet.Numerics.LinearAlgebra
 open Zbo.Core
+open Zbo.Verification
 
 /// ‖∇ψ‖² at the start of every run.
 [<Literal>]
@@ -34,14 +35,6 @@ let private constants (case: Case) = {
     InitialGap = Quadratic.gap case (start case)
 }
 
-let private leaders case (method: Method<LoopState<'T>>) =
-    let states =
-        Solve.states System.Int64.MaxValue (Quadratic.costs case) method |> Seq.map _.State |> Array.ofSeq
-    states
-    |> Array.map (fun state -> if state.Diverged then Array.create case.N infinity else state.Leader)
-
-let private keyOf case index = Key.child index (Key.ofSeed case.Draw)
-
 /// What noise adds to a squared error, in units of ε.
 let private ofNoise case =
     2.0 * case.Noise ** 2.0 * (1.0 + case.Coupling ** 2.0)
@@ -66,7 +59,7 @@ let private falls (planned: Planned<'T>) isConstrained generated =
         // Short runs are cheap and scatter more.
         Array.init
             (int (round (3.0 * epsilon / List.min planned.ForRuns)))
-            (keyOf case >> planned.Create id case epsilon problem >> leaders case)
+            (Sampling.key case >> planned.Create id case epsilon problem >> Sampling.leaders (Quadratic.costs case))
         |> Array.averageBy (fun run -> run[.. run.Length - 2] |> Array.averageBy squaredMapping)
     let measured = [ for epsilon in planned.ForRuns -> epsilon, mean epsilon ]
     [
@@ -87,7 +80,7 @@ let private estimates (planned: Planned<'T>) generated =
                 OuterStep = Schedule.constant step
                 Iterations = Some(settling + count)
         }
-        (leaders case (planned.Create still case epsilon problem (keyOf case count)))[settling..]
+        (Sampling.leaders (Quadratic.costs case) (planned.Create still case epsilon problem (Sampling.key case count)))[settling..]
         |> Array.pairwise
         |> Array.averageBy (fun (before, after) ->
             ((Quadratic.vector before - Quadratic.vector after) / step - exact).L2Norm() ** 2.0)

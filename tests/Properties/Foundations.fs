@@ -3,6 +3,7 @@ module Properties.Foundations
 
 open MathNet.Numerics.Distributions
 open Zbo.Core
+open Zbo.Verification
 
 /// A projection P is the nearest point exactly when it is feasible and (p − P)ᵀ(q − P) ≤ 0 for every feasible q.
 let private projections case = [
@@ -42,7 +43,7 @@ let private projections case = [
 ]
 
 let private stream case index =
-    Gaussian.direction 400_000 (Key.child index (Key.ofSeed case.Draw))
+    Gaussian.direction 400_000 (Sampling.key case index)
 
 let private moments case = [
     let draws = stream case 0

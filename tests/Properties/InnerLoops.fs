@@ -3,10 +3,7 @@
 module Properties.InnerLoops
 
 open Zbo.Core
-
-let private runs count case (run: Key -> Ask<'T>) =
-    let costs = Quadratic.costs case
-    Array.init count (fun i -> Ask.run costs (run (Key.child i (Key.ofSeed case.Draw))))
+open Zbo.Verification
 
 let private precisions = [ 0.2; 0.1; 0.05 ]
 
@@ -24,7 +21,7 @@ let private inverseHessian generated = [
     for epsilon in precisions do
         let step = epsilon / curvatureVariance
         let found =
-            runs 30 case (fun key ->
+            Sampling.draws 30 case (fun key ->
                 InverseHessian.solve
                     upper
                     lower
@@ -42,7 +39,7 @@ let private lowerDescent case = [
     for epsilon in precisions do
         let step = epsilon / ((m + 2.0) * case.Condition)
         let found =
-            runs 200 case (fun key ->
+            Sampling.draws 200 case (fun key ->
                 Hessian.innerLoop
                     Hessian.defaults
                     (Quadratic.problem case)
@@ -83,7 +80,7 @@ let private separation noisy = [
     let x = fst (Quadratic.point case)
     let z, step = Quadratic.respond case x, 0.1 / (float (case.M + 2) * case.Condition)
     for lambda in penalties do
-        let found = runs 150 case (followers case lambda (step, int (14.0 / step)) { Penalised = z; Plain = z })
+        let found = Sampling.draws 150 case (followers case lambda (step, int (14.0 / step)) { Penalised = z; Plain = z })
         let scaled =
             found |> Array.map (fun both -> Array.map2 (fun y z -> lambda * (y - z)) both.Penalised both.Plain)
         let scatter = settledVariance case step
@@ -106,7 +103,7 @@ let private surrogate case = [
             x
             settled
             100
-        |> runs 200 case
+        |> Sampling.draws 200 case
         |> Array.map _.Mean
     let limit = estimates 1e6
     yield!
@@ -126,7 +123,7 @@ let private contraction power noisy = [
     let z, step = snd (Quadratic.point case), 0.1 / (float (case.M + 2) * case.Condition ** 2.0)
     for size in [ 1.0; 1e-3 ] do
         let y = Array.map2 (fun from away -> from + size * away) z (Quadratic.probe case case.M)
-        let found = runs 10_000 case (followers case 1e12 (step, 1) { Penalised = y; Plain = z })
+        let found = Sampling.draws 10_000 case (followers case 1e12 (step, 1) { Penalised = y; Plain = z })
         Finding.meanAtMostBy
             (step / 2.0)
             (1.0 - step)
@@ -139,7 +136,7 @@ let private tightDifference noisy = [
     let x = fst (Quadratic.point case)
     let z, step = Quadratic.respond case x, 0.1 / (float (case.M + 2) * case.Condition)
     for lambda in penalties do
-        let found = runs 100 case (followers case lambda (step, int (8.0 / step)) { Penalised = z; Plain = z })
+        let found = Sampling.draws 100 case (followers case lambda (step, int (8.0 / step)) { Penalised = z; Plain = z })
         let exact = -(Quadratic.adjoint case x) / lambda
         let misses =
             found

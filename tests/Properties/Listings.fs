@@ -2,6 +2,7 @@
 module Properties.Listings
 
 open Zbo.Core
+open Zbo.Verification
 
 let private loops: Loops = {
     Penalty.defaults.Loops with
@@ -61,7 +62,7 @@ let private randomIterate case = [
     }
     let drawn index =
         let states =
-            Penalty.create settings (Quadratic.problem case) (Key.child index (Key.ofSeed case.Draw))
+            Penalty.create settings (Quadratic.problem case) (Sampling.key case index)
             |> Solve.states 1000L costs
             |> Array.ofSeq
         states |> Array.findIndex (fun state -> state.State.Leader = (Array.last states).Answer.X)

@@ -1,12 +1,14 @@
 module Properties.Program
 
 open Expecto
+open Zbo.Verification
 
 let private claims =
     Unbiasedness.claims
     @ Variance.claims
     @ InnerLoops.claims
     @ Convergence.claims
+    @ Directions.claims
     @ Listings.claims
     @ Foundations.claims
 
@@ -23,6 +25,7 @@ let private quick =
             Expect.equal (worst [ Finding.atMost 1.0 0.1; rate ]) "≥" "the rate is closest to failing"
             Expect.equal (worst [ Finding.atMost 1.0 0.9; rate ]) "≤" "the bound is closest to failing"
         }
+        VerifyTests.tests
         for claim in claims do
             testCase claim.Name (fun () ->
                 let finding, failure = Claim.test 1 (max 2 (claim.Cases / 10)) claim

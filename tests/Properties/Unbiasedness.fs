@@ -3,6 +3,7 @@ module Properties.Unbiasedness
 
 open MathNet.Numerics.LinearAlgebra
 open Zbo.Core
+open Zbo.Verification
 
 /// A cost at a point, with its smoothed gradient and Hessian there in closed form.
 type private Known = { Cost: Cost; Site: Site; Gradient: Vector<float>; Hessian: Matrix<float> }
@@ -42,8 +43,7 @@ let private deviations case known =
     3.0 * curved / sqrt 200.0
 
 let private sampled case known (estimate: int -> Key -> Ask<Estimate<'T>>) (entries: 'T -> float[]) =
-    let costs = Costs.seeded known.Cost known.Cost
-    Array.init 250 (fun i -> entries (Ask.run costs (estimate 200 (Key.child i (Key.ofSeed case.Draw)))).Mean)
+    Sampling.drawsOn (Costs.seeded known.Cost known.Cost) 250 case (estimate 200) |> Array.map (_.Mean >> entries)
 
 let private gradients known case =
     let known = known case

@@ -2,14 +2,14 @@
 module Properties.Variance
 
 open Zbo.Core
+open Zbo.Verification
 
 /// A squared error is of the fourth or sixth degree in Gaussians, and its deviation at most this many times its mean.
 [<Literal>]
 let private HeaviestSquare = 7.0
 
 let private draws count case (estimate: Key -> Ask<Estimate<float[]>>) =
-    let costs = Quadratic.costs case
-    Array.init count (fun i -> (Ask.run costs (estimate (Key.child i (Key.ofSeed case.Draw)))).Mean)
+    Sampling.draws count case estimate |> Array.map _.Mean
 
 let private squaredFrom (centre: float[]) =
     Array.map (fun (v: float[]) -> Quadratic.distance v centre ** 2.0)
@@ -17,17 +17,14 @@ let private squaredFrom (centre: float[]) =
 let private lengths power =
     Array.map (fun (v: float[]) -> (Quadratic.vector v).L2Norm() ** power)
 
-let private site case =
-    let x, y = Quadratic.point case in Site.at Upper case.Eta case.Mu x y
-
 /// For each block: its size and radius, the other's, its estimator, and the exact gradient in it and in the other.
 let private blocks case =
     let x, y = Quadratic.point case
     let gradient = (Quadratic.gradient (Quadratic.upper case) x y).ToArray()
     let inX, inY = Array.take case.N gradient, Array.skip case.N gradient
     [
-        (float case.N, case.Eta), (float case.M, case.Mu), Estimators.gradientX (site case), inX, inY
-        (float case.M, case.Mu), (float case.N, case.Eta), Estimators.gradientY (site case), inY, inX
+        (float case.N, case.Eta), (float case.M, case.Mu), Estimators.gradientX (Quadratic.site case), inX, inY
+        (float case.M, case.Mu), (float case.N, case.Eta), Estimators.gradientY (Quadratic.site case), inY, inX
     ]
 
 let private squared = Array.sumBy (fun entry -> entry * entry)
@@ -93,7 +90,7 @@ let private propositionB case =
     [
         Finding.meanAtMost
             (crossBound case / 8.0)
-            (draws 2000 case (Estimators.hessianXYTimes (site case) theta 8) |> squaredFrom exact)
+            (draws 2000 case (Estimators.hessianXYTimes (Quadratic.site case) theta 8) |> squaredFrom exact)
     ]
 
 let private hessianMoments case =
@@ -105,11 +102,11 @@ let private hessianMoments case =
     [
         Finding.meanAtMost
             diagonalBound
-            (draws 10_000 case (Estimators.hessianXXTimes (site case) (Quadratic.probe case case.N) 1)
+            (draws 10_000 case (Estimators.hessianXXTimes (Quadratic.site case) (Quadratic.probe case case.N) 1)
              |> lengths 2.0)
         Finding.meanAtMost
             (crossBound case)
-            (draws 10_000 case (Estimators.hessianXYTimes (site case) (Quadratic.probe case case.M) 1)
+            (draws 10_000 case (Estimators.hessianXYTimes (Quadratic.site case) (Quadratic.probe case case.M) 1)
              |> lengths 2.0)
     ]
 
@@ -144,7 +141,7 @@ let private sharedSamples noisy =
                     x
                     { Penalised = y; Plain = z }
                     4
-                    (Key.child i (Key.ofSeed case.Draw))
+                    (Sampling.key case i)
             let scaled =
                 Array.init 10_000 (fun i -> (Ask.run costs (estimate i)).Mean)
                 |> squaredFrom exact

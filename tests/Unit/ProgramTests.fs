@@ -36,7 +36,7 @@ let private replies =
             (fun (NonNull(text: string)) (NormalFloat value) ->
                 for line in [ $"log {text} {value}"; $"{value} seconds {text}"; $"{value} {value}" ] do
                     Expect.equal
-                        (Reply.Parse(line, ProgramSpec([||], [||], "", false, Nullable()))).Kind
+                        (Reply.Parse(line, Zbo.Level.Upper, ProgramSpec([||], [||], "", false, Nullable()))).Kind
                         ReplyKind.Chatter
                         line)
         test "failures, Fortran's long exponent and the decimal comma" {

@@ -279,7 +279,7 @@ let tests =
         test "no search, and nothing else of Auto's, names a stop reason or a warning" {
             let core = IO.Path.Combine(__SOURCE_DIRECTORY__, "..", "..", "src", "Zbo.Core.fs")
             let files = [
-                for folder in [ "Auto"; "Global" ] do
+                for folder in [ "Auto"; "Global"; "WorstCase" ] do
                     yield! IO.Directory.GetFiles(IO.Path.Combine(core, folder), "*.fs", IO.SearchOption.AllDirectories)
             ]
             let naming (file: string) =
@@ -287,6 +287,6 @@ let tests =
                     IO.File.ReadAllText file,
                     (if file.Contains "Searches" then @"\b(Stop|Warnings?)\b" else @"\b(Stop|Warning)\.")
                 )
-            Expect.equal (files |> List.filter naming |> List.map IO.Path.GetFileName) [ "Referee.fs" ] "the files"
+            Expect.equal (files |> List.filter naming |> List.map IO.Path.GetFileName |> List.sort) [ "Referee.fs"; "Rulings.fs" ] "the files"
         }
     ]

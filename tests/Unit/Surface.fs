@@ -1,4 +1,4 @@
-/// The public surface of the F# libraries, against a checked listing. The facade has an analyzer.
+/// The public surface of the libraries for F#, against a checked listing. The facade has an analyzer.
 module Unit.Surface
 
 open System
@@ -6,7 +6,7 @@ open System.IO
 open System.Reflection
 open Expecto
 
-let private assemblies = [ typeof<Zbo.Core.Key>.Assembly; typeof<Zbo.Problems.ReadyProblem>.Assembly ]
+let private assemblies = [ typeof<Zbo.Core.Key>.Assembly; typeof<Zbo.Problems.ReadyProblem>.Assembly; typeof<Zbo.Verification.Case>.Assembly; typeof<Zbo.Runner>.Assembly ]
 
 let private listing (assembly: Assembly) =
     let generated =

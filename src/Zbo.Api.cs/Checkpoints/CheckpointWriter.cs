@@ -28,6 +28,7 @@ internal sealed class CheckpointWriter : IDisposable
     {
         (this.file, this.goodLength, this.claim, this.warn) = (file, goodLength, claim, warn);
         timer = new Timer(_ => Flush(), null, FlushEvery, FlushEvery);
+        AppDomain.CurrentDomain.ProcessExit += FlushOnExit;
     }
 
     /// <summary>Claims the file for this run, and gives what it holds; null if it is new.</summary>
@@ -39,9 +40,15 @@ internal sealed class CheckpointWriter : IDisposable
             claim = new WriterClaim(path);
             var found = StoredRun.Read(new BufferedStream(claim.File), path);
             stored = found.Header is null ? null : found;
-            if (found.Header is not null)
+            if (found.Header?.Differences(header) is [_, ..] differences)
             {
-                RequireSameRun(path, found.Header, header);
+                throw new CheckpointException($"The checkpoint {path} belongs to another run: {string.Join("; ", differences)}. "
+                    + "To begin at its answer, pass it to --start-from (in a program, StartingFrom), and name a new checkpoint.");
+            }
+
+            if (!claim.IsLocked)
+            {
+                warn($"The file system gives no lock on {path}, so a second run could write to it too and spoil it. Start only one.");
             }
 
             var writer = new CheckpointWriter(claim.File, found.GoodLength, claim, warn) { counts = found.Counts };
@@ -92,7 +99,11 @@ internal sealed class CheckpointWriter : IDisposable
     public void SaveAnswer(BilevelResult answer)
     {
         (answerCalls, answerTime) = (answer.Evaluations, Stopwatch.GetTimestamp());
-        Save(FrameKind.Answer, JsonSerializer.SerializeToUtf8Bytes(answer, StoredJson.Default.BilevelResult));
+        var result = JsonSerializer.SerializeToUtf8Bytes(answer, StoredJson.Default.BilevelResult);
+        var time = JsonSerializer.SerializeToUtf8Bytes(new(answer.Elapsed?.TotalSeconds), StoredJson.Default.StoredTime);
+
+        // One object of both, since earlier releases pass over a field that they do not know, but not over a kind of record.
+        Save(FrameKind.Answer, [.. result.AsSpan(..^1), (byte)',', .. time.AsSpan(1)]);
     }
 
     public void SaveHistory(HistoryPoint point) => Save(FrameKind.History, JsonSerializer.SerializeToUtf8Bytes(point, StoredJson.Default.HistoryPoint));
@@ -129,6 +140,7 @@ internal sealed class CheckpointWriter : IDisposable
 
     public void Dispose()
     {
+        AppDomain.CurrentDomain.ProcessExit -= FlushOnExit;
         timer.Dispose();
         lock (writing)
         {
@@ -147,20 +159,8 @@ internal sealed class CheckpointWriter : IDisposable
         }
     }
 
-    private static void RequireSameRun(string path, RunHeader stored, RunHeader wanted)
-    {
-        var differing = stored.Problem.Keys.Union(wanted.Problem.Keys).Where(part => wanted.Problem.GetValueOrDefault(part) != stored.Problem.GetValueOrDefault(part)).ToList();
-        if (differing.Count > 0)
-        {
-            throw new CheckpointException($"The checkpoint {path} belongs to another problem: it differs in its {string.Join(", ", differing)}.");
-        }
-
-        if (stored.Method != wanted.Method || stored.Seed != wanted.Seed)
-        {
-            throw new CheckpointException(
-                $"The checkpoint {path} was made with seed {stored.Seed} and the method '{stored.Method}'. Use those, or another file.");
-        }
-    }
+    // A disk that hangs must not keep the process from ending.
+    private void FlushOnExit(object? sender, EventArgs arguments) => Task.Run(Flush).Wait(TimeSpan.FromSeconds(2));
 
     private void Save(FrameKind kind, byte[] payload)
     {

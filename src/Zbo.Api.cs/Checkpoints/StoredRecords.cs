@@ -1,10 +1,43 @@
+using System.Globalization;
 using System.Text.Json;
 using System.Text.Json.Serialization;
 
 namespace Zbo;
 
 /// <summary>Which run a checkpoint belongs to.</summary>
-internal sealed record RunHeader(IReadOnlyDictionary<string, string> Problem, string Method, int Seed);
+internal sealed record RunHeader(IReadOnlyDictionary<string, string> Problem, string Method, int Seed)
+{
+    /// <summary>In words, how a run that is wanted differs from this stored one.</summary>
+    public List<string> Differences(RunHeader wanted)
+    {
+        var (then, now) = (Settings(), wanted.Settings());
+        var parts = Differing(Problem, wanted.Problem).ToList();
+
+        // Two methods have no parameters to compare.
+        var settings = Differing(then, now).Where(name => then["method"] == now["method"] || name is "method" or "seed");
+        return
+        [
+            .. parts.Count == 0 ? [] : new[] { $"the problem differs in its {string.Join(", ", parts)}" },
+            .. settings.Select(name => $"its {name} was {then.GetValueOrDefault(name, "the default")}, and is now {now.GetValueOrDefault(name, "the default")}"),
+        ];
+    }
+
+    private static IEnumerable<string> Differing(IReadOnlyDictionary<string, string> a, IReadOnlyDictionary<string, string> b) =>
+        a.Keys.Union(b.Keys).Where(key => a.GetValueOrDefault(key) != b.GetValueOrDefault(key));
+
+    /// <summary>The seed, and the words of the method's signature: its name, and then Name=value for each parameter.</summary>
+    private Dictionary<string, string> Settings()
+    {
+        var words = Method.Split(' ');
+        Dictionary<string, string> settings = new() { ["seed"] = $"{Seed}", ["method"] = string.Join(' ', words.Where(word => !word.Contains('='))) };
+        foreach (var pair in words.Where(word => word.Contains('=')).Select(word => word.Split('=', 2)))
+        {
+            settings[pair[0]] = pair[1];
+        }
+
+        return settings;
+    }
+}
 
 /// <summary>A stretch of a run that one revision of the method made from one start. Null starts are the problem's.</summary>
 internal sealed record Leg(
@@ -18,15 +51,24 @@ internal sealed record Leg(
 /// <summary>The leg's limits changed after this many of its evaluations, when it held so many more of an unfinished batch.</summary>
 internal sealed record BudgetChange(long At, long Budget, long Held = 0, long? MaxResponses = null, double? Target = null);
 
+/// <summary>What an answer's record holds beside the result.</summary>
+internal sealed record StoredTime(double? Seconds);
+
 [JsonSourceGenerationOptions(
     PropertyNamingPolicy = JsonKnownNamingPolicy.CamelCase,
+    PropertyNameCaseInsensitive = true,
     Converters = [typeof(FiniteOrNull), typeof(CamelCase<StopReason>), typeof(CamelCase<NoiseKind>), typeof(CamelCase<Level>)])]
 [JsonSerializable(typeof(BilevelResult))]
 [JsonSerializable(typeof(HistoryPoint))]
 [JsonSerializable(typeof(RunHeader))]
 [JsonSerializable(typeof(Leg))]
 [JsonSerializable(typeof(BudgetChange))]
-internal sealed partial class StoredJson : JsonSerializerContext;
+[JsonSerializable(typeof(StoredTime))]
+internal sealed partial class StoredJson : JsonSerializerContext
+{
+    /// <summary>Lets a caller's serialiser write NaN and infinity, as strings, and read them back.</summary>
+    public const JsonNumberHandling AnyNumber = JsonNumberHandling.AllowNamedFloatingPointLiterals | JsonNumberHandling.AllowReadingFromString;
+}
 
 internal sealed class CamelCase<T>() : JsonStringEnumConverter<T>(JsonNamingPolicy.CamelCase)
     where T : struct, Enum;
@@ -37,7 +79,9 @@ internal sealed class FiniteOrNull : JsonConverter<double>
     public override bool HandleNull => true;
 
     public override double Read(ref Utf8JsonReader reader, Type typeToConvert, JsonSerializerOptions options) =>
-        reader.TokenType == JsonTokenType.Null ? double.NaN : reader.GetDouble();
+        reader.TokenType == JsonTokenType.Null ? double.NaN
+        : reader.TokenType == JsonTokenType.String && double.TryParse(reader.GetString(), CultureInfo.InvariantCulture, out var named) ? named
+        : reader.GetDouble();
 
     public override void Write(Utf8JsonWriter writer, double value, JsonSerializerOptions options)
     {

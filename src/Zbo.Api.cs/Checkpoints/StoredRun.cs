@@ -21,6 +21,20 @@ public static class Checkpoint
             throw new CheckpointException($"The checkpoint {path} cannot be read: {error.Message}", error);
         }
     }
+
+    /// <summary>Whether the file is a checkpoint of another method than this one.</summary>
+    internal static bool IsOfAnother(string? path, BilevelMethod method)
+    {
+        try
+        {
+            using var file = new FileStream(path ?? "", FileMode.Open, FileAccess.Read, FileShare.ReadWrite);
+            return StoredRun.Read(file, path!).Header?.Method is { } stored && stored != method.Signature;
+        }
+        catch (Exception error) when (error is IOException or UnauthorizedAccessException or ArgumentException)
+        {
+            return false;
+        }
+    }
 }
 
 /// <summary>All that a checkpoint holds.</summary>
@@ -121,7 +135,8 @@ internal sealed class StoredRun
                 History.Add(Parse(payload, StoredJson.Default.HistoryPoint));
                 break;
             case FrameKind.Answer:
-                Answer = Parse(payload, StoredJson.Default.BilevelResult);
+                var seconds = Parse(payload, StoredJson.Default.StoredTime).Seconds;
+                Answer = Parse(payload, StoredJson.Default.BilevelResult) with { Elapsed = seconds is >= 0 and < 1e11 ? TimeSpan.FromSeconds(seconds.Value) : null };
                 break;
             default:
                 throw new InvalidDataException($"a record has the unknown kind {(byte)kind}");

@@ -38,7 +38,7 @@ internal sealed class WriterClaim : IDisposable
             }
 
             // Marks first and looks second, so that of two writers at least one sees the other.
-            Lock(SetLock, Shared);
+            IsLocked = Lock(SetLock, Shared) is not null || !HasMarks;
             if (Lock(GetLock, Exclusive) is { Type: not Unlocked, Start: MarkedByte })
             {
                 throw InUse(null);
@@ -52,6 +52,11 @@ internal sealed class WriterClaim : IDisposable
     }
 
     public FileStream File { get; }
+
+    /// <summary>False where the file system refuses locks, as Lustre does unless it is mounted with them.</summary>
+    public bool IsLocked { get; }
+
+    private static bool HasMarks => OperatingSystem.IsLinux() && Environment.Is64BitProcess;
 
     public void Dispose()
     {
@@ -72,7 +77,7 @@ internal sealed class WriterClaim : IDisposable
     private LockRange? Lock(int command, short type)
     {
         var range = new LockRange { Type = type, Start = MarkedByte, Length = 1 };
-        return OperatingSystem.IsLinux() && Environment.Is64BitProcess && Control(File.SafeFileHandle, command, ref range) == 0 ? range : null;
+        return HasMarks && Control(File.SafeFileHandle, command, ref range) == 0 ? range : null;
     }
 
     private struct LockRange

@@ -5,6 +5,8 @@ namespace Zbo;
 /// <summary>Translates between the public types and the core's.</summary>
 internal static class CoreAdapter
 {
+    private const int MostRanges = 200;
+
     public static FSharpOption<T>? Option<T>(T? value)
         where T : struct => value is { } some ? FSharpOption<T>.Some(some) : null;
 
@@ -28,8 +30,8 @@ internal static class CoreAdapter
         var core = new Core.Problem(
             [.. problem.StartX],
             [.. problem.StartY],
-            problem.XSet.Region,
-            OptionModule.OfObj(problem.YSet.Bounds),
+            problem.SetOf(Level.Upper).Region,
+            OptionModule.OfObj(problem.SetOf(Level.Lower).Bounds),
             OptionModule.OfObj(problem.XScale?.ToArray()),
             OptionModule.OfObj(problem.YScale?.ToArray()),
             ToCore(problem.UpperNoise),
@@ -50,12 +52,15 @@ internal static class CoreAdapter
 
     public static void CheckGlobal(BilevelProblem problem, Core.Problem core, Core.Layout layout)
     {
-        string Name(Core.Level level, int index) => level.IsUpper ? problem.XNames?[index] ?? $"x[{index}]" : problem.YNames?[index] ?? $"y[{index}]";
+        string Name(Core.Level level, int index) => problem.NameOf(FromCore(level), index);
         Core.Global.check(FuncConvert.FromFunc<Core.Level, int, string>(Name), layout, core);
     }
 
     public static Optimum FromCore(Core.OptimumFound found) =>
         new() { X = found.X.AsReadOnly(), Y = found.Y.AsReadOnly(), UpperValue = found.UpperValue, Arrivals = found.Arrivals, IsConverged = found.IsConverged };
+
+    public static Slice FromCore(Core.SliceFound found) =>
+        new(found.Index, found.Positions, found.Means, [.. found.Edges.Select(edge => edge.Item1)], [.. found.Edges.Select(edge => edge.Item2)]);
 
     public static StopReason FromCore(Core.Stop stop) => stop.Tag switch
     {
@@ -75,9 +80,10 @@ internal static class CoreAdapter
     /// <summary>The part of a result that the method's assessment gives.</summary>
     public static BilevelResult FromCore(Core.Assessment found, Core.Findings findings, IReadOnlyList<ConstraintResult> constraints, BilevelProblem problem) => new()
     {
-        X = Array.AsReadOnly(found.Answer.X),
-        Y = Array.AsReadOnly(found.Answer.Y),
+        X = new Listed<double>(found.Answer.X),
+        Y = new Listed<double>(found.Answer.Y),
         UpperValue = found.Answer.UpperValue,
+        LowerValue = findings.LowerValue?.Value,
         UpperValueStandardError = found.StandardError?.Value,
         UpperValueMargin = found.Margin?.Value,
         Stationarity = found.Answer.Stationarity?.Value,
@@ -86,13 +92,17 @@ internal static class CoreAdapter
         FollowerDistance = found.FollowerDistance?.Value,
         UpperNoise = FromCore(found.NoiseFound?.Value.Item1),
         LowerNoise = FromCore(found.NoiseFound?.Value.Item2),
-        Warnings = [.. found.Warnings.Distinct().Select(warning => Summary.Describe(warning, constraints, [.. findings.IdleVariables.Select(i => problem.XNames?[i] ?? $"x[{i}]")])),
+        Warnings = [.. found.Warnings.Distinct().Select(warning => Summary.Describe(warning, constraints, [.. findings.IdleVariables.Select(i => problem.NameOf(Level.Upper, i))])),
             .. findings.Notices.Select(notice => notice.Sentence)],
         WarningCodes = [.. found.Warnings.Distinct().Select(warning => warning.Code), .. findings.Notices.Select(notice => notice.Code)],
         Optima = [.. findings.Optima.Select(FromCore)],
         WorstCases = [.. findings.WorstCases.Select(one => new WorstCase { Y = one.Y.AsReadOnly(), Value = one.Value, Weight = one.Weight?.Value })],
-        Constraints = constraints,
-        ActiveBounds = [.. OnBounds(Level.Upper, found.Answer.X, problem.XSet.Bounds), .. OnBounds(Level.Lower, found.Answer.Y, problem.YSet.Bounds)],
+        Constraints = new Listed<ConstraintResult>([.. constraints], Environment.NewLine),
+        ActiveBounds = [.. OnBounds(Level.Upper, found.Answer.X, problem, findings), .. OnBounds(Level.Lower, found.Answer.Y, problem, findings)],
+        XRanges = Ranges(problem.StartX, problem.SetOf(Level.Upper).Bounds),
+        YRanges = Ranges(problem.StartY, problem.SetOf(Level.Lower).Bounds),
+        IsMaximised = problem.MaximiseUpper,
+        IsLowerMaximised = problem.IsWorstCase ? !problem.MaximiseUpper : problem.MaximiseLower,
         Strategy = found.Strategy,
         RemainingGain = found.Parameters.FirstOrDefault(parameter => parameter.Item1 == Core.AssessmentModule.RemainingGain)?.Item2,
         Parameters = found.Parameters.Where(parameter => parameter.Item1 != Core.AssessmentModule.RemainingGain).ToDictionary(parameter => parameter.Item1, parameter => parameter.Item2),
@@ -101,8 +111,9 @@ internal static class CoreAdapter
         YNames = problem.YNames,
     };
 
-    private static NoiseEstimate? FromCore(Core.NoiseFound? noise) =>
-        noise is null ? null : new(Enum.GetValues<NoiseKind>().First(kind => ToCore(kind).Equals(noise.Kind)), noise.Size);
+    public static NoiseKind FromCore(Core.Noise noise) => Enum.GetValues<NoiseKind>().First(kind => ToCore(kind).Equals(noise));
+
+    private static NoiseEstimate? FromCore(Core.NoiseFound? noise) => noise is null ? null : new(FromCore(noise.Kind), noise.Size);
 
     private static Core.Noise ToCore(NoiseKind kind) => kind switch
     {
@@ -113,12 +124,21 @@ internal static class CoreAdapter
         _ => Core.Noise.Unknown,
     };
 
-    private static IEnumerable<ActiveBound> OnBounds(Level level, double[] point, Core.Box? box) =>
-        box is null
+    private static IEnumerable<ActiveBound> OnBounds(Level level, double[] point, BilevelProblem problem, Core.Findings findings)
+    {
+        var prices = findings.BoundPrices.Where(price => FromCore(price.Item1) == level).ToDictionary(price => price.Item2, price => (double?)price.Item3);
+        return problem.SetOf(level).Bounds is not { } box
             ? []
             : Enumerable.Range(0, point.Length)
                 .Where(i => point[i] <= box.Min[i] || point[i] >= box.Max[i])
-                .Select(i => new ActiveBound(level, i, point[i] > box.Min[i]));
+                .Select(i => new ActiveBound(level, i, point[i] > box.Min[i]) { Multiplier = prices.GetValueOrDefault(i) });
+    }
+
+    private static VariableRange[] Ranges(IReadOnlyList<double> start, Core.Box? box)
+    {
+        static double? Finite(double? bound) => bound is { } value && double.IsFinite(value) ? value : null;
+        return [.. start.Take(MostRanges).Select((value, i) => new VariableRange(value, Finite(box?.Min[i]), Finite(box?.Max[i])))];
+    }
 
     private static void CheckNames(IReadOnlyList<string>? names, int size, string name)
     {

@@ -1,3 +1,4 @@
+using System.Diagnostics;
 using Run = Zbo.Core.Run<object>;
 
 namespace Zbo;
@@ -6,7 +7,7 @@ namespace Zbo;
 /// Feeds values to the core's gate, and keeps what the core may not: history, progress and the checkpoint. A run is
 /// a pure function of its values, so it resumes by being fed the stored ones again.
 /// </summary>
-internal sealed class Driver : IDisposable
+internal sealed partial class Driver : IDisposable
 {
     private const int TrackedEntries = 12;
 
@@ -15,8 +16,11 @@ internal sealed class Driver : IDisposable
     private readonly Replies replies;
     private readonly long budget;
     private readonly CheckpointWriter? journal;
+    private readonly RecordFile? record;
     private readonly EvaluationBatch batch;
-    private readonly List<string> warnings = [];
+    private readonly List<(string Code, string Sentence)> warnings = [];
+    private readonly long started = Stopwatch.GetTimestamp();
+    private readonly TimeSpan? elapsedBefore = TimeSpan.Zero;
     private List<HistoryPoint> history = [];
     private Leg leg;
     private Run run;
@@ -24,14 +28,17 @@ internal sealed class Driver : IDisposable
     private bool isReplaying;
     private long resumed;
 
+    // The checkpoint's own answer, if the run was stopped before it had caught up with that.
+    private BilevelResult? unreplayed;
+
     // A batch, part evaluated, that a smaller budget put aside. It keeps its numbers in the checkpoint, for a larger budget.
     private (Core.Batch Points, long Ordinal, Core.Tally Held)? parked;
 
-    public Driver(BilevelProblem problem, SolveOptions options)
+    public Driver(BilevelProblem problem, SolveOptions options, Func<bool> isStopping)
     {
         (this.problem, this.options) = (problem, options);
         ArgumentNullException.ThrowIfNull(options.Method, nameof(options.Method));
-        if (options.MaxTime <= TimeSpan.Zero)
+        if (options.TimeLimit <= TimeSpan.Zero)
         {
             throw new ArgumentException("MaxTime must be positive.", nameof(options.MaxTime));
         }
@@ -41,9 +48,14 @@ internal sealed class Driver : IDisposable
             throw new ArgumentException("MaxResponses must be at least 1, and Target finite.", nameof(options));
         }
 
+        if (options is { Record: { Length: > 0 } calls, Checkpoint: { Length: > 0 } kept } && FilePath.Resolve(calls) == FilePath.Resolve(kept))
+        {
+            throw new ArgumentException("Record and Checkpoint name the same file.", nameof(options));
+        }
+
         var core = CoreAdapter.ToCore(problem);
         replies = new Replies(problem);
-        if (options.Method is AutoMethod { IsGlobal: true })
+        if (options.Method is AutoMethod { IsGlobal: true, Goal.IsMinimum: true })
         {
             CoreAdapter.CheckGlobal(problem, core, replies.Layout);
         }
@@ -51,20 +63,27 @@ internal sealed class Driver : IDisposable
         budget = options.MaxEvaluations ?? (options.Method is PaperMethod { Iterations: not null } ? long.MaxValue : options.Method.DefaultBudget(core, replies.Layout));
         leg = new Leg(options.Method.Revision, budget, null, null, 0, 0, 0, 0, 0, options.MaxResponses, options.Target);
         run = Start(leg);
-        if (options.Checkpoint is null)
+        StoredRun? stored = null;
+        if (options.Checkpoint is not null)
         {
-            batch = new EvaluationBatch(replies, null);
-            Prepare(null);
-            options.OnStart?.Invoke(budget, LiveCount);
-            return;
+            var header = new RunHeader(problem.Fingerprint(), options.Method.Signature, options.Seed);
+            journal = CheckpointWriter.Open(options.Checkpoint, header, problem.HasLongReplies ? Frames.WithReplies : Frames.CostsAlone, Warn, out stored);
+            elapsedBefore = stored?.Answer is { } before ? before.Elapsed : TimeSpan.Zero;
         }
 
-        var header = new RunHeader(problem.Fingerprint(), options.Method.Signature, options.Seed);
-        journal = CheckpointWriter.Open(options.Checkpoint, header, problem.HasLongReplies ? Frames.WithReplies : Frames.CostsAlone, Warn, out var stored);
-        batch = new EvaluationBatch(replies, journal);
         try
         {
-            Resume(stored);
+            record = options.Record is null ? null : new RecordFile(options.Record, problem, stored is not null, message => Warn("record", message));
+            batch = new EvaluationBatch(replies, journal, options.IsFailure) { Listener = (record is null ? null : new Action<CompletedEvaluation>(record.Write)) + options.OnEvaluation };
+            if (journal is null)
+            {
+                Prepare(null);
+            }
+            else
+            {
+                Resume(stored, isStopping);
+            }
+
             resumed = stored is null ? 0 : Snapshot(StopReason.Running).Evaluations;
             if (resumed > 0)
             {
@@ -75,7 +94,7 @@ internal sealed class Driver : IDisposable
         }
         catch
         {
-            journal.Dispose();
+            Dispose();
             throw;
         }
     }
@@ -111,6 +130,11 @@ internal sealed class Driver : IDisposable
     /// <summary>The result as it stands. <paramref name="interruption"/> is the reason to give if the run has not ended.</summary>
     public BilevelResult Snapshot(StopReason interruption)
     {
+        if (unreplayed is { } stored)
+        {
+            return stored with { StopReason = interruption, Advice = Summary.Unreplayed(interruption), ResumedEvaluations = stored.Evaluations };
+        }
+
         // A resumed run can have spent its new budget already.
         var outcome = (Core.Gate.outcome(run) ?? (Pending is null ? Core.Gate.outcome(Core.Gate.halt(Core.Stop.EvaluationLimit, run)) : null))?.Value;
         var reason = outcome is null ? interruption : CoreAdapter.FromCore(outcome.Stop);
@@ -126,9 +150,10 @@ internal sealed class Driver : IDisposable
             UpperEvaluations = counts.Sum(count => count.UpperCalls),
             LowerEvaluations = counts.Sum(count => count.LowerCalls) - responses,
             Responses = responses,
-            IsMaximised = problem.MaximiseUpper,
             FailedEvaluations = counts.Sum(count => count.FailedCalls),
             ResumedEvaluations = resumed,
+            Elapsed = elapsedBefore + Stopwatch.GetElapsedTime(started),
+            Slices = reason == StopReason.Running ? [] : [.. findings.Slices.Select(CoreAdapter.FromCore)],
             Iterations = leg.Iterations + Core.Gate.iterations(run),
             LastFailure = failure,
             Method = options.Method.Name,
@@ -138,27 +163,37 @@ internal sealed class Driver : IDisposable
         };
         lock (warnings)
         {
-            return result with { Warnings = [.. found.Warnings, .. warnings], WarningCodes = [.. found.WarningCodes, .. warnings.Select(_ => "checkpoint")] };
+            return result with { Warnings = [.. found.Warnings, .. warnings.Select(one => one.Sentence)], WarningCodes = [.. found.WarningCodes, .. warnings.Select(one => one.Code)] };
         }
     }
 
     /// <summary>Saves the result, and returns it.</summary>
     public BilevelResult Finish(StopReason interruption)
     {
-        journal?.SaveAnswer(Snapshot(interruption));
-        journal?.Flush();
+        if (unreplayed is null)
+        {
+            journal?.SaveAnswer(Snapshot(interruption));
+            journal?.Flush();
+        }
+
         return Snapshot(interruption);
     }
 
-    public void Dispose() => journal?.Dispose();
+    public void Dispose()
+    {
+        journal?.Dispose();
+        record?.Dispose();
+    }
 
     private long LiveCount() => Tally.Calls + (Pending?.Answered ?? 0);
 
-    private void Warn(string message)
+    private void Warn(string message) => Warn("checkpoint", message);
+
+    private void Warn(string code, string message)
     {
         lock (warnings)
         {
-            warnings.Add(message);
+            warnings.Add((code, message));
         }
 
         options.OnWarning?.Invoke(message);
@@ -186,7 +221,11 @@ internal sealed class Driver : IDisposable
         if (Pending is not null)
         {
             var calls = Core.Gate.tally(run).Calls;
-            batch.Reset(next!, parked is not { } aside ? calls : IsParked ? calls + aside.Points.Count : aside.Ordinal, stored);
+            batch.Reset(next!, parked is not { } aside ? calls : IsParked ? calls + aside.Points.Count : aside.Ordinal, leg.Spent, stored);
+            if (stored is not null)
+            {
+                record?.Restore(batch.Restorations());
+            }
         }
     }
 
@@ -199,20 +238,24 @@ internal sealed class Driver : IDisposable
         if (Core.Gate.iterations(run) > reportedIterations && Core.Gate.state(run) is not null)
         {
             reportedIterations = Core.Gate.iterations(run);
-            Record();
+            Report();
         }
     }
 
-    private void Record()
+    private void Report()
     {
         var (calls, iteration) = (Tally.Calls, leg.Iterations + reportedIterations);
         var isKept = history.Count == 0 || calls > history[^1].Evaluations * 1.01;
-        var answer = isKept || options.Progress is not null ? Core.Gate.answer(run) : null;
+        var isWatched = options.Progress is not null || options.OnProgress is not null;
+        var answer = isKept || isWatched ? Core.Gate.answer(run) : null;
         if (isKept)
         {
+            var known = Core.Gate.assessment(run);
             history.Add(new HistoryPoint(iteration, calls, answer!.UpperValue, answer.Stationarity?.Value, [.. answer.X.Take(TrackedEntries)])
             {
-                UpperValueMargin = Core.Gate.assessment(run).Margin?.Value,
+                UpperValueMargin = known.Margin?.Value,
+                IsInfeasible = known.Warnings.Any(warning => warning.IsInfeasible),
+                IsProvisional = Core.Gate.isProvisional(run),
             });
             if (!isReplaying)
             {
@@ -225,104 +268,14 @@ internal sealed class Driver : IDisposable
             journal.SaveAnswer(Snapshot(StopReason.Running));
         }
 
-        options.Progress?.Report(new SolveProgress(
-            iteration, calls, budget, answer!.X.AsReadOnly(), answer.Y.AsReadOnly(), answer.UpperValue, answer.Stationarity?.Value)
+        if (isWatched)
         {
-            Responses = Responses,
-        });
-    }
-
-    private void Resume(StoredRun? stored)
-    {
-        if (stored?.Leg is null)
-        {
-            BeginLeg(leg);
-            return;
+            var progress = new SolveProgress(iteration, calls, budget, new Listed<double>(answer!.X), new Listed<double>(answer.Y), answer.UpperValue, answer.Stationarity?.Value)
+            {
+                Responses = Responses,
+            };
+            options.Progress?.Report(progress);
+            options.OnProgress?.Invoke(progress);
         }
-
-        var isReplayed = stored.Leg.Revision == options.Method.Revision && Replay(stored, stored.Leg);
-        if (isReplayed && Core.Gate.outcome(run)?.Value.Stop.IsFailed != true)
-        {
-            foreach (var point in history.Skip(stored.History.Count))
-            {
-                journal!.SaveHistory(point);
-            }
-
-            var (at, held, latest) = (Core.Gate.tally(run).Calls, Snapshot(StopReason.Running).Evaluations - Tally.Calls, stored.LatestLimits);
-            var wanted = budget - leg.Spent;
-            var isUsable = wanted > latest.Budget || (Pending is not null && wanted > at + held);
-            var change = new BudgetChange(at, isUsable ? wanted : latest.Budget, held, options.MaxResponses, options.Target);
-            if (change with { At = latest.At, Held = latest.Held } != latest)
-            {
-                journal!.SaveBudget(change);
-                Apply(change);
-            }
-
-            Prepare(stored.Values);
-            return;
-        }
-
-        Warn(isReplayed
-            ? "The checkpoint's run had failed, so the method starts afresh from its answer."
-            : "The checkpoint's evaluations are not those that this version asks for, so the method starts afresh from its answer.");
-        history = [.. stored.History];
-        var (counts, answer) = (stored.Counts, stored.Answer);
-        var next = new Leg(options.Method.Revision, 1, answer?.X, answer?.Y, counts.UpperCalls, counts.LowerCalls, counts.FailedCalls, answer?.Iterations ?? 0, stored.Responses,
-            options.MaxResponses, options.Target);
-        BeginLeg(next with { Budget = Math.Max(1, budget - next.Spent) });
     }
-
-    private void Apply(BudgetChange change)
-    {
-        Run With(long allowed) => Limited(Core.Gate.shorten(allowed, Core.Gate.extend(allowed, run)), change.MaxResponses - leg.Responses, change.Target);
-        var changed = With(change.Budget);
-        if (change.Held > 0 && (parked?.Points ?? Core.Gate.pending(run)?.Value) is { } unfinished && !ReferenceEquals(unfinished, Core.Gate.pending(changed)?.Value))
-        {
-            parked ??= (unfinished, change.At, batch.Unfinished());
-            changed = With(change.Budget - change.Held);
-        }
-
-        run = changed;
-    }
-
-    private void BeginLeg(Leg next)
-    {
-        (leg, run, reportedIterations, parked) = (next, Start(next), -1, null);
-        journal!.SaveLeg(next);
-        Prepare(null);
-        journal.SaveAnswer(Snapshot(StopReason.Running));
-    }
-
-    /// <summary>Feeds the stored values to the run. False if it does not pass through the stored history and answer.</summary>
-    private bool Replay(StoredRun stored, Leg storedLeg)
-    {
-        (leg, run, isReplaying) = (storedLeg, Start(storedLeg), true);
-        history = [.. stored.History.Take(stored.HistoryBeforeLeg)];
-        var changes = new Queue<BudgetChange>(stored.Budgets);
-        var isFaithful = true;
-        Prepare(stored.Values);
-        while (isFaithful)
-        {
-            if (changes.TryPeek(out var change) && change.At <= Core.Gate.tally(run).Calls)
-            {
-                Apply(changes.Dequeue());
-                Prepare(stored.Values);
-            }
-            else if (Pending is { IsComplete: true })
-            {
-                var known = history.Count;
-                Commit(stored.Values);
-                isFaithful = history.Count == known || known >= stored.History.Count || IsSame(history[known], stored.History[known]);
-            }
-            else
-            {
-                break;
-            }
-        }
-
-        isReplaying = false;
-        return isFaithful && history.Count >= stored.History.Count && Tally.Calls >= stored.Counts.Calls;
-    }
-
-    private static bool IsSame(HistoryPoint a, HistoryPoint b) => a.Evaluations == b.Evaluations && a.X.SequenceEqual(b.X);
 }

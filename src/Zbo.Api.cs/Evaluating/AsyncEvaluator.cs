@@ -21,7 +21,7 @@ internal sealed class AsyncEvaluator(BilevelProblem problem, int workers) : IEva
             {
                 index = next++;
                 var isTaken = !hasReturned && index < batch.Count && firstError is null && !cancellation.IsCancellationRequested;
-                point = isTaken ? CoreAdapter.Copy(batch.Begin(reader, index)) : null!;
+                point = isTaken ? batch.BeginCopy(reader, index) : null!;
                 return isTaken;
             }
         }
@@ -38,13 +38,25 @@ internal sealed class AsyncEvaluator(BilevelProblem problem, int workers) : IEva
             }
         }
 
+        async Task<IReadOnlyList<double>> Reply(Evaluation point)
+        {
+            try
+            {
+                return await problem.Functions.ReplyAsync(point, problem.ReplyLength(point.Level), aborted).ConfigureAwait(false) ?? [];
+            }
+            catch (Exception error) when (!aborted.IsCancellationRequested && batch.IsFailure(error))
+            {
+                return [double.NaN];
+            }
+        }
+
         async Task Work()
         {
             try
             {
                 while (TryTake(out var index, out var point))
                 {
-                    var reply = await problem.ReplyAsync(point, aborted).ConfigureAwait(false);
+                    var reply = await Reply(point).ConfigureAwait(false);
 
                     // What a cost returns once it is cancelled may be a partial result.
                     if (!aborted.IsCancellationRequested)

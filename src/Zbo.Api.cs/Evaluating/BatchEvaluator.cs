@@ -10,8 +10,8 @@ internal sealed class BatchEvaluator(Functions functions, int variables) : IEval
         var reader = batch.NewReader();
         for (var start = 0; start < batch.Count && !cancellation.IsCancellationRequested; start += largestPart)
         {
-            Evaluation[] points = [.. Enumerable.Range(start, Math.Min(largestPart, batch.Count - start)).Select(i => CoreAdapter.Copy(batch.Begin(reader, i)))];
-            var values = functions.Reply(points);
+            Evaluation[] points = [.. Enumerable.Range(start, Math.Min(largestPart, batch.Count - start)).Select(i => batch.BeginCopy(reader, i))];
+            var values = Replies(batch, points);
             if (values?.Count != points.Length)
             {
                 throw new InvalidOperationException($"The batch objective was given {points.Length} points, but returned {values?.Count ?? 0} values.");
@@ -21,6 +21,18 @@ internal sealed class BatchEvaluator(Functions functions, int variables) : IEval
             {
                 batch.ReportReply(start + i, values[i]);
             }
+        }
+    }
+
+    private IReadOnlyList<IReadOnlyList<double>>? Replies(EvaluationBatch batch, Evaluation[] points)
+    {
+        try
+        {
+            return functions.Reply(points);
+        }
+        catch (Exception error) when (batch.IsFailure(error))
+        {
+            return [.. points.Select(_ => new[] { double.NaN })];
         }
     }
 }

@@ -1,4 +1,5 @@
 using System.Collections;
+using System.Diagnostics;
 using Microsoft.FSharp.Core;
 
 namespace Zbo;
@@ -17,9 +18,15 @@ public sealed class EvaluationBatch
 
     private readonly Replies replies;
     private readonly CheckpointWriter? journal;
+    private readonly Func<Exception, bool>? isFailure;
     private Core.Batch points = null!;
     private byte[] states = [];
-    private long firstOrdinal;
+
+    // The first point's number in its leg, by which a checkpoint stores it, and in the whole run.
+    private long firstOrdinal, firstNumber;
+
+    // When each point was handed out, if anyone listens.
+    private long[] handedOut = [];
     private double[] values = [];
 
     // The replies that are more than a cost, where the problem has such.
@@ -30,13 +37,17 @@ public sealed class EvaluationBatch
     // After a resume, the places of the points that the checkpoint did not hold.
     private int[]? missing;
 
-    internal EvaluationBatch(Replies replies, CheckpointWriter? journal) => (this.replies, this.journal) = (replies, journal);
+    internal EvaluationBatch(Replies replies, CheckpointWriter? journal, Func<Exception, bool>? isFailure) =>
+        (this.replies, this.journal, this.isFailure) = (replies, journal, isFailure);
 
     /// <summary>The number of points.</summary>
     public int Count => missing?.Length ?? points.Count;
 
     /// <summary>Cancelled when even the evaluations under way should end. A time limit alone lets them finish.</summary>
     public CancellationToken Abort { get; internal set; }
+
+    /// <summary>Told of each new reply, one at a time.</summary>
+    internal Action<CompletedEvaluation>? Listener { get; init; }
 
     /// <summary>How many points have their values. Another thread may read it, and then gets a close figure.</summary>
     internal int Answered => states.Take(values.Length).Count(state => state >= Reported);
@@ -60,7 +71,20 @@ public sealed class EvaluationBatch
         ArgumentOutOfRangeException.ThrowIfNegative(start);
         ArgumentOutOfRangeException.ThrowIfNegative(count);
         ArgumentOutOfRangeException.ThrowIfGreaterThan(start + count, Count, nameof(count));
-        return new PointList(NewReader(), missing, start, count);
+        var (reader, places, first, times) = (NewReader(), missing, firstNumber, handedOut);
+        return new PointList(count, index =>
+        {
+            var place = places?[start + index] ?? start + index;
+            lock (reader)
+            {
+                if (place < times.Length && times[place] == 0)
+                {
+                    times[place] = Stopwatch.GetTimestamp();
+                }
+
+                return EvaluationId.Stamped(first + place, reader.Invoke(place));
+            }
+        });
     }
 
     /// <summary>Gives a point its value; NaN or infinity is a failure. A second report is ignored. Safe from several threads for different points.</summary>
@@ -97,6 +121,45 @@ public sealed class EvaluationBatch
 
         (longReplies[place], values[place], states[place]) = (numbers, numbers[0], Reported);
         journal?.Append(firstOrdinal + place, numbers);
+        Announce(place);
+    }
+
+    /// <summary>Whether the caller counts this exception as a failed evaluation. A cancellation is none.</summary>
+    internal bool IsFailure(Exception error) => isFailure is not null && !Abort.IsCancellationRequested && isFailure(error);
+
+    /// <summary>The index of the point with this id, or null if it is not here or has its value.</summary>
+    internal int? OpenIndex(long id)
+    {
+        var place = EvaluationId.Number(id) - firstNumber;
+        var isOpen = place >= 0 && place < values.Length && states[place] < Reported && PointAt((int)place).Id == id;
+        return !isOpen ? null : missing is null ? (int)place : Array.BinarySearch(missing, (int)place);
+    }
+
+    /// <summary>The evaluations that came from the checkpoint.</summary>
+    internal IEnumerable<CompletedEvaluation> Restorations() =>
+        Enumerable.Range(0, values.Length).Where(place => states[place] == Restored).Select(place => new CompletedEvaluation(PointAt(place), ReplyAt(place), null));
+
+    private double[] ReplyAt(int place) => (replies.IsPlain ? null : longReplies[place]) ?? [values[place]];
+
+    private Evaluation PointAt(int place)
+    {
+        lock (replies)
+        {
+            return EvaluationId.Stamped(firstNumber + place, (levels ??= NewReader()).Invoke(place));
+        }
+    }
+
+    private void Announce(int place)
+    {
+        if (Listener is { } listener)
+        {
+            TimeSpan? elapsed = handedOut[place] == 0 ? null : Stopwatch.GetElapsedTime(handedOut[place]);
+            var completed = new CompletedEvaluation(PointAt(place), new Listed<double>(ReplyAt(place)), elapsed);
+            lock (listener)
+            {
+                listener(completed);
+            }
+        }
     }
 
     private double[] Checked(int index, IReadOnlyList<double> reply)
@@ -108,7 +171,7 @@ public sealed class EvaluationBatch
     }
 
     /// <summary>What the gate is told, once every reply is in.</summary>
-    internal double[] Rows() => replies.IsPlain ? values : replies.Rows(points, place => longReplies[place] ?? [values[place]]);
+    internal double[] Rows() => replies.IsPlain ? values : replies.Rows(points, ReplyAt);
 
     internal void Record(int index, double value)
     {
@@ -116,11 +179,13 @@ public sealed class EvaluationBatch
         values[place] = value;
         states[place] = Reported;
         journal?.Append(firstOrdinal + place, value);
+        Announce(place);
     }
 
-    internal void Reset(Core.Batch batch, long ordinal, StoredValues? stored)
+    internal void Reset(Core.Batch batch, long ordinal, long beforeLeg, StoredValues? stored)
     {
-        (points, firstOrdinal, firstUnreported, missing, levels) = (batch, ordinal, 0, null, null);
+        (points, firstOrdinal, firstNumber, firstUnreported, missing, levels) = (batch, ordinal, beforeLeg + ordinal, 0, null, null);
+        handedOut = Listener is null ? [] : new long[batch.Count];
         longReplies = replies.IsPlain ? [] : new double[batch.Count][];
         values = new double[batch.Count];
         if (states.Length < batch.Count)
@@ -142,8 +207,16 @@ public sealed class EvaluationBatch
     {
         var place = Place(index);
         states[place] = Begun;
+        if (Listener is not null)
+        {
+            handedOut[place] = Stopwatch.GetTimestamp();
+        }
+
         return reader.Invoke(place);
     }
+
+    /// <summary>The same as a copy, with its id.</summary>
+    internal Evaluation BeginCopy(FSharpFunc<int, Core.Point> reader, int index) => EvaluationId.Stamped(firstNumber + Place(index), Begin(reader, index));
 
     /// <summary>The calls of a batch that was cut short, which the gate has not counted.</summary>
     internal Core.Tally Unfinished()
@@ -193,7 +266,7 @@ public sealed class EvaluationBatch
         missing = [.. absent];
     }
 
-    private sealed class PointList(FSharpFunc<int, Core.Point> reader, int[]? places, int start, int count) : IReadOnlyList<Evaluation>
+    private sealed class PointList(int count, Func<int, Evaluation> read) : IReadOnlyList<Evaluation>
     {
         public int Count => count;
 
@@ -202,10 +275,7 @@ public sealed class EvaluationBatch
             get
             {
                 ArgumentOutOfRangeException.ThrowIfGreaterThanOrEqual((uint)index, (uint)count, nameof(index));
-                lock (reader)
-                {
-                    return CoreAdapter.Copy(reader.Invoke(places?[start + index] ?? start + index));
-                }
+                return read(index);
             }
         }
 

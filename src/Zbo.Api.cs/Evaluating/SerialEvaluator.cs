@@ -14,14 +14,32 @@ internal sealed class SerialEvaluator(BilevelProblem problem) : IEvaluator
         for (var index = start; index < end && !cancellation.IsCancellationRequested; index++)
         {
             var point = batch.Begin(reader, index);
-            if (costs is var (upper, lower))
+            double[]? reply = null;
+            var cost = double.NaN;
+            try
             {
-                batch.Record(index, (point.Level.IsUpper ? upper : lower)(point.X, point.Y, point.Seed));
+                if (costs is var (upper, lower))
+                {
+                    cost = (point.Level.IsUpper ? upper : lower)(point.X, point.Y, point.Seed);
+                }
+                else
+                {
+                    var level = CoreAdapter.FromCore(point.Level);
+                    reply = problem.Functions.Reply(level, point.X, point.Y, point.Seed, problem.ReplyLength(level));
+                }
+            }
+            catch (Exception error) when (batch.IsFailure(error))
+            {
+                // The cost stays NaN.
+            }
+
+            if (reply is null)
+            {
+                batch.Record(index, cost);
             }
             else
             {
-                var level = CoreAdapter.FromCore(point.Level);
-                batch.ReportReply(index, problem.Functions.Reply(level, point.X, point.Y, point.Seed, problem.ReplyLength(level)));
+                batch.ReportReply(index, reply);
             }
         }
     }

@@ -1,15 +1,33 @@
+using System.ComponentModel;
 using System.Globalization;
+using System.Text.Json.Serialization;
+using Microsoft.FSharp.Core;
 
 namespace Zbo;
 
 /// <summary>A method and its parameters: <see cref="AutoMethod"/>, <see cref="PenaltyMethod"/> or <see cref="HessianMethod"/>.</summary>
+[JsonConverter(typeof(MethodJson))]
+[TypeConverter(typeof(MethodText))]
 public abstract record BilevelMethod
 {
     private protected BilevelMethod()
     {
     }
 
-    internal abstract string Name { get; }
+    /// <summary>auto, penalty, hessian, or the name of a method of your own. Setting it checks that a binder has the right method.</summary>
+    public string Name
+    {
+        get => OwnName;
+        init
+        {
+            if (!OwnName.Equals(value, StringComparison.OrdinalIgnoreCase))
+            {
+                throw new ArgumentException($"This is the {OwnName} method, not '{value}'. In configuration, give a method's parameters under its own key: Auto, Penalty or Hessian.");
+            }
+        }
+    }
+
+    private protected abstract string OwnName { get; }
 
     /// <summary>Which points the method asks for. A checkpoint of another revision goes on from its answer.</summary>
     internal virtual int Revision => 1;
@@ -22,6 +40,13 @@ public abstract record BilevelMethod
     internal virtual long DefaultBudget(Core.Problem problem, Core.Layout layout) => Core.ProblemModule.defaultBudget(problem);
 
     private protected abstract IEnumerable<(string Name, object? Value)> Settings();
+
+    /// <summary>The scheme of a method that takes two costs, and nothing else.</summary>
+    private protected Core.Scheme<object> OnCostsAlone(Func<Core.Problem, Core.Method<object>> create, Core.Problem problem, Core.Layout layout, Core.Variables kinds) =>
+        Core.LayoutModule.hasConstraints(layout) ? throw new ArgumentException($"The {Name} method cannot handle constraints, since it takes two costs alone. Use the auto method.")
+        : Core.LayoutModule.hasSolver(layout) ? throw new ArgumentException($"The {Name} method cannot use the follower's solver. Use the auto method.")
+        : Core.VariablesModule.hasIntegers(kinds) ? throw new ArgumentException($"The {Name} method cannot handle integers, since it steps along gradients. Use the auto method.")
+        : Core.VariablesModule.scaled(FuncConvert.FromFunc((Core.Problem own) => Core.Scheme.ofMethod(create(own))), layout, problem, kinds);
 
     private IEnumerable<(string Name, object? Value)> Changed() => Settings().Where(setting => setting.Value is not null);
 }
@@ -43,6 +68,7 @@ public sealed record AutoMethod : BilevelMethod
     public double? Tolerance { get; init; }
 
     /// <summary>Where to look. A global search needs finite bounds on every variable.</summary>
+    [JsonConverter(typeof(NameOrNumber<SearchKind>))]
     public SearchKind Search { get; init; }
 
     /// <summary>
@@ -53,7 +79,7 @@ public sealed record AutoMethod : BilevelMethod
 
     internal Core.Goal Goal { get; init; } = Core.Goal.Minimum;
 
-    internal override string Name => "auto";
+    private protected override string OwnName => "auto";
 
     internal override int Revision => Core.Auto.Revision + (IsGlobal ? 1000 * Core.Global.Revision : 0);
 

@@ -1,3 +1,4 @@
+using System.Text.Json.Serialization;
 using Microsoft.FSharp.Core;
 
 namespace Zbo;
@@ -40,6 +41,7 @@ public abstract record PaperMethod : BilevelMethod
     public int? Iterations { get; init; }
 
     /// <summary>Which iterate is the answer.</summary>
+    [JsonConverter(typeof(NameOrNumber<AnswerKind>))]
     public AnswerKind Answer { get; init; }
 
     private protected Core.Loops Loops => new(
@@ -72,10 +74,7 @@ public abstract record PaperMethod : BilevelMethod
     ];
 
     internal sealed override Core.Scheme<object> Create(Core.Problem problem, Core.Layout layout, Core.Variables kinds, Core.Key key) =>
-        Core.LayoutModule.hasConstraints(layout) ? throw new ArgumentException($"The {Name} method cannot handle constraints, since the paper has none. Use the auto method.")
-        : Core.LayoutModule.hasSolver(layout) ? throw new ArgumentException($"The {Name} method cannot use the follower's solver. Use the auto method.")
-        : Core.VariablesModule.hasIntegers(kinds) ? throw new ArgumentException($"The {Name} method cannot handle integers, since it steps along gradients. Use the auto method.")
-        : Core.VariablesModule.scaled(FuncConvert.FromFunc((Core.Problem own) => Core.Scheme.ofMethod(Create(own, key))), layout, problem, kinds);
+        OnCostsAlone(own => Create(own, key), problem, layout, kinds);
 
     private protected abstract Core.Method<object> Create(Core.Problem problem, Core.Key key);
 }
@@ -92,7 +91,7 @@ public sealed record PenaltyMethod : PaperMethod
     /// <summary>The radius of probes in y, μ. By default 1e-5.</summary>
     public double RadiusY { get; init; } = Core.Penalty.defaults.RadiusY;
 
-    internal override string Name => "penalty";
+    private protected override string OwnName => "penalty";
 
     private protected override Core.Method<object> Create(Core.Problem problem, Core.Key key) =>
         Core.Method.boxed(Core.Penalty.create(new Core.PenaltySettings(Loops, Penalty, RadiusX, RadiusY), problem, key));
@@ -127,7 +126,7 @@ public sealed record HessianMethod : PaperMethod
     /// <summary>The radius of the follower's probes in y, μ₂. By default 1e-4.</summary>
     public double LowerRadiusY { get; init; } = Defaults.LowerRadii.Item2;
 
-    internal override string Name => "hessian";
+    private protected override string OwnName => "hessian";
 
     private protected override Core.Method<object> Create(Core.Problem problem, Core.Key key)
     {

@@ -1,9 +1,13 @@
+using System.ComponentModel;
 using System.Globalization;
+using System.Text.Json.Serialization;
 using Microsoft.FSharp.Core;
 
 namespace Zbo;
 
 /// <summary>A parameter that may change with the outer iteration. A number converts to a constant one. Counts are rounded up.</summary>
+[JsonConverter(typeof(ScheduleJson))]
+[TypeConverter(typeof(ScheduleText))]
 public sealed class Schedule
 {
     private readonly string description;
@@ -37,4 +41,13 @@ public sealed class Schedule
 
     /// <inheritdoc/>
     public override string ToString() => description;
+
+    /// <summary>Reads what <see cref="ToString"/> writes of a constant or a power.</summary>
+    internal static Schedule Parse(string text)
+    {
+        double Number(string part) => double.TryParse(part, NumberStyles.Float, CultureInfo.InvariantCulture, out var value)
+            ? value
+            : throw new FormatException($"'{text}' is no schedule. Write a number, or a power such as 0.1*(k+1)^-0.5.");
+        return text.Replace(" ", "").Split("*(k+1)^") is [var first, var exponent] ? Power(Number(first), Number(exponent)) : Constant(Number(text));
+    }
 }

@@ -1,11 +1,13 @@
-using System.Runtime.InteropServices;
-using System.Security.Cryptography;
-using System.Text;
-
 namespace Zbo;
 
 /// <summary>Minimise ψ(x) = upper(x, y*(x)), where y*(x) minimises lower(x, y).</summary>
-public sealed record BilevelProblem
+/// <example><code>
+/// var problem = new BilevelProblem(
+///     upper: (x, y, seed) => Math.Pow(x[0] - 1, 2) + Math.Pow(y[0] - 3, 2),
+///     lower: (x, y, seed) => Math.Pow(y[0] - x[0], 2),
+///     startX: [0.0], startY: [0.0]) { XSet = FeasibleSet.Box(0, 5) };
+/// </code></example>
+public sealed partial record BilevelProblem
 {
     /// <summary>A problem without costs, for a <see cref="BilevelSession"/> or a <see cref="SolveOptions.Evaluator"/>.</summary>
     public BilevelProblem(IEnumerable<double> startX, IEnumerable<double> startY)
@@ -116,20 +118,28 @@ public sealed record BilevelProblem
 
     internal Functions Functions { get; private init; } = new();
 
-    internal IReadOnlyList<KnownConstraint> KnownConstraints { get; private init; } = [];
+    internal IReadOnlyList<KnownConstraints> KnownConstraints { get; private init; } = [];
 
     /// <summary>The design x whose worst case, the highest cost over y, is least. If y has finite bounds, every peak in y is searched for.</summary>
     /// <example><code>
-    /// var problem = BilevelProblem.WorstCase((x, y, seed) => Math.Pow(x[0] - y[0], 2), startX: [0.8], startY: [0.0]) with { YSet = FeasibleSet.Box([-1], [1]) };
+    /// var problem = BilevelProblem.WorstCase((x, y, seed) => Math.Pow(x[0] - y[0], 2), startX: [0.8], startY: [0.0]) with { YSet = FeasibleSet.Box(-1, 1) };
     /// </code></example>
     public static BilevelProblem WorstCase(Objective cost, IEnumerable<double> startX, IEnumerable<double> startY) =>
         new(cost ?? throw new ArgumentNullException(nameof(cost)), cost, startX, startY) { IsWorstCase = true };
 
     /// <summary>A problem of the leader's cost and the follower's solver alone.</summary>
+    /// <example><code>
+    /// var problem = BilevelProblem.FromSolver((x, y, seed) => -x[0] * y[0], (x, warmStart, seed) => [10 - x[0]], startX: [1.0], startY: [0.0]);
+    /// </code></example>
     public static BilevelProblem FromSolver(Objective upper, FollowerSolver solver, IEnumerable<double> startX, IEnumerable<double> startY) =>
         new BilevelProblem(upper, (_, _, _) => double.NaN, startX, startY) { Follower = FollowerKind.Solver }.WithSolver(solver);
 
-    /// <summary>The same with both awaited.</summary>
+    /// <summary>The same with a leader's cost that fills in its constraints.</summary>
+    public static BilevelProblem FromSolver(ConstrainedObjective upper, Constraints constraints, FollowerSolver solver, IEnumerable<double> startX, IEnumerable<double> startY) =>
+        new BilevelProblem(startX, startY) { Follower = FollowerKind.Solver, UpperConstraints = constraints }
+            .WithConstrainedCosts(upper, (_, _, _, _) => double.NaN).WithSolver(solver);
+
+    /// <summary>A problem of the leader's cost and the follower's solver, both awaited.</summary>
     public static BilevelProblem FromAsyncSolver(AsyncObjective upper, AsyncFollowerSolver solver, IEnumerable<double> startX, IEnumerable<double> startY) =>
         new BilevelProblem(upper, (_, _, _, _) => Task.FromResult(double.NaN), startX, startY) { Follower = FollowerKind.Solver }.WithAsyncSolver(solver);
 
@@ -156,32 +166,8 @@ public sealed record BilevelProblem
     public BilevelProblem WithBatchReplies(BatchReplies batch) =>
         this with { Functions = Functions.With(new() { ConstrainedBatch = batch ?? throw new ArgumentNullException(nameof(batch)) }) };
 
-    /// <summary>The same problem with one more constraint of a level, which holds where the function is at most 0.</summary>
-    public BilevelProblem SubjectTo(Level level, ConstraintFunction atMostZero, string? name = null) =>
-        With(new KnownConstraint(level, false, atMostZero ?? throw new ArgumentNullException(nameof(atMostZero)), name));
-
-    /// <summary>The same for a constraint that holds where the function is 0.</summary>
-    public BilevelProblem SubjectToEquality(Level level, ConstraintFunction zero, string? name = null) =>
-        With(new KnownConstraint(level, true, zero ?? throw new ArgumentNullException(nameof(zero)), name));
-
     /// <summary>Throws an <see cref="ArgumentException"/> that names the first thing wrong with the problem.</summary>
     public void Validate() => CoreAdapter.ToCore(this);
-
-    /// <summary>
-    /// A hash of each part that makes this problem what it is, by the part's name. Checkpoints and cluster workers
-    /// compare it, and name the part that differs.
-    /// </summary>
-    public IReadOnlyDictionary<string, string> Fingerprint() => new Dictionary<string, string>(OptionalParts())
-    {
-        ["identity"] = Hash(Encoding.UTF8.GetBytes(Identity)),
-        ["start of x"] = Hash(StartX),
-        ["start of y"] = Hash(StartY),
-        ["bounds of x"] = Hash(Describe(XSet)),
-        ["bounds of y"] = Hash(Describe(YSet)),
-        ["scale of x"] = Hash(XScale ?? []),
-        ["scale of y"] = Hash(YScale ?? []),
-        ["declared noise"] = Hash([(double)UpperNoise, (double)LowerNoise]),
-    };
 
     /// <summary>Evaluates one point's cost with whichever form of the costs the problem has.</summary>
     public async Task<double> EvaluateAsync(Evaluation point, CancellationToken cancellation = default) =>
@@ -194,6 +180,10 @@ public sealed record BilevelProblem
         return Replies.Checked(this, point.Level, await Functions.ReplyAsync(point, ReplyLength(point.Level), cancellation).ConfigureAwait(false));
     }
 
+    internal FeasibleSet SetOf(Level level) => level == Level.Upper ? XSet.Sized(StartX.Count) : YSet.Sized(StartY.Count);
+
+    internal string NameOf(Level level, int index) => level == Level.Upper ? XNames?[index] ?? $"x[{index}]" : YNames?[index] ?? $"y[{index}]";
+
     internal Constraints ConstraintsOf(Level level) => level == Level.Upper ? UpperConstraints : LowerConstraints;
 
     internal int ReplyLength(Level level) => level == Level.Respond ? StartY.Count : 1 + ConstraintsOf(level).Count;
@@ -204,57 +194,4 @@ public sealed record BilevelProblem
         (upper ?? throw new ArgumentNullException(nameof(upper)), lower ?? throw new ArgumentNullException(nameof(lower)));
 
     private BilevelProblem WithFollower(Functions functions) => this with { Functions = functions, Follower = Follower == FollowerKind.Cost ? FollowerKind.Both : Follower };
-
-    private BilevelProblem With(KnownConstraint constraint) => constraint.Level is Level.Upper or Level.Lower
-        ? this with { KnownConstraints = [.. KnownConstraints, constraint] }
-        : throw new ArgumentException("A constraint belongs to the upper or the lower level.");
-
-    // A part that a problem does not use is left out, so that its fingerprint is the one that release 0.1.0 gave it.
-    private IEnumerable<KeyValuePair<string, string>> OptionalParts()
-    {
-        if (Follower != FollowerKind.Cost)
-        {
-            yield return new("kind of follower", Follower.ToString());
-        }
-
-        foreach (var (part, flags) in new[] { ("integers", XInteger), ("log scales of x", XLogarithmic), ("log scales of y", YLogarithmic) })
-        {
-            if (flags?.Contains(true) == true)
-            {
-                yield return new(part, Hash([.. flags.Select(flag => flag ? 1.0 : 0.0)]));
-            }
-        }
-
-        if (IsWorstCase)
-        {
-            yield return new("number of costs", "one");
-        }
-
-        if (MaximiseUpper || MaximiseLower)
-        {
-            yield return new("senses", $"{MaximiseUpper} {MaximiseLower}");
-        }
-
-        if (UpperConstraints.Count + LowerConstraints.Count + KnownConstraints.Count > 0)
-        {
-            yield return new("constraints", Hash(
-            [
-                UpperConstraints.Inequalities, UpperConstraints.Equalities, LowerConstraints.Inequalities, LowerConstraints.Equalities,
-                .. KnownConstraints.Select(one => (2 * (int)one.Level) + (one.IsEquality ? 1 : 0)),
-            ]));
-        }
-    }
-
-    private static double[] Describe(FeasibleSet set) => set.Region switch
-    {
-        Core.Region.Within within => [1, .. within.Item.Min, .. within.Item.Max],
-        Core.Region.Ball ball => [2, ball.radius, .. ball.centre],
-        Core.Region.Simplex simplex => [3, simplex.total],
-        Core.Region.Projection => [4],
-        _ => [],
-    };
-
-    private static string Hash(IReadOnlyList<double> numbers) => Hash(MemoryMarshal.AsBytes<double>([.. numbers]));
-
-    private static string Hash(ReadOnlySpan<byte> bytes) => Convert.ToHexStringLower(SHA256.HashData(bytes), 0, 12);
 }

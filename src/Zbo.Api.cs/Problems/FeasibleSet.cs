@@ -5,7 +5,9 @@ namespace Zbo;
 /// <summary>A closed convex set. No evaluation leaves a box; the other sets bind the iterates, and probes may stray.</summary>
 public sealed class FeasibleSet
 {
-    private FeasibleSet(Core.Region region) => Region = region;
+    private readonly bool isUniform;
+
+    internal FeasibleSet(Core.Region region, bool isUniform = false) => (Region, this.isUniform) = (region, isUniform);
 
     /// <summary>No constraint.</summary>
     public static FeasibleSet Everywhere { get; } = new(Core.Region.Everywhere);
@@ -21,6 +23,9 @@ public sealed class FeasibleSet
         ArgumentNullException.ThrowIfNull(max);
         return new(Core.Region.NewWithin(new Core.Box([.. min], [.. max])));
     }
+
+    /// <summary>The same bounds on every variable, however many there are.</summary>
+    public static FeasibleSet Box(double min, double max) => new(Box([min], [max]).Region, isUniform: true);
 
     /// <summary>The points within a distance of a centre.</summary>
     public static FeasibleSet Ball(IEnumerable<double> centre, double radius)
@@ -38,4 +43,7 @@ public sealed class FeasibleSet
         ArgumentNullException.ThrowIfNull(project);
         return new(Core.Region.NewProjection(FuncConvert.FromFunc(project)));
     }
+
+    /// <summary>The set for so many variables.</summary>
+    internal FeasibleSet Sized(int size) => isUniform ? Box(Enumerable.Repeat(Bounds!.Min[0], size), Enumerable.Repeat(Bounds.Max[0], size)) : this;
 }

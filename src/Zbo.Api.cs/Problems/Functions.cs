@@ -28,6 +28,10 @@ internal sealed record Functions
 
     public bool IsBatched => Batch is not null || ConstrainedBatch is not null;
 
+    public static double[] Blank(int length) => [.. Enumerable.Repeat(BitConverter.Int64BitsToDouble(Unfilled), length)];
+
+    public static int FirstUnfilled(double[] values) => Array.FindIndex(values, value => BitConverter.DoubleToInt64Bits(value) == Unfilled);
+
     /// <summary>The reply of costs that are neither awaited nor batched.</summary>
     public double[] Reply(Level level, double[] x, double[] y, int seed, int length)
     {
@@ -80,10 +84,8 @@ internal sealed record Functions
 
     private static T Choose<T>(Level level, (T Upper, T Lower) both) => level == Level.Upper ? both.Upper : both.Lower;
 
-    private static double[] Blank(int length) => [.. Enumerable.Repeat(BitConverter.Int64BitsToDouble(Unfilled), length)];
-
     private static double[] Filled(Level level, double[] reply) =>
-        double.IsFinite(reply[0]) && Array.FindIndex(reply, value => BitConverter.DoubleToInt64Bits(value) == Unfilled) is > 0 and var place
+        double.IsFinite(reply[0]) && FirstUnfilled(reply) is > 0 and var place
             ? throw new InvalidOperationException($"The {level.ToString().ToLowerInvariant()} cost did not fill in constraints[{place - 1}].")
             : reply;
 }

@@ -1,3 +1,5 @@
+using System.Text.Json.Serialization;
+
 namespace Zbo;
 
 /// <summary>A cost. Return NaN or infinity to report a failed evaluation.</summary>
@@ -26,7 +28,23 @@ public enum Level
 }
 
 /// <summary>One point at which a cost is wanted. The arrays are copies.</summary>
-public sealed record Evaluation(Level Level, double[] X, double[] Y, int Seed);
+[JsonNumberHandling(StoredJson.AnyNumber)]
+public sealed record Evaluation(Level Level, double[] X, double[] Y, int Seed)
+{
+    /// <summary>A number that no other evaluation of the run has, and that lasts through a resume. 0 where it is not known.</summary>
+    [JsonIgnore(Condition = JsonIgnoreCondition.WhenWritingDefault)]
+    public long Id { get; init; }
+
+    /// <summary>The point, with its numbers.</summary>
+    public override string ToString() => $"{Level} at x = [{Summary.Vector(X, null)}], y = [{Summary.Vector(Y, null)}], seed {Seed}";
+}
+
+/// <summary>An evaluation that has been made.</summary>
+/// <param name="Point">What was asked for.</param>
+/// <param name="Values">The reply: the cost and its constraints, or for <see cref="Level.Respond"/> y. A failure may be one NaN.</param>
+/// <param name="Elapsed">The time from handing the point out to its reply, where that was measured.</param>
+[JsonNumberHandling(StoredJson.AnyNumber)]
+public sealed record CompletedEvaluation(Evaluation Point, IReadOnlyList<double> Values, TimeSpan? Elapsed);
 
 /// <summary>What disturbs the values of a cost.</summary>
 public enum NoiseKind

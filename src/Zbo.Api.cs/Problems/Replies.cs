@@ -4,7 +4,7 @@ namespace Zbo;
 internal sealed class Replies
 {
     private readonly BilevelProblem problem;
-    private readonly Dictionary<(Level Level, bool IsEquality), KnownConstraint[]> known;
+    private readonly Dictionary<(Level Level, bool IsEquality), KnownConstraints[]> known;
 
     public Replies(BilevelProblem problem)
     {
@@ -20,7 +20,7 @@ internal sealed class Replies
             }
 
             Layout = Core.LayoutModule.withConstraints(
-                CoreAdapter.ToCore(level), given.Inequalities + known[(level, false)].Length, given.Equalities + known[(level, true)].Length, Layout);
+                CoreAdapter.ToCore(level), given.Inequalities + Limits(level, false).Count(), given.Equalities + Limits(level, true).Count(), Layout);
         }
 
         Layout = problem.Follower == FollowerKind.Cost ? Layout : Core.LayoutModule.withSolver(problem.StartY.Count, problem.Follower == FollowerKind.Both, Layout);
@@ -66,7 +66,7 @@ internal sealed class Replies
         {
             var (point, reply) = (reader.Invoke(place), replyAt(place));
             var level = CoreAdapter.FromCore(point.Level);
-            IEnumerable<double> Known(bool isEquality) => known[(level, isEquality)].Select(one => one.Function(point.X, point.Y));
+            IEnumerable<double> Known(bool isEquality) => known[(level, isEquality)].SelectMany(one => one.Excesses(point.X, point.Y));
             var split = 1 + problem.ConstraintsOf(level).Inequalities;
             double[] row = !reply.All(double.IsFinite) ? [double.NaN]
                 : level == Level.Respond ? reply
@@ -82,18 +82,31 @@ internal sealed class Replies
         var level = CoreAdapter.FromCore(found.Level);
         var given = problem.ConstraintsOf(level);
         var (first, count) = found.IsEquality ? (given.Inequalities, given.Equalities) : (0, given.Inequalities);
-        var name = found.Index < count ? given.Names?[first + found.Index] : known[(level, found.IsEquality)][found.Index - count].Name;
+        var limit = found.Index < count ? new Limit(0, false, given.Names?[first + found.Index]) : Limits(level, found.IsEquality).ElementAt(found.Index - count);
         return new()
         {
-            Name = name ?? $"{level.ToString().ToLowerInvariant()} {(found.IsEquality ? "equality" : "constraint")} {found.Index}",
+            Name = limit.Name ?? Unnamed(level, found.IsEquality, found.Index),
             Level = level,
             Index = found.Index,
             IsEquality = found.IsEquality,
-            Value = found.Value,
+            Value = limit.Quantity(found.Value),
+            Limit = limit.Value,
+            IsAtLeast = limit.IsAtLeast,
             StandardError = found.StandardError?.Value,
             IsActive = found.IsActive,
             Violation = found.Violation,
             Multiplier = found.Multiplier?.Value,
         };
     }
+
+    /// <summary>The names of the constraints that come with a level's cost, in the order of its replies.</summary>
+    public static IEnumerable<string> Names(BilevelProblem problem, Level level)
+    {
+        var given = problem.ConstraintsOf(level);
+        return Enumerable.Range(0, given.Count).Select(k => given.Names?[k] ?? Unnamed(level, k >= given.Inequalities, k < given.Inequalities ? k : k - given.Inequalities));
+    }
+
+    private static string Unnamed(Level level, bool isEquality, int index) => $"{level.ToString().ToLowerInvariant()} {(isEquality ? "equality" : "constraint")} {index}";
+
+    private IEnumerable<Limit> Limits(Level level, bool isEquality) => known[(level, isEquality)].SelectMany(one => one.Limits);
 }

@@ -1,9 +1,11 @@
 using System.Text.Json;
+using System.Text.Json.Serialization;
 using MathNet.Numerics.LinearAlgebra;
 
 namespace Zbo;
 
 /// <summary>An answer, and what is known of its quality. What the method did not measure is null.</summary>
+[JsonNumberHandling(StoredJson.AnyNumber)]
 public sealed record BilevelResult
 {
     /// <summary>The leader's choice.</summary>
@@ -14,6 +16,9 @@ public sealed record BilevelResult
 
     /// <summary>ψ at the answer: from fresh samples if the run came to its end, else the latest estimate. NaN if never evaluated.</summary>
     public double UpperValue { get; init; }
+
+    /// <summary>The follower's cost at the answer, where it was measured; a mean, if it is noisy.</summary>
+    public double? LowerValue { get; init; }
 
     /// <summary>Why the run ended.</summary>
     public StopReason StopReason { get; init; }
@@ -87,7 +92,16 @@ public sealed record BilevelResult
     /// <summary>In a worst-case problem, the peaks in y that are highest at the answer, the weightiest first.</summary>
     public IReadOnlyList<WorstCase> WorstCases { get => field ?? []; init; }
 
-    /// <summary>auto, penalty or hessian.</summary>
+    /// <summary>Where ψ was modelled from its values, the model along each variable that matters.</summary>
+    public IReadOnlyList<Slice> Slices { get => field ?? []; init; }
+
+    /// <summary>The start and the bounds of x's entries, of the first 200 at most. A result stored before 0.3.0 has none.</summary>
+    public IReadOnlyList<VariableRange> XRanges { get => field ?? []; init; }
+
+    /// <summary>The same for y.</summary>
+    public IReadOnlyList<VariableRange> YRanges { get => field ?? []; init; }
+
+    /// <summary>auto, penalty, hessian, or the name of a method of your own.</summary>
     public string Method { get; init; } = "";
 
     /// <summary>The strategy that the method ended with.</summary>
@@ -99,6 +113,9 @@ public sealed record BilevelResult
     /// <summary>Whether the leader's value was to be as high as possible.</summary>
     public bool IsMaximised { get; init; }
 
+    /// <summary>Whether the follower's was.</summary>
+    public bool IsLowerMaximised { get; init; }
+
     /// <summary>The run's seed.</summary>
     public int Seed { get; init; }
 
@@ -109,8 +126,12 @@ public sealed record BilevelResult
     public string? Name { get; init; }
 
     /// <summary>How many of the evaluations came from a checkpoint. Not part of <see cref="ToJson"/>, which equals an unbroken run's.</summary>
-    [System.Text.Json.Serialization.JsonIgnore]
+    [JsonIgnore]
     public long ResumedEvaluations { get; init; }
+
+    /// <summary>The time that the run has taken, before a resume too. Not part of <see cref="ToJson"/>, and null if a release before 0.3.0 began the run.</summary>
+    [JsonIgnore]
+    public TimeSpan? Elapsed { get; init; }
 
     /// <summary>The names of x's entries, if the problem has them.</summary>
     public IReadOnlyList<string>? XNames { get; init; }
@@ -119,8 +140,35 @@ public sealed record BilevelResult
     public IReadOnlyList<string>? YNames { get; init; }
 
     /// <summary>The iterations, thinned to one for each 1% more evaluations. Not part of <see cref="ToJson"/>.</summary>
-    [System.Text.Json.Serialization.JsonIgnore]
+    [JsonIgnore]
     public IReadOnlyList<HistoryPoint> History { get; init; } = [];
+
+    /// <summary>The entry of x or of y that has this name.</summary>
+    /// <exception cref="KeyNotFoundException">No variable has the name, or several do.</exception>
+    public double this[string name] => Only("variable", name, [.. Named(Level.Upper), .. Named(Level.Lower)]);
+
+    /// <summary>Reads what <see cref="ToJson"/> or <see cref="JsonSerializer"/> wrote.</summary>
+    /// <exception cref="JsonException">The text is no result.</exception>
+    public static BilevelResult FromJson(string json) =>
+        JsonSerializer.Deserialize(json, StoredJson.Default.BilevelResult) is { X: not null, Y: not null } read
+            ? read with
+            {
+                Advice = read.Advice ?? "",
+                Warnings = read.Warnings ?? [],
+                ActiveBounds = read.ActiveBounds ?? [],
+                Method = read.Method ?? "",
+                Strategy = read.Strategy ?? "",
+                Parameters = read.Parameters ?? new Dictionary<string, double>(),
+                History = [],
+            }
+            : throw new JsonException("The text holds no result.");
+
+    /// <summary>The entry of a level's variables that has this name, for names that both levels use.</summary>
+    public double ValueOf(Level level, string name) => Only("variable", name, [.. Named(level)]);
+
+    /// <summary>The constraint that has this name.</summary>
+    /// <exception cref="KeyNotFoundException">No constraint has the name, or several do.</exception>
+    public ConstraintResult Constraint(string name) => Only("constraint", name, [.. Constraints.Select(one => (one.Name, one))]);
 
     /// <summary>The name of a variable: the problem's, or x[i] or y[i].</summary>
     public string NameOf(Level level, int index) => level == Level.Upper ? XNames?[index] ?? $"x[{index}]" : YNames?[index] ?? $"y[{index}]";
@@ -136,4 +184,13 @@ public sealed record BilevelResult
 
     /// <summary>A summary for a person.</summary>
     public override string ToString() => Summary.Of(this);
+
+    private static T Only<T>(string kind, string name, List<(string Name, T Item)> all) => all.FindAll(one => one.Name == name) switch
+    {
+        [var only] => only.Item,
+        [] => throw new KeyNotFoundException($"No {kind} is named '{name}'. The names are: {Summary.List(all, one => one.Name)}."),
+        var several => throw new KeyNotFoundException($"{several.Count} {kind}s are named '{name}'."),
+    };
+
+    private IEnumerable<(string Name, double Item)> Named(Level level) => (level == Level.Upper ? X : Y).Select((value, i) => (NameOf(level, i), value));
 }

@@ -1,3 +1,5 @@
+using System.Text.Json.Serialization;
+
 namespace Zbo;
 
 /// <summary>Why a run ended.</summary>
@@ -38,6 +40,7 @@ public enum StopReason
 }
 
 /// <summary>One constraint at the answer.</summary>
+[JsonNumberHandling(StoredJson.AnyNumber)]
 public sealed record ConstraintResult
 {
     /// <summary>The name that it was given, or one such as "lower constraint 0".</summary>
@@ -49,11 +52,17 @@ public sealed record ConstraintResult
     /// <summary>Its place among the level's inequalities, or among its equalities. Those of the black box come first.</summary>
     public int Index { get; init; }
 
-    /// <summary>Whether it holds at 0, and not at or below 0.</summary>
+    /// <summary>Whether it holds at its limit alone.</summary>
     public bool IsEquality { get; init; }
 
-    /// <summary>Its value; the mean of fresh samples, if it is noisy.</summary>
+    /// <summary>Its value, as the caller's function gives it; the mean of fresh samples, if it is noisy.</summary>
     public double Value { get; init; }
+
+    /// <summary>What the value is held to: 0, unless the constraint was given a limit.</summary>
+    public double Limit { get; init; }
+
+    /// <summary>Whether the value must be at least the limit, and not at most.</summary>
+    public bool IsAtLeast { get; init; }
 
     /// <summary>The standard error of a noisy value.</summary>
     public double? StandardError { get; init; }
@@ -64,11 +73,15 @@ public sealed record ConstraintResult
     /// <summary>About how far the answer is from meeting it, in typical changes of the variables. 0 if it holds.</summary>
     public double Violation { get; init; }
 
-    /// <summary>The shadow price: how much its level's optimum improves for each unit by which the limit of 0 is raised.</summary>
+    /// <summary>The shadow price: how much its level's optimum improves for each unit by which the limit is raised, or an at-least limit lowered.</summary>
     public double? Multiplier { get; init; }
+
+    /// <summary>One line for a person.</summary>
+    public override string ToString() => Summary.Of(this);
 }
 
 /// <summary>A pair that a global search has found. No better answer of the follower has refuted its y.</summary>
+[JsonNumberHandling(StoredJson.AnyNumber)]
 public sealed record Optimum
 {
     /// <summary>The leader's choice.</summary>
@@ -88,6 +101,7 @@ public sealed record Optimum
 }
 
 /// <summary>One of the y at which the cost of a design is at its worst.</summary>
+[JsonNumberHandling(StoredJson.AnyNumber)]
 public sealed record WorstCase
 {
     /// <summary>Where it is.</summary>
@@ -101,10 +115,29 @@ public sealed record WorstCase
 }
 
 /// <summary>The kind of a cost's noise, and its standard deviation or rounding error.</summary>
+[JsonNumberHandling(StoredJson.AnyNumber)]
 public sealed record NoiseEstimate(NoiseKind Kind, double Size);
 
 /// <summary>A variable on a bound: an entry of x for <see cref="Level.Upper"/>, of y for <see cref="Level.Lower"/>.</summary>
-public sealed record ActiveBound(Level Level, int Index, bool IsMax);
+[JsonNumberHandling(StoredJson.AnyNumber)]
+public sealed record ActiveBound(Level Level, int Index, bool IsMax)
+{
+    /// <summary>How much that level's optimum improves for each unit by which the bound gives way, where the slope was measured.</summary>
+    [JsonIgnore(Condition = JsonIgnoreCondition.WhenWritingNull)]
+    public double? Multiplier { get; init; }
+}
+
+/// <summary>Where a variable started, and the finite bounds that it has.</summary>
+public sealed record VariableRange(double Start, double? Min, double? Max);
+
+/// <summary>A model of ψ along one entry of x, with the others at the answer. Nothing measured these values.</summary>
+/// <param name="Index">Which entry of x moves.</param>
+/// <param name="Positions">The values of that entry.</param>
+/// <param name="Means">The model's ψ at each.</param>
+/// <param name="Low">Two of the model's standard deviations below that.</param>
+/// <param name="High">Two above.</param>
+[JsonNumberHandling(StoredJson.AnyNumber)]
+public sealed record Slice(int Index, IReadOnlyList<double> Positions, IReadOnlyList<double> Means, IReadOnlyList<double> Low, IReadOnlyList<double> High);
 
 /// <summary>A run after an outer iteration. <paramref name="X"/> has at most the first 12 entries.</summary>
 /// <param name="Iteration">The outer iterations so far.</param>
@@ -112,11 +145,20 @@ public sealed record ActiveBound(Level Level, int Index, bool IsMax);
 /// <param name="UpperValue">The estimate of ψ then.</param>
 /// <param name="Stationarity">The length of the projected hypergradient then.</param>
 /// <param name="X">The leading entries of the answer then.</param>
+[JsonNumberHandling(StoredJson.AnyNumber)]
 public sealed record HistoryPoint(int Iteration, long Evaluations, double UpperValue, double? Stationarity, IReadOnlyList<double> X)
 {
     /// <summary>Half the width of the 95% interval around <see cref="UpperValue"/>, where the method measured it.</summary>
-    [System.Text.Json.Serialization.JsonIgnore(Condition = System.Text.Json.Serialization.JsonIgnoreCondition.WhenWritingNull)]
+    [JsonIgnore(Condition = JsonIgnoreCondition.WhenWritingNull)]
     public double? UpperValueMargin { get; init; }
+
+    /// <summary>Whether the point broke a constraint, so that its value is not on offer.</summary>
+    [JsonIgnore(Condition = JsonIgnoreCondition.WhenWritingDefault)]
+    public bool IsInfeasible { get; init; }
+
+    /// <summary>Whether y had yet to be solved for, or to withstand a search of its whole box, so that the value may not be ψ.</summary>
+    [JsonIgnore(Condition = JsonIgnoreCondition.WhenWritingDefault)]
+    public bool IsProvisional { get; init; }
 }
 
 /// <summary>One of the caller's functions threw. The inner exception is what it threw.</summary>

@@ -20,25 +20,15 @@ internal static class Summary
 
     public static string Of(BilevelResult result)
     {
-        var text = new StringBuilder().AppendLine(result.Advice);
-        void Line(string label, string? value)
-        {
-            if (value is not null)
-            {
-                text.Append("  ").Append(label.PadRight(18)).AppendLine(value);
-            }
-        }
-
-        Line("upper value", (double.IsNaN(result.UpperValue) ? "not measured" : Number(result.UpperValue, 7, ValueError(result))) + (result.UpperValueMargin is > 0 and var margin ? $" +/- {Number(margin, 2)} (95%)" : ""));
-        Line("x", Vector(result.X, result.XNames, i => Variable(result, Level.Upper, i, result.X[i])));
-        Line("y", Vector(result.Y, result.YNames, i => Variable(result, Level.Lower, i, result.Y[i])));
+        var text = Opening(result.Advice, result);
+        void Line(string label, string? value) => Append(text, label, value);
         Line("hypergradient", result.Stationarity is { } length ? Number(length, 2) + " (projected length, as last measured)" : null);
         Line("follower's error", result.FollowerDistance is { } distance ? Number(distance, 2) : null);
         Line("on a bound", result.ActiveBounds.Count == 0 ? null : List(result.ActiveBounds, bound => Plain(result.NameOf(bound.Level, bound.Index))));
         Line("constraints", result.Constraints.Count == 0 ? null : $"{result.Constraints.Count(one => one.IsActive)} of {result.Constraints.Count} active");
         foreach (var active in result.Constraints.Where(one => one.IsActive).OrderBy(one => one.IsEquality).Take(ShownEntries))
         {
-            Line("", Constraint(active) + (active.Multiplier is { } price ? $", multiplier {Estimate(result, price, 5)}" : ""));
+            Line("", Constraint(active) + Price(active.Multiplier, result));
         }
 
         Line("worst cases", result.WorstCases.Count == 0 ? null : Count(result.WorstCases.Count));
@@ -61,13 +51,34 @@ internal static class Summary
             $"{result.Evaluations:N0} ({result.UpperEvaluations:N0} upper, {result.LowerEvaluations:N0} lower, {(result.Responses > 0 ? $"{Count(result.Responses)} solves, " : "")}{result.FailedEvaluations:N0} failed)"));
         Line("resumed", result.ResumedEvaluations > 0 ? string.Create(CultureInfo.InvariantCulture, $"{result.ResumedEvaluations:N0} of them came from the checkpoint") : null);
         Line("method", result.Strategy is "" || result.Strategy == result.Method ? result.Method : $"{result.Method}, {result.Strategy}");
-        foreach (var warning in result.Warnings)
+        return Closing(text, result);
+    }
+
+    /// <summary>The follower's answer to a given x, with every constraint.</summary>
+    public static string OfPlan(string title, BilevelResult result)
+    {
+        var text = Opening(title + result.StopReason switch
         {
-            text.Append("Warning: ").AppendLine(warning);
+            StopReason.Converged or StopReason.Infeasible => result.Constraints.Any(one => one.Violation > 0) ? ", which breaks a constraint:" : ":",
+            _ => $", where no check confirms the follower's answer ({result.StopReason}):",
+        }, result);
+        foreach (var (index, one) in result.Constraints.Index())
+        {
+            Append(text, index == 0 ? "constraints" : "", $"{Constraint(one)}: {State(one)}");
         }
 
-        return text.ToString().TrimEnd();
+        Append(text, "evaluations", Count(result.Evaluations));
+        return Closing(text, result);
     }
+
+    public static string Of(ConstraintResult one) => $"{Constraint(one)}: {State(one)}{Price(one.Multiplier, null)}";
+
+    public static string State(ConstraintResult one) => one.Violation > 0 ? "broken" : one.IsEquality ? "equality" : one.IsActive ? "active" : "slack";
+
+    public static string LimitOf(ConstraintResult one) => (one.IsEquality ? "exactly " : one.IsAtLeast ? "at least " : "at most ") + Number(one.Limit);
+
+    /// <summary>A constraint's value. One that has a limit gets the digits that show how near it is.</summary>
+    public static string ValueOf(ConstraintResult one) => Number(one.Value, one.Limit == 0 ? 3 : 7, one.StandardError);
 
     public static string Advice(StopReason reason, BilevelMethod method, Evaluation? failure, BilevelResult found, long? spentResponses) => reason switch
     {
@@ -99,6 +110,9 @@ internal static class Summary
             + $"x = [{Vector(failure.X, null)}], y = [{Vector(failure.Y, null)}]. Make it give a finite number there, or add bounds.",
     };
 
+    public static string Unreplayed(StopReason reason) =>
+        (reason == StopReason.TimeLimit ? "The time ran out" : "Interrupted") + " while the checkpoint was being replayed. This is its stored answer, and the file is as it was.";
+
     /// <summary>A warning's sentence, with the names that only the facade knows.</summary>
     public static string Describe(Core.Warning warning, IReadOnlyList<ConstraintResult> constraints, IReadOnlyList<string> idle) => warning switch
     {
@@ -126,8 +140,41 @@ internal static class Summary
 
     public static string Number(double value, int digits = 7, double? error = null) => Core.Digits.Show(value, digits, error ?? 0);
 
+    public static string Duration(TimeSpan time) => time switch
+    {
+        { TotalSeconds: < 100 } => $"{Number(time.TotalSeconds, 2)} s",
+        { TotalMinutes: < 100 } => $"{Number(time.TotalMinutes, 2)} min",
+        { TotalHours: < 48 } => $"{Number(time.TotalHours, 2)} h",
+        _ => $"{Count((long)Math.Round(time.TotalDays))} days",
+    };
+
+    private static StringBuilder Opening(string title, BilevelResult result)
+    {
+        var text = new StringBuilder().AppendLine(title);
+        var value = double.IsNaN(result.UpperValue) ? "not measured" : Number(result.UpperValue, 7, ValueError(result));
+        Append(text, "upper value", value + (result.UpperValueMargin is > 0 and var margin ? $" +/- {Number(margin, 2)} (95%)" : "") + (result.IsMaximised ? ", maximised" : ""));
+        Append(text, "x", Vector(result.X, result.XNames, i => Variable(result, Level.Upper, i, result.X[i])));
+        Append(text, "y", Vector(result.Y, result.YNames, i => Variable(result, Level.Lower, i, result.Y[i])));
+        return text;
+    }
+
+    private static string Closing(StringBuilder text, BilevelResult result) =>
+        text.AppendJoin("", result.Warnings.Select(warning => $"Warning: {warning}{Environment.NewLine}")).ToString().TrimEnd();
+
+    private static void Append(StringBuilder text, string label, string? value)
+    {
+        if (value is not null)
+        {
+            text.Append("  ").Append(label.PadRight(18)).AppendLine(value);
+        }
+    }
+
     private static string Constraint(ConstraintResult one) =>
-        $"{Plain(one.Name)} = {Number(one.Value, 3, one.StandardError)}" + (one.StandardError is { } error ? $" (standard error {Number(error, 2)})" : "");
+        $"{Plain(one.Name)} = {ValueOf(one)}" + (one.StandardError is { } error ? $" (standard error {Number(error, 2)})" : "")
+        + (one.IsAtLeast || one.Limit != 0 ? $", {LimitOf(one)}" : "");
+
+    private static string Price(double? multiplier, BilevelResult? result) =>
+        multiplier is { } price ? $", multiplier {(result is null ? Number(price, 5) : Estimate(result, price, 5))}" : "";
 
     private static string Worst(IReadOnlyList<ConstraintResult> constraints) =>
         constraints.MaxBy(one => one.Violation) is { Violation: > 0 } worst ? Constraint(worst) : "the set that x must lie in";
@@ -140,7 +187,7 @@ internal static class Summary
     public static string Vector(IReadOnlyList<double> values, IReadOnlyList<string>? names, Func<int, string>? show = null) =>
         List([.. Enumerable.Range(0, values.Count)], i => (names is null ? "" : Plain(names[i]) + " = ") + (show?.Invoke(i) ?? Number(values[i], 6)));
 
-    private static string List<T>(IReadOnlyList<T> items, Func<T, string> show) =>
+    public static string List<T>(IReadOnlyList<T> items, Func<T, string> show) =>
         string.Join(", ", items.Take(ShownEntries).Select(show)) + (items.Count > ShownEntries ? $", ... ({items.Count} in all)" : "");
 
     // A name must not be able to steer the terminal.

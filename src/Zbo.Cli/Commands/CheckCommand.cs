@@ -14,6 +14,9 @@ internal static class CheckCommand
     public static int Run(ParseResult given, CancellationToken cancellation)
     {
         var file = ProblemFile.Load(given.GetValue(SharedOptions.Problem)!, Terminal.Warn);
+
+        // What solve would refuse is refused here too.
+        new BilevelSession(file.Problem, file.Options).Dispose();
         bool isAnswering;
         var supervision = new Supervision(file.Program with { Timeout = file.Program.Timeout ?? DefaultTimeout }, Terminal.Warn, cancellation);
         using (var box = new BlackBox(supervision))
@@ -35,7 +38,7 @@ internal static class CheckCommand
         }
 
         var isReady = isAnswering && !supervision.HasWarned("stray");
-        Console.WriteLine(isReady ? "No protocol mistake was found." : "The black box is not ready.");
+        Console.WriteLine(isReady ? $"No {(supervision.HasWarned("several") ? "other " : "")}protocol mistake was found." : "The black box is not ready.");
         return isReady ? ExitCode.Answer : ExitCode.Failed;
     }
 

@@ -31,6 +31,7 @@ internal static class ClusterOptions
             {
                 Certificate = given.GetValue(Certificate) is { } own ? WithUsableKey(X509Certificate2.CreateFromPemFile(own, given.GetValue(Key))) : null,
                 Authority = given.GetValue(Authority) is { } signer ? X509CertificateLoader.LoadCertificateFromFile(signer) : null,
+                Intermediates = [.. AfterFirst(given.GetValue(Certificate)), .. AfterFirst(given.GetValue(Authority))],
                 IsNetworkTrusted = given.GetValue(Trusted),
                 Log = Terminal.Say,
             };
@@ -39,6 +40,14 @@ internal static class ClusterOptions
         {
             throw new InputException($"A certificate or key cannot be read: {error.Message}");
         }
+    }
+
+    /// <summary>The further certificates of a chain in a PEM file.</summary>
+    private static IEnumerable<X509Certificate2> AfterFirst(string? path)
+    {
+        X509Certificate2Collection all = [];
+        all.ImportFromPem(path is null ? "" : File.ReadAllText(path));
+        return all.Skip(1);
     }
 
     // Windows cannot use a key that was loaded from PEM for TLS.

@@ -26,7 +26,7 @@ internal static class DemoCommand
             Workers = given.GetValue(SharedOptions.Workers) ?? 1,
         });
         var result = Terminal.WithProgress(() => Bilevel.Solve(problem, options, cancellation), watcher.Status);
-        Console.WriteLine($"""
+        var table = $"""
             One penalty for each of the 30 features of the breast cancer data, tuned from loss values alone.
             The follower fits {training.Targets.Count} rows, the leader scores {validation.Targets.Count}, and {test.Targets.Count} are held out.
 
@@ -39,8 +39,7 @@ internal static class DemoCommand
             The leader's cost, which the report shows, is the validation loss plus a weak pull of the log-penalties towards 0.
             The run closes {100 * (1 - tuning.Ready.RelativeGap(result.X)):F1}% of the gap to the minimum that exact gradients find.
             {result.Advice}
-            """);
-        RunOutput.SaveReport(result, report);
-        return RunOutput.CodeFor(result);
+            """;
+        return RunOutput.Finish(result, table, report);
     }
 }

@@ -21,8 +21,29 @@ internal static class RunOutput
         }
     }
 
-    /// <summary>The result on standard output. Errors and warnings that standard error has shown are not repeated for a person.</summary>
-    public static void Print(BilevelResult result, bool isJson)
+    /// <summary>A run under its progress line. One that its black box has ended gives the answer so far.</summary>
+    public static BilevelResult Watched(Func<BilevelResult> run, Func<RunStatus> status)
+    {
+        try
+        {
+            return Terminal.WithProgress(run, status);
+        }
+        catch (SolveException error)
+        {
+            return error.PartialResult with { Advice = error.InnerException!.Message };
+        }
+    }
+
+    /// <summary>Prints a run's result and saves its report, each whether or not the other can be. Gives the exit code.</summary>
+    public static int Finish(BilevelResult result, object printed, string? report)
+    {
+        var isPrinted = Terminal.TryPrint(printed);
+        SaveReport(result, report);
+        return isPrinted ? CodeFor(result) : ExitCode.Failed;
+    }
+
+    /// <summary>The result for standard output. Errors and warnings that standard error has shown are not repeated for a person.</summary>
+    public static object Shown(BilevelResult result, bool isJson)
     {
         var hasFailed = CodeFor(result) == ExitCode.Failed;
         if (hasFailed)
@@ -32,16 +53,15 @@ internal static class RunOutput
 
         if (isJson)
         {
-            Console.WriteLine(result.ToJson());
             result.Warnings.ToList().ForEach(Terminal.Warn);
-            return;
+            return result.ToJson();
         }
 
-        Console.WriteLine(result with
+        return result with
         {
             Advice = result.StopReason == StopReason.Infeasible ? "The nearest to feasible:" : hasFailed ? "The answer before that:" : result.Advice,
             Warnings = [.. result.Warnings.Where(warning => !Terminal.HasWarned(warning))],
-        });
+        };
     }
 
     public static void RequireDistinct(params string?[] paths)

@@ -6,7 +6,7 @@ namespace Zbo.Cli;
 internal sealed class RunWatcher(TraceFile? trace = null) : IProgress<SolveProgress>
 {
     private volatile SolveProgress? latest;
-    private volatile Meter? meter;
+    private volatile Meter? meter, replay;
 
     /// <summary>The options, with this watching.</summary>
     public SolveOptions Watch(SolveOptions options) => options with
@@ -14,6 +14,7 @@ internal sealed class RunWatcher(TraceFile? trace = null) : IProgress<SolveProgr
         Progress = this,
         OnWarning = Terminal.Warn,
         OnResume = stored => Terminal.Say($"Resuming from {options.Checkpoint}, which holds {stored:N0} evaluations."),
+        OnReplay = (stored, count) => replay = new(stored, options.MaxTime, count, 0, Stopwatch.GetTimestamp()),
         OnStart = (budget, count) => meter = new(budget, options.MaxTime, count, count(), Stopwatch.GetTimestamp()),
     };
 
@@ -28,7 +29,7 @@ internal sealed class RunWatcher(TraceFile? trace = null) : IProgress<SolveProgr
         string[] details = latest is { } now ? [$"iteration {now.Iteration}", $"upper value about {now.UpperValue:G3}"] : ["evaluating the start"];
         if (meter is not { } running)
         {
-            return new(latest?.Evaluations ?? 0, 0, null, ["starting"]);
+            return replay is { } stored ? new(stored.Count(), stored.Budget, null, ["replaying the checkpoint"]) : new(0, 0, null, ["starting"]);
         }
 
         // The pace is that of this run's own evaluations: those of a checkpoint took no time.
@@ -36,7 +37,7 @@ internal sealed class RunWatcher(TraceFile? trace = null) : IProgress<SolveProgr
         double?[] limits =
         [
             count > running.Resumed && running.Budget < long.MaxValue ? elapsed * (running.Budget - count) / (count - running.Resumed) : null,
-            running.MaxTime?.TotalSeconds - elapsed,
+            running.MaxTime?.TotalSeconds - Stopwatch.GetElapsedTime((replay ?? running).Since).TotalSeconds,
         ];
         return new(count, running.Budget, limits.Min() is { } seconds ? TimeSpan.FromSeconds(Math.Clamp(seconds, 0, 1e11)) : null, details);
     }

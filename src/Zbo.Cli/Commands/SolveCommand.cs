@@ -6,7 +6,6 @@ namespace Zbo.Cli;
 internal static class SolveCommand
 {
     private static readonly Option<string?> Method = new Option<string?>("--method") { Description = "The method." }.AcceptOnlyFromAmong(MethodTables.Names);
-    private static readonly Option<bool> Global = new("--global") { Description = "Search the whole box at both levels." };
     private static readonly Option<int?> BatchSize = SharedOptions.Bounded("--batch-size", "With a solver alone or with integers, how many x are tried at a time.", 1, Core.LayoutModule.MostInBatch);
     private static readonly Option<double?> MaxTime = SharedOptions.Bounded("--max-time", "The seconds after which no new evaluation starts.", 0.001, 1e9);
     private static readonly Option<long?> MaxResponses = SharedOptions.Bounded("--max-responses", "The most calls of the follower's own solver.", 1, long.MaxValue);
@@ -14,18 +13,22 @@ internal static class SolveCommand
     private static readonly Option<string?> Trace = new("--trace") { Description = "Write a JSON line for each outer iteration to this file.", HelpName = "file" };
     private static readonly Option<bool> Json = new("--json") { Description = "Print the result as one JSON object." };
     private static readonly Option<string?> Checkpoint = new("--checkpoint") { Description = "Keep every evaluation in this file, and resume from it.", HelpName = "file" };
+    private static readonly Option<string?> Record = new("--record") { Description = "Write a CSV row for each call to this file.", HelpName = "file" };
+    private static readonly Option<string?> StartFrom = new("--start-from") { Description = "Begin at the answer in this checkpoint or JSON result.", HelpName = "file" };
     private static readonly Option<string?> Listen = new("--listen") { Description = "Evaluate nothing here, and wait for workers at this address.", HelpName = "host:port" };
 
     public static Command Definition() => ClusterOptions.AddTo(new("solve", "Solve the problem in a file.")
     {
-        SharedOptions.Problem, SharedOptions.MaxEvaluations, MaxResponses, MaxTime, Target, SharedOptions.Seed, SharedOptions.Workers, BatchSize, Method, Global, Trace, Json, Checkpoint, SharedOptions.Report, Listen,
+        SharedOptions.Problem, SharedOptions.MaxEvaluations, MaxResponses, MaxTime, Target, SharedOptions.Seed, SharedOptions.Workers, BatchSize, Method, SharedOptions.Global,
+        Trace, Record, Json, Checkpoint, StartFrom, SharedOptions.Report, Listen,
     });
 
     public static int Run(ParseResult given, CancellationToken cancellation)
     {
         var (path, report) = (given.GetValue(SharedOptions.Problem)!, given.GetValue(SharedOptions.Report));
-        RunOutput.RequireDistinct(path, report, given.GetValue(Trace), given.GetValue(Checkpoint));
+        RunOutput.RequireDistinct(path, report, given.GetValue(Trace), given.GetValue(Record), given.GetValue(Checkpoint), given.GetValue(StartFrom));
         var file = ProblemFile.Load(path, Terminal.Warn);
+        file = given.GetValue(StartFrom) is { } earlier ? file with { Problem = file.Problem.StartingFrom(ResultFile.Read(earlier)) } : file;
         var method = Chosen(given, file);
         RunOutput.RequireWritable(report);
         using var trace = given.GetValue(Trace) is { } tracePath ? new TraceFile(tracePath) : null;
@@ -40,19 +43,18 @@ internal static class SolveCommand
             Seed = given.GetValue(SharedOptions.Seed) ?? file.Options.Seed,
             Workers = given.GetValue(SharedOptions.Workers) ?? file.Options.Workers,
             Checkpoint = given.GetValue(Checkpoint),
+            Record = given.GetValue(Record),
         });
         var result = given.GetValue(Listen) is { } address
             ? OnCluster(file, options, watcher, given, address, cancellation)
             : Locally(file, options, watcher, cancellation);
-        RunOutput.Print(result, given.GetValue(Json));
-        RunOutput.SaveReport(result, report);
-        return RunOutput.CodeFor(result);
+        return RunOutput.Finish(result, RunOutput.Shown(result, given.GetValue(Json)), report);
     }
 
     private static BilevelMethod Chosen(ParseResult given, ProblemFile file) => (given.GetValue(Method) is { } name ? file.Methods[name] : file.Options.Method) switch
     {
-        AutoMethod auto => auto with { Search = given.GetValue(Global) ? SearchKind.Global : auto.Search, BatchSize = given.GetValue(BatchSize) ?? auto.BatchSize },
-        _ when given.GetValue(Global) => throw new InputException("--global needs the auto method."),
+        AutoMethod auto => auto with { Search = given.GetValue(SharedOptions.Global) ? SearchKind.Global : auto.Search, BatchSize = given.GetValue(BatchSize) ?? auto.BatchSize },
+        _ when given.GetValue(SharedOptions.Global) => throw new InputException("--global needs the auto method."),
         _ when given.GetValue(BatchSize) is not null => throw new InputException("--batch-size needs the auto method. A paper method's is batch_size in its own table."),
         var method => method,
     };
@@ -63,7 +65,7 @@ internal static class SolveCommand
         BilevelResult result;
         using (var box = new BlackBox(supervision))
         {
-            result = Solve(file.With(box), options, watcher.Status, cancellation);
+            result = RunOutput.Watched(() => Bilevel.Solve(file.With(box), options, cancellation), watcher.Status);
         }
 
         if (result.StopReason == StopReason.Failed && supervision.LastErrors.Length > 0)
@@ -89,7 +91,7 @@ internal static class SolveCommand
         try
         {
             Terminal.Say($"Listening for workers at {address}.");
-            return Solve(file.Problem, options with { Evaluator = cluster }, Status, cancellation);
+            return RunOutput.Watched(() => Bilevel.Solve(file.Problem, options with { Evaluator = cluster }, cancellation), Status);
         }
         finally
         {
@@ -104,18 +106,6 @@ internal static class SolveCommand
             }
 
             cluster.DisposeAsync().AsTask().GetAwaiter().GetResult();
-        }
-    }
-
-    private static BilevelResult Solve(BilevelProblem problem, SolveOptions options, Func<RunStatus> status, CancellationToken cancellation)
-    {
-        try
-        {
-            return Terminal.WithProgress(() => Bilevel.Solve(problem, options, cancellation), status);
-        }
-        catch (SolveException error)
-        {
-            return error.PartialResult with { Advice = error.InnerException!.Message };
         }
     }
 }

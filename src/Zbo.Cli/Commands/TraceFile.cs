@@ -1,4 +1,3 @@
-using System.Diagnostics;
 using System.Text;
 
 namespace Zbo.Cli;
@@ -9,7 +8,6 @@ internal sealed class TraceFile(string path) : IDisposable
     // Opened now, so that a bad path is refused before any evaluation; emptied only once there is a run to trace.
     private StreamWriter? trace = new(RunOutput.Open(path), new UTF8Encoding(false));
     private bool hasBegun;
-    private long flushed;
 
     public void Write(SolveProgress value)
     {
@@ -24,13 +22,9 @@ internal sealed class TraceFile(string path) : IDisposable
             trace?.Write($"{{\"iteration\":{value.Iteration},\"evaluations\":{value.Evaluations},\"responses\":{value.Responses},\"upperValue\":{Json(value.UpperValue)},"
                 + $"\"stationarity\":{Json(value.Stationarity)},\"x\":[{string.Join(',', value.X)}]"
                 + (value.Y.Count <= Limits.TracedY ? $",\"y\":[{string.Join(',', value.Y)}]}}\n" : "}\n"));
-            if (Stopwatch.GetElapsedTime(flushed).TotalMilliseconds > 20)
-            {
-                trace?.Flush();
-                flushed = Stopwatch.GetTimestamp();
-            }
+            trace?.Flush();
         }
-        catch (Exception error) when (error is IOException or ArgumentOutOfRangeException)
+        catch (Exception error) when (Terminal.IsRefusedWrite(error))
         {
             GiveUp(error);
         }
@@ -42,7 +36,7 @@ internal sealed class TraceFile(string path) : IDisposable
         {
             trace?.Dispose();
         }
-        catch (Exception error) when (error is IOException or ArgumentOutOfRangeException)
+        catch (Exception error) when (Terminal.IsRefusedWrite(error))
         {
             GiveUp(error);
         }

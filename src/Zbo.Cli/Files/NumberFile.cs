@@ -2,41 +2,51 @@ using System.Text.RegularExpressions;
 
 namespace Zbo.Cli;
 
+/// <summary>An x of the user's own, with its line and any notes beside it.</summary>
+internal sealed record Plan(int Line, double[] X, string Note);
+
 /// <summary>A long vector in a file of its own, as a spreadsheet, a program or a person writes it. What could be read in two ways is refused.</summary>
 internal sealed partial class NumberFile
 {
     private readonly string path;
     private readonly char separator;
+    private readonly Layout layout;
     private readonly Row? header;
 
     // All that follows the heading, and the same without blank rows at either end.
     private readonly List<Row> body, rows;
     private readonly bool hasDecimalPoints, hasDecimalCommas;
 
-    private NumberFile(string path, Sheet sheet)
+    private NumberFile(string path, string[]? names)
     {
-        (this.path, separator) = (path, sheet.Separator);
-        var first = sheet.Rows.FindIndex(row => !row.IsBlank);
-        header = first >= 0 && sheet.Rows[first].Cells.All(cell => cell.Length == 0 || IsHeading(cell)) ? sheet.Rows[first] : null;
-        body = sheet.Rows[(header is null ? 0 : first + 1)..];
+        var sheet = Sheet.Parse(path, TextFile.Read(path, Limits.NumberFileMegabytes, out _, new NumberCount(path, Limits.Variables).Add));
+        (this.path, separator, layout) = (path, sheet.Separator, Layout.Of(sheet, names));
+        (header, body) = (layout.Header, layout.Body);
         rows = [.. body[..(body.FindLastIndex(row => !row.IsBlank) + 1)].SkipWhile(row => row.IsBlank)];
         var plain = rows.SelectMany(row => row.Cells).Where(cell => !EitherMark().IsMatch(cell));
         (hasDecimalPoints, hasDecimalCommas) = (plain.Any(cell => cell.Contains('.') && !NumberText.HasDecimalComma(cell)), plain.Any(cell => NumberText.HasDecimalComma(cell)));
     }
 
+    /// <summary>The headings of the columns that hold numbers. Spaces may part them, as they do the numbers.</summary>
+    private string[] Headings => header?.Cells switch
+    {
+        [var only] when rows.Any(row => row.Cells is [var cell] && cell.Contains(' ')) => only.Split(' ', StringSplitOptions.RemoveEmptyEntries),
+        var cells => [.. (cells ?? []).Where((cell, column) => cell.Length > 0 || rows.Any(row => row.Cells.ElementAtOrDefault(column)?.Length > 0))],
+    };
+
     /// <summary>
     /// The numbers, row by row. <paramref name="size"/> is how many there should be, where that is known.
-    /// Headings that are the variables' <paramref name="names"/> may come in any order.
+    /// Headings or row labels that are the variables' <paramref name="names"/> may come in any order.
     /// </summary>
-    public static double[] Read(string path, int? size, string[]? names = null)
+    public static double[] Read(string path, int? size, string[]? names = null, Action<string>? warn = null)
     {
-        var file = new NumberFile(path, Sheet.Parse(TextFile.Read(path, Limits.NumberFileMegabytes, out _)));
+        var file = new NumberFile(path, names);
         file.RequireClearSeparators();
         file.RequireNoEmptyCell();
-        double[] numbers = [.. file.rows.SelectMany(row => row.Cells.SelectMany((cell, column) => file.NumbersIn(cell, row, column))).Take(Limits.Variables + 1)];
+        double[] numbers = [.. file.rows.SelectMany(file.NumbersIn).Take(Limits.Variables + 1)];
         if (numbers.Length > Limits.Variables)
         {
-            throw new InputException($"{path} has more than the limit of {Limits.Variables:N0} numbers.");
+            throw new NumberCount(path, Limits.Variables).Refusal;
         }
 
         // The right count settles what the layout leaves open.
@@ -45,16 +55,34 @@ internal sealed partial class NumberFile
             file.RequirePlainLayout();
         }
 
-        var headings = file.header?.Cells ?? [];
-        var isNamed = names?.Length == numbers.Length && headings.Length == numbers.Length && names.Intersect(headings).Count() == numbers.Length;
-        return isNamed ? [.. names!.Join(headings.Zip(numbers), name => name, column => column.First, (_, column) => column.Second)] : numbers;
+        // One heading over one number may be a title.
+        var labels = file.layout.RowLabels ?? file.Headings;
+        return labels.Length == numbers.Length && numbers.Length > 1 ? file.Ordering(labels, names, warn)(numbers) : numbers;
     }
 
-    // A damaged or missing first number must not pass for a heading.
-    private static bool IsHeading(string cell) => Heading().IsMatch(cell) && !NumberText.TryParse(cell.Split(' ')[0], out _);
+    /// <summary>Each row as a vector of so many numbers.</summary>
+    public static List<Plan> ReadPlans(string path, int size, string[]? names, Action<string> warn)
+    {
+        var file = new NumberFile(path, names);
+        var filled = file.rows.Where(row => !row.IsBlank).ToList();
+        if (file.layout.RowLabels is not null || filled.Count == 0)
+        {
+            throw new InputException($"{path} must have one plan in each row, with {size} numbers.");
+        }
 
-    [GeneratedRegex(@"^(?!(n/?a|n\.a\.|missing|error|err:\d+|true|false|tbd)$|(USD|EUR|GBP|CHF|R\$)\s*-?\d)[\[(_]*\p{L}", RegexOptions.IgnoreCase)]
-    private static partial Regex Heading();
+        // Rows of the right width settle that their commas separate.
+        if (filled.Any(row => row.Width != size))
+        {
+            file.RequireClearSeparators();
+        }
+
+        file.RequireNoEmptyCell();
+        var ordered = file.Ordering(file.Headings.Length == size && size > 1 ? file.Headings : [], names, warn);
+        Plan PlanIn(Row row) => file.NumbersIn(row).ToArray() is var x && x.Length == size
+            ? new(row.Line, ordered(x), file.layout.Notes.GetValueOrDefault(row.Line, ""))
+            : throw new InputException($"{path}, line {row.Line}: the row has {x.Length} numbers, but x has {size}.");
+        return [.. filled.Select(PlanIn)];
+    }
 
     // 1,250 and 1.250: the mark may be for decimals or for thousands.
     [GeneratedRegex(@"^[+\-\u2212]?[1-9][0-9]{0,2}[.,][0-9]{3}$")]
@@ -62,6 +90,15 @@ internal sealed partial class NumberFile
 
     [GeneratedRegex(@"^[+\-\u2212]?[1-9][0-9]{0,2}(?<mark>[, '\u2019\u00A0\u202F])[0-9]{3}(\k<mark>[0-9]{3})*(\.[0-9]+)?$")]
     private static partial Regex Thousands();
+
+    /// <summary>What puts numbers with these labels in the order of the variables.</summary>
+    private Func<double[], double[]> Ordering(string[] labels, string[]? names, Action<string>? warn)
+    {
+        var places = labels.Length == names?.Length ? Labels.Places(path, labels, names, warn) : null;
+        return numbers => places is null ? numbers : [.. places.Select(place => numbers[place])];
+    }
+
+    private IEnumerable<double> NumbersIn(Row row) => row.Cells.SelectMany((cell, column) => NumbersIn(cell, row, column));
 
     private InputException Error(Row row, int column, string complaint) => new($"{path}, line {row.Line}, cell {column + 1}: {complaint}");
 
@@ -158,7 +195,7 @@ internal sealed partial class NumberFile
     {
         double Number(string text) => NumberText.TryParse(text, out var value) && !double.IsNaN(value)
             ? value
-            : throw Error(row, column, $"'{Terminal.Plain(text, 40)}' is not a number." + (row.Cells.All(other => other.Length == 0 || IsHeading(other)) ? " Only the first row may be a heading: start any other with #." : ""));
+            : throw Error(row, column, $"'{Terminal.Plain(text, 40)}' is not a number." + (row.Cells.All(other => other.Length == 0 || Layout.IsHeading(other)) ? " Only the first row may be a heading: start any other with #." : ""));
         InputException Ambiguous(string doubt) => Error(row, column, $"'{Terminal.Plain(cell, 40)}' may have {doubt}. Save the numbers with a decimal point, and no thousands separator.");
 
         if (EitherMark().IsMatch(cell) && (cell.Contains(',') ? hasDecimalPoints == hasDecimalCommas : hasDecimalCommas))

@@ -1,6 +1,6 @@
 namespace Zbo.Cli;
 
-/// <summary>A problem file, read and checked. docs/problem-files.md describes it.</summary>
+/// <summary>A problem file, read and checked. docs/protocol.md describes it.</summary>
 internal sealed record ProblemFile(BilevelProblem Problem, ProgramSpec Program, SolveOptions Options, IReadOnlyDictionary<string, BilevelMethod> Methods)
 {
     public static readonly string[] TopKeys =
@@ -25,7 +25,7 @@ internal sealed record ProblemFile(BilevelProblem Problem, ProgramSpec Program, 
             LowerConstraints = Constraints(file, "lower"),
             Respond = respond,
         };
-        var (x, y) = (Variables.Read(file, "x", folder), Variables.Read(file, "y", folder));
+        var (x, y) = (Variables.Read(file, "x", folder, warn), Variables.Read(file, "y", folder, warn));
         program = program with { Answers = respond is null ? 0 : y.Start.Length };
         if (isGuessed && program.Upper.Concat(program.Lower).Concat(x.Names ?? []).Concat(y.Names ?? []).Any(text => !System.Text.Ascii.IsValid(text)))
         {
@@ -109,7 +109,7 @@ internal sealed record ProblemFile(BilevelProblem Problem, ProgramSpec Program, 
     /// <summary>A level's constraints. Each key holds a count, or a list of names.</summary>
     private static Constraints Constraints(TomlTable file, string level)
     {
-        string?[] Names(string key) => file.Raw(key) is Array ? file.Texts(key)! : new string?[file.Whole(key, 0, Core.LayoutModule.MostConstraints) ?? 0];
+        string?[] Names(string key) => file.Raw(key) is Array ? file.Names(key)! : new string?[file.Whole(key, 0, Core.LayoutModule.MostConstraints) ?? 0];
         var (inequalities, equalities) = (Names($"{level}_constraints"), Names($"{level}_equalities"));
         return new(inequalities.Length, equalities.Length) { Names = [.. inequalities, .. equalities] };
     }

@@ -20,12 +20,18 @@ internal sealed partial record Sheet(char Separator, List<Row> Rows)
     // Stands where a whole line was a comment, to tell that from a blank line.
     private const string CommentLine = "\0";
 
-    public static Sheet Parse(string text)
+    public static Sheet Parse(string path, string text)
     {
         var declared = DeclaredSeparator().Match(text);
         text = declared.Success ? CommentLine + text[declared.Length..] : text;
         text = QuotesOrComment().Replace(text, found => !found.Groups["comment"].Success ? found.Value : found.Groups["line"].Success ? CommentLine : "");
-        var separator = declared.Success ? declared.Groups[1].Value[0] : Detect(text);
+        var separator = (declared.Success ? declared.Groups[1].Value[0] : ' ') switch
+        {
+            // Spaces part the numbers within any cell.
+            ' ' => Detect(text),
+            var named when char.IsLetterOrDigit(named) || "#.+-".Contains(named) => throw new InputException($"{path}, line 1: '{named}' cannot separate numbers. Use a comma, a semicolon or a tab."),
+            var named => named,
+        };
         var settings = new CsvConfiguration(CultureInfo.InvariantCulture)
         {
             Delimiter = $"{separator}",

@@ -6,9 +6,10 @@ namespace Zbo.Cli;
 internal static class TextFile
 {
     /// <summary>The text with \n for every line end. <paramref name="isGuessed"/> says that it was read as Windows-1252.</summary>
-    public static string Read(string path, int maxMegabytes, out bool isGuessed)
+    /// <remarks><paramref name="watch"/> sees the bytes as they come, and may refuse the file before it is held whole.</remarks>
+    public static string Read(string path, int maxMegabytes, out bool isGuessed, Action<ReadOnlySpan<byte>>? watch = null)
     {
-        var text = Decode(Bytes(path, maxMegabytes), out isGuessed);
+        var text = Decode(Bytes(path, maxMegabytes, watch), out isGuessed);
         if (text.Contains('\0'))
         {
             throw new InputException($"{path} is not a text file.");
@@ -17,7 +18,7 @@ internal static class TextFile
         return text.TrimStart('\uFEFF').TrimEnd('\u001A').Replace("\r\r\n", "\n").Replace("\r\n", "\n").Replace('\r', '\n');
     }
 
-    private static byte[] Bytes(string path, int maxMegabytes)
+    private static byte[] Bytes(string path, int maxMegabytes, Action<ReadOnlySpan<byte>>? watch)
     {
         try
         {
@@ -33,6 +34,8 @@ internal static class TextFile
                 {
                     throw new InputException($"{path} is larger than the limit of {maxMegabytes} MB.");
                 }
+
+                watch?.Invoke(buffer.AsSpan(0, read));
             }
 
             return content.ToArray();

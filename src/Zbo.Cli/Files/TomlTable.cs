@@ -79,6 +79,14 @@ internal sealed class TomlTable(string path, string name, int line)
         _ => throw Error(key, "must be a list of texts, as in [\"a\", \"b\"]."),
     };
 
+    /// <summary>Texts that each tell one thing from the others.</summary>
+    public string[]? Names(string key) => Texts(key) switch
+    {
+        { } names when Array.FindIndex(names, string.IsNullOrWhiteSpace) is >= 0 and var empty => throw Error(key, $"has an empty name as entry {empty + 1}."),
+        { } names when names.CountBy(name => name).FirstOrDefault(uses => uses.Value > 1).Key is { } repeated => throw Error(key, $"has the name '{Terminal.Plain(repeated, 60)}' more than once."),
+        var names => names,
+    };
+
     public bool Flag(string key) => Raw(key) is null or bool ? Raw(key) is true : throw Error(key, "must be true or false, without quotes.");
 
     /// <summary>One true or false for all the variables, or a list with one for each.</summary>

@@ -3,22 +3,25 @@ namespace Zbo.Cli;
 /// <summary>The table [x] or [y] of a problem file.</summary>
 internal sealed record Variables(double[] Start, FeasibleSet Set, double[]? Scale, string[]? Names, bool[]? Integer, bool[]? Logarithmic)
 {
-    public static Variables Read(TomlTable file, string key, string folder)
+    private delegate double[]? VectorReader(TomlTable table, string key, int? size);
+
+    public static Variables Read(TomlTable file, string key, string folder, Action<string> warn)
     {
         var table = file.Table(key) ?? throw file.Error(key, $"is missing: add a table [{key}] with a start.");
         table.Allow(["start", "size", "min", "max", "scale", "names", "integer", "logarithmic", .. key == "x" ? new[] { "ball", "simplex" } : []]);
+        var names = table.Names("names");
+        VectorReader vector = (from, name, size) => Vector(from, name, size, folder, (path, count) => NumberFile.Read(path, count, names, warn));
         var declared = (int?)table.Whole("size", 1, Limits.Variables);
-        var start = Vector(table, "start", declared, folder) ?? throw table.Error("start", "is missing.");
+        var start = vector(table, "start", declared) ?? throw table.Error("start", "is missing.");
         Require(table, "start", start, i => double.IsFinite(start[i]), "finite");
-        var scale = Vector(table, "scale", start.Length, folder);
+        var scale = vector(table, "scale", start.Length);
         Require(table, "scale", scale, i => scale![i] is > 0 and < double.PositiveInfinity, "positive and finite");
-        var names = table.Texts("names");
         if (names is not null && names.Length != start.Length)
         {
             throw table.Error("names", $"has {names.Length} entries, but there are {start.Length} variables.");
         }
 
-        var set = ReadSet(table, start, folder);
+        var set = ReadSet(table, start, vector);
         var (integer, logarithmic) = (table.Flags("integer", start.Length), table.Flags("logarithmic", start.Length));
         if (key == "y" && integer?.Contains(true) == true && file.Text("follower") != "solver")
         {
@@ -32,7 +35,7 @@ internal sealed record Variables(double[] Start, FeasibleSet Set, double[]? Scal
             : throw table.Error("logarithmic", "needs a min above 0 for each such variable.");
     }
 
-    private static FeasibleSet ReadSet(TomlTable table, double[] start, string folder)
+    private static FeasibleSet ReadSet(TomlTable table, double[] start, VectorReader vector)
     {
         var (isBox, ball, total) = (table.Has("min") || table.Has("max"), table.Table("ball")?.Allow("centre", "radius"), table.Positive("simplex"));
         if ((isBox ? 1 : 0) + (ball is null ? 0 : 1) + (total is null ? 0 : 1) > 1)
@@ -43,7 +46,7 @@ internal sealed record Variables(double[] Start, FeasibleSet Set, double[]? Scal
         if (ball is not null)
         {
             var radius = ball.Positive("radius") ?? throw ball.Error("radius", "is missing.");
-            return FeasibleSet.Ball(Vector(ball, "centre", start.Length, folder) ?? new double[start.Length], radius);
+            return FeasibleSet.Ball(vector(ball, "centre", start.Length) ?? new double[start.Length], radius);
         }
 
         if (!isBox)
@@ -51,23 +54,22 @@ internal sealed record Variables(double[] Start, FeasibleSet Set, double[]? Scal
             return total is { } sum ? FeasibleSet.Simplex(sum) : FeasibleSet.Everywhere;
         }
 
-        var min = Vector(table, "min", start.Length, folder) ?? [.. Enumerable.Repeat(double.NegativeInfinity, start.Length)];
-        var max = Vector(table, "max", start.Length, folder) ?? [.. Enumerable.Repeat(double.PositiveInfinity, start.Length)];
+        var min = vector(table, "min", start.Length) ?? [.. Enumerable.Repeat(double.NegativeInfinity, start.Length)];
+        var max = vector(table, "max", start.Length) ?? [.. Enumerable.Repeat(double.PositiveInfinity, start.Length)];
         Require(table, "max", max, i => !double.IsNaN(max[i]), "a number");
         Require(table, "min", min, i => min[i] <= max[i], "a number that is not above max");
         Require(table, "start", start, i => min[i] <= start[i] && start[i] <= max[i], "between min and max");
         return FeasibleSet.Box(min, max);
     }
 
-    private static double[]? Vector(TomlTable table, string key, int? size, string folder)
+    private static double[]? Vector(TomlTable table, string key, int? size, string folder, Func<string, int?, double[]> readFile)
     {
-        var names = table.Texts("names");
         double[]? values = table.Raw(key) switch
         {
             null => null,
             double each => [.. Enumerable.Repeat(each, size ?? 1)],
             double[] numbers => numbers,
-            string name when File.Exists(Path.Combine(folder, name)) => NumberFile.Read(Path.Combine(folder, name), size, names),
+            string name when !name.Contains('\0') && FilePath.From(folder, name) is var path && File.Exists(path) => readFile(path, size),
             string name => throw table.Error(key, $"must be a number, a list of numbers or a file of numbers, and there is no file '{Terminal.Plain(name, 200)}'."),
             _ => throw table.Error(key, "must be a number, a list of numbers, or the name of a file of numbers."),
         };

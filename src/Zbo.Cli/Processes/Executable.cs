@@ -12,7 +12,7 @@ internal static class Executable
         var names = OperatingSystem.IsWindows() ? new[] { command, command + ".exe" } : [command];
         if (command.Contains('/') || command.Contains(Path.DirectorySeparatorChar))
         {
-            return Path.GetFullPath(command, folder);
+            return FilePath.From(folder, command);
         }
 
         var searched = (Environment.GetEnvironmentVariable("PATH") ?? "/usr/bin:/bin").Split(Path.PathSeparator, StringSplitOptions.RemoveEmptyEntries);

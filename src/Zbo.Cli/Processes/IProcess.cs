@@ -12,9 +12,12 @@ internal interface IProcess : IDisposable
 
     Stream Errors { get; }
 
+    /// <summary>Whether the latest wait found it suspended for using the terminal, from which nothing would wake it.</summary>
+    bool WantsTerminal => false;
+
     /// <summary>Starts a process.</summary>
     /// <exception cref="System.ComponentModel.Win32Exception">The system refused.</exception>
-    static IProcess Start(Launch launch) => OperatingSystem.IsWindows() ? new WindowsProcess(launch) : new PosixProcess(launch);
+    static IProcess Start(Launch launch) => OperatingSystem.IsWindows() ? new WindowsProcess(launch) : PosixProcess.Watched(launch);
 
     /// <summary>The exit code, or null if the process still runs after the wait. A signal gives 128 plus its number.</summary>
     int? WaitForExit(TimeSpan limit);

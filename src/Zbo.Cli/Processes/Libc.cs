@@ -5,10 +5,14 @@ namespace Zbo.Cli;
 /// <summary>The calls that start, signal and reap processes on Linux and macOS.</summary>
 internal static class Libc
 {
-    public const int KillSignal = 9, TerminateSignal = 15, NoHang = 1;
+    public const int KillSignal = 9, TerminateSignal = 15, TerminalInputSignal = 21, TerminalOutputSignal = 22, NoHang = 1, AlsoSuspended = 2, ToExecute = 1;
 
     // POSIX_SPAWN_SETPGROUP, POSIX_SPAWN_SETSIGDEF and POSIX_SPAWN_SETSIGMASK.
     public const short NewGroupAndFreshSignals = 2 | 4 | 8;
+
+    /// <summary>Whether a process can be started in another folder, which came with glibc 2.29.</summary>
+    public static bool CanChangeFolder { get; } =
+        NativeLibrary.TryLoad("libc", typeof(Libc).Assembly, null, out var libc) && NativeLibrary.TryGetExport(libc, "posix_spawn_file_actions_addchdir_np", out _);
 
     /// <summary>
     /// Stops the runtime, or an inherited SIG_IGN, from reaping children, which would lose their exit codes. The runtime's
@@ -21,6 +25,9 @@ internal static class Libc
             _ = SetHandler(OperatingSystem.IsLinux() ? 17 : 20, 0);
         }
     }
+
+    [DllImport("libc", EntryPoint = "access", SetLastError = true)]
+    public static extern int Access(string path, int mode);
 
     [DllImport("libc", EntryPoint = "kill")]
     public static extern int Kill(int process, int signal);

@@ -12,10 +12,10 @@ internal sealed class PosixProcess : IProcess
     private readonly int id;
     private int? exitCode;
 
-    public PosixProcess(Launch launch)
+    public PosixProcess(Launch launch, bool canChangeFolder)
     {
         AnonymousPipeServerStream[] pipes = [input, output, errors];
-        var refusal = Spawn(launch, pipes, out id);
+        var refusal = canChangeFolder ? Spawn(launch, launch.Folder, pipes, out id) : Spawn(ThroughShell(launch), null, pipes, out id);
         Array.ForEach(pipes, pipe => pipe.DisposeLocalCopyOfClientHandle());
         if (refusal != 0)
         {
@@ -29,6 +29,16 @@ internal sealed class PosixProcess : IProcess
     public Stream Output => output;
 
     public Stream Errors => errors;
+
+    public bool WantsTerminal { get; private set; }
+
+    /// <summary>Starts a process that ends with zbo, even if that is killed.</summary>
+    public static PosixProcess Watched(Launch launch)
+    {
+        var process = new PosixProcess(launch, Libc.CanChangeFolder);
+        Watchdog.Watch(process.id);
+        return process;
+    }
 
     public int? WaitForExit(TimeSpan limit)
     {
@@ -47,9 +57,19 @@ internal sealed class PosixProcess : IProcess
         SpinWait.SpinUntil(() => Libc.WaitForChild(-id, out _, Libc.NoHang) < 0, TimeSpan.FromSeconds(0.2));
     }
 
-    public void Dispose() => output.Dispose();
+    public void Dispose()
+    {
+        Watchdog.Release(id);
+        output.Dispose();
+    }
 
-    private static int Spawn(Launch launch, AnonymousPipeServerStream[] pipes, out int id)
+    /// <summary>A shell that changes folder and becomes the program. It would report a missing program too late, so that is looked for here.</summary>
+    private static Launch ThroughShell(Launch launch) =>
+        Libc.Access(launch.Path, Libc.ToExecute) == 0
+            ? launch with { Path = "/bin/sh", Arguments = ["sh", "-c", "cd -P -- \"$0\" && exec \"$@\"", launch.Folder, .. launch.Arguments] }
+            : throw new Win32Exception(Marshal.GetLastPInvokeError());
+
+    private static int Spawn(Launch launch, string? folder, AnonymousPipeServerStream[] pipes, out int id)
     {
         var environment = Environment.GetEnvironmentVariables().Cast<DictionaryEntry>().ToDictionary(entry => (string)entry.Key, entry => entry.Value);
         foreach (var (name, value) in launch.Environment)
@@ -66,7 +86,7 @@ internal sealed class PosixProcess : IProcess
         [
             Libc.InitActions(actions),
             .. pipes.Select((pipe, descriptor) => Libc.AddDuplicate(actions, (int)pipe.ClientSafePipeHandle.DangerousGetHandle(), descriptor)),
-            Libc.AddChangeFolder(actions, launch.Folder),
+            folder is null ? 0 : Libc.AddChangeFolder(actions, folder),
             Libc.InitAttributes(attributes),
             Libc.FillSignals(allSignals),
             Libc.SetDefaultSignals(attributes, allSignals),
@@ -82,10 +102,12 @@ internal sealed class PosixProcess : IProcess
 
     private bool Reap()
     {
-        if (exitCode is null && Libc.WaitForChild(id, out var status, Libc.NoHang) is not 0 and var found)
+        if (exitCode is null && Libc.WaitForChild(id, out var status, Libc.NoHang | Libc.AlsoSuspended) is not 0 and var found)
         {
+            // The low bits hold the signal that ended it, or 0x7F with the one that suspended it above them.
             var signal = status & 0x7F;
-            exitCode = found < 0 ? -1 : signal == 0 ? (status >> 8) & 0xFF : 128 + signal;
+            WantsTerminal = signal == 0x7F && (status >> 8) is Libc.TerminalInputSignal or Libc.TerminalOutputSignal;
+            exitCode = found < 0 ? -1 : signal == 0x7F ? null : signal == 0 ? (status >> 8) & 0xFF : 128 + signal;
         }
 
         return exitCode is not null;

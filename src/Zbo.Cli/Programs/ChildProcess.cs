@@ -8,6 +8,7 @@ internal sealed class ChildProcess : IDisposable
 {
     private static readonly TimeSpan Glance = TimeSpan.FromMilliseconds(50);
 
+    private readonly Launch launch;
     private readonly IProcess process;
     private readonly Supervision supervision;
     private readonly (string, string) mark;
@@ -20,18 +21,19 @@ internal sealed class ChildProcess : IDisposable
         BlackBoxException Refusal(string cause) => new($"The command '{Terminal.Plain(command[0], 200)}' cannot be started: {cause}.");
         (this.supervision, mark) = (supervision, supervision.Orphans.NewMark());
         var path = Executable.Locate(command[0], supervision.Spec.Folder) ?? throw Refusal("it is not on PATH");
+        launch = new(path, [path, .. command.Skip(1)], supervision.Spec.Folder, [.. environment, mark]);
         try
         {
-            process = IProcess.Start(new(path, [path, .. command.Skip(1)], supervision.Spec.Folder, [.. environment, mark]));
+            process = Script.Fault(path) is { } fault ? throw Refusal(fault) : IProcess.Start(launch);
         }
         catch (Win32Exception error)
         {
-            throw Refusal(new Win32Exception(error.NativeErrorCode).Message);
+            throw Refusal(Script.Cause(path, error.NativeErrorCode));
         }
 
         // The program hears of an interruption only once zbo has stopped taking its answers.
         onCancel = supervision.Cancellation.Register(process.Terminate);
-        Output = new LineReader(process.Output);
+        Output = new LineReader(process.Output, supervision.Spec.LongestLine);
         drain = new Thread(DrainErrors) { IsBackground = true };
         drain.Start();
     }
@@ -71,6 +73,7 @@ internal sealed class ChildProcess : IDisposable
                 }
 
                 hadExited = WaitForExit(TimeSpan.Zero);
+                RequireNoPrompt();
                 onQuiet?.Invoke();
             }
         }
@@ -82,6 +85,7 @@ internal sealed class ChildProcess : IDisposable
         while (!WaitForExit(Glance) && !IsOverdue(since))
         {
             supervision.Cancellation.ThrowIfCancellationRequested();
+            RequireNoPrompt();
         }
 
         return process.WaitForExit(TimeSpan.Zero);
@@ -101,7 +105,7 @@ internal sealed class ChildProcess : IDisposable
         supervision.Cancellation.WaitHandle.WaitOne(code is 129 or 130 or 143 ? 500 : 10);
         supervision.Cancellation.ThrowIfCancellationRequested();
         Dispose();
-        supervision.WarnOnce(fate, $"The program {fate}.{Reply.Quote(unread)} That counts as a failed evaluation, and it is started again.");
+        supervision.WarnOnce(fate, $"The program {fate}.{Reply.Quote(unread)} That counts as a failed evaluation, and it is started again.{Script.Advice(launch)}");
         return double.NaN;
     }
 
@@ -138,6 +142,16 @@ internal sealed class ChildProcess : IDisposable
         drain.Join(SparesHelpers ? 1 : 200);
         CloseInput();
         process.Dispose();
+    }
+
+    private void RequireNoPrompt()
+    {
+        if (process.WantsTerminal)
+        {
+            process.Kill();
+            throw new BlackBoxException("The program asks for input on the terminal, which a black box cannot have. "
+                + "Make it run without a prompt: for ssh, use a key and ssh-agent, and accept the host beforehand.");
+        }
     }
 
     private bool IsOverdue(long since) => Stopwatch.GetElapsedTime(since) > supervision.Spec.Timeout;

@@ -5,10 +5,13 @@ using System.Text;
 namespace Zbo.Cli;
 
 /// <summary>Reads lines from a pipe with a time limit, on the calling thread: a hand-over would cost more than a request.</summary>
-internal sealed class LineReader(Stream pipe)
+internal sealed class LineReader(Stream pipe, int longest)
 {
     private byte[] buffer = new byte[1 << 14];
     private int start, end;
+
+    // How many bytes from the start are known to hold no line end, so that a long line is searched once.
+    private int searched;
     private Task<int>? reading;
 
     public bool IsAtEnd { get; private set; }
@@ -21,12 +24,14 @@ internal sealed class LineReader(Stream pipe)
     {
         while (start < end)
         {
-            var length = buffer.AsSpan(start, end - start).IndexOfAny((byte)'\n', (byte)'\r');
+            var length = buffer.AsSpan(start + searched, end - start - searched).IndexOfAny((byte)'\n', (byte)'\r') is >= 0 and var further ? searched + further : -1;
             if (length < 0 && !IsAtEnd)
             {
+                searched = end - start;
                 return null;
             }
 
+            searched = 0;
             var line = Encoding.UTF8.GetString(buffer, start, length < 0 ? end - start : length);
             start = length < 0 ? end : start + length + 1;
             if (line.Length > 0)
@@ -84,14 +89,14 @@ internal sealed class LineReader(Stream pipe)
     {
         buffer.AsSpan(start, end - start).CopyTo(buffer);
         (start, end) = (0, end - start);
-        if (end >= Limits.ReplyBytes)
+        if (end >= longest)
         {
-            throw new BlackBoxException($"The program printed a line longer than the limit of {Limits.ReplyBytes:N0} bytes.");
+            throw new BlackBoxException($"The program printed a line longer than the limit of {longest:N0} bytes.");
         }
 
         if (end == buffer.Length)
         {
-            Array.Resize(ref buffer, 2 * end);
+            Array.Resize(ref buffer, Math.Min(longest, 2 * end));
         }
     }
 

@@ -37,16 +37,16 @@ internal sealed class OneShotProgram(string[] command, (string Name, string Valu
 
     private double[] Answer(ChildProcess child, Level level, long since)
     {
-        string? answer = null, unread = null;
+        string? earlier = null, answer = null, unread = null;
         while (child.NextLine(since) is { } line)
         {
-            if (Reply.Parse(line, supervision.Spec).Kind == ReplyKind.Chatter)
+            if (Reply.Parse(line, level, supervision.Spec).Kind == ReplyKind.Chatter)
             {
                 supervision.LastChatter = unread = line;
             }
             else
             {
-                (answer, unread) = (line, null);
+                (earlier, answer, unread) = (answer, line, null);
             }
         }
 
@@ -55,7 +55,13 @@ internal sealed class OneShotProgram(string[] command, (string Name, string Valu
             return [child.Fail(since, unread)];
         }
 
+        if (earlier is not null && earlier != answer)
+        {
+            supervision.WarnOnce("several", $"The program printed more than one answer, '{Terminal.Plain(earlier, 40)}' and then '{Terminal.Plain(answer, 40)}'. "
+                + "The last one counts. If that is no answer, log to standard error.");
+        }
+
         child.SparesHelpers = true;
-        return supervision.NumbersOf(Reply.Parse(answer).Checked(answer), level, answer);
+        return supervision.NumbersOf(Reply.Parse(answer, level).Checked(answer), level, answer);
     }
 }

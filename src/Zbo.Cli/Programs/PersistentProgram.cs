@@ -62,7 +62,7 @@ internal sealed class PersistentProgram(string[] command, (string Name, string V
         {
             while (ending.Output.Take() is { } line)
             {
-                hasStray |= !usesIds && Reply.Parse(line, supervision.Spec).Kind is ReplyKind.Number or ReplyKind.Numbers;
+                hasStray |= !usesIds && Reply.Parse(line, Level.Upper, supervision.Spec).Kind is ReplyKind.Number or ReplyKind.Numbers;
             }
         }
 
@@ -102,7 +102,7 @@ internal sealed class PersistentProgram(string[] command, (string Name, string V
 
     private double[]? AnswerIn(string line, Level level)
     {
-        var reply = Reply.Parse(line, supervision.Spec);
+        var reply = Reply.Parse(line, level, supervision.Spec);
         if (reply.Kind == ReplyKind.Tagged && reply.Id == id)
         {
             usesIds = true;

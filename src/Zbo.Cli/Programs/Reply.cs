@@ -1,3 +1,4 @@
+using System.Globalization;
 using System.Text.RegularExpressions;
 
 namespace Zbo.Cli;
@@ -25,34 +26,20 @@ internal readonly partial record struct Reply(ReplyKind Kind, double Value = dou
     /// <summary>The lists of a tagged reply.</summary>
     public (double[] Inequalities, double[] Equalities) Lists { get; init; } = ([], []);
 
-    public static Reply Parse(ReadOnlySpan<char> line)
+    /// <summary>Whether an "error" field holds a number other than 0, which may be a code or a residual.</summary>
+    public bool HasNumericError { get; init; }
+
+    public static Reply Parse(ReadOnlySpan<char> line, Level level = Level.Upper)
     {
         line = line.Trim().TrimStart('\uFEFF');
-        if (line is not ['{', .., '}'])
-        {
-            return Bare(line, ReplyKind.Number) is { Kind: not ReplyKind.Chatter } one ? one : Several(line.ToString());
-        }
-
-        // Not a JSON parser: programs write NaN, Infinity and 1.5D+00 here too, which JSON forbids.
-        var text = line.ToString();
-        if (IdField().Match(text) is not { Success: true } id || !long.TryParse(id.Groups[1].ValueSpan, out var number))
-        {
-            return new(ReplyKind.Chatter);
-        }
-
-        if (!ValueField().IsMatch(text) && List(text, "y") is [var first, .. var rest])
-        {
-            return new(ReplyKind.Tagged, first, number) { Rest = rest };
-        }
-
-        return ValueField().Match(text) is { Success: true } value
-            ? Bare(value.Groups[1].ValueSpan, ReplyKind.Tagged) with { Id = number, Lists = (List(text, "constraints"), List(text, "equalities")) }
-            : new(ErrorField().IsMatch(text) ? ReplyKind.Tagged : ReplyKind.Chatter, Id: number);
+        return line is ['{', .., '}'] ? Tagged(JsonFields.Of(line.ToString()), level)
+            : Bare(line, ReplyKind.Number) is { Kind: not ReplyKind.Chatter } one ? one
+            : Several(line.ToString());
     }
 
     /// <summary>The same, where several numbers are an answer only if the problem asks for such.</summary>
-    public static Reply Parse(string line, ProgramSpec spec) =>
-        Parse(line) is var reply && (spec.HasLongReplies || reply is { Kind: not ReplyKind.Numbers, Rest: [] }) ? reply : new(ReplyKind.Chatter);
+    public static Reply Parse(string line, Level level, ProgramSpec spec) =>
+        Parse(line, level) is var reply && (spec.HasLongReplies || reply.Kind != ReplyKind.Numbers) ? reply : new(ReplyKind.Chatter);
 
     /// <summary>A sentence that quotes a line which was not understood, if there was one.</summary>
     public static string Quote(string? line) => line is null ? ""
@@ -96,29 +83,43 @@ internal readonly partial record struct Reply(ReplyKind Kind, double Value = dou
             : new(words.Max(word => word.Kind), words[0].Value) { Rest = [.. words.Skip(1).Select(word => word.Value)] };
     }
 
-    /// <summary>The numbers in a field's list. An entry that is no number leaves none, which is then a wrong count.</summary>
-    private static double[] List(string text, string name)
+    /// <summary>An error outweighs any value beside it, and a solver's y outweighs its value.</summary>
+    private static Reply Tagged(Dictionary<string, string> fields, Level level)
     {
-        var items = ListField().Matches(text).FirstOrDefault(match => match.Groups[1].Value == name)?.Groups[2].Value ?? "";
-        Reply[] words = [.. items.Split(',', StringSplitOptions.RemoveEmptyEntries | StringSplitOptions.TrimEntries).Select(word => Bare(word.Trim('"'), ReplyKind.Number))];
+        if (!long.TryParse(Unquoted(fields.GetValueOrDefault("id", "")).Split('.')[0], NumberStyles.None, null, out var id))
+        {
+            return new(ReplyKind.Chatter);
+        }
+
+        var (error, isAnswer) = (fields.GetValueOrDefault("error"), level == Level.Respond && fields.ContainsKey("y"));
+        var code = Bare(error, ReplyKind.Number);
+        if (error is not null && (!(isAnswer || fields.ContainsKey("value")) || !(NoError().IsMatch(error) || code.Kind == ReplyKind.Number)))
+        {
+            return new(ReplyKind.Tagged, Id: id);
+        }
+
+        var reply = !isAnswer ? Bare(Unquoted(fields.GetValueOrDefault("value", "")), ReplyKind.Tagged) with { Lists = (List(fields, "constraints"), List(fields, "equalities")) }
+            : List(fields, "y") is [var first, .. var rest] ? new(ReplyKind.Tagged, first) { Rest = rest }
+            : new(ReplyKind.Tagged);
+        return reply with { Id = id, HasNumericError = code.Value is < 0 or > 0 };
+    }
+
+    /// <summary>The numbers in a field's list. An entry that is no number leaves none.</summary>
+    private static double[] List(Dictionary<string, string> fields, string name)
+    {
+        var text = fields.GetValueOrDefault(name, "[]");
+        Reply[] words = [.. (text is ['[', .., ']'] ? JsonFields.Items(text) : name == "y" ? [text] : []).Select(word => Bare(Unquoted(word), ReplyKind.Number))];
         return words.All(word => word.Kind == ReplyKind.Number) ? [.. words.Select(word => word.Value)] : [];
     }
 
-    [GeneratedRegex(@",?\s+")]
-    private static partial Regex Separator();
-
-    [GeneratedRegex("""[{,]\s*["'](\w+)["']\s*:\s*\[([^\]]*)\]""")]
-    private static partial Regex ListField();
+    private static string Unquoted(string text) => text.Trim('"', '\'');
 
     private static Reply Bare(ReadOnlySpan<char> text, ReplyKind kind) =>
         NumberText.TryParse(text, out var value) ? new(kind, value) : new(NumberText.HasDecimalComma(text) ? ReplyKind.DecimalComma : ReplyKind.Chatter);
 
-    [GeneratedRegex("""[{,]\s*["']id["']\s*:\s*"?([0-9]+)""")]
-    private static partial Regex IdField();
+    [GeneratedRegex(@",?\s+")]
+    private static partial Regex Separator();
 
-    [GeneratedRegex("""[{,]\s*["']value["']\s*:\s*"?([^,}"\s]+(?:,[0-9][^,}"\s]*)?)""")]
-    private static partial Regex ValueField();
-
-    [GeneratedRegex("""[{,]\s*["']error["']\s*:""")]
-    private static partial Regex ErrorField();
+    [GeneratedRegex("""^(null|none|false|["']\s*["']|\[\s*\]|\{\s*\})$""", RegexOptions.IgnoreCase)]
+    private static partial Regex NoError();
 }

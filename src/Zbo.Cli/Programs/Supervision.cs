@@ -16,6 +16,9 @@ internal sealed record ProgramSpec(string[] Upper, string[] Lower, string Folder
     public string[]? Respond { get; init; }
 
     public bool HasLongReplies => UpperConstraints.Count + LowerConstraints.Count + Answers > 0;
+
+    /// <summary>The longest line that is read, which has room for the longest reply.</summary>
+    public int LongestLine => Math.Max(Limits.ReplyBytes, Limits.ReplyBytesPerNumber * Answers);
 }
 
 /// <summary>What all the processes of a black box share: the limits, the warnings, and the last lines of errors.</summary>
@@ -70,6 +73,11 @@ internal sealed class Supervision(ProgramSpec spec, Action<string> warn, Cancell
     public double[] NumbersOf(Reply reply, Level level, string line)
     {
         var numbers = reply.Numbers(level, spec, line);
+        if (reply.HasNumericError)
+        {
+            WarnOnce("error", $"The answer '{Terminal.Plain(line.Trim(), 80)}' has a number as its error, and its value was used. To report a failure, give the error as text.");
+        }
+
         if (!numbers.All(double.IsFinite))
         {
             NoteError($"(it answered '{Terminal.Plain(line.Trim(), 200)}')");

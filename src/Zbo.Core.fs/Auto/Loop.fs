@@ -180,7 +180,7 @@ module internal Loop =
                     Referee.rule
                         (Context.part -4 context)
                         false
-                        { Claim = claim; Idle = [||] }
+                        (Examined.Unpolled claim)
                         (candidate context course)
                 return { course with Ruling = Result.toOption ruled }
         }

@@ -19,6 +19,9 @@ module Spread =
                 name
                 (System.FormattableString.Invariant $"{name} is {radius}, but must be finite and not negative.")
 
+    /// The radius along each variable.
+    let radii (spread: Spread) : float[] = Array.copy spread.Radii
+
     /// A radius for each variable, cut where the box is too narrow for the longest direction.
     let ofRadii (box: Box option) (radii: float[]) : Spread =
         for radius in radii do

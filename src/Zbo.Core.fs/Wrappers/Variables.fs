@@ -25,6 +25,16 @@ module Variables =
     /// Whether any entry of x is an integer.
     let hasIntegers (variables: Variables) : bool = Array.contains true variables.Integers
 
+    /// The x nearest to this one that lies in the region and has whole numbers for its integers.
+    let nearest (region: Region) (variables: Variables) (x: float[]) : float[] =
+        let box = Region.box region |> Option.defaultValue (Box.unbounded x.Length)
+        let whole (i: int) (entry: float) =
+            if i < variables.Integers.Length && variables.Integers[i] then
+                max (ceil box.Min[i]) (min (floor box.Max[i]) (round entry))
+            else
+                entry
+        Region.project region x |> Array.mapi whole
+
     let private refuse (isWrong: bool) (message: string) : unit =
         if isWrong then
             raise (ArgumentException message)
@@ -96,18 +106,27 @@ module Variables =
         (key: Key)
         (variables: Variables)
         : Scheme<obj> =
-        let searching (isGlobal: bool) (own: Problem) (key: Key) =
-            if isGlobal then
-                Scheme.boxed (Global.scheme settings layout own key)
+        let searching (isGlobal: bool) (given: Problem) (key: Key) =
+            let isWanted = isGlobal || layout.IsWorstCase
+            let isAnswering = settings.Goal.IsResponse
+            // The follower's best answer in its whole box is what a search finds with x held.
+            let isHeld = isAnswering && isWanted && ZeroSum.fits (Auto.context settings layout given key)
+            let aim, own =
+                if isHeld then
+                    Auto.defaults, { given with XRegion = Within { Min = given.StartX; Max = given.StartX } }
+                else
+                    settings, given
+            if isGlobal && (isHeld || not isAnswering) then
+                Scheme.boxed (Global.scheme aim layout own key)
             else
-                Exchange.orAuto (Auto.context settings layout own key)
+                Exchange.orAuto (Auto.context aim layout own key)
         let onLattice (own: Problem) =
             let integers = variables.Integers
             let lattice =
                 Lattice.create (integers, Array.map2 (&&) integers (filled integers.Length variables.LogarithmicX)) own
             refuse settings.Goal.IsHypergradient "ψ has no gradient along an integer."
             if settings.Goal.IsResponse then
-                searching false (Lattice.held lattice (own.StartX, own.StartY) own) key
+                searching isGlobal (Lattice.held lattice (own.StartX, own.StartY) own) key
             else
                 Auto.context settings layout own key
                 |> Integers.scheme (lattice, isGlobal) (searching (isGlobal && layout.HasLowerCost))

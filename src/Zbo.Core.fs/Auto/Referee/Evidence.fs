@@ -149,8 +149,9 @@ module internal Evidence =
         Spot.replies spot Lower count (fun k -> spot.Centre, seeds[k])
         |> Ask.map (Array.map Array.head >> Probes.meanOfFinite >> Attempt.finite)
 
-    /// Measures within the evaluations allowed, and looks for noise on at most `seeds` seeds.
-    let take (context: Context) (allowed: int, seeds: int) (candidate: Candidate) : Ask<Evidence> =
+    /// Measures within the evaluations allowed, and looks for noise on at most `seeds` seeds. An exact cost that the
+    /// follower's poll has found is not paid for again.
+    let take (context: Context) (allowed: int, seeds: int) (polled: float option) (candidate: Candidate) : Ask<Evidence> =
         let tried = min seeds (allowed / (2 * (Spot.levels candidate.Spot).Length))
         ask {
             let! (upper, lower), forNoise =
@@ -162,7 +163,11 @@ module internal Evidence =
             // A y that was solved on one scenario of many is off by who knows how much.
             let isMisled = lower.Assumed.IsRandom && not (assumed.IsRandom || OwnSolver.isGiven context)
             let left = allowed - int (forNoise + forSolver)
-            let! lowerValue, forLower = followersCost context left lower candidate.Spot |> Ask.counted
+            let! lowerValue, forLower =
+                if polled.IsSome && not lower.Assumed.IsRandom then
+                    Done(polled, 0L)
+                else
+                    followersCost context left lower candidate.Spot |> Ask.counted
             return!
                 sampled context (left - int forLower) {
                     Measured = {

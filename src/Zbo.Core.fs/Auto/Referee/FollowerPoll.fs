@@ -2,7 +2,8 @@ namespace Zbo.Core
 
 /// What a poll of the follower's values found.
 type internal FollowerPolled =
-    | Least
+    /// With the cost at the answer, if it was asked for.
+    | Least of cost: float option
     /// Nothing is lower, but along some direction nothing is higher either; or along any, whatever x does.
     | FlatSomewhere
     | FlatEverywhere
@@ -105,7 +106,7 @@ module internal FollowerPoll =
             let rays = Array.init own id
             match! Poll.outwards (Array.append near nearer :: far) (poll centre) rays with
             | Some found, _ -> return! follow centre found
-            | None, [||] -> return Least
+            | None, [||] -> return Least(Attempt.finite (Probes.meanOfFinite (costs centre)))
             | None, _ ->
                 let! beside = replies 1 (fun _ -> Spot.along spot (context.Key, 0) near[0])
                 if costs beside[0] <> costs centre then

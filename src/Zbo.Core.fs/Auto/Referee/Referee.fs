@@ -1,7 +1,14 @@
 namespace Zbo.Core
 
 /// A claim that the polls have not refuted, with all that stands against it, and the variables that have no effect.
-type internal Examined = { Claim: Claim; Idle: int[] }
+type internal Examined = {
+    Claim: Claim
+    Idle: int[]
+    /// The follower's cost at the answer, if its poll has paid for that.
+    PolledCost: float option
+} with
+
+    static member Unpolled(claim: Claim) : Examined = { Claim = claim; Idle = [||]; PolledCost = None }
 
 /// The only code that says why a run of Auto has ended, or gives its value, its interval or a warning. It can only
 /// veto: in a narrow valley every polled direction rises, so "converged" needs the search's predicted gap as well.
@@ -64,6 +71,7 @@ module internal Referee =
             Ok {
                 Claim = { claim with Obstacles = List.distinct (claim.Obstacles @ more @ unconfirmed) }
                 Idle = idle
+                PolledCost = None
             }
         let pollsX =
             context.Aim.IsMinimum && claim.Obstacles |> List.forall (fun one -> one.IsTies || one.IsFailures)
@@ -103,6 +111,7 @@ module internal Referee =
                 | LowerAt(y, cost) when mayRefute -> Done(Error(BetterY(y, cost)))
                 | LowerAt _ when claim.Obstacles |> List.exists _.IsUnanswered -> Done(doubted [||] [])
                 | LowerAt _ -> Done(doubted [||] [ Saddle ])
+                | Least cost -> inX [] |> Ask.map (Result.map (fun own -> { own with PolledCost = cost }))
                 // Rough random values hide any slight rise.
                 | _ when lower.Assumed.IsRandom && lower.Assumed.IsRough -> inX []
                 | FlatEverywhere -> inX [ Ties ]
@@ -203,7 +212,7 @@ module internal Referee =
     let assess (context: Context) (occasion: Occasion) (allowed: int) (candidate: Candidate) : Ask<Report> =
         ask {
             let! measured =
-                Evidence.take context (allowed - forSlopes context allowed, Evidence.seedsFor infinity) candidate
+                Evidence.take context (allowed - forSlopes context allowed, Evidence.seedsFor infinity) None candidate
             let reason =
                 match occasion with
                 | Ending stop -> stop
@@ -211,7 +220,7 @@ module internal Referee =
                 | Aiming _ -> Stop.EvaluationLimit
             let! found, isBroken =
                 defaultArg (backToStart measured) measured
-                |> report context (forSlopes context allowed > 0) reason { Claim = Claim.stuck []; Idle = [||] }
+                |> report context (forSlopes context allowed > 0) reason (Examined.Unpolled(Claim.stuck []))
             match occasion, found.Assessed.Margin with
             | Aiming target, Some margin when
                 found.Assessed.Answer.UpperValue + Margins * margin <= target && not isBroken
@@ -248,7 +257,7 @@ module internal Referee =
             not (obstacles |> List.exists (fun one -> one.IsUnanswered || one.IsTies || one.IsSaddle))
         ask {
             let! measured =
-                Evidence.take context (allowed - forSlopes context allowed, seeds) {
+                Evidence.take context (allowed - forSlopes context allowed, seeds) examined.PolledCost {
                     candidate with
                         FollowerBias = candidate.FollowerBias |> Option.filter (fun _ -> isAnswered)
                 }

@@ -1,7 +1,5 @@
-namespace Properties
+namespace Zbo.Verification
 
-open FsCheck
-open FsCheck.FSharp
 open MathNet.Numerics.Statistics
 
 /// One measurement set against one prediction.
@@ -14,29 +12,21 @@ type Finding = {
     Strain: float
 }
 
-/// A statement about the mathematics, and how to test it on a case.
-type Claim = {
-    Name: string
-    /// The largest dimension of a case, and how many cases a full run tries.
-    Largest: int
-    Cases: int
-    Check: Case -> Finding list
-}
-
 /// Comparing measurements with predictions.
+[<RequireQualifiedAccess>]
 module Finding =
-    /// A full run makes under 50,000 comparisons. At 7 standard errors, a mean that is close to normal fails once in
-    /// 4e11, which leaves a factor of 8,000 for heavy tails before a run's chance of a false alarm is 1 in 1,000.
+    /// The standard errors that a mean may be from its prediction. One that is close to normal is further once in 4e11,
+    /// which leaves a wide margin for heavy tails and for many comparisons.
     [<Literal>]
     let Errors = 7.0
 
     /// The mean, and its allowance. `most` caps that, and comes from the case alone, so that wild samples cannot widen it.
-    let private meanAndAllowance (most: float) (samples: float[]) =
+    let private meanAndAllowance (most: float) (samples: float[]) : float * float =
         let struct (mean, deviation) = Statistics.MeanStandardDeviation samples
         mean, min most (Errors * deviation / sqrt (float samples.Length))
 
     /// The measurement is within the allowance of the prediction.
-    let near allowance predicted measured = {
+    let near (allowance: float) (predicted: float) (measured: float) : Finding = {
         Relation = "="
         Predicted = predicted
         Measured = measured
@@ -45,18 +35,20 @@ module Finding =
 
     /// The samples' mean is the prediction. `deviation` is about the most that one sample can have, by the mathematics.
     /// The small constant is for rounding in the differences.
-    let meanIs deviation predicted (samples: float[]) =
+    let meanIs (deviation: float) (predicted: float) (samples: float[]) : Finding =
         let mean, allowance = meanAndAllowance (Errors * deviation / sqrt (float samples.Length)) samples
         near (allowance + 1e-7 * (1.0 + abs predicted)) predicted mean
 
-    let atMost bound measured = {
+    /// The measurement is at most a positive bound.
+    let atMost (bound: float) (measured: float) : Finding = {
         Relation = "≤"
         Predicted = bound
         Measured = measured
         Strain = if measured <= 0.0 then 0.0 else measured / bound
     }
 
-    let atLeast bound measured = {
+    /// The measurement is at least a positive bound.
+    let atLeast (bound: float) (measured: float) : Finding = {
         Relation = "≥"
         Predicted = bound
         Measured = measured
@@ -64,24 +56,30 @@ module Finding =
     }
 
     /// The samples' mean is at most the bound, as far as their error can tell, and never more than `slack` above it.
-    let meanAtMostBy slack bound samples =
+    let meanAtMostBy (slack: float) (bound: float) (samples: float[]) : Finding =
         let mean, allowance = meanAndAllowance slack samples
         { atMost bound mean with Strain = mean / (bound + allowance) }
 
-    let meanAtMost bound samples =
+    /// The same, with a slack of half the bound.
+    let meanAtMost (bound: float) (samples: float[]) : Finding =
         meanAtMostBy (bound / 2.0) bound samples
 
     /// The samples' mean is clearly above the bound.
-    let meanAbove bound samples =
+    let meanAbove (bound: float) (samples: float[]) : Finding =
         let mean, allowance = meanAndAllowance infinity samples
         { atLeast (bound + allowance) mean with Predicted = bound }
 
+    /// The first samples' mean is at most the second's, as far as their errors can tell, and never twice that.
+    let meanAtMostOf (others: float[]) (samples: float[]) : Finding =
+        let (bound, ofBound), (mean, own) = meanAndAllowance infinity others, meanAndAllowance infinity samples
+        { atMost bound mean with Strain = mean / (bound + min bound (sqrt (own * own + ofBound * ofBound)) + 1e-18) }
+
     /// Each entry's mean over the sampled vectors is the predicted entry.
-    let meansAre deviation (predicted: float[]) (samples: float[][]) =
+    let meansAre (deviation: float) (predicted: float[]) (samples: float[][]) : Finding list =
         List.ofArray (Array.map2 (meanIs deviation) predicted (Array.transpose samples))
 
     /// An error that was measured at several ε falls at least as this power of ε.
-    let rateAtLeast power (measured: (float * float) list) =
+    let rateAtLeast (power: float) (measured: (float * float) list) : Finding =
         let epsilons, errors =
             measured
             |> Array.ofList
@@ -90,28 +88,7 @@ module Finding =
         let struct (_, slope) = MathNet.Numerics.Fit.Line(epsilons, errors)
         atLeast power slope
 
-    let worst findings =
+    /// The finding that is nearest to failing, or furthest beyond.
+    let worst (findings: Finding list) : Finding =
         findings
         |> List.maxBy (fun finding -> if System.Double.IsNaN finding.Strain then infinity else finding.Strain)
-
-module Claim =
-    let create name check = { Name = name; Largest = 4; Cases = 25; Check = check }
-
-    /// Runs a claim as an FsCheck property. Gives the most strained finding, and the shrunk case if it failed.
-    let test (seed: int) (cases: int) (claim: Claim) =
-        let seen = ResizeArray()
-        let holds case =
-            let finding = Finding.worst (claim.Check case)
-            seen.Add finding
-            finding.Strain <= 1.0
-        let config =
-            Config.QuickThrowOnFailure
-                .WithMaxTest(cases)
-                .WithQuietOnSuccess(true)
-                .WithReplay(uint64 (uint32 seed) + 1UL, 0x9E3779B97F4A7C15UL)
-        try
-            Check.One(config, Prop.forAll (Quadratic.cases claim.Largest) holds)
-            Finding.worst (List.ofSeq seen), None
-        with error ->
-            Finding.worst ({ Relation = "="; Predicted = nan; Measured = nan; Strain = 0.0 } :: List.ofSeq seen),
-            Some error.Message

@@ -1,4 +1,4 @@
-namespace Properties
+namespace Zbo.Verification
 
 open FsCheck
 open FsCheck.FSharp
@@ -7,13 +7,19 @@ open Zbo.Core
 
 /// A generated bilevel quadratic, and the radii to probe it with.
 type Case = {
+    /// The sizes of x and of y.
     N: int
     M: int
+    /// The condition number of the follower's Hessian.
     Condition: float
+    /// How far the follower moves for a unit move of x, at most.
     Coupling: float
+    /// The standard deviation of each entry of a gradient, from seed to seed.
     Noise: float
+    /// The radii in x and in y.
     Eta: float
     Mu: float
+    /// The seed from which the matrices and the samples are drawn.
     Draw: int
 }
 
@@ -21,8 +27,10 @@ type Case = {
 type Form = { H: Matrix<float>; C: Vector<float>; Tilt: float }
 
 /// Generated cases, and their closed forms. Nothing here uses Zbo's kernels or its random streams.
+[<RequireQualifiedAccess>]
 module Quadratic =
-    let cases (largest: int) =
+    /// Cases with up to so many variables at each level. They shrink towards small, round and quiet ones.
+    let cases (largest: int) : Arbitrary<Case> =
         let generator =
             gen {
                 let! n = Gen.choose (1, largest)
@@ -44,7 +52,7 @@ module Quadratic =
                     Draw = seed
                 }
             }
-        let simpler case =
+        let simpler (case: Case) =
             [
                 { case with N = max 1 (case.N - 1) }
                 { case with M = max 1 (case.M - 1) }
@@ -55,29 +63,31 @@ module Quadratic =
             |> Seq.filter ((<>) case)
         Arb.fromGenShrink (generator, simpler)
 
-    let vector (values: float[]) = Vector<float>.Build.DenseOfArray values
+    /// The values as a MathNet vector.
+    let vector (values: float[]) : Vector<float> = Vector<float>.Build.DenseOfArray values
 
-    let private random case index rows columns =
+    let private random (case: Case) (index: int) (rows: int) (columns: int) : Matrix<float> =
         Matrix<float>.Build.Random(rows, columns, case.Draw + index)
 
-    let private definite case index size =
+    let private definite (case: Case) (index: int) (size: int) : Matrix<float> =
         let basis = (random case index size size).QR().Q
         let spectrum =
             Matrix<float>
                 .Build.DenseDiagonal(size, size, fun i -> case.Condition ** (float i / float (max 1 (size - 1))))
         basis * spectrum * basis.Transpose()
 
-    let private unit case index size =
+    let private unit (case: Case) (index: int) (size: int) : Vector<float> =
         (random case index size 1).Column(0).Normalize 2.0
 
     /// The follower's Hessian, whose least eigenvalue is 1.
-    let stiffness case = definite case 0 case.M
+    let stiffness (case: Case) : Matrix<float> = definite case 0 case.M
 
     /// The follower answers x with this matrix times x. Its norm is the coupling.
-    let response case =
+    let response (case: Case) : Matrix<float> =
         let raw = random case 1 case.M case.N in raw * (case.Coupling / raw.L2Norm())
 
-    let lower case =
+    /// The follower's cost.
+    let lower (case: Case) : Form =
         let miss = (-(response case)).Append(Matrix<float>.Build.DenseIdentity case.M)
         {
             H = miss.Transpose() * stiffness case * miss
@@ -85,24 +95,27 @@ module Quadratic =
             Tilt = case.Noise
         }
 
-    let upper case =
+    /// The leader's cost.
+    let upper (case: Case) : Form =
         let size = case.N + case.M
         { H = definite case 2 size / case.Condition; C = unit case 3 size; Tilt = case.Noise }
 
-    let point case =
+    /// The x and y at which the case is probed.
+    let point (case: Case) : float[] * float[] =
         (unit case 4 case.N).ToArray(), (unit case 5 case.M).ToArray()
 
     /// A vector for matrix-free products.
-    let probe case size = (unit case 6 size).ToArray()
+    let probe (case: Case) (size: int) : float[] = (unit case 6 size).ToArray()
 
     /// A tilt of ±1 in each entry, from the bits of a multiplicative hash: its variance is exactly 1.
-    let private sign (seed: int) (i: int) =
+    let private sign (seed: int) (i: int) : float =
         if ((uint64 seed + 1UL) * 0xD1342543DE82EF95UL >>> (30 + i)) &&& 1UL = 0UL then
             1.0
         else
             -1.0
 
-    let cost form : Cost =
+    /// A form as a black box.
+    let cost (form: Form) : Cost =
         let h, c = form.H.ToRowArrays(), form.C.ToArray()
         fun x y seed ->
             let inline at i =
@@ -115,41 +128,61 @@ module Quadratic =
                 sum <- sum + slope * at i
             sum
 
-    let costs case =
+    /// Both black boxes.
+    let costs (case: Case) : Costs =
         Costs.seeded (cost (upper case)) (cost (lower case))
 
-    let gradient form (x: float[]) (y: float[]) =
+    /// A form's mean gradient in x and then y.
+    let gradient (form: Form) (x: float[]) (y: float[]) : Vector<float> =
         form.H * vector (Array.append x y) + form.C
 
-    let private stacked case =
+    let private stacked (case: Case) : Matrix<float> =
         Matrix<float>.Build.DenseIdentity(case.N).Stack(response case)
 
-    let respond case (x: float[]) = (response case * vector x).ToArray()
+    /// The follower's answer to x.
+    let respond (case: Case) (x: float[]) : float[] = (response case * vector x).ToArray()
 
-    let hyperHessian case =
+    /// The Hessian of ψ.
+    let hyperHessian (case: Case) : Matrix<float> =
         (stacked case).Transpose() * (upper case).H * stacked case
 
-    let hypergradient case (x: float[]) =
+    /// ∇ψ at x.
+    let hypergradient (case: Case) (x: float[]) : Vector<float> =
         (stacked case).Transpose() * gradient (upper case) x (respond case x)
 
     /// ψ at x less its minimum.
-    let gap case x =
+    let gap (case: Case) (x: float[]) : float =
         let slope = hypergradient case x in 0.5 * slope.DotProduct((hyperHessian case).Solve slope)
 
-    let upperSlopeInY case x y =
+    /// ∇_y f.
+    let upperSlopeInY (case: Case) (x: float[]) (y: float[]) : Vector<float> =
         (gradient (upper case) x y).SubVector(case.N, case.M)
 
     /// H⁻¹∇_y f at the follower's answer.
-    let adjoint case x =
+    let adjoint (case: Case) (x: float[]) : Vector<float> =
         (stiffness case).Solve(upperSlopeInY case x (respond case x))
 
     /// The minimiser of f/λ + g.
-    let penalised case (lambda: float) x =
+    let penalised (case: Case) (lambda: float) (x: float[]) : float[] =
         let z = respond case x
         let curvature = stiffness case + (upper case).H.SubMatrix(case.N, case.M, case.N, case.M) / lambda
         (vector z - curvature.Solve(upperSlopeInY case x z) / lambda).ToArray()
 
-    let problem case =
+    /// The leader's cost at the case's point, with the case's radii.
+    let site (case: Case) : Site =
+        let x, y = point case in Site.at Upper case.Eta case.Mu x y
+
+    /// The gradient in x there.
+    let slopeInX (case: Case) : float[] =
+        let x, y = point case in (gradient (upper case) x y).SubVector(0, case.N).ToArray()
+
+    /// The gradient in y there.
+    let slopeInY (case: Case) : float[] =
+        let x, y = point case in (upperSlopeInY case x y).ToArray()
+
+    /// The problem that starts at the case's point.
+    let problem (case: Case) : Problem =
         let x, y = point case in Problem.from x y
 
-    let distance (a: float[]) (b: float[]) = (vector a - vector b).L2Norm()
+    /// The Euclidean distance.
+    let distance (a: float[]) (b: float[]) : float = (vector a - vector b).L2Norm()

@@ -1,0 +1,12 @@
+namespace Zbo;
+
+/// <summary>A method that the caller wrote against the core.</summary>
+internal sealed record OwnMethod(string Title, Func<Core.Problem, Core.Key, Core.Method<object>> Make) : BilevelMethod
+{
+    private protected override string OwnName => Title;
+
+    internal override Core.Scheme<object> Create(Core.Problem problem, Core.Layout layout, Core.Variables kinds, Core.Key key) =>
+        OnCostsAlone(own => Make(own, key), problem, layout, kinds);
+
+    private protected override IEnumerable<(string Name, object? Value)> Settings() => [];
+}

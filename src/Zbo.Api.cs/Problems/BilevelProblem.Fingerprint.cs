@@ -1,0 +1,79 @@
+using System.Runtime.InteropServices;
+using System.Security.Cryptography;
+using System.Text;
+
+namespace Zbo;
+
+public sealed partial record BilevelProblem
+{
+    /// <summary>
+    /// A hash of each part that makes this problem what it is, by the part's name. Checkpoints and cluster workers
+    /// compare it, and name the part that differs.
+    /// </summary>
+    public IReadOnlyDictionary<string, string> Fingerprint() => new Dictionary<string, string>(OptionalParts())
+    {
+        ["identity"] = Hash(Encoding.UTF8.GetBytes(Identity)),
+        ["start of x"] = Hash(StartX),
+        ["start of y"] = Hash(StartY),
+        ["bounds of x"] = Hash(Describe(SetOf(Level.Upper))),
+        ["bounds of y"] = Hash(Describe(SetOf(Level.Lower))),
+        ["scale of x"] = Hash(XScale ?? []),
+        ["scale of y"] = Hash(YScale ?? []),
+        ["declared noise"] = Hash([(double)UpperNoise, (double)LowerNoise]),
+    };
+
+    // A part that a problem does not use is left out, so that its fingerprint is the one that release 0.1.0 gave it.
+    private IEnumerable<KeyValuePair<string, string>> OptionalParts()
+    {
+        if (Follower != FollowerKind.Cost)
+        {
+            yield return new("kind of follower", Follower.ToString());
+        }
+
+        foreach (var (part, flags) in new[] { ("integers", XInteger), ("log scales of x", XLogarithmic), ("log scales of y", YLogarithmic) })
+        {
+            if (flags?.Contains(true) == true)
+            {
+                yield return new(part, Hash([.. flags.Select(flag => flag ? 1.0 : 0.0)]));
+            }
+        }
+
+        if (IsWorstCase)
+        {
+            yield return new("number of costs", "one");
+        }
+
+        if (MaximiseUpper || MaximiseLower)
+        {
+            yield return new("senses", $"{MaximiseUpper} {MaximiseLower}");
+        }
+
+        if (UpperConstraints.Count + LowerConstraints.Count + KnownConstraints.Count > 0)
+        {
+            yield return new("constraints", Hash(
+            [
+                UpperConstraints.Inequalities, UpperConstraints.Equalities, LowerConstraints.Inequalities, LowerConstraints.Equalities,
+                .. KnownConstraints.SelectMany(one => one.Limits.Select(_ => (2 * (int)one.Level) + (one.IsEquality ? 1 : 0))),
+            ]));
+        }
+
+        var limits = KnownConstraints.SelectMany(one => one.Limits).ToList();
+        if (limits.Any(limit => limit.IsAtLeast || limit.Value != 0))
+        {
+            yield return new("limits of constraints", Hash([.. limits.SelectMany(limit => new[] { limit.Value, limit.IsAtLeast ? 1 : 0 })]));
+        }
+    }
+
+    private static double[] Describe(FeasibleSet set) => set.Region switch
+    {
+        Core.Region.Within within => [1, .. within.Item.Min, .. within.Item.Max],
+        Core.Region.Ball ball => [2, ball.radius, .. ball.centre],
+        Core.Region.Simplex simplex => [3, simplex.total],
+        Core.Region.Projection => [4],
+        _ => [],
+    };
+
+    private static string Hash(IReadOnlyList<double> numbers) => Hash(MemoryMarshal.AsBytes<double>([.. numbers]));
+
+    private static string Hash(ReadOnlySpan<byte> bytes) => Convert.ToHexStringLower(SHA256.HashData(bytes), 0, 12);
+}

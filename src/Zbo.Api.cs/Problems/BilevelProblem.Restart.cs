@@ -1,0 +1,40 @@
+namespace Zbo;
+
+public sealed partial record BilevelProblem
+{
+    /// <summary>
+    /// The same problem, starting at an earlier run's answer. Bounds and settings may have changed since: an entry outside
+    /// today's set moves to the nearest allowed value. Where both have names, variables are matched by name, and a new one keeps its start.
+    /// </summary>
+    /// <exception cref="ArgumentException">The answer's variables cannot be matched with this problem's.</exception>
+    public BilevelProblem StartingFrom(BilevelResult earlier)
+    {
+        ArgumentNullException.ThrowIfNull(earlier);
+        Validate();
+        var x = Carried("x", earlier.X, earlier.XNames, StartX, XNames);
+        var y = Carried("y", earlier.Y, earlier.YNames, StartY, YNames);
+        return this with
+        {
+            StartX = Core.VariablesModule.nearest(SetOf(Level.Upper).Region, CoreAdapter.Kinds(this), x),
+            StartY = Core.RegionModule.project(SetOf(Level.Lower).Region, y),
+        };
+    }
+
+    private static double[] Carried(string name, IReadOnlyList<double> answer, IReadOnlyList<string>? answerNames, IReadOnlyList<double> start, IReadOnlyList<string>? names)
+    {
+        if (!answer.All(double.IsFinite))
+        {
+            throw new ArgumentException($"The earlier answer's {name} is not finite.");
+        }
+
+        if (names is not null && answerNames?.Distinct().Count() == answer.Count && names.Intersect(answerNames).Any())
+        {
+            var byName = answerNames.Zip(answer).ToDictionary();
+            return [.. names.Zip(start, byName.GetValueOrDefault)];
+        }
+
+        return answer.Count == start.Count
+            ? [.. answer]
+            : throw new ArgumentException($"The earlier answer has {answer.Count} entries in {name}, but the problem has {start.Count}, and no names match them up.");
+    }
+}

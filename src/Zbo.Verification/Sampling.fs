@@ -1,0 +1,38 @@
+namespace Zbo.Verification
+
+open MathNet.Numerics.Distributions
+open MathNet.Numerics.Statistics
+open Zbo.Core
+
+/// Independent draws, which a case's seed replays.
+[<RequireQualifiedAccess>]
+module Sampling =
+    /// The key of a case's draw with this index.
+    let key (case: Case) (index: int) : Key = Key.child index (Key.ofSeed case.Draw)
+
+    /// So many results of an ask on these costs, each from a key of its own.
+    let drawsOn (costs: Costs) (count: int) (case: Case) (draw: Key -> Ask<'T>) : 'T[] =
+        Array.init count (key case >> draw >> Ask.run costs)
+
+    /// The same on the case's own costs.
+    let draws (count: int) (case: Case) (draw: Key -> Ask<'T>) : 'T[] = drawsOn (Quadratic.costs case) count case draw
+
+    /// Where x stands at the start of a double loop and after each iteration. Once it has diverged, that is infinity.
+    let leaders (costs: Costs) (method: Method<LoopState<'Inner>>) : float[][] = [|
+        for { State = state } in Solve.states System.Int64.MaxValue costs method ->
+            if state.Diverged then Array.map (fun _ -> infinity) state.Leader else state.Leader
+    |]
+
+    /// The mean of a costly measurement is at least the claim. The draws double from 16 while that is in doubt, up to
+    /// `most`. Each look fails a true claim once in 1e8, by Student's t.
+    let meanAtLeast (claimed: float) (most: int) (measure: int -> float) : Finding =
+        let rec from (sofar: float[]) =
+            let all = Array.append sofar (Array.init (max 16 sofar.Length) ((+) sofar.Length >> measure))
+            let struct (mean, deviation) = Statistics.MeanStandardDeviation all
+            let error = deviation / sqrt (float all.Length)
+            let allowance = error * StudentT.InvCDF(0.0, 1.0, float (all.Length - 1), 1.0 - 1e-8)
+            if mean - 3.0 * error < claimed && mean + allowance >= claimed && 2 * all.Length <= most then
+                from all
+            else
+                { Finding.atLeast claimed (mean + min allowance claimed) with Measured = mean }
+        from [||]

@@ -1,0 +1,126 @@
+namespace Zbo.Verification
+
+open FsCheck
+open FsCheck.FSharp
+open Zbo.Core
+
+/// An estimator at a site, from so many samples. `Estimators.gradientX` is one.
+type Estimator = Site -> int -> Key -> Ask<Estimate<float[]>>
+
+/// Ready properties. Each takes its tolerance from its own standard errors, and shrinks a case that fails.
+[<RequireQualifiedAccess>]
+module Verify =
+    /// The chance, at most, that one case fails code which is right, where its means are close to normal.
+    [<Literal>]
+    let FalseAlarms = 1e-6
+
+    /// A bias is sought in so many estimates, of so many samples each.
+    [<Literal>]
+    let private Estimates = 250
+
+    [<Literal>]
+    let private Samples = 800
+
+    /// A rate is measured between a budget and this share of it.
+    [<Literal>]
+    let private Span = 64L
+
+    /// The theorems are run at ε and at this share of it, and their error must fall at least as this power of ε.
+    [<Literal>]
+    let private Finer = 0.25
+
+    [<Literal>]
+    let private Order = 0.7
+
+    let private stated (name: string) : string = $"{name} (false alarms: under {FalseAlarms:G1} a case)"
+
+    let private property (name: string) (largest: int) (check: Case -> Finding list) : Property =
+        Claim.toProperty { Claim.create (stated name) check with Largest = largest }
+
+    let private estimates (count: int, samples: int) (estimator: Estimator) (case: Case) : float[][] =
+        Sampling.draws count case (estimator (Quadratic.site case) samples) |> Array.map _.Mean
+
+    /// The estimator's mean is the exact value, such as `Quadratic.slopeInY`. An error of 1 + ‖exact‖ always fails, so
+    /// wild samples cannot hide a bias.
+    let unbiasedFor (exact: Case -> float[]) (estimator: Estimator) : Property =
+        property "The estimator is unbiased" 4 (fun case ->
+            let truth, found = exact case, estimates (Estimates, Samples) estimator case
+            if found[0].Length <> truth.Length then
+                invalidArg (nameof estimator) $"The estimate has {found[0].Length} entries, but must have {truth.Length}."
+            let length = Vec.norm truth
+            let widest = (1.0 + length) * sqrt (float Estimates) / Finding.Errors
+            // A wrong scale shows best along the exact value.
+            Finding.meanIs widest length (found |> Array.map (fun one -> Vec.dot one truth / max length 1e-300))
+            :: Finding.meansAre widest truth found)
+
+    /// The estimator's mean is the gradient in x.
+    let unbiased (estimator: Estimator) : Property = unbiasedFor Quadratic.slopeInX estimator
+
+    /// Squared distances of estimates from their mean, each times the evaluations that an estimate takes.
+    let private scatter (count: int, samples: int) (estimator: Estimator) (case: Case) : float[] =
+        let found, spent =
+            Sampling.draws count case (estimator (Quadratic.site case) samples >> Ask.counted) |> Array.unzip
+        let centre = found |> Array.map _.Mean |> Array.transpose |> Array.map Array.average
+        found |> Array.map (fun one -> Quadratic.distance one.Mean centre ** 2.0 * Array.averageBy float spent)
+
+    /// The estimator's variance falls at least as one over the evaluations that it takes.
+    let variance (estimator: Estimator) : Property =
+        property "The variance falls as 1/N" 4 (fun case -> [
+            scatter (1000, 128) estimator case |> Finding.meanAtMostOf (scatter (8000, 8) estimator case)
+        ])
+
+    /// For the same evaluations, the estimator has no more variance than the reference.
+    let noNoisierThan (reference: Estimator) (estimator: Estimator) : Property =
+        property "The variance is at most the reference's" 4 (fun case -> [
+            scatter (4000, 32) estimator case |> Finding.meanAtMostOf (scatter (4000, 32) reference case)
+        ])
+
+    /// The gap to ψ's minimum falls at least as the evaluations to the minus `power`, in a typical run, between a 64th
+    /// of the budget and the whole. Cases have noise, and up to two variables at each level.
+    let rate (power: float, budget: int64) (create: Problem -> Key -> Method<'State>) : Property =
+        if not (power > 0.0) || budget < 10L * Span then
+            invalidArg (nameof power) $"power must be positive, and budget at least {10L * Span}."
+        property "The gap falls at its rate" 2 (fun generated ->
+            let case = { generated with Noise = max 0.3 generated.Noise }
+            let gap (allowed: int64) (index: int) =
+                let ended = create (Quadratic.problem case) (Sampling.key case index) |> Solve.run allowed (Quadratic.costs case)
+                if ended.Stop.IsDiverged || ended.Stop.IsFailed then nan else Quadratic.gap case ended.Assessment.Answer.X
+            // A gap at the level of rounding has nothing left to fall by.
+            let fitted (index: int) =
+                match gap (budget / Span) index, gap budget index with
+                | _, late when late < 1e-20 -> 2.0 * power
+                | early, late -> log (early / late) / log (float Span)
+            [ Sampling.meanAtLeast power 256 fitted ])
+
+    let private theorem
+        (create: float -> Problem -> Key -> Method<LoopState<'Inner>>)
+        (constants: Smoothness)
+        (hypergradient: float[] -> float[])
+        (costs: Costs)
+        (problem: Problem)
+        : Property =
+        let step = 1.0 / (5.0 * constants.HyperSmoothness)
+        let stationarity (x: float[]) =
+            if Vec.isFinite x then Vec.norm (Region.gradientMapping problem.XRegion step x (hypergradient x)) ** 2.0 else nan
+        // With constant steps x_R is uniform over the iterates, so their mean is its expectation.
+        let error (epsilon: float) (key: Key) =
+            let run = Sampling.leaders costs (create epsilon problem key)
+            run[.. run.Length - 2] |> Array.averageBy stationarity
+        let cases = Gen.zip (Gen.elements [ 0.4; 0.2 ]) (Gen.choose (0, 1_000_000_000))
+        let coarser (epsilon: float, seed: int) = if epsilon < 0.4 then Seq.singleton (0.4, seed) else Seq.empty
+        Prop.forAll (Arb.fromGenShrink (cases, coarser)) (fun (epsilon, seed) ->
+            let fitted (index: int) =
+                let key = Key.child index (Key.ofSeed seed)
+                log (error (Finer * epsilon) key / error epsilon key) / log Finer
+            Sampling.meanAtLeast Order 64 fitted |> Claim.holds (stated "E‖∇ψ(x_R)‖² falls as a power of ε"))
+
+    /// Algorithm 3's theorem on a problem of your own: under its schedule for these constants, E‖∇ψ(x_R)‖² falls with ε.
+    /// The theorem hides a constant, so what is checked is the power of ε, which must be 0.7 or more.
+    let penaltyTheorem (constants: Smoothness) (hypergradient: float[] -> float[]) (costs: Costs) (problem: Problem) : Property =
+        let sizes = problem.StartX.Length, problem.StartY.Length
+        theorem (fun epsilon -> Penalty.create (Theorems.penalty constants epsilon sizes).Settings) constants hypergradient costs problem
+
+    /// The same for Algorithm 2, which takes many more evaluations.
+    let hessianTheorem (constants: Smoothness) (hypergradient: float[] -> float[]) (costs: Costs) (problem: Problem) : Property =
+        let sizes = problem.StartX.Length, problem.StartY.Length
+        theorem (fun epsilon -> Hessian.create (Theorems.hessian constants epsilon sizes).Settings) constants hypergradient costs problem
