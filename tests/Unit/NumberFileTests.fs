@@ -29,6 +29,14 @@ let private understood = [
     "\"1,250.75\"\r\n3\r\n", [ 1250.75; 3.0 ]
     "sep=;\nTee;Kaffee\n2,5;1.250,75\n", [ 2.5; 1250.75 ]
     "\"2,5\"\n3\n", [ 2.5; 3.0 ]
+    "sep= \n1 2\n", [ 1.0; 2.0 ]
+    "sugar,milk\n1,2\n", [ 2.0; 1.0 ]
+    "Sugar (EUR),MILK [l]\n1,2\n", [ 2.0; 1.0 ]
+    "sugar milk\n1 2\n", [ 2.0; 1.0 ]
+    "sugar,source,milk\n1,the 2024 list,2\n", [ 2.0; 1.0 ]
+    "start,notes\n1,a guess\n2,\n", [ 1.0; 2.0 ]
+    "name;start\nSugar;1\nMilk;2\n", [ 2.0; 1.0 ]
+    "sugar,1\nmilk,2\n", [ 2.0; 1.0 ]
 ]
 
 let private refused = [
@@ -53,6 +61,10 @@ let private refused = [
     "Prices\nstart\n1\n", "line 2, cell 1: 'start' is not a number"
     "id,start\n1,2.5\n2,3.5\n", "line 2, cell 2: the table"
     "12%\n3", "line 1, cell 1: '12%'"
+    "sugar,mlik\n1,2\n", "'mlik', which is none of the names milk, sugar"
+    "milk,Milk\n1,2\n", "names 'milk' more than once"
+    "a,b\n1,two\n", "line 2, cell 2: 'two'"
+    "sep=.\n1.2\n", "'.' cannot separate"
 ]
 
 let tests =
@@ -63,8 +75,17 @@ let tests =
             test $"file {index} is refused with its place" {
                 mentions words (thrown<InputException>(fun () -> read (Nullable()) text)).Message
             }
-        test "headings that are the variables' names may come in any order" {
-            Expect.equal (read (Nullable()) "sugar,milk\n1,2\n") [ 2.0; 1.0 ] "numbers"
+        test "headings that name no variable are taken in order, with a warning" {
+            let warnings = ResizeArray()
+            Expect.equal (Labels.Places("x.csv", [| "a"; "b" |], [| "milk"; "sugar" |], Action<_> warnings.Add)) [| 0; 1 |] "the order"
+            mentions "taken in that order" (Seq.exactlyOne warnings)
+        }
+        test "numbers are counted as they come, and comments and decimal commas are not" {
+            let add (text: string) = NumberCount("x.csv", 3).Add(ReadOnlySpan(Text.Encoding.Unicode.GetBytes text))
+            add "a;b # 1 2 3 4\n1,5;2,5\n3,5"
+            add "\"1,5\",\"2,5\",3"
+            for text in [ "1,2,3,4"; "1 -2\n.3\t4"; String(',', 13) ] do
+                mentions "more than the limit" (thrown<InputException>(fun () -> add text; null)).Message
         }
         test "a size settles that a table is one vector" {
             Expect.equal (read (Nullable 4) "a,b\n1,2\n3,4\n") [ 1.0; 2.0; 3.0; 4.0 ] "numbers"

@@ -45,6 +45,14 @@ let main arguments =
             ReportTests.tests
             ClusterTests.tests
             ClusterFaultTests.tests
+            SessionTests.tests
+            StatingTests.tests
+            SerialisingTests.tests
+            OwnMethodTests.tests
+            RunnerTests.tests
+            RecordTests.tests
+            ReuseTests.tests
+            LaunchTests.tests
             Portability.tests
             Surface.tests
         ]

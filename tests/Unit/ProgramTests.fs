@@ -39,6 +39,28 @@ let private replies =
                         (Reply.Parse(line, Zbo.Level.Upper, ProgramSpec([||], [||], "", false, Nullable()))).Kind
                         ReplyKind.Chatter
                         line)
+        test "only top-level fields count, an error outweighs a value, and a solver's y does too" {
+            let numbers level (fields: string) =
+                let reply = Reply.Parse($"{{\"id\": 1, {fields}}}".AsSpan(), level)
+                if reply.Kind = ReplyKind.Chatter then "chatter" else String.Join(' ', Array.append [| reply.Value |] reply.Rest)
+            for level, fields, expected in
+                [
+                    Zbo.Level.Respond, """ "value": 0, "y": [2, 3] """, "2 3"
+                    Zbo.Level.Respond, """ "value": 4 """, "4"
+                    Zbo.Level.Respond, """ "y": [2], "error": "no fixed point" """, "NaN"
+                    Zbo.Level.Upper, """ "y": [2], "value": 5 """, "5"
+                    Zbo.Level.Upper, """ "y": [2] """, "chatter"
+                    Zbo.Level.Upper, """ "mesh": {"id": 9, "value": 0.25, "error": "x"}, "value": 5 """, "5"
+                    Zbo.Level.Upper, """ "log": [{"value": 1}] """, "chatter"
+                    Zbo.Level.Upper, """ "note": "a, \"value\": 1 }", 'value': 5 """, "5"
+                    Zbo.Level.Upper, """ "value": 0, "error": "mesh failed" """, "NaN"
+                    Zbo.Level.Upper, """ "value": 0, "error": true """, "NaN"
+                    Zbo.Level.Upper, """ "value": 5, "error": null """, "5"
+                    Zbo.Level.Upper, """ "value": 5, "error": "" """, "5"
+                ] do
+                Expect.equal (numbers level fields) expected fields
+            Expect.isTrue (parse """{"id": 1, "value": 5, "error": 0.01}""").HasNumericError "a number may be a residual"
+        }
         test "failures, Fortran's long exponent and the decimal comma" {
             for line in
                 [

@@ -108,6 +108,9 @@ let thrown<'E when 'E :> exn> (action: unit -> obj) : 'E =
     with :? 'E as error ->
         error
 
+/// The message of the ArgumentException that an action throws.
+let refusal (action: unit -> 'T) = (thrown<ArgumentException>(action >> box)).Message
+
 /// Runs a test in a new folder, whose name has a space and an accent.
 let inFolder (test: string -> unit) =
     let folder = Directory.CreateTempSubdirectory "zbo test é "

@@ -84,6 +84,7 @@ let private searches =
             let result = solveWith (AutoMethod(Search = SearchKind.Global)) 2500 problem
             near 1e-3 2.0 result.X[0]
             Expect.isEmpty result.Warnings "warnings"
+            Expect.equal result.StopReason StopReason.Converged "short values at round points are not rounded ones"
         }
         test "it keeps the leader's constraints, and goes round failures" {
             let limited = ConstraintTests.atMostZero Level.Upper (fun x _ -> x[0] + x[1] - 6.5)

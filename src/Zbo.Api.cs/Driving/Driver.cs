@@ -170,13 +170,17 @@ internal sealed partial class Driver : IDisposable
     /// <summary>Saves the result, and returns it.</summary>
     public BilevelResult Finish(StopReason interruption)
     {
-        if (unreplayed is null)
+        var result = Snapshot(interruption);
+        if (journal is null || unreplayed is not null)
         {
-            journal?.SaveAnswer(Snapshot(interruption));
-            journal?.Flush();
+            return result;
         }
 
-        return Snapshot(interruption);
+        journal.SaveAnswer(result);
+        journal.Flush();
+
+        // Saving may have added a warning.
+        return Snapshot(interruption) with { Elapsed = result.Elapsed };
     }
 
     public void Dispose()

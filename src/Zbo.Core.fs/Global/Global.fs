@@ -99,7 +99,7 @@ module Global =
             LocalRun.step (Context.allowance Briefly (first - context.Spent) context) opener
             |> Ask.map (fun run -> { state with Opener = run })
         | None ->
-            plan context opener
+            plan (LocalRun.informing opener context) opener
             |> Ask.map (fun agenda -> {
                 state with
                     Restarting = agenda
@@ -108,7 +108,7 @@ module Global =
         | Some agenda ->
             let ending (found: Arrival) =
                 Best(LocalRun.report found.Run, found.Arrivals > 0)
-            match Restarts.step context agenda with
+            match Restarts.step (LocalRun.informing opener context) agenda with
             | Some work -> work |> Ask.map (fun next -> { state with Restarting = Some next })
             | None ->
                 Done {

@@ -10,9 +10,18 @@ let private Abreast = 6
 [<Literal>]
 let private RefiningShare = 0.3
 
+/// Under noise this last share of the budget goes to that run alone: a new start could not mature in it.
+[<Literal>]
+let private ClosingShare = 0.4
+
 /// The share of what is left that such a run may take at once.
 [<Literal>]
 let private LastShare = 0.8
+
+/// While the follower has shown one optimum only, the first run has solved it at the start. A search for others there
+/// may then take this share of what is left.
+[<Literal>]
+let private StartShare = 0.03
 
 let private abreast (context: Context) (job: Context -> 'T -> Ask<'U>) (work: 'T list) : Ask<'U list> =
     Ask.all [| for k, one in List.indexed work -> job (Context.part k context) one |]
@@ -270,8 +279,9 @@ let private next (context: Context) (agenda: Agenda) : Ask<Agenda> option =
         |> List.tryHead
         |> Option.filter (fun best -> best.Arrivals > 0 && not (LocalRun.hasEnded best.Run))
     let most, isExhausted = LastShare * context.Left - 2.0 * agenda.ChallengeCost, Agenda.isExhausted agenda
+    let isClosing = Terrain.isRandom agenda.Terrain && context.Left < ClosingShare * (context.Spent + context.Left)
     let due =
-        if isExhausted && agenda.Queue.IsEmpty then
+        if (isExhausted && agenda.Queue.IsEmpty) || isClosing then
             most
         else
             min most (RefiningShare * context.Spent - agenda.Refined)
@@ -300,6 +310,7 @@ let private next (context: Context) (agenda: Agenda) : Ask<Agenda> option =
 
 /// The next piece of work, or None if there is none.
 let step (context: Context) (agenda: Agenda) : Ask<Agenda> option =
+    let isWorthIt = agenda.HasRivals || agenda.ChallengeCost < StartShare * context.Left
     let isDue =
-        agenda.Unchallenged.IsEmpty && agenda.Terrain.OfFollower.IsSome && not agenda.IsStartCorrected
+        agenda.Unchallenged.IsEmpty && agenda.Terrain.OfFollower.IsSome && not agenda.IsStartCorrected && isWorthIt
     next context agenda |> Option.map (if isDue then withStart (Context.part -2 context) agenda else id)

@@ -81,6 +81,16 @@ module internal LocalRun =
         not (own.Reason.IsInfeasible || List.contains Warning.Infeasible own.Assessed.Warnings)
         && own.Found.Constraints |> List.forall (fun one -> one.Violation = 0.0)
 
+    /// A context in which the random noise that a run has found is declared, since a later glance could miss it.
+    let informing (run: LocalRun) (context: Context) : Context =
+        let task = context.Task
+        let kind (declared: Noise) (found: NoiseFound) =
+            if declared.IsUnknown && (found.Kind.IsSeeded || found.Kind.IsFresh) then found.Kind else declared
+        match (known run).Assessed.NoiseFound with
+        | Some(upper, lower) ->
+            { context with Task = { task with UpperNoise = kind task.UpperNoise upper; LowerNoise = kind task.LowerNoise lower } }
+        | None -> context
+
     let ceiling (run: LocalRun) : float option = run.Runs.Ceiling run.Reached
 
     let reserve (budget: int64) (run: LocalRun) : int =
@@ -104,6 +114,7 @@ module internal LocalRun =
             })
 
     /// Whether the latter half of a long run has gained next to nothing. More can wait until it has proved to be the best.
+    /// Random values tell that only once y's error has a bound.
     let hasLevelledOff (problem: Problem) (run: LocalRun) : bool =
         let gain (until: float) =
             run.Trail
@@ -112,6 +123,7 @@ module internal LocalRun =
         let fall = run.Trail |> List.fold (fun most (_, value) -> max most (value - snd run.Trail.Head)) 0.0
         run.Spent > LongRun * float (Problem.defaultBudget problem)
         && gain (run.Spent / 2.0) <= Negligible * fall
+        && ((ceiling run).IsSome || (known run).RandomLevels.IsEmpty)
 
     /// Iterates until the run ends, should pause, or has made about so many more evaluations.
     let rec advance

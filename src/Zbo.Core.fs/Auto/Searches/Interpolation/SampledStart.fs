@@ -50,11 +50,11 @@ let withNoise (state: Sampled) : Sampled =
     let errors =
         Array.init count (fun k -> state.SolverError |> Option.bind (Array.tryItem k) |> Option.defaultValue 0.0)
     let digits =
-        state.Seen
-        |> List.truncate NoiseTest.Measurement
-        |> List.map _.Readings
-        |> Array.transpose
-        |> Array.map NoiseTest.precisionOf
+        let latest = state.Seen |> List.truncate NoiseTest.Measurement
+        if latest |> List.forall (_.Choice >> NoiseTest.isRound) then
+            Array.create count NoiseTest.Epsilon
+        else
+            latest |> List.map _.Readings |> Array.transpose |> Array.map NoiseTest.precisionOf
     let added (one: LocalNoise) (error: float) (precision: float) = {
         one with
             Roughness = max one.Roughness error
