@@ -38,9 +38,7 @@ public sealed class ClusterEvaluator : IEvaluator, IAsyncDisposable
         problem.Validate();
         Transfer.RequireFit(problem);
         var gateway = settings.Resolve();
-
-        // A silo is also a client of other silos, so Orleans wants both usages of it.
-        Trust.RequireUsable(settings.Certificate, Trust.Serving, Trust.Dialling);
+        Trust.RequireUsable(settings.Certificate, Trust.Serving);
         Bind(gateway);
 
         // The silo is alone in its cluster, so its port for other silos stays on loopback.

@@ -10,12 +10,12 @@ internal sealed class Trust(ClusterSettings settings)
     public static readonly (string Name, string Oid) Serving = ("serverAuth", "1.3.6.1.5.5.7.3.1"), Dialling = ("clientAuth", "1.3.6.1.5.5.7.3.2");
 
     /// <summary>Refuses, at the start, a certificate of this side's with which no handshake could succeed.</summary>
-    public static void RequireUsable(X509Certificate2? certificate, params (string Name, string Oid)[] needed)
+    public static void RequireUsable(X509Certificate2? certificate, (string Name, string Oid) needed)
     {
         var stated = certificate?.Extensions.OfType<X509EnhancedKeyUsageExtension>().FirstOrDefault()?.EnhancedKeyUsages;
-        if (needed.FirstOrDefault(usage => stated is not null && stated[usage.Oid] is null).Name is { } missing)
+        if (stated is not null && stated[needed.Oid] is null)
         {
-            throw new ArgumentException($"The certificate's extended key usage lacks {missing}. Issue one with both serverAuth and clientAuth, or with no such extension.");
+            throw new ArgumentException($"The certificate's extended key usage lacks {needed.Name}. The solver needs serverAuth, and a worker clientAuth.");
         }
 
         if (certificate is not null && (DateTime.Now < certificate.NotBefore || DateTime.Now > certificate.NotAfter))
@@ -31,7 +31,11 @@ internal sealed class Trust(ClusterSettings settings)
         tls.LocalCertificate = settings.Certificate;
         (tls.ClientCertificateMode, tls.RemoteCertificateMode) = (RemoteCertificateMode.RequireCertificate, RemoteCertificateMode.RequireCertificate);
         tls.RemoteCertificateValidation = (certificate, sent, _) => IsSigned(certificate, sent?.ChainPolicy.ExtraStore ?? []);
-        tls.OnAuthenticateAsServer = (_, server) => ((SslServerAuthenticationOptions)server.SslServerAuthenticationOptions).ServerCertificateContext = context;
+        tls.OnAuthenticateAsServer = (_, server) =>
+        {
+            var own = (SslServerAuthenticationOptions)server.SslServerAuthenticationOptions;
+            (own.ServerCertificateContext, own.ServerCertificate, own.ServerCertificateSelectionCallback) = (context, null, null);
+        };
         tls.OnAuthenticateAsClient = (_, client) =>
         {
             var own = (SslClientAuthenticationOptions)client.SslClientAuthenticationOptions;

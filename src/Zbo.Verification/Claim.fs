@@ -16,7 +16,12 @@ type Claim = {
 [<RequireQualifiedAccess>]
 module Claim =
     /// A claim for 25 cases with up to four variables at each level.
-    let create (name: string) (check: Case -> Finding list) : Claim = { Name = name; Largest = 4; Cases = 25; Check = check }
+    let create (name: string) (check: Case -> Finding list) : Claim = {
+        Name = name
+        Largest = 4
+        Cases = 25
+        Check = check
+    }
 
     let internal holds (name: string) (finding: Finding) : Property =
         finding.Strain <= 1.0

@@ -72,7 +72,10 @@ module Finding =
     /// The first samples' mean is at most the second's, as far as their errors can tell, and never twice that.
     let meanAtMostOf (others: float[]) (samples: float[]) : Finding =
         let (bound, ofBound), (mean, own) = meanAndAllowance infinity others, meanAndAllowance infinity samples
-        { atMost bound mean with Strain = mean / (bound + min bound (sqrt (own * own + ofBound * ofBound)) + 1e-18) }
+        {
+            atMost bound mean with
+                Strain = mean / (bound + min bound (sqrt (own * own + ofBound * ofBound)) + 1e-18)
+        }
 
     /// Each entry's mean over the sampled vectors is the predicted entry.
     let meansAre (deviation: float) (predicted: float[]) (samples: float[][]) : Finding list =

@@ -15,7 +15,8 @@ module Sampling =
         Array.init count (key case >> draw >> Ask.run costs)
 
     /// The same on the case's own costs.
-    let draws (count: int) (case: Case) (draw: Key -> Ask<'T>) : 'T[] = drawsOn (Quadratic.costs case) count case draw
+    let draws (count: int) (case: Case) (draw: Key -> Ask<'T>) : 'T[] =
+        drawsOn (Quadratic.costs case) count case draw
 
     /// Where x stands at the start of a double loop and after each iteration. Once it has diverged, that is infinity.
     let leaders (costs: Costs) (method: Method<LoopState<'Inner>>) : float[][] = [|

@@ -32,7 +32,8 @@ module Verify =
     [<Literal>]
     let private Order = 0.7
 
-    let private stated (name: string) : string = $"{name} (false alarms: under {FalseAlarms:G1} a case)"
+    let private stated (name: string) : string =
+        $"{name} (false alarms: under {FalseAlarms:G1} a case)"
 
     let private property (name: string) (largest: int) (check: Case -> Finding list) : Property =
         Claim.toProperty { Claim.create (stated name) check with Largest = largest }
@@ -46,7 +47,9 @@ module Verify =
         property "The estimator is unbiased" 4 (fun case ->
             let truth, found = exact case, estimates (Estimates, Samples) estimator case
             if found[0].Length <> truth.Length then
-                invalidArg (nameof estimator) $"The estimate has {found[0].Length} entries, but must have {truth.Length}."
+                invalidArg
+                    (nameof estimator)
+                    $"The estimate has {found[0].Length} entries, but must have {truth.Length}."
             let length = Vec.norm truth
             let widest = (1.0 + length) * sqrt (float Estimates) / Finding.Errors
             // A wrong scale shows best along the exact value.
@@ -54,14 +57,16 @@ module Verify =
             :: Finding.meansAre widest truth found)
 
     /// The estimator's mean is the gradient in x.
-    let unbiased (estimator: Estimator) : Property = unbiasedFor Quadratic.slopeInX estimator
+    let unbiased (estimator: Estimator) : Property =
+        unbiasedFor Quadratic.slopeInX estimator
 
     /// Squared distances of estimates from their mean, each times the evaluations that an estimate takes.
     let private scatter (count: int, samples: int) (estimator: Estimator) (case: Case) : float[] =
         let found, spent =
             Sampling.draws count case (estimator (Quadratic.site case) samples >> Ask.counted) |> Array.unzip
         let centre = found |> Array.map _.Mean |> Array.transpose |> Array.map Array.average
-        found |> Array.map (fun one -> Quadratic.distance one.Mean centre ** 2.0 * Array.averageBy float spent)
+        found
+        |> Array.map (fun one -> Quadratic.distance one.Mean centre ** 2.0 * Array.averageBy float spent)
 
     /// The estimator's variance falls at least as one over the evaluations that it takes.
     let variance (estimator: Estimator) : Property =
@@ -83,8 +88,13 @@ module Verify =
         property "The gap falls at its rate" 2 (fun generated ->
             let case = { generated with Noise = max 0.3 generated.Noise }
             let gap (allowed: int64) (index: int) =
-                let ended = create (Quadratic.problem case) (Sampling.key case index) |> Solve.run allowed (Quadratic.costs case)
-                if ended.Stop.IsDiverged || ended.Stop.IsFailed then nan else Quadratic.gap case ended.Assessment.Answer.X
+                let ended =
+                    create (Quadratic.problem case) (Sampling.key case index)
+                    |> Solve.run allowed (Quadratic.costs case)
+                if ended.Stop.IsDiverged || ended.Stop.IsFailed then
+                    nan
+                else
+                    Quadratic.gap case ended.Assessment.Answer.X
             // A gap at the level of rounding has nothing left to fall by.
             let fitted (index: int) =
                 match gap (budget / Span) index, gap budget index with
@@ -101,13 +111,17 @@ module Verify =
         : Property =
         let step = 1.0 / (5.0 * constants.HyperSmoothness)
         let stationarity (x: float[]) =
-            if Vec.isFinite x then Vec.norm (Region.gradientMapping problem.XRegion step x (hypergradient x)) ** 2.0 else nan
+            if Vec.isFinite x then
+                Vec.norm (Region.gradientMapping problem.XRegion step x (hypergradient x)) ** 2.0
+            else
+                nan
         // With constant steps x_R is uniform over the iterates, so their mean is its expectation.
         let error (epsilon: float) (key: Key) =
             let run = Sampling.leaders costs (create epsilon problem key)
             run[.. run.Length - 2] |> Array.averageBy stationarity
         let cases = Gen.zip (Gen.elements [ 0.4; 0.2 ]) (Gen.choose (0, 1_000_000_000))
-        let coarser (epsilon: float, seed: int) = if epsilon < 0.4 then Seq.singleton (0.4, seed) else Seq.empty
+        let coarser (epsilon: float, seed: int) =
+            if epsilon < 0.4 then Seq.singleton (0.4, seed) else Seq.empty
         Prop.forAll (Arb.fromGenShrink (cases, coarser)) (fun (epsilon, seed) ->
             let fitted (index: int) =
                 let key = Key.child index (Key.ofSeed seed)
@@ -116,11 +130,31 @@ module Verify =
 
     /// Algorithm 3's theorem on a problem of your own: under its schedule for these constants, E‖∇ψ(x_R)‖² falls with ε.
     /// The theorem hides a constant, so what is checked is the power of ε, which must be 0.7 or more.
-    let penaltyTheorem (constants: Smoothness) (hypergradient: float[] -> float[]) (costs: Costs) (problem: Problem) : Property =
+    let penaltyTheorem
+        (constants: Smoothness)
+        (hypergradient: float[] -> float[])
+        (costs: Costs)
+        (problem: Problem)
+        : Property =
         let sizes = problem.StartX.Length, problem.StartY.Length
-        theorem (fun epsilon -> Penalty.create (Theorems.penalty constants epsilon sizes).Settings) constants hypergradient costs problem
+        theorem
+            (fun epsilon -> Penalty.create (Theorems.penalty constants epsilon sizes).Settings)
+            constants
+            hypergradient
+            costs
+            problem
 
     /// The same for Algorithm 2, which takes many more evaluations.
-    let hessianTheorem (constants: Smoothness) (hypergradient: float[] -> float[]) (costs: Costs) (problem: Problem) : Property =
+    let hessianTheorem
+        (constants: Smoothness)
+        (hypergradient: float[] -> float[])
+        (costs: Costs)
+        (problem: Problem)
+        : Property =
         let sizes = problem.StartX.Length, problem.StartY.Length
-        theorem (fun epsilon -> Hessian.create (Theorems.hessian constants epsilon sizes).Settings) constants hypergradient costs problem
+        theorem
+            (fun epsilon -> Hessian.create (Theorems.hessian constants epsilon sizes).Settings)
+            constants
+            hypergradient
+            costs
+            problem

@@ -59,7 +59,9 @@ let private falls (planned: Planned<'T>) isConstrained generated =
         // Short runs are cheap and scatter more.
         Array.init
             (int (round (3.0 * epsilon / List.min planned.ForRuns)))
-            (Sampling.key case >> planned.Create id case epsilon problem >> Sampling.leaders (Quadratic.costs case))
+            (Sampling.key case
+             >> planned.Create id case epsilon problem
+             >> Sampling.leaders (Quadratic.costs case))
         |> Array.averageBy (fun run -> run[.. run.Length - 2] |> Array.averageBy squaredMapping)
     let measured = [ for epsilon in planned.ForRuns -> epsilon, mean epsilon ]
     [

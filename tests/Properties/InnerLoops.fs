@@ -80,7 +80,8 @@ let private separation noisy = [
     let x = fst (Quadratic.point case)
     let z, step = Quadratic.respond case x, 0.1 / (float (case.M + 2) * case.Condition)
     for lambda in penalties do
-        let found = Sampling.draws 150 case (followers case lambda (step, int (14.0 / step)) { Penalised = z; Plain = z })
+        let found =
+            Sampling.draws 150 case (followers case lambda (step, int (14.0 / step)) { Penalised = z; Plain = z })
         let scaled =
             found |> Array.map (fun both -> Array.map2 (fun y z -> lambda * (y - z)) both.Penalised both.Plain)
         let scatter = settledVariance case step
@@ -136,7 +137,8 @@ let private tightDifference noisy = [
     let x = fst (Quadratic.point case)
     let z, step = Quadratic.respond case x, 0.1 / (float (case.M + 2) * case.Condition)
     for lambda in penalties do
-        let found = Sampling.draws 100 case (followers case lambda (step, int (8.0 / step)) { Penalised = z; Plain = z })
+        let found =
+            Sampling.draws 100 case (followers case lambda (step, int (8.0 / step)) { Penalised = z; Plain = z })
         let exact = -(Quadratic.adjoint case x) / lambda
         let misses =
             found

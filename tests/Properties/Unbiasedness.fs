@@ -43,7 +43,8 @@ let private deviations case known =
     3.0 * curved / sqrt 200.0
 
 let private sampled case known (estimate: int -> Key -> Ask<Estimate<'T>>) (entries: 'T -> float[]) =
-    Sampling.drawsOn (Costs.seeded known.Cost known.Cost) 250 case (estimate 200) |> Array.map (_.Mean >> entries)
+    Sampling.drawsOn (Costs.seeded known.Cost known.Cost) 250 case (estimate 200)
+    |> Array.map (_.Mean >> entries)
 
 let private gradients known case =
     let known = known case

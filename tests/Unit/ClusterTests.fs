@@ -32,12 +32,25 @@ let private issue (name: string) (issuer: X509Certificate2 option) (usages: stri
     let request, oids = CertificateRequest($"CN={name}", key, HashAlgorithmName.SHA256), OidCollection()
     usages |> List.iter (Oid >> oids.Add >> ignore)
     request.CertificateExtensions.Add(
-        if usages.IsEmpty then X509BasicConstraintsExtension(true, false, 0, true) :> X509Extension else X509EnhancedKeyUsageExtension(oids, false))
+        if usages.IsEmpty then
+            X509BasicConstraintsExtension(true, false, 0, true) :> X509Extension
+        else
+            X509EnhancedKeyUsageExtension(oids, false)
+    )
     match issuer with
     | None -> request.CreateSelfSigned(now.AddDays -2.0, now.AddDays 2.0)
     | Some signer ->
         let generator = X509SignatureGenerator.CreateForECDsa(signer.GetECDsaPrivateKey())
-        request.Create(signer.SubjectName, generator, DateTimeOffset signer.NotBefore, DateTimeOffset signer.NotAfter, Guid.NewGuid().ToByteArray()).CopyWithPrivateKey key
+        request
+            .Create(
+                signer.SubjectName,
+                generator,
+                DateTimeOffset signer.NotBefore,
+                DateTimeOffset signer.NotAfter,
+                Guid.NewGuid().ToByteArray()
+            )
+            .CopyWithPrivateKey
+            key
 
 let private serving, private dialling = "1.3.6.1.5.5.7.3.1", "1.3.6.1.5.5.7.3.2"
 
@@ -46,7 +59,8 @@ let private hosted (problem: Zbo.BilevelProblem) (solver: ClusterSettings) (work
     let evaluator = ClusterEvaluator.ListenAsync(problem, solver).Result
     use patience = new Threading.CancellationTokenSource(TimeSpan.FromSeconds 60.0)
     let working = ClusterWorker.RunAsync(problem, worker, 2, patience.Token)
-    let result = Zbo.Bilevel.Solve(problem, Zbo.SolveOptions(Evaluator = evaluator, MaxEvaluations = budget), patience.Token)
+    let result =
+        Zbo.Bilevel.Solve(problem, Zbo.SolveOptions(Evaluator = evaluator, MaxEvaluations = budget), patience.Token)
     evaluator.DisposeAsync().AsTask().Wait()
     Expect.isGreaterThanOrEqual working.Result result.Evaluations "the worker's count"
     result, evaluator.SecondCopies
@@ -123,20 +137,33 @@ let tests =
             let ours, theirs = issue "ours" (Some root) [], issue "theirs" (Some root) []
             let address = freeAddress ()
             let side issuer usages authority =
-                ClusterSettings(address, Certificate = issue "node" (Some issuer) usages, Authority = authority, Intermediates = [| issuer |])
-            let result, _ = hosted (simple ()) (side ours [ serving; dialling ] root) (side theirs [ dialling ] ours) 20L
+                ClusterSettings(
+                    address,
+                    Certificate = issue "node" (Some issuer) usages,
+                    Authority = authority,
+                    Intermediates = [| issuer |]
+                )
+            let result, _ = hosted (simple ()) (side ours [ serving ] root) (side theirs [ dialling ] ours) 20L
             Expect.equal result.StopReason Zbo.StopReason.EvaluationLimit "the run"
             let leaf, forger = issue "leaf" (Some ours) [ dialling ], issue "ours" None []
             let isSigned (signer: X509Certificate2) =
-                Trust(ClusterSettings(address, Authority = ours)).IsSigned(issue "node" (Some signer) [ dialling ], X509Certificate2Collection [| signer; root |])
-            Expect.equal (List.map isSigned [ ours; theirs; root; forger; leaf ]) [ true; false; false; false; false ] "who may sign"
+                Trust(ClusterSettings(address, Authority = ours))
+                    .IsSigned(issue "node" (Some signer) [ dialling ], X509Certificate2Collection [| signer; root |])
+            Expect.equal
+                (List.map isSigned [ ours; theirs; root; forger; leaf ])
+                [ true; false; false; false; false ]
+                "who may sign"
         }
         test "a certificate without the usages that its side needs is refused at the start" {
             let root = issue "root" None []
-            let side usage = ClusterSettings(freeAddress (), Certificate = issue "node" (Some root) [ usage ], Authority = root)
-            mentions "lacks clientAuth" (refusal (fun () -> ClusterEvaluator.ListenAsync(simple (), side serving).GetAwaiter().GetResult()))
-            mentions "lacks serverAuth" (refusal (fun () -> ClusterEvaluator.ListenAsync(simple (), side dialling).GetAwaiter().GetResult()))
-            mentions "lacks clientAuth" (refusal (fun () -> ClusterWorker.RunAsync(simple (), side serving).GetAwaiter().GetResult()))
+            let side usage =
+                ClusterSettings(freeAddress (), Certificate = issue "node" (Some root) [ usage ], Authority = root)
+            mentions
+                "lacks serverAuth"
+                (refusal (fun () -> ClusterEvaluator.ListenAsync(simple (), side dialling).GetAwaiter().GetResult()))
+            mentions
+                "lacks clientAuth"
+                (refusal (fun () -> ClusterWorker.RunAsync(simple (), side serving).GetAwaiter().GetResult()))
         }
         test "a worker finds a solver whose name has moved" {
             let address, lookups = freeAddress (), ref 0
@@ -146,11 +173,22 @@ let tests =
                 | 2 -> raise (Net.Sockets.SocketException())
                 | _ -> [| Net.IPAddress.Loopback |]
             let worker = ClusterSettings(address.Replace("127.0.0.1", "solver"), Addresses = Func<_, _> moving)
-            Expect.equal (fst (hosted (simple ()) (ClusterSettings address) worker 20L)).StopReason Zbo.StopReason.EvaluationLimit "the run"
+            Expect.equal
+                (fst (hosted (simple ()) (ClusterSettings address) worker 20L)).StopReason
+                Zbo.StopReason.EvaluationLimit
+                "the run"
         }
         test "a slow solve among quick values is run once" {
             let settings, solves = ClusterSettings(freeAddress ()), ref 0
-            let solver = Zbo.FollowerSolver(fun x _ _ -> Threading.Thread.Sleep(if Threading.Interlocked.Increment &solves.contents <= 2 then 9000 * solves.Value / 2 else 0); x.ToArray())
+            let solver =
+                Zbo.FollowerSolver(fun x _ _ ->
+                    Threading.Thread.Sleep(
+                        if Threading.Interlocked.Increment &solves.contents <= 2 then
+                            9000 * solves.Value / 2
+                        else
+                            0
+                    )
+                    x.ToArray())
             let _, copies = hosted ((simple ()).WithSolver solver) settings settings 300L
             Expect.equal (copies, solves.Value > 1) (0L, true) "second copies"
         }

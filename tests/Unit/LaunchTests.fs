@@ -13,15 +13,23 @@ let private script (folder: string) (name: string) (text: string) =
     File.SetUnixFileMode(path, enum 0o755)
 
 let private state (folder: string) (command: string) (lines: string) =
-    File.WriteAllText(Path.Combine(folder, "problem.toml"), $"command = [{command}]\nmode = \"one-shot\"\n{lines}\n{Tool.variables}")
+    File.WriteAllText(
+        Path.Combine(folder, "problem.toml"),
+        $"command = [{command}]\nmode = \"one-shot\"\n{lines}\n{Tool.variables}"
+    )
 
-let private check folder = Tool.run folder [ "check"; "problem.toml" ]
+let private check folder =
+    Tool.run folder [ "check"; "problem.toml" ]
 
 /// Starts a run whose program waits, and ignores the signal to end.
 let private stuck (folder: string) =
-    script folder "sim" "#!/bin/sh\ntrap '' TERM\necho $$ >> pids\n[ $(wc -l < pids) -gt 5 ] && touch waiting && exec sleep 60\necho $(wc -l < pids)\n"
+    script
+        folder
+        "sim"
+        "#!/bin/sh\ntrap '' TERM\necho $$ >> pids\n[ $(wc -l < pids) -gt 5 ] && touch waiting && exec sleep 60\necho $(wc -l < pids)\n"
     state folder "\"./sim\"" ""
-    let running = Tool.start folder (Tool.solveArguments @ [ "--checkpoint"; "run.zbo"; "--trace"; "trace"; "--report"; "pipe" ])
+    let running =
+        Tool.start folder (Tool.solveArguments @ [ "--checkpoint"; "run.zbo"; "--trace"; "trace"; "--report"; "pipe" ])
     Tool.waitFor "the program" (fun () -> File.Exists(Path.Combine(folder, "waiting")))
     running
 
@@ -57,17 +65,24 @@ let tests =
         }
         test "a program starts in its folder without the newer call of the C library" {
             inFolder (fun folder ->
-                let launch (path: string) = Launch(path, [| path; "-c"; "pwd; echo \"$0\""; "a b" |], folder, [])
+                let launch (path: string) =
+                    Launch(path, [| path; "-c"; "pwd; echo \"$0\""; "a b" |], folder, [])
                 use child = new PosixProcess(launch "/bin/sh", false)
-                Expect.equal ((new StreamReader(child.Output)).ReadToEnd()) $"{folder}\na b\n" "its folder and its argument"
+                Expect.equal
+                    ((new StreamReader(child.Output)).ReadToEnd())
+                    $"{folder}\na b\n"
+                    "its folder and its argument"
                 child.Kill()
-                Expect.throwsT<ComponentModel.Win32Exception> (fun () -> new PosixProcess(launch "/no/such", false) |> ignore) "a missing program")
+                Expect.throwsT<ComponentModel.Win32Exception>
+                    (fun () -> new PosixProcess(launch "/no/such", false) |> ignore)
+                    "a missing program")
         }
         test "a program that prompts on the terminal stops the run with advice" {
             inFolder (fun folder ->
                 script folder "sim" "#!/bin/sh\nhead -n 1 /dev/tty\necho 1\n"
                 state folder "\"./sim\"" ""
-                let onTerminal = "python3 -c 'import os, pty, sys; sys.exit(os.waitstatus_to_exitcode(pty.spawn(sys.argv[1:])))' \"$@\" </dev/null"
+                let onTerminal =
+                    "python3 -c 'import os, pty, sys; sys.exit(os.waitstatus_to_exitcode(pty.spawn(sys.argv[1:])))' \"$@\" </dev/null"
                 let finished = Tool.inShell folder onTerminal Tool.solveArguments
                 Tool.exits 1 finished
                 mentions "asks for input on the terminal" finished.Output)
@@ -77,7 +92,8 @@ let tests =
                 use running = stuck folder
                 Expect.hasLength (Tool.lines folder "trace") 1 "the first iteration's line"
                 running.Kill()
-                Tool.waitFor "the program to end" (fun () -> not (Array.exists Tool.isAlive (Tool.lines folder "pids"))))
+                Tool.waitFor "the program to end" (fun () ->
+                    not (Array.exists Tool.isAlive (Tool.lines folder "pids"))))
         }
         test "a second Ctrl+C ends the tool at once, with the checkpoint whole" {
             inFolder (fun folder ->
@@ -89,21 +105,36 @@ let tests =
                     Threading.Thread.Sleep 300
                     running.HasExited)
                 Tool.exits 130 (running.Finish())
-                Expect.isGreaterThanOrEqual (Zbo.Checkpoint.Read(Path.Combine(folder, "run.zbo"))).Evaluations 5L "the stored calls")
+                let resumed =
+                    Tool.run folder (Tool.solveArguments @ [ "--checkpoint"; "run.zbo"; "--max-evaluations"; "1" ])
+                mentions "which holds 5 evaluations" resumed.Errors)
         }
         test "a file system without locks gets a warning" {
             inFolder (fun folder ->
                 Tool.prepare folder "plain" ""
-                let lockless = "touch run.zbo; strace -f -o /dev/null -P run.zbo -e trace=fcntl,flock -e inject=fcntl,flock:error=ENOSYS \"$@\""
-                let finished = Tool.inShell folder lockless (Tool.solveArguments @ [ "--checkpoint"; "run.zbo"; "--max-evaluations"; "10" ])
+                let lockless =
+                    "touch run.zbo; strace -f -o /dev/null -P run.zbo -e trace=fcntl,flock -e inject=fcntl,flock:error=ENOSYS \"$@\""
+                let finished =
+                    Tool.inShell
+                        folder
+                        lockless
+                        (Tool.solveArguments @ [ "--checkpoint"; "run.zbo"; "--max-evaluations"; "10" ])
                 Tool.exits 0 finished
                 mentions "gives no lock" finished.Errors)
         }
         test "a solver's answer may pass a megabyte" {
             inFolder (fun folder ->
-                script folder "sim" "#!/bin/sh\n[ $ZBO_LEVEL = upper ] && echo 1 || yes 0.1234567890123456 | head -n 80000 | tr '\\n' ' '\n"
+                script
+                    folder
+                    "sim"
+                    "#!/bin/sh\n[ $ZBO_LEVEL = upper ] && echo 1 || yes 0.1234567890123456 | head -n 80000 | tr '\\n' ' '\n"
                 state folder "\"./sim\"" "follower = \"solver\""
-                File.WriteAllText(Path.Combine(folder, "problem.toml"), File.ReadAllText(Path.Combine(folder, "problem.toml")).Replace("start = [0, 0]", "start = 0\nsize = 80000"))
+                File.WriteAllText(
+                    Path.Combine(folder, "problem.toml"),
+                    File
+                        .ReadAllText(Path.Combine(folder, "problem.toml"))
+                        .Replace("start = [0, 0]", "start = 0\nsize = 80000")
+                )
                 let finished = Tool.run folder (Tool.solveArguments @ [ "--max-evaluations"; "2" ])
                 Expect.equal ((Tool.field "y" finished).[79_999].GetDouble()) 0.1234567890123456 finished.Errors)
         }

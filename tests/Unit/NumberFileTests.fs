@@ -77,15 +77,24 @@ let tests =
             }
         test "headings that name no variable are taken in order, with a warning" {
             let warnings = ResizeArray()
-            Expect.equal (Labels.Places("x.csv", [| "a"; "b" |], [| "milk"; "sugar" |], Action<_> warnings.Add)) [| 0; 1 |] "the order"
+            Expect.equal
+                (Labels.Places("x.csv", [| "a"; "b" |], [| "milk"; "sugar" |], Action<_> warnings.Add))
+                [| 0; 1 |]
+                "the order"
             mentions "taken in that order" (Seq.exactlyOne warnings)
         }
         test "numbers are counted as they come, and comments and decimal commas are not" {
-            let add (text: string) = NumberCount("x.csv", 3).Add(ReadOnlySpan(Text.Encoding.Unicode.GetBytes text))
+            let add (text: string) =
+                NumberCount("x.csv", 3).Add(ReadOnlySpan(Text.Encoding.Unicode.GetBytes text))
             add "a;b # 1 2 3 4\n1,5;2,5\n3,5"
             add "\"1,5\",\"2,5\",3"
             for text in [ "1,2,3,4"; "1 -2\n.3\t4"; String(',', 13) ] do
-                mentions "more than the limit" (thrown<InputException>(fun () -> add text; null)).Message
+                mentions
+                    "more than the limit"
+                    (thrown<InputException>(fun () ->
+                        add text
+                        null))
+                        .Message
         }
         test "a size settles that a table is one vector" {
             Expect.equal (read (Nullable 4) "a,b\n1,2\n3,4\n") [ 1.0; 2.0; 3.0; 4.0 ] "numbers"

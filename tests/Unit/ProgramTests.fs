@@ -42,7 +42,10 @@ let private replies =
         test "only top-level fields count, an error outweighs a value, and a solver's y does too" {
             let numbers level (fields: string) =
                 let reply = Reply.Parse($"{{\"id\": 1, {fields}}}".AsSpan(), level)
-                if reply.Kind = ReplyKind.Chatter then "chatter" else String.Join(' ', Array.append [| reply.Value |] reply.Rest)
+                if reply.Kind = ReplyKind.Chatter then
+                    "chatter"
+                else
+                    String.Join(' ', Array.append [| reply.Value |] reply.Rest)
             for level, fields, expected in
                 [
                     Zbo.Level.Respond, """ "value": 0, "y": [2, 3] """, "2 3"
@@ -59,7 +62,9 @@ let private replies =
                     Zbo.Level.Upper, """ "value": 5, "error": "" """, "5"
                 ] do
                 Expect.equal (numbers level fields) expected fields
-            Expect.isTrue (parse """{"id": 1, "value": 5, "error": 0.01}""").HasNumericError "a number may be a residual"
+            Expect.isTrue
+                (parse """{"id": 1, "value": 5, "error": 0.01}""").HasNumericError
+                "a number may be a residual"
         }
         test "failures, Fortran's long exponent and the decimal comma" {
             for line in

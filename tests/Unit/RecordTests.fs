@@ -10,16 +10,30 @@ open Zbo
 let private inRun (check: (int -> SolveOptions) -> string -> unit) =
     inFolder (fun folder ->
         let record = Path.Combine(folder, "calls.csv")
-        check (fun budget -> SolveOptions(MaxEvaluations = int64 budget, Checkpoint = Path.Combine(folder, "run.zbo"), Record = record)) record)
+        check
+            (fun budget ->
+                SolveOptions(
+                    MaxEvaluations = int64 budget,
+                    Checkpoint = Path.Combine(folder, "run.zbo"),
+                    Record = record
+                ))
+            record)
 
-let private rows (record: string) = File.ReadAllLines record |> Array.tail |> Array.map _.Split(',')
+let private rows (record: string) =
+    File.ReadAllLines record |> Array.tail |> Array.map _.Split(',')
 
 /// One row for each evaluation, whose value is the cost at its point.
 let private isWhole (result: BilevelResult) (record: string) =
     let all = rows record
-    Expect.equal (int64 all.Length, int64 (Array.distinctBy Array.head all).Length) (result.Evaluations, result.Evaluations) "the rows"
+    Expect.equal
+        (int64 all.Length, int64 (Array.distinctBy Array.head all).Length)
+        (result.Evaluations, result.Evaluations)
+        "the rows"
     for row in all do
-        Expect.equal (float row[3]) ((if row[1] = "upper" then simpleUpper else simpleLower) [| float row[5] |] [| float row[6] |]) "a value"
+        Expect.equal
+            (float row[3])
+            ((if row[1] = "upper" then simpleUpper else simpleLower) [| float row[5] |] [| float row[6] |])
+            "a value"
 
 let tests =
     testList "records" [
@@ -47,22 +61,47 @@ let tests =
                 File.WriteAllText(record, "mine")
                 let result = Bilevel.Solve(simple (), options 50)
                 isWhole result record
-                Expect.equal (File.ReadAllText(record.Replace(".csv", ".1.csv")), List.ofSeq result.WarningCodes) ("mine", [ "record" ]) "the old file")
+                Expect.equal
+                    (File.ReadAllText(record.Replace(".csv", ".1.csv")), List.ofSeq result.WarningCodes)
+                    ("mine", [ "record" ])
+                    "the old file")
         }
         test "names stay text and stay apart, and a solver's row has its answer" {
             inRun (fun options record ->
-                let upper = ConstrainedObjective(fun x _ _ limits -> limits[0] <- x[0] - 9.0; 7.0)
-                BilevelProblem([ 1.0; 2.0; 3.0 ], [ 0.0 ], Follower = FollowerKind.Solver, UpperConstraints = Constraints(1, Names = [| "@cap" |]), XNames = [| "=1+1"; "a,\"é\""; "seed" |], YNames = [| "seed" |])
-                    .WithConstrainedCosts(upper, upper).WithSolver(FollowerSolver(fun _ _ _ -> [ 5.0 ]))
+                let upper =
+                    ConstrainedObjective(fun x _ _ limits ->
+                        limits[0] <- x[0] - 9.0
+                        7.0)
+                BilevelProblem(
+                    [ 1.0; 2.0; 3.0 ],
+                    [ 0.0 ],
+                    Follower = FollowerKind.Solver,
+                    UpperConstraints = Constraints(1, Names = [| "@cap" |]),
+                    XNames = [| "=1+1"; "a,\"é\""; "seed" |],
+                    YNames = [| "seed" |]
+                )
+                    .WithConstrainedCosts(upper, upper)
+                    .WithSolver(FollowerSolver(fun _ _ _ -> [ 5.0 ]))
                 |> fun problem -> Bilevel.Solve(problem, options 2) |> ignore
-                Expect.equal (File.ReadAllLines record).[0] "id,level,seed,value,seconds,'=1+1,\"a,\"\"é\"\"\",x.seed,y.seed,'@cap" "the heading"
+                Expect.equal
+                    (File.ReadAllLines record).[0]
+                    "id,level,seed,value,seconds,'=1+1,\"a,\"\"é\"\"\",x.seed,y.seed,'@cap"
+                    "the heading"
                 Expect.equal (File.ReadAllBytes record).[0] 0xEFuy "the mark for Excel"
-                Expect.equal [ for row in rows record -> String.Join(' ', row[1], row[3], row[8], row[9]) ] [ "respond  5 "; "upper 7 5 -8" ] "the rows")
+                Expect.equal
+                    [ for row in rows record -> String.Join(' ', row[1], row[3], row[8], row[9]) ]
+                    [ "respond  5 "; "upper 7 5 -8" ]
+                    "the rows")
         }
         test "a full disk costs the record, and not the run" {
             let result = Bilevel.Solve(simple (), SolveOptions(Record = "/dev/full"))
-            Expect.equal (result.StopReason, List.ofSeq result.WarningCodes) (StopReason.Converged, [ "record" ]) "the result"
-            mentions "cannot be written" (refusal (fun () -> Bilevel.Solve(simple (), SolveOptions(Record = "/no/such/folder.csv"))))
+            Expect.equal
+                (result.StopReason, List.ofSeq result.WarningCodes)
+                (StopReason.Converged, [ "record" ])
+                "the result"
+            mentions
+                "cannot be written"
+                (refusal (fun () -> Bilevel.Solve(simple (), SolveOptions(Record = "/no/such/folder.csv"))))
         }
         test "a replay can be stopped, and leaves the checkpoint as it was" {
             inRun (fun options _ ->
@@ -70,19 +109,37 @@ let tests =
                 let whole, (problem, calls) = Bilevel.Solve(simple (), options 5000), counting (simple ())
                 let before, seen = File.ReadAllBytes file, ref 0
                 use source = new CancellationTokenSource()
-                let stop _ = seen.Value <- seen.Value + 1; source.Cancel()
-                let stopped = Bilevel.Solve(problem, SolveOptions(Checkpoint = file, OnProgress = Action<_> stop), source.Token)
-                Expect.equal (stopped.StopReason, seen.Value, calls.Value, stopped.Evaluations) (StopReason.Cancelled, 1, 0L, whole.Evaluations) "the stop"
-                let slow = SolveOptions(Checkpoint = file, MaxTime = TimeSpan.FromMilliseconds 1.0, OnProgress = fun _ -> Thread.Sleep 1000)
+                let stop _ =
+                    seen.Value <- seen.Value + 1
+                    source.Cancel()
+                let stopped =
+                    Bilevel.Solve(problem, SolveOptions(Checkpoint = file, OnProgress = Action<_> stop), source.Token)
+                Expect.equal
+                    (stopped.StopReason, seen.Value, calls.Value, stopped.Evaluations)
+                    (StopReason.Cancelled, 1, 0L, whole.Evaluations)
+                    "the stop"
+                let slow =
+                    SolveOptions(
+                        Checkpoint = file,
+                        MaxTime = TimeSpan.FromMilliseconds 1.0,
+                        OnProgress = fun _ -> Thread.Sleep 1000
+                    )
                 mentions "time ran out while the checkpoint was being replayed" (Bilevel.Solve(problem, slow)).Advice
                 Expect.equal (File.ReadAllBytes file) before "the checkpoint")
         }
         test "the time of a run adds up over its resumes" {
             inRun (fun options _ ->
-                let slow = simple () |> intercept (fun _ _ _ _ value -> Thread.Sleep 5; value)
+                let slow =
+                    simple ()
+                    |> intercept (fun _ _ _ _ value ->
+                        Thread.Sleep 5
+                        value)
                 Bilevel.Solve(slow, options 40) |> ignore
                 let stored = (Checkpoint.Read (options 40).Checkpoint).Elapsed.Value
                 Expect.isGreaterThan stored TimeSpan.Zero "the stored time"
-                Expect.isGreaterThan (Bilevel.Solve(simple (), options 40)).Elapsed.Value stored "the time after a resume")
+                Expect.isGreaterThan
+                    (Bilevel.Solve(simple (), options 40)).Elapsed.Value
+                    stored
+                    "the time after a resume")
         }
     ]

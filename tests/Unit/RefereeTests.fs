@@ -287,6 +287,9 @@ let tests =
                     IO.File.ReadAllText file,
                     (if file.Contains "Searches" then @"\b(Stop|Warnings?)\b" else @"\b(Stop|Warning)\.")
                 )
-            Expect.equal (files |> List.filter naming |> List.map IO.Path.GetFileName |> List.sort) [ "Referee.fs"; "Rulings.fs" ] "the files"
+            Expect.equal
+                (files |> List.filter naming |> List.map IO.Path.GetFileName |> List.sort)
+                [ "Referee.fs"; "Rulings.fs" ]
+                "the files"
         }
     ]

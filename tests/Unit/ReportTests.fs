@@ -95,26 +95,53 @@ let tests =
         }
         test "a maximising run's page has its statement, and its line leaves out what is not on offer" {
             let problem =
-                BilevelProblem(objective (fun x y _ -> -(simpleUpper x y)), simple().Lower, [ 2.0 ], [ 3.0 ], MaximiseUpper = true, XSet = boxed [ -7.0 ] [ 9.0 ])
+                BilevelProblem(
+                    objective (fun x y _ -> -(simpleUpper x y)),
+                    simple().Lower,
+                    [ 2.0 ],
+                    [ 3.0 ],
+                    MaximiseUpper = true,
+                    XSet = boxed [ -7.0 ] [ 9.0 ]
+                )
             let result = solve (problem.AtMost(Level.Upper, ConstraintFunction(fun x _ -> exp x[0]), 1.0, "cap"))
-            for words in [ "ψ, maximised"; "<td>2</td><td>-7</td><td>9</td>"; "<td>at most 1</td>"; "The follower&#39;s cost"; "<td>Time</td>" ] do
+            for words in
+                [
+                    "ψ, maximised"
+                    "<td>2</td><td>-7</td><td>9</td>"
+                    "<td>at most 1</td>"
+                    "The follower&#39;s cost"
+                    "<td>Time</td>"
+                ] do
                 mentions words (Report.ToHtml result)
             let curves = Plot.UpperValue(result).Curves
             Expect.all curves[0].Y (fun value -> value < -9.99) "the line"
-            Expect.isTrue (curves |> Seq.exists (fun one -> one.Name = "infeasible" && one.IsScattered && Seq.max one.Y > -9.0)) "the marks"
+            Expect.isTrue
+                (curves |> Seq.exists (fun one -> one.Name = "infeasible" && one.IsScattered && Seq.max one.Y > -9.0))
+                "the marks"
         }
         test "a global run marks the values whose y was refuted" {
             let cost = objective (fun x y _ -> square (x[0] - y[0]))
             let within = boxed [ -1.0 ] [ 1.0 ]
-            let problem = BilevelProblem(cost, objective (fun x y _ -> -square (x[0] - y[0])), [ 0.5 ], [ 0.9 ], XSet = within, YSet = within)
+            let problem =
+                BilevelProblem(
+                    cost,
+                    objective (fun x y _ -> -square(x[0] - y[0])),
+                    [ 0.5 ],
+                    [ 0.9 ],
+                    XSet = within,
+                    YSet = within
+                )
             let curves = (Plot.UpperValue(solveWith (AutoMethod(Search = SearchKind.Global)) 20_000 problem)).Curves
-            Expect.isTrue (Seq.min curves[0].Y > 0.999 && Seq.min curves[1].Y < 0.5 && curves[1].Name.Contains "refuted") "the two curves"
+            Expect.isTrue
+                (Seq.min curves[0].Y > 0.999 && Seq.min curves[1].Y < 0.5 && curves[1].Name.Contains "refuted")
+                "the two curves"
         }
         test "a modelled ψ has a slice along the variable that matters, and no other" {
             let steps = objective (fun _ y _ -> floor (4.0 * abs (y[0] - 3.0)))
             let problem =
                 BilevelProblem([ 9.0; 5.0 ], [ 0.0 ], XSet = FeasibleSet.Box(0.0, 10.0), Follower = FollowerKind.Solver)
-                    .WithCosts(steps, steps).WithSolver(FollowerSolver(fun x _ _ -> [ x[0] ]))
+                    .WithCosts(steps, steps)
+                    .WithSolver(FollowerSolver(fun x _ _ -> [ x[0] ]))
             let result = Bilevel.Solve(problem, SolveOptions(MaxResponses = 80L))
             let slice = Seq.exactlyOne result.Slices
             near 0.7 3.0 (Seq.zip slice.Means slice.Positions |> Seq.min |> snd)

@@ -26,11 +26,18 @@ let private forms: (string * ((float -> float) -> BilevelProblem)) list = [
     "plain", (fun through -> simple () |> intercept (fun _ _ _ _ -> through))
     "awaited",
     fun through ->
-        let cost own = AsyncObjective(fun x y _ _ -> task { return through (own (x.ToArray()) (y.ToArray())) })
+        let cost own =
+            AsyncObjective(fun x y _ _ -> task { return through (own (x.ToArray()) (y.ToArray())) })
         BilevelProblem(cost simpleUpper, cost simpleLower, [ 0.0 ], [ 0.0 ])
     "batched",
     fun through ->
-        BilevelProblem(BatchObjective(fun points -> through 0.0 |> ignore; [| for one in points -> valueAt one |]), [ 0.0 ], [ 0.0 ])
+        BilevelProblem(
+            BatchObjective(fun points ->
+                through 0.0 |> ignore
+                [| for one in points -> valueAt one |]),
+            [ 0.0 ],
+            [ 0.0 ]
+        )
 ]
 
 let tests =
@@ -70,7 +77,13 @@ let tests =
             let point = session.Ask().[0]
             session.Dispose()
             session.Dispose()
-            for action in [ (fun () -> session.Ask() |> ignore); (fun () -> session.Tell(0, 1.0)); (fun () -> session.Tell [| 1.0; 1.0 |]); fun () -> session.TellById(point.Id, 1.0) ] do
+            for action in
+                [
+                    (fun () -> session.Ask() |> ignore)
+                    (fun () -> session.Tell(0, 1.0))
+                    (fun () -> session.Tell [| 1.0; 1.0 |])
+                    fun () -> session.TellById(point.Id, 1.0)
+                ] do
                 Expect.throwsT<ObjectDisposedException> action "after Dispose"
             Expect.equal session.Result.StopReason StopReason.Running "the result"
         }
@@ -86,7 +99,10 @@ let tests =
                 let result = Bilevel.Solve(problem (flaky (TaskCanceledException "timed out")), options)
                 near 1e-2 2.0 result.X[0]
                 Expect.isGreaterThan result.FailedEvaluations 0L "failures"
-                mentions "mine" (thrown<SolveException>(fun () -> Bilevel.Solve(problem (flaky (IOException "mine")), options))).Message
+                mentions
+                    "mine"
+                    (thrown<SolveException>(fun () -> Bilevel.Solve(problem (flaky (IOException "mine")), options)))
+                        .Message
             }
         test "a response and a hypergradient leave the run's checkpoint alone" {
             inFolder (fun folder ->

@@ -109,7 +109,8 @@ let thrown<'E when 'E :> exn> (action: unit -> obj) : 'E =
         error
 
 /// The message of the ArgumentException that an action throws.
-let refusal (action: unit -> 'T) = (thrown<ArgumentException>(action >> box)).Message
+let refusal (action: unit -> 'T) =
+    (thrown<ArgumentException>(action >> box)).Message
 
 /// Runs a test in a new folder, whose name has a space and an accent.
 let inFolder (test: string -> unit) =

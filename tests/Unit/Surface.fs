@@ -6,7 +6,12 @@ open System.IO
 open System.Reflection
 open Expecto
 
-let private assemblies = [ typeof<Zbo.Core.Key>.Assembly; typeof<Zbo.Problems.ReadyProblem>.Assembly; typeof<Zbo.Verification.Case>.Assembly; typeof<Zbo.Runner>.Assembly ]
+let private assemblies = [
+    typeof<Zbo.Core.Key>.Assembly
+    typeof<Zbo.Problems.ReadyProblem>.Assembly
+    typeof<Zbo.Verification.Case>.Assembly
+    typeof<Zbo.Runner>.Assembly
+]
 
 let private listing (assembly: Assembly) =
     let generated =

@@ -177,10 +177,6 @@ module internal Loop =
             | None ->
                 let claim = Claim.stuck [ (if course.Search.IsStarting then Unstarted else Failures) ]
                 let! ruled =
-                    Referee.rule
-                        (Context.part -4 context)
-                        false
-                        (Examined.Unpolled claim)
-                        (candidate context course)
+                    Referee.rule (Context.part -4 context) false (Examined.Unpolled claim) (candidate context course)
                 return { course with Ruling = Result.toOption ruled }
         }

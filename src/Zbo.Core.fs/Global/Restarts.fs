@@ -279,7 +279,8 @@ let private next (context: Context) (agenda: Agenda) : Ask<Agenda> option =
         |> List.tryHead
         |> Option.filter (fun best -> best.Arrivals > 0 && not (LocalRun.hasEnded best.Run))
     let most, isExhausted = LastShare * context.Left - 2.0 * agenda.ChallengeCost, Agenda.isExhausted agenda
-    let isClosing = Terrain.isRandom agenda.Terrain && context.Left < ClosingShare * (context.Spent + context.Left)
+    let isClosing =
+        Terrain.isRandom agenda.Terrain && context.Left < ClosingShare * (context.Spent + context.Left)
     let due =
         if (isExhausted && agenda.Queue.IsEmpty) || isClosing then
             most
@@ -312,5 +313,8 @@ let private next (context: Context) (agenda: Agenda) : Ask<Agenda> option =
 let step (context: Context) (agenda: Agenda) : Ask<Agenda> option =
     let isWorthIt = agenda.HasRivals || agenda.ChallengeCost < StartShare * context.Left
     let isDue =
-        agenda.Unchallenged.IsEmpty && agenda.Terrain.OfFollower.IsSome && not agenda.IsStartCorrected && isWorthIt
+        agenda.Unchallenged.IsEmpty
+        && agenda.Terrain.OfFollower.IsSome
+        && not agenda.IsStartCorrected
+        && isWorthIt
     next context agenda |> Option.map (if isDue then withStart (Context.part -2 context) agenda else id)

@@ -85,10 +85,19 @@ module internal LocalRun =
     let informing (run: LocalRun) (context: Context) : Context =
         let task = context.Task
         let kind (declared: Noise) (found: NoiseFound) =
-            if declared.IsUnknown && (found.Kind.IsSeeded || found.Kind.IsFresh) then found.Kind else declared
+            if declared.IsUnknown && (found.Kind.IsSeeded || found.Kind.IsFresh) then
+                found.Kind
+            else
+                declared
         match (known run).Assessed.NoiseFound with
-        | Some(upper, lower) ->
-            { context with Task = { task with UpperNoise = kind task.UpperNoise upper; LowerNoise = kind task.LowerNoise lower } }
+        | Some(upper, lower) -> {
+            context with
+                Task = {
+                    task with
+                        UpperNoise = kind task.UpperNoise upper
+                        LowerNoise = kind task.LowerNoise lower
+                }
+          }
         | None -> context
 
     let ceiling (run: LocalRun) : float option = run.Runs.Ceiling run.Reached

@@ -151,7 +151,12 @@ module internal Evidence =
 
     /// Measures within the evaluations allowed, and looks for noise on at most `seeds` seeds. An exact cost that the
     /// follower's poll has found is not paid for again.
-    let take (context: Context) (allowed: int, seeds: int) (polled: float option) (candidate: Candidate) : Ask<Evidence> =
+    let take
+        (context: Context)
+        (allowed: int, seeds: int)
+        (polled: float option)
+        (candidate: Candidate)
+        : Ask<Evidence> =
         let tried = min seeds (allowed / (2 * (Spot.levels candidate.Spot).Length))
         ask {
             let! (upper, lower), forNoise =
