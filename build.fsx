@@ -179,9 +179,10 @@ let afterBuild (action: string list -> unit) (arguments: string list) : unit =
 let lint () : unit =
     dotnet ("fantomas" :: "--check" :: sources)
     dotnet [ "format"; solution; "--verify-no-changes"; "--no-restore"; "--verbosity"; "quiet" ]
+    dotnet [ "format"; "whitespace"; "tests/Users"; "--folder"; "--verify-no-changes" ]
     let scripts = [
-        for folder in [ "examples"; "notebooks" ] do
-            yield! Directory.GetFiles(Path.Combine(root, folder), "*.fsx")
+        for folder in [ "examples"; "notebooks"; "tests/Users" ] do
+            yield! Directory.GetFiles(Path.Combine(root, folder), "*.fs*")
     ]
     for target in
         [

@@ -29,7 +29,7 @@ for number, page in enumerate(pages):
         wrapped = [f"static class Page{number} {{ public static async Task Run() {{", *body, "await Task.Yield(); } }"]
         (project / f"Page{number}.cs").write_text("\n".join([*dict.fromkeys(usings), *wrapped]))
     directives, body = split(lines_of(page, "fsharp"), "#")
-    references.update(line.replace('"nuget: Zbo.Core"', f'"nuget: Zbo.Core, {version}"') for line in directives if line.startswith("#r"))
+    references.update(re.sub(r"(nuget: Zbo[.\w]+)", rf"\1, {version}", line) for line in directives if line.startswith("#r"))
     if body:
         modules += [f"module Page{number} =", *("    " + line for line in body)]
 

@@ -308,6 +308,7 @@ let private programs =
             [
                 "solver", "follower = \"both\""
                 "solver-tagged", "follower = \"solver\""
+                "solver-alone-tagged", "follower = \"solver\""
                 "solver-one-shot", "follower = \"solver\"\nmode = \"one-shot\""
             ] do
             test $"a program's solver: {fault}" {

@@ -9,21 +9,27 @@ internal sealed class PersistentProgram(string[] command, (string Name, string V
     private const int FitsPipe = 4096;
 
     private readonly RequestText requests = new();
+
+    // Whether the solver's answers (true) and the costs (false) have come with ids. A program may give them to one kind alone.
+    private readonly Dictionary<bool, bool> hasIds = [];
     private ChildProcess? child;
     private Task writing = Task.CompletedTask;
     private long id, answered;
-    private bool usesIds;
+    private bool isSolving;
     private string? unread;
     private TimeSpan longest;
+
+    private bool UsesIds => hasIds.GetValueOrDefault(isSolving);
 
     public double[] Evaluate(Level level, ReadOnlySpan<double> x, ReadOnlySpan<double> y, int seed)
     {
         if (child is null)
         {
-            (child, answered, usesIds) = (new ChildProcess(command, environment, supervision), 0, false);
+            (child, answered) = (new ChildProcess(command, environment, supervision), 0);
+            hasIds.Clear();
         }
 
-        unread = null;
+        (unread, isSolving) = (null, level == Level.Respond);
         var since = Stopwatch.GetTimestamp();
         Send(child, level, x, y, seed);
         while (child.NextLine(since, () => WarnIfSilent(since)) is { } line)
@@ -62,7 +68,7 @@ internal sealed class PersistentProgram(string[] command, (string Name, string V
         {
             while (ending.Output.Take() is { } line)
             {
-                hasStray |= !usesIds && Reply.Parse(line, Level.Upper, supervision.Spec).Kind is ReplyKind.Number or ReplyKind.Numbers;
+                hasStray |= !hasIds.ContainsValue(true) && Reply.Parse(line, Level.Upper, supervision.Spec).Kind is ReplyKind.Number or ReplyKind.Numbers;
             }
         }
 
@@ -105,16 +111,16 @@ internal sealed class PersistentProgram(string[] command, (string Name, string V
         var reply = Reply.Parse(line, level, supervision.Spec);
         if (reply.Kind == ReplyKind.Tagged && reply.Id == id)
         {
-            usesIds = true;
+            hasIds[isSolving] = true;
             return supervision.NumbersOf(reply, level, line);
         }
 
-        if (reply.Kind == ReplyKind.Tagged && !usesIds)
+        if (reply.Kind == ReplyKind.Tagged && !UsesIds)
         {
             throw new BlackBoxException($"The program answered request {id} with the id {reply.Id}.");
         }
 
-        if ((!usesIds || reply.Id == id) && reply.Checked(line).Kind is ReplyKind.Number or ReplyKind.Numbers)
+        if ((!UsesIds || reply.Id == id) && reply.Checked(line).Kind is ReplyKind.Number or ReplyKind.Numbers)
         {
             return supervision.NumbersOf(reply, level, line);
         }
@@ -129,9 +135,11 @@ internal sealed class PersistentProgram(string[] command, (string Name, string V
     /// </summary>
     private double[] Confirm(ChildProcess from, Level level, double[] reply)
     {
-        var wait = answered == 0 ? 100 : answered < 4 ? 10 : 0;
+        // A program that gives ids to the other kind of reply may well be logging, and gets longer to show that.
+        var isInDoubt = hasIds.TryAdd(isSolving, false) && hasIds.ContainsValue(true);
+        var wait = isInDoubt ? 1000 + (int)Math.Min(1e9, longest.TotalMilliseconds) : answered == 0 ? 100 : answered < 4 ? 10 : 0;
         answered++;
-        for (var since = Stopwatch.GetTimestamp(); !usesIds;)
+        for (var since = Stopwatch.GetTimestamp(); !UsesIds;)
         {
             if (from.Output.Take() is not { } line)
             {
@@ -142,7 +150,7 @@ internal sealed class PersistentProgram(string[] command, (string Name, string V
             }
             else if (AnswerIn(line, level) is { } later)
             {
-                reply = answered == 1 || usesIds ? later : throw new BlackBoxException(
+                reply = answered == 1 || UsesIds ? later : throw new BlackBoxException(
                     $"The program printed two bare numbers for one request, the second '{Terminal.Plain(line, 40)}'. Log to standard error, or answer as {{\"id\":{id},\"value\":1.5}}.");
             }
         }

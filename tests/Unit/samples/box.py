@@ -118,6 +118,7 @@ for calls, line in enumerate(sys.stdin, 1):
         print(json.dumps(dict(id=request["id"], y=request["x"])) if "tagged" in fault else cost("respond", request["x"], [], 0), flush=True)
         continue
     if fault == "solver-tagged":
+        print(12, flush=True)
         print(json.dumps(dict(id=request["id"], value=cost(request["level"], request["x"], request["y"], 0))), flush=True)
         continue
     if "limits" in fault:
