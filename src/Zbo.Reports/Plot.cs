@@ -43,7 +43,7 @@ public sealed record Plot(string Title, string XLabel, string YLabel, IReadOnlyL
         var kinds = Course(result).ToLookup(point => point.IsInfeasible ? "infeasible" : point.IsProvisional ? "y refuted, or not yet checked" : "");
         Curve Of(string kind) => new(kind, [.. kinds[kind].Select(point => (double)point.Evaluations)], [.. kinds[kind].Select(point => point.UpperValue)]) { IsScattered = kind != "" };
         double[] Edge(int side) => [.. kinds[""].Select(point => point.UpperValue + (side * point.UpperValueMargin) ?? double.NaN)];
-        var hasBand = result is not { UpperNoise.Kind: NoiseKind.None, LowerNoise.Kind: NoiseKind.None } && kinds[""].Any(point => point.UpperValueMargin > 0);
+        var hasBand = result is not { UpperNoise.Kind: NoiseKind.None, LowerNoise.Kind: NoiseKind.None } && kinds[""].Any(point => point.UpperValueMargin > 1e-6 * Math.Abs(point.UpperValue));
         return OverRun(result, hasBand ? $"{title}, and its 95% interval where measured" : title, "ψ", []) with
         {
             Curves = [hasBand ? Of("") with { Low = Edge(-1), High = Edge(1) } : Of(""), .. kinds.Select(kind => kind.Key).Where(kind => kind != "").Order().Select(Of)],
@@ -107,7 +107,7 @@ public sealed record Plot(string Title, string XLabel, string YLabel, IReadOnlyL
     private LineStyle Style(int index) => Curves[index].IsScattered ? LineStyle.None : index < Palette.Length ? LineStyle.Solid : LineStyle.Dash;
 
     private static HistoryPoint[] Course(BilevelResult result) =>
-        [.. result.History, new(result.Iterations, result.Evaluations, result.UpperValue, result.Stationarity, result.X) 
+        [.. result.History, new(result.Iterations, result.Evaluations, result.UpperValue, result.Stationarity, result.X)
         {
             UpperValueMargin = result.UpperValueMargin,
             IsInfeasible = result.WarningCodes.Contains(Core.Warning.Infeasible.Code),

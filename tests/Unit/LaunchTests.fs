@@ -105,8 +105,9 @@ let tests =
                     Threading.Thread.Sleep 300
                     running.HasExited)
                 Tool.exits 130 (running.Finish())
+                script folder "sim" "#!/bin/sh\necho 1\n"
                 let resumed =
-                    Tool.run folder (Tool.solveArguments @ [ "--checkpoint"; "run.zbo"; "--max-evaluations"; "1" ])
+                    Tool.run folder (Tool.solveArguments @ [ "--checkpoint"; "run.zbo"; "--max-evaluations"; "200" ])
                 mentions "which holds 5 evaluations" resumed.Errors)
         }
         test "a file system without locks gets a warning" {

@@ -36,7 +36,8 @@ let private understood = [
     "sugar,source,milk\n1,the 2024 list,2\n", [ 2.0; 1.0 ]
     "start,notes\n1,a guess\n2,\n", [ 1.0; 2.0 ]
     "name;start\nSugar;1\nMilk;2\n", [ 2.0; 1.0 ]
-    "sugar,1\nmilk,2\n", [ 2.0; 1.0 ]
+    "sugar,milk,notes\n1,2,old; see\tbelow\n", [ 2.0; 1.0 ]
+    "sugar,1\n,\nmilk,2\n", [ 2.0; 1.0 ]
 ]
 
 let private refused = [

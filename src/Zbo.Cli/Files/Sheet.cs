@@ -57,7 +57,11 @@ internal sealed partial record Sheet(char Separator, List<Row> Rows)
     private static char Detect(string text)
     {
         var unquoted = Quotes().Replace(text, "q");
-        return unquoted.Contains(';') ? ';' : TabBetweenCells().IsMatch(unquoted) ? '\t' : ',';
+
+        // Notes may hold any sign, so a heading that has them settles it.
+        var heading = unquoted.TrimStart('\0', '\n').Split('\n', 2)[0];
+        return !heading.AsSpan().ContainsAny(';', '\t') && heading.Split(',') is [_, _, ..] cells && cells.Any(Labels.IsOfNotes) ? ','
+            : unquoted.Contains(';') ? ';' : TabBetweenCells().IsMatch(unquoted) ? '\t' : ',';
     }
 
     // Excel's own way to name the separator.

@@ -117,7 +117,8 @@ module Gate =
 
     /// Whether y has yet to be solved for, or to withstand a search of its whole box, so that the value may not be ψ.
     let isProvisional (run: Run<'State>) : bool =
-        run.Steps = 0 || (assessment run).Warnings |> List.exists _.IsFollowerUnchallenged
+        (run.Steps = 0 && not (Layout.hasSolver run.Scheme.Layout))
+        || (assessment run).Warnings |> List.exists _.IsFollowerUnchallenged
 
     /// Whether the latest estimate puts ψ at the answer as good as the target, which is in the caller's sign. A run
     /// that was given the target by `aim` goes on to measure that.

@@ -9,9 +9,13 @@ let private Points = 41
 [<Literal>]
 let private Most = 8
 
-/// A variable matters if ψ changes along it by this share of what it does along any.
+/// A variable matters if ψ changes along it by this share of what it does along any. Far from its values a model drifts
+/// along every variable, so a change within the model's own doubt needs the larger share.
 [<Literal>]
 let private Matters = 0.05
+
+[<Literal>]
+let private MattersInDoubt = 0.25
 
 /// The slices through a site, the steepest first. `choice` gives the x at a site. None is drawn from too few values.
 let through
@@ -46,4 +50,9 @@ let through
     let all =
         model
         |> Option.fold (fun _ own -> List.init centre.Length (slice own) |> List.sortByDescending range) []
-    all |> List.filter (fun one -> range one > Matters * range all.Head) |> List.truncate Most
+    let share (one: SliceFound) =
+        if range one > (one.Edges |> Array.averageBy (fun (low, high) -> high - low)) then
+            Matters
+        else
+            MattersInDoubt
+    all |> List.filter (fun one -> range one > share one * range all.Head) |> List.truncate Most
