@@ -166,8 +166,10 @@ let tests =
             withFile (fun file ->
                 File.WriteAllBytes(file, written.Value)
                 refused "start of x" file (fun () -> Bilevel.Solve(simple (), auto 1500 file))
-                refused "method 'auto'" file (fun () -> Bilevel.Solve(noisy, options penalty 1500 file))
-                refused "seed 1" file (fun () -> Bilevel.Solve(noisy, SolveOptions(Seed = 2, Checkpoint = file)))
+                refused "method was auto, and is now penalty" file (fun () ->
+                    Bilevel.Solve(noisy, options penalty 1500 file))
+                refused "seed was 1, and is now 2" file (fun () ->
+                    Bilevel.Solve(noisy, SolveOptions(Seed = 2, Checkpoint = file)))
                 for text, words in [ "my thesis", "not a Zbo checkpoint"; "zbo-checkpoint 3\n", "newer format" ] do
                     File.WriteAllText(file, text)
                     refused words file (fun () -> Bilevel.Solve(noisy, auto 1500 file)))

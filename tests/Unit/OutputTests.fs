@@ -30,8 +30,10 @@ let tests =
                        "$@" --report /dev/stdout > both"""
                 Tool.exits 0 (Tool.inShell folder script Tool.solveArguments)
                 Expect.equal (Array.head (Tool.lines folder "piped")) "<!DOCTYPE html>" "the page"
-                Expect.equal (Tool.lines folder "real") (Tool.lines folder "piped") "through the link"
-                Expect.equal (Array.tail (Tool.lines folder "both")) (Tool.lines folder "piped") "after the result"
+                let page name =
+                    Tool.lines folder name |> Array.filter (fun line -> not (line.Contains "<td>Time</td>"))
+                Expect.equal (page "real") (page "piped") "through the link"
+                Expect.equal (Array.tail (page "both")) (page "piped") "after the result"
                 Expect.equal (Tool.lines folder "link.tmp") [| "mine" |] "a neighbour")
         }
         test "a pipe is no checkpoint, and a link to the problem is no trace" {

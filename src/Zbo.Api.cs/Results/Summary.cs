@@ -142,9 +142,9 @@ internal static class Summary
 
     public static string Duration(TimeSpan time) => time switch
     {
-        { TotalSeconds: < 100 } => $"{Number(time.TotalSeconds, 2)} s",
-        { TotalMinutes: < 100 } => $"{Number(time.TotalMinutes, 2)} min",
-        { TotalHours: < 48 } => $"{Number(time.TotalHours, 2)} h",
+        { TotalSeconds: < 99.5 } => $"{Number(time.TotalSeconds, 2)} s",
+        { TotalMinutes: < 99.5 } => $"{Number(time.TotalMinutes, 2)} min",
+        { TotalHours: < 48 } => string.Create(CultureInfo.InvariantCulture, $"{time.TotalHours:F1} h"),
         _ => $"{Count((long)Math.Round(time.TotalDays))} days",
     };
 

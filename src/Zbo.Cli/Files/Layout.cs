@@ -36,7 +36,7 @@ internal sealed partial record Layout(Row? Header, List<Row> Body, IReadOnlyDict
         Row Without(Row row) => row with { Cells = [.. row.Cells.Where((_, column) => !apart.Contains(column))] };
         return new(
             header is { } top ? Without(top) : null,
-            [.. body.Select(Without)],
+            [.. (labelled < 0 ? body : filled).Select(Without)],
             filled.ToDictionary(row => row.Line, row => string.Join(", ", apart.Order().Select(column => Cell(row, column)).Where(cell => cell.Length > 0))),
             labelled < 0 ? null : [.. filled.Select(row => Cell(row, labelled))]);
     }

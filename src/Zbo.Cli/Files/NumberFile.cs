@@ -50,7 +50,7 @@ internal sealed partial class NumberFile
         }
 
         // The right count settles what the layout leaves open.
-        if (numbers.Length != (size ?? file.layout.RowLabels?.Length))
+        if (numbers.Length != size)
         {
             file.RequirePlainLayout();
         }
