@@ -175,6 +175,7 @@ let private withOthers =
         test "constraints that cannot be met" {
             let result = stated twoHills 1 |> atMostZero Level.Upper (fun x _ -> 1.0 + square x[1]) |> run 1
             Expect.equal result.StopReason StopReason.Infeasible $"{result}"
+            Expect.isLessThan result.Evaluations 10_000L "it ends long before its budget"
         }
         test "a constraint of the follower's, which cuts a peak off" {
             let result = stated twoHills 1 |> atMostZero Level.Lower (fun _ y -> square y[0] - 0.81) |> run 1

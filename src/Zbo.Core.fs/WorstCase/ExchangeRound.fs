@@ -51,17 +51,18 @@ module internal ExchangeRound =
     [<Literal>]
     let private Unsolved = 0.05
 
+    let private violation (terrain: Terrain) (reply: float[]) : float =
+        Vec.largest (LevelModel.violations terrain.Ground terrain.OfLeader reply)
+
     let private incumbent (context: Context) (terrain: Terrain) (design: Design) : Ask<Incumbent option> =
         LevelModel.evaluate terrain.Ground terrain.OfLeader [| Array.append design.Choice design.Worst.At |]
         |> Ask.map (Array.tryFind Vec.isFinite)
-        |> Attempt.map (fun reply ->
-            let violation = Vec.largest (LevelModel.violations terrain.Ground terrain.OfLeader reply)
-            {
-                Design = design
-                Reply = reply
-                IsFeasible = violation <= Complementarity.Tie || not context.Aim.IsMinimum
-                Upheld = None
-            })
+        |> Attempt.map (fun reply -> {
+            Design = design
+            Reply = reply
+            IsFeasible = violation terrain reply <= Complementarity.Tie || not context.Aim.IsMinimum
+            Upheld = None
+        })
 
     /// Finds the worst case at the problem's start, and starts the first run. None if the method does not suit.
     let start (context: Context) (rate: float) (hints: float[][]) : Ask<Exchanging option> =
@@ -164,6 +165,13 @@ module internal ExchangeRound =
            else
                design.Excess > Unsolved * max 0.0 (state.Top - design.Worst.Height)
 
+    /// Whether a long run has stopped coming nearer to the leader's constraints. It could go on trading its bound on the
+    /// peaks against them for ever.
+    let private isShutOut (context: Context) (state: Exchanging) (found: Incumbent) : bool =
+        not (found.IsFeasible || state.Best.IsFeasible || LocalRun.isFeasible state.Run)
+        && state.Run.Spent > LocalRun.LongRun * float (Problem.defaultBudget context.Task)
+        && violation state.Terrain found.Reply > (1.0 - LocalRun.Negligible) * violation state.Terrain state.Best.Reply
+
     /// Takes in the design that a run has come to, and goes on with that run, starts another, or ends.
     let private settle (context: Context) (report: Report) (found: Incumbent) (state: Exchanging) : Ask<Exchanging> =
         let design, best, hasEnded = found.Design, state.Best, LocalRun.hasEnded state.Run
@@ -186,11 +194,13 @@ module internal ExchangeRound =
         let next = {
             state with
                 Best = if isAccepted then { found with IsFeasible = isFeasible; Upheld = upheld } else best
-                Stalls = if hasGained then 0 else state.Stalls
+                Stalls = if hasGained && isFeasible then 0 else state.Stalls
         }
         let known = design.Given |> List.sortByDescending _.Height |> List.map _.At
         let widest = min state.Radius Sqp.WholeBox
-        if isAccepted && (isConfined || (isRefuted && hasGained)) then
+        if not hasEnded && isShutOut context state found then
+            restart context report known { next with Stalls = state.Stalls + 1 }
+        elif isAccepted && (isConfined || (isRefuted && hasGained)) then
             remeasured (Context.part -1 context) {
                 next with
                     Radius = (if isConfined then Sqp.WholeBox else 1.0) * state.Radius

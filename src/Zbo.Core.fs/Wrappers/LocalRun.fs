@@ -17,10 +17,10 @@ type internal LocalRun = {
 module internal LocalRun =
     /// A run is long beyond this share of Auto's default budget, and a gain negligible below this share of its fall.
     [<Literal>]
-    let private LongRun = 0.06
+    let LongRun = 0.06
 
     [<Literal>]
-    let private Negligible = 1e-2
+    let Negligible = 1e-2
 
     /// A run whose first replies are in hand.
     let opened (scheme: Scheme<obj>) (opening: Opening, replies: float[][]) : LocalRun = {

@@ -38,10 +38,6 @@ module internal Evidence =
     [<Literal>]
     let private PerFollower = 10
 
-    /// With fewer than this left, a run spends nothing on a figure that only its report shows.
-    [<Literal>]
-    let private LeastToSpare = 32
-
     /// The seeds that 5% of a budget pays for, at both levels.
     let seedsFor (budget: float) : int =
         int (System.Math.Clamp(budget / 40.0, float NoiseTest.Glance, float MostSeeds))
@@ -145,15 +141,11 @@ module internal Evidence =
                 return { evidence with Terms = terms; AtAnswer = usable atAnswer; AtFirst = atFirst }
             }
 
-    /// The follower's own cost at the answer, if a small share of the evaluations pays for it.
+    /// The follower's own cost at the answer, on scenarios that y was not fitted to, if a small share of the evaluations pays for it.
     let private followersCost (context: Context) (allowed: int) (hints: LevelHints) (spot: Spot) : Ask<float option> =
         let wanted = if hints.Assumed.IsRandom then ForFollower else 1
-        let count =
-            if context.Layout.HasLowerCost && allowed >= max LeastToSpare (wanted * PerFollower) then
-                wanted
-            else
-                0
-        let seeds = if count > 1 then Key.seeds count (Key.child 5 context.Key) else [| spot.OwnSeed |]
+        let count = if context.Layout.HasLowerCost && allowed >= wanted * PerFollower then wanted else 0
+        let seeds = Key.seeds count (Key.child 5 context.Key)
         Spot.replies spot Lower count (fun k -> spot.Centre, seeds[k])
         |> Ask.map (Array.map Array.head >> Probes.meanOfFinite >> Attempt.finite)
 
