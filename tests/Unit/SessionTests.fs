@@ -73,7 +73,7 @@ let tests =
             mentions "does not wait" (refusal (fun () -> own.TellById(other.Ask().[0].Id, 1.0)))
         }
         test "a disposed session throws, and keeps its result" {
-            let session = new BilevelSession(simple ())
+            use session = new BilevelSession(simple ())
             let point = session.Ask().[0]
             session.Dispose()
             session.Dispose()
