@@ -180,6 +180,8 @@ let lint () : unit =
     dotnet ("fantomas" :: "--check" :: sources)
     dotnet [ "format"; solution; "--verify-no-changes"; "--no-restore"; "--verbosity"; "quiet" ]
     dotnet [ "format"; "whitespace"; "tests/Users"; "--folder"; "--verify-no-changes" ]
+    // The F# checker keeps three projects, so with four it would check the core again for each file of the tests.
+    Environment.SetEnvironmentVariable("FCS_ProjectCacheSizeDefault", "10")
     let scripts = [
         for folder in [ "examples"; "notebooks"; "tests/Users" ] do
             yield! Directory.GetFiles(Path.Combine(root, folder), "*.fs*")
