@@ -111,6 +111,27 @@ let private answers =
                 near 1e-4 damper.Least (psi damper result.X)
                 Expect.equal result.WorstCases.Count 2 $"{result}"
         }
+        test "with two costs, a budget that ends soon after the exchange method's run keeps its design" {
+            let isSolved (seed: int) =
+                let options =
+                    SolveOptions(Method = AutoMethod(Search = SearchKind.Global), Seed = seed, MaxEvaluations = 10_000L)
+                let result = Bilevel.Solve(statedAs false (fun x y _ -> chebyshev.Cost x y) chebyshev seed, options)
+                near 1e-3 (psi chebyshev result.X) result.UpperValue
+                psi chebyshev result.X < 1.001 * chebyshev.Least
+            Expect.isGreaterThanOrEqual (List.filter isSolved [ 1..8 ]).Length 5 "the runs that are solved"
+        }
+        test "with two costs, a start at the best design is not lost to a run that follows one peak" {
+            let problem =
+                bounded
+                    amplitude
+                    (fun x y -> -amplitude x y)
+                    [ 0.9524; 0.1276 ]
+                    [ 0.9 ]
+                    (boxed [ 0.8; 0.02 ] [ 1.2; 0.4 ])
+                    (boxed [ 0.6 ] [ 1.4 ])
+            let result = solveWith (AutoMethod(Search = SearchKind.Global)) 3500 problem
+            near 1e-2 damper.Least (psi damper result.X)
+        }
         test "costs that are opposed in part are not taken for one" {
             let x, y = starts twoHills 1
             let lower (x: float[]) (y: float[]) = -twoHills.Cost x y + 0.5 * y[0]

@@ -34,8 +34,8 @@ type internal Agenda = {
     HasRivals: bool
     /// The latest answers that have refuted a pair, which every later challenge tries.
     Refuters: float[] list
-    /// The follower's best answer to the caller's start has been looked for.
-    IsStartCorrected: bool
+    /// The least that ψ can be at the caller's start. None once the follower's best answer there has been looked for.
+    StartFloor: float option
     /// The work in hand, and the starts that wait for the end of a cycle of scouting.
     Unchallenged: Arrival list
     Lures: Lure list
@@ -78,7 +78,7 @@ module internal Agenda =
         Infeasible = None
         HasRivals = false
         Refuters = []
-        IsStartCorrected = false
+        StartFloor = Some -infinity
         Unchallenged = Option.toList first
         Lures = []
         Queue = []
@@ -94,6 +94,17 @@ module internal Agenda =
     /// Whether a value would be a new best.
     let isRecord (agenda: Agenda) (value: float) : bool =
         agenda.Archive |> List.forall (fun known -> value < known.Value - Archive.tie agenda.Terrain)
+
+    /// The pairs that have withstood a challenge, with the answer first. The exchange method challenges its own, so a
+    /// budget that ends before their second challenge does not lose them.
+    let optima (agenda: Agenda) : Arrival list =
+        let terrain = agenda.Terrain
+        let hasWithstood (one: Arrival) =
+            terrain.IsZeroSum
+            && not (LocalRun.known one.Run).Found.WorstCases.IsEmpty
+            && not (List.exists (Archive.isSame terrain (LocalRun.pair one.Run)) agenda.Refuted)
+        List.foldBack (Archive.add terrain) (List.filter hasWithstood agenda.Unchallenged) agenda.Archive
+        |> Archive.answers terrain
 
     let isElsewhere (agenda: Agenda) (y: float[]) (other: float[]) : bool =
         agenda.Terrain.OfFollower.IsSome

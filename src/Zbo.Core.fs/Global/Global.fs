@@ -53,7 +53,7 @@ module Global =
             )
 
     let private found (state: GlobalState) : Arrival list =
-        state.Restarting |> Option.fold (fun _ search -> Archive.answers search.Terrain search.Archive) []
+        state.Restarting |> Option.fold (fun _ -> Agenda.optima) []
 
     let private best (state: GlobalState) : Arrival option = List.tryHead (found state)
 

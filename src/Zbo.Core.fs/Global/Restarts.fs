@@ -108,6 +108,7 @@ let private classify
                     agenda with
                         Terrain = { terrain with Rate = rate }
                         Archive = if rate.IsSome then agenda.Archive else List.map stale agenda.Archive
+                        StartFloor = agenda.StartFloor |> Option.map (fun _ -> -infinity)
                         Lures = []
                         Queue = [ Restart.at pair infinity 1 ]
                 })
@@ -146,18 +147,39 @@ let private withStart (context: Context) (before: Agenda) (work: Ask<Agenda>) : 
     |> Ask.map (function
         | agenda, Some start when Agenda.isRecord agenda start.Value -> {
             agenda with
-                IsStartCorrected = true
+                StartFloor = None
                 Archive = Archive.add terrain start agenda.Archive
                 Queue = Restart.at (LocalRun.pair start.Run) start.Value 1 :: agenda.Queue
           }
-        | agenda, _ -> { agenda with IsStartCorrected = true })
+        | agenda, _ -> { agenda with StartFloor = None })
+
+/// In a worst case, ψ at the start is at least the cost at any known y. That may spare the search there.
+let private boundStart (context: Context) (agenda: Agenda) : Ask<Agenda> =
+    Array.append (Agenda.answers agenda) (Agenda.rivals agenda)
+    |> Array.distinct
+    |> Array.map (Terrain.judged agenda.Terrain Upper context.Task.StartX)
+    |> Ask.all
+    |> Ask.map (fun heights -> {
+        agenda with
+            StartFloor =
+                Array.map Probes.meanOfFinite heights
+                |> Array.filter System.Double.IsFinite
+                |> Array.fold max System.Double.MinValue
+                |> Some
+    })
 
 let private descend (context: Context) (agenda: Agenda) : Ask<Agenda> =
     let terrain, (now, later) = agenda.Terrain, List.splitAt (min Abreast agenda.Queue.Length) agenda.Queue
     // The exchange method makes several runs of its own, and gains little while it gathers peaks.
     let each =
         max agenda.Allowance (if terrain.IsZeroSum then float (Problem.defaultBudget context.Task) else 0.0)
-    let allowed = min each (context.Left / float (2 * now.Length))
+    // A pause would throw its peaks away, so only its last challenge is kept back. Under noise it would never end.
+    let kept =
+        if terrain.IsZeroSum && not (Terrain.isRandom terrain) then
+            min (context.Left / 2.0) (2.0 * agenda.ChallengeCost)
+        else
+            context.Left / 2.0
+    let allowed = min each ((context.Left - kept) / float now.Length)
     let ended =
         (if terrain.IsZeroSum then
              List.filter Archive.isConverged agenda.Archive
@@ -315,6 +337,9 @@ let step (context: Context) (agenda: Agenda) : Ask<Agenda> option =
     let isDue =
         agenda.Unchallenged.IsEmpty
         && agenda.Terrain.OfFollower.IsSome
-        && not agenda.IsStartCorrected
+        && Option.exists (Agenda.isRecord agenda) agenda.StartFloor
         && isWorthIt
-    next context agenda |> Option.map (if isDue then withStart (Context.part -2 context) agenda else id)
+    if isDue && agenda.Terrain.IsZeroSum && agenda.StartFloor = Some -infinity then
+        Some(boundStart context agenda)
+    else
+        next context agenda |> Option.map (if isDue then withStart (Context.part -2 context) agenda else id)
