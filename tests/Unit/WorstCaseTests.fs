@@ -132,6 +132,15 @@ let private answers =
             let result = solveWith (AutoMethod(Search = SearchKind.Global)) 3500 problem
             near 1e-2 damper.Least (psi damper result.X)
         }
+        test "with two costs, a lower peak that never matters leaves the runs plain" {
+            let cost (x: float[]) (y: float[]) =
+                square (x[0] - 0.5) - square (y[0] * y[0] - 1.0) + 0.4 * y[0]
+            let problem =
+                bounded cost (fun x y -> -cost x y) [ 2.0 ] [ 1.2 ] (boxed [ -1.0 ] [ 3.0 ]) (boxed [ -2.0 ] [ 2.0 ])
+            let result = solveWith (AutoMethod(Search = SearchKind.Global)) 3000 problem
+            near 1e-4 0.5 result.X[0]
+            Expect.isEmpty result.WorstCases "the exchange method's peaks"
+        }
         test "costs that are opposed in part are not taken for one" {
             let x, y = starts twoHills 1
             let lower (x: float[]) (y: float[]) = -twoHills.Cost x y + 0.5 * y[0]

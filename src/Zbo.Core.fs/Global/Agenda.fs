@@ -32,6 +32,8 @@ type internal Agenda = {
     /// The latest pair whose follower withstood the search, and that breaks a constraint of the leader's.
     Infeasible: LocalRun option
     HasRivals: bool
+    /// The two costs have been tested for being one.
+    IsClassified: bool
     /// The latest answers that have refuted a pair, which every later challenge tries.
     Refuters: float[] list
     /// The least that ψ can be at the caller's start. None once the follower's best answer there has been looked for.
@@ -77,6 +79,7 @@ module internal Agenda =
         Refuted = []
         Infeasible = None
         HasRivals = false
+        IsClassified = false
         Refuters = []
         StartFloor = Some -infinity
         Unchallenged = Option.toList first

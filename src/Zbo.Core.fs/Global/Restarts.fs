@@ -88,16 +88,14 @@ let private challengeOne
         return (one, found, liked), runs |> Array.tryFind (LocalRun.isFeasible >> not)
     }
 
-/// Tests whether the two costs are one, when the follower first shows rivals and at every challenge for as long as
-/// they seem so. A change starts a run of the other kind from the pair.
-let private classify
-    (context: Context)
-    (before: Agenda)
-    (one: Arrival, found: Challenged)
-    (agenda: Agenda)
-    : Ask<Agenda> =
-    let terrain, pair = agenda.Terrain, LocalRun.pair one.Run
-    if found.HasRivals && (terrain.IsZeroSum || not before.HasRivals) && not context.Layout.IsWorstCase then
+/// Tests whether the two costs are one, once a rival has refuted or stalled a run, and at every challenge for as long
+/// as they seem so. Until then plain runs are far cheaper. A change starts a run of the other kind from the pair.
+let private classify (context: Context) (one: Arrival, found: Challenged) (before: Agenda) : Ask<Agenda> =
+    let terrain, pair = before.Terrain, LocalRun.pair one.Run
+    let doRivalsMatter = not before.Refuted.IsEmpty || LocalRun.verdict one.Run |> Option.exists _.IsStalled
+    let isDue = terrain.IsZeroSum || (doRivalsMatter && not before.IsClassified)
+    if found.HasRivals && isDue && not context.Layout.IsWorstCase then
+        let agenda = { before with IsClassified = true }
         ZeroSum.rate context terrain (fst pair) (found.Optima |> Array.map _.Reply)
         |> Ask.map (fun rate ->
             let stale (own: Arrival) = { own with Run = { own.Run with IsStale = true } }
@@ -113,7 +111,7 @@ let private classify
                         Queue = [ Restart.at pair infinity 1 ]
                 })
     else
-        Done agenda
+        Done before
 
 /// Challenges the pairs that wait: one that would be the new best alone, so that it is reported soon.
 let private challenge (context: Context) (agenda: Agenda) : Ask<Agenda> =
@@ -130,8 +128,7 @@ let private challenge (context: Context) (agenda: Agenda) : Ask<Agenda> =
                 Infeasible = List.tryPick snd found |> Option.orElse agenda.Infeasible
         }
         let one, first, _ = found |> List.map fst |> List.maxBy (fun (_, own, _) -> own.HasRivals)
-        List.fold Agenda.settle next (List.map fst found)
-        |> classify (Context.part -1 context) agenda (one, first))
+        List.fold Agenda.settle next (List.map fst found) |> classify (Context.part -1 context) (one, first))
 
 /// Some work, beside a search for the follower's best answer to the caller's start. If that pair is the best so far, a
 /// run starts from it.
