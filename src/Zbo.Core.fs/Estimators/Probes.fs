@@ -141,7 +141,7 @@ module internal Probes =
         weights |> Array.sumBy (fun w -> if Double.IsFinite w then 1 else 0)
 
     /// Adds share·weight·direction to the sum for each sample that did not fail.
-    let accumulate (probes: Probes) (block: int) (share: float) (weights: float[]) (sum: float[]) : unit =
+    let private accumulate (probes: Probes) (block: int) (share: float) (weights: float[]) (sum: float[]) : unit =
         let source = directions probes block
         for sample in 0 .. weights.Length - 1 do
             if Double.IsFinite weights[sample] then

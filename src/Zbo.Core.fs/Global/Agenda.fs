@@ -23,6 +23,13 @@ module internal Restart =
 /// A pair that the leader would like, where the follower prefers a rival answer; and an x at which it may not.
 type internal Lure = { Liked: Restart; Rival: float[]; Anchor: float[] }
 
+/// What is known of ψ at the caller's start.
+type internal StartValue =
+    | Unexamined
+    | AtLeast of float
+    /// The follower's best answer there has been looked for.
+    | Searched
+
 /// What a global search knows, and what it has still to try.
 [<NoEquality; NoComparison>]
 type internal Agenda = {
@@ -36,8 +43,7 @@ type internal Agenda = {
     IsClassified: bool
     /// The latest answers that have refuted a pair, which every later challenge tries.
     Refuters: float[] list
-    /// The least that ψ can be at the caller's start. None once the follower's best answer there has been looked for.
-    StartFloor: float option
+    AtStart: StartValue
     /// The work in hand, and the starts that wait for the end of a cycle of scouting.
     Unchallenged: Arrival list
     Lures: Lure list
@@ -81,7 +87,7 @@ module internal Agenda =
         HasRivals = false
         IsClassified = false
         Refuters = []
-        StartFloor = Some -infinity
+        AtStart = Unexamined
         Unchallenged = Option.toList first
         Lures = []
         Queue = []
@@ -109,7 +115,7 @@ module internal Agenda =
         List.foldBack (Archive.add terrain) (List.filter hasWithstood agenda.Unchallenged) agenda.Archive
         |> Archive.answers terrain
 
-    let isElsewhere (agenda: Agenda) (y: float[]) (other: float[]) : bool =
+    let private isElsewhere (agenda: Agenda) (y: float[]) (other: float[]) : bool =
         agenda.Terrain.OfFollower.IsSome
         && Landscape.distance (Terrain.boxOf InY agenda.Terrain) y other > Challenge.SameBasin
 

@@ -1,23 +1,5 @@
 namespace Zbo.Core
 
-/// Where a local run has come to, with the leader's cost there.
-[<NoEquality; NoComparison>]
-type internal Arrival = {
-    Run: LocalRun
-    /// The rivals to whose side it kept from crossing.
-    Cuts: Branch list
-    /// That cost on each of the judging scenarios.
-    Judged: float[]
-    /// The runs that came here; none for a pair that was only passed on the way.
-    Arrivals: int
-    /// A run has started or gone on from here.
-    IsLeft: bool
-    /// The refutations in a row that led to its start.
-    Depth: int
-} with
-
-    member this.Value: float = Probes.meanOfFinite this.Judged
-
 /// The pairs whose follower has withstood a global search, best first.
 [<RequireQualifiedAccess>]
 module internal Archive =
@@ -60,7 +42,7 @@ module internal Archive =
         LocalRun.verdict candidate.Run |> Option.exists _.IsConverged
 
     /// Lower is better. Of two that tie, one that passed the local checks is.
-    let rank (terrain: Terrain) (candidate: Arrival) : float =
+    let private rank (terrain: Terrain) (candidate: Arrival) : float =
         candidate.Value - (if isConverged candidate then tie terrain else 0.0)
 
     /// The standard errors by which one pair must be lower to go before another that has run for longer.

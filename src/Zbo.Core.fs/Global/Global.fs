@@ -73,7 +73,7 @@ module Global =
                         Done found
                     else
                         Terrain.measure context (context.Task.StartX, context.Task.StartY))
-            let! first = Restarts.candidate terrain (1, 0) run |> surely
+            let! first = Arrival.ofRun terrain (1, 0) run |> surely
             return
                 Agenda.start
                     terrain
@@ -125,9 +125,10 @@ module Global =
                 Some(OptimumFound(x, y, found.Value, found.Arrivals, Archive.isConverged found))
             else
                 None
-        let optima = List.indexed (found state) |> List.choose optimum
+        let ranked = found state
+        let optima = List.indexed ranked |> List.choose optimum
         let support =
-            match best state with
+            match List.tryHead ranked with
             | Some found when found.Arrivals > 0 -> Arrived
             | Some found when found.IsLeft -> if state.Stopped.IsSome then OnlyLeft else Arrived
             | Some _ -> Untried

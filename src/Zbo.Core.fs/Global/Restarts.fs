@@ -18,51 +18,9 @@ let private ClosingShare = 0.4
 [<Literal>]
 let private LastShare = 0.8
 
-/// While the follower has shown one optimum only, the first run has solved it at the start. A search for others there
-/// may then take this share of what is left.
-[<Literal>]
-let private StartShare = 0.03
-
 let private abreast (context: Context) (job: Context -> 'T -> Ask<'U>) (work: 'T list) : Ask<'U list> =
     Ask.all [| for k, one in List.indexed work -> job (Context.part k context) one |]
     |> Ask.map List.ofArray
-
-/// ψ at a run's pair on the judging scenarios. A noisy follower's y is off, so there the run's correction goes in.
-let private judged (terrain: Terrain) (run: LocalRun) : Ask<float[]> =
-    let x, y = LocalRun.pair run
-    if terrain.OfFollower |> Option.exists _.Errors.IsRandom then
-        Observed.take
-            (Domain.spot terrain.Ground (Array.append x y))
-            (LocalRun.known run).Correction.Value
-            (terrain.Judges, true)
-            (x, y)
-        |> Ask.map _.Values.Lagrangians
-    else
-        Terrain.judged terrain Upper x y
-
-/// A run's pair with its cost. None if it is infeasible or fails.
-let candidate (terrain: Terrain) (arrivals: int, depth: int) (run: LocalRun) : Ask<Arrival option> =
-    if LocalRun.isFeasible run then
-        judged terrain run
-        |> Ask.map (Some >> Option.filter (Array.exists System.Double.IsFinite))
-        |> Attempt.map (fun values -> {
-            Run = run
-            Cuts = []
-            Judged = values
-            Arrivals = arrivals
-            IsLeft = false
-            Depth = depth
-        })
-    else
-        Done None
-
-let private passedBy
-    (context: Context)
-    (terrain: Terrain)
-    (depth: int)
-    (pair: float[] * float[])
-    : Ask<Arrival option> =
-    LocalRun.start context pair |> Attempt.bind (candidate terrain (0, depth))
 
 /// Challenges a pair. Gives the best pair among the better and the tied answers, and a run at one that is infeasible.
 let private challengeOne
@@ -83,7 +41,7 @@ let private challengeOne
             |> Array.map (fun reply -> LocalRun.start (Context.part 1 context) (x, reply))
             |> Ask.all
             |> Ask.map (Array.choose id)
-        let! others = Ask.all (runs |> Array.map (candidate terrain (0, one.Depth + 1)))
+        let! others = Ask.all (runs |> Array.map (Arrival.ofRun terrain (0, one.Depth + 1)))
         let liked = others |> Array.choose id |> Array.sortBy _.Value |> Array.tryHead
         return (one, found, liked), runs |> Array.tryFind (LocalRun.isFeasible >> not)
     }
@@ -106,7 +64,7 @@ let private classify (context: Context) (one: Arrival, found: Challenged) (befor
                     agenda with
                         Terrain = { terrain with Rate = rate }
                         Archive = if rate.IsSome then agenda.Archive else List.map stale agenda.Archive
-                        StartFloor = agenda.StartFloor |> Option.map (fun _ -> -infinity)
+                        AtStart = if agenda.AtStart.IsSearched then Searched else Unexamined
                         Lures = []
                         Queue = [ Restart.at pair infinity 1 ]
                 })
@@ -130,62 +88,31 @@ let private challenge (context: Context) (agenda: Agenda) : Ask<Agenda> =
         let one, first, _ = found |> List.map fst |> List.maxBy (fun (_, own, _) -> own.HasRivals)
         List.fold Agenda.settle next (List.map fst found) |> classify (Context.part -1 context) (one, first))
 
-/// Some work, beside a search for the follower's best answer to the caller's start. If that pair is the best so far, a
-/// run starts from it.
-let private withStart (context: Context) (before: Agenda) (work: Ask<Agenda>) : Ask<Agenda> =
-    let terrain, x = before.Terrain, context.Task.StartX
-    attempt {
-        let! found =
-            Challenge.run context terrain (Agenda.rivals before) (x, context.Task.StartY) false |> surely
-        let! best = Done(found.Better |> Option.orElse (Array.tryHead found.Optima))
-        return! passedBy (Context.part -1 context) terrain 1 (x, best.Reply)
-    }
-    |> Ask.both work
-    |> Ask.map (function
-        | agenda, Some start when Agenda.isRecord agenda start.Value -> {
-            agenda with
-                StartFloor = None
-                Archive = Archive.add terrain start agenda.Archive
-                Queue = Restart.at (LocalRun.pair start.Run) start.Value 1 :: agenda.Queue
-          }
-        | agenda, _ -> { agenda with StartFloor = None })
+/// The evaluations that each of so many new runs may take.
+let private allowance (context: Context) (agenda: Agenda) (runs: int) : float =
+    let terrain, half = agenda.Terrain, context.Left / 2.0
+    if terrain.IsZeroSum then
+        // A pause would throw the exchange method's peaks away, so only its last challenge is kept back. Under noise
+        // it would never end.
+        let kept = if Terrain.isRandom terrain then half else min half (2.0 * agenda.ChallengeCost)
+        // It makes several runs of its own, and gains little while it gathers peaks.
+        min (max agenda.Allowance (float (Problem.defaultBudget context.Task))) ((context.Left - kept) / float runs)
+    else
+        min agenda.Allowance (half / float runs)
 
-/// In a worst case, ψ at the start is at least the cost at any known y. That may spare the search there.
-let private boundStart (context: Context) (agenda: Agenda) : Ask<Agenda> =
-    Array.append (Agenda.answers agenda) (Agenda.rivals agenda)
-    |> Array.distinct
-    |> Array.map (Terrain.judged agenda.Terrain Upper context.Task.StartX)
-    |> Ask.all
-    |> Ask.map (fun heights -> {
-        agenda with
-            StartFloor =
-                Array.map Probes.meanOfFinite heights
-                |> Array.filter System.Double.IsFinite
-                |> Array.fold max System.Double.MinValue
-                |> Some
-    })
+/// Whether a new run has come to where another has ended, or can wait until it has proved to be the best.
+let private shouldPause (context: Context) (agenda: Agenda) (run: LocalRun) : bool =
+    let isHere = Archive.isSame agenda.Terrain (LocalRun.pair run)
+    if agenda.Terrain.IsZeroSum then
+        // Where a plain run has stalled or was refuted, the exchange method has its work to do.
+        agenda.Archive |> List.exists (fun one -> Archive.isConverged one && isHere one)
+    else
+        LocalRun.hasLevelledOff context.Task run
+        || agenda.Refuted @ agenda.Archive |> List.exists (fun one -> LocalRun.hasEnded one.Run && isHere one)
 
 let private descend (context: Context) (agenda: Agenda) : Ask<Agenda> =
     let terrain, (now, later) = agenda.Terrain, List.splitAt (min Abreast agenda.Queue.Length) agenda.Queue
-    // The exchange method makes several runs of its own, and gains little while it gathers peaks.
-    let each =
-        max agenda.Allowance (if terrain.IsZeroSum then float (Problem.defaultBudget context.Task) else 0.0)
-    // A pause would throw its peaks away, so only its last challenge is kept back. Under noise it would never end.
-    let kept =
-        if terrain.IsZeroSum && not (Terrain.isRandom terrain) then
-            min (context.Left / 2.0) (2.0 * agenda.ChallengeCost)
-        else
-            context.Left / 2.0
-    let allowed = min each ((context.Left - kept) / float now.Length)
-    let ended =
-        (if terrain.IsZeroSum then
-             List.filter Archive.isConverged agenda.Archive
-         else
-             agenda.Refuted @ agenda.Archive)
-        |> List.filter (fun one -> LocalRun.hasEnded one.Run)
-    let shouldPause (run: LocalRun) =
-        (not terrain.IsZeroSum && LocalRun.hasLevelledOff context.Task run)
-        || List.exists (Archive.isSame terrain (LocalRun.pair run)) ended
+    let allowed, pauses = allowance context agenda now.Length, shouldPause context agenda
     let job (context: Context) (start: Restart) =
         let own = LocalRun.from start.From context
         attempt {
@@ -198,11 +125,11 @@ let private descend (context: Context) (agenda: Agenda) : Ask<Agenda> =
                              (Exchange.scheme own terrain.Rate.Value (Agenda.rivals agenda))
                      else
                          LocalRun.start context start.From)
-                    |> Attempt.bind (LocalRun.advance context shouldPause allowed >> surely)
+                    |> Attempt.bind (LocalRun.advance context pauses allowed >> surely)
                     |> Attempt.map (fun run -> run, [])
                 else
                     Jump.slide context terrain allowed start.Against start.From
-            let! found = candidate terrain (1, start.Refutations) run
+            let! found = Arrival.ofRun terrain (1, start.Refutations) run
             return start, { found with Cuts = cuts }
         }
     abreast context job now
@@ -218,7 +145,8 @@ let private approach (context: Context) (agenda: Agenda) : Ask<Agenda> =
         |]
         attempt {
             let! pair, rival = Jump.locate (Context.part 0 context) agenda.Terrain known lure.Liked.From lure.Rival
-            let! edge = passedBy (Context.part 1 context) agenda.Terrain lure.Liked.Refutations pair |> surely
+            let! edge =
+                Arrival.passedBy (Context.part 1 context) agenda.Terrain lure.Liked.Refutations pair |> surely
             return
                 edge,
                 rival
@@ -282,7 +210,7 @@ let private scout (context: Context) (agenda: Agenda) : Ask<Agenda> =
 let private refine (context: Context) (agenda: Agenda) (allowed: float) : Ask<Agenda> =
     let best = agenda.Archive.Head
     LocalRun.advance context (fun _ -> false) allowed best.Run
-    |> Ask.bind (candidate agenda.Terrain (best.Arrivals, 0))
+    |> Ask.bind (Arrival.ofRun agenda.Terrain (best.Arrivals, 0))
     |> Attempt.map (fun found -> { found with Cuts = best.Cuts })
     |> Ask.counted
     |> Ask.map (fun (found, spent) -> {
@@ -320,7 +248,7 @@ let private next (context: Context) (agenda: Agenda) : Ask<Agenda> option =
         Some(descend context agenda)
     elif isExhausted then
         // A pair that was only passed on the way is no answer until a run has started from it.
-        Archive.answers agenda.Terrain agenda.Archive
+        Agenda.optima agenda
         |> List.tryHead
         |> Option.filter (fun best -> best.Arrivals = 0 && not best.IsLeft)
         |> Option.map (fun best ->
@@ -330,13 +258,9 @@ let private next (context: Context) (agenda: Agenda) : Ask<Agenda> option =
 
 /// The next piece of work, or None if there is none.
 let step (context: Context) (agenda: Agenda) : Ask<Agenda> option =
-    let isWorthIt = agenda.HasRivals || agenda.ChallengeCost < StartShare * context.Left
-    let isDue =
-        agenda.Unchallenged.IsEmpty
-        && agenda.Terrain.OfFollower.IsSome
-        && Option.exists (Agenda.isRecord agenda) agenda.StartFloor
-        && isWorthIt
-    if isDue && agenda.Terrain.IsZeroSum && agenda.StartFloor = Some -infinity then
-        Some(boundStart context agenda)
+    if not (StartChallenge.isDue context agenda) then
+        next context agenda
+    elif agenda.Terrain.IsZeroSum && agenda.AtStart.IsUnexamined then
+        Some(StartChallenge.bound context agenda)
     else
-        next context agenda |> Option.map (if isDue then withStart (Context.part -2 context) agenda else id)
+        next context agenda |> Option.map (StartChallenge.beside (Context.part -2 context) agenda)

@@ -129,7 +129,7 @@ module internal Differences =
 
     let slopes (profile: Profile) : float[] = profile.Parabolas |> Array.map _.Slope
 
-    let bends (profile: Profile) : float[] = profile.Parabolas |> Array.map _.Bend
+    let private bends (profile: Profile) : float[] = profile.Parabolas |> Array.map _.Bend
 
     /// The standard deviation of each slope, for values with this one.
     let slopeNoise (noise: float) (profile: Profile) : float[] =

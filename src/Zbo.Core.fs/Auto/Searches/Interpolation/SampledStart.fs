@@ -44,7 +44,7 @@ let alongAxes (state: Sampled) : Ask<Sampled> =
 
 /// The state with the noise of ψ's values as the models are to take it: the leader's own, with the solver's error
 /// and the digits of the latest values.
-let withNoise (state: Sampled) : Sampled =
+let private withNoise (state: Sampled) : Sampled =
     let own, count =
         NoiseTest.resized state.Incumbent.Readings.Length state.OwnNoise, state.Incumbent.Readings.Length
     let errors =

@@ -26,7 +26,7 @@ module internal Adjoint =
 
     let none (size: int) : Adjoint = { Weights = Vec.zeros size; Pull = Vec.zeros size }
 
-    let onFree (free: bool[]) (vector: float[]) : float[] =
+    let private onFree (free: bool[]) (vector: float[]) : float[] =
         Array.map2 (fun isFree value -> if isFree then value else 0.0) free vector
 
     /// The chord for a follower's answer, whose active set may differ from the adjoint's own.

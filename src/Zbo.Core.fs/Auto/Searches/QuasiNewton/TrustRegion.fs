@@ -84,7 +84,7 @@ module internal TrustRegion =
     let private LongestShare = 8.0
 
     /// The follower's usual accuracy, and that for a value which no adjoint corrects.
-    let usual: Accuracy = { Share = 0.1; Decrement = infinity; IsCentral = false }
+    let private usual: Accuracy = { Share = 0.1; Decrement = infinity; IsCentral = false }
 
     let close: Accuracy = { Share = 1e-3; Decrement = infinity; IsCentral = false }
 
@@ -112,7 +112,7 @@ module internal TrustRegion =
     }
 
     /// The same curvature over every variable's length.
-    let isotropic (lengths: float[]) (curvature: float) : Curvature =
+    let private isotropic (lengths: float[]) (curvature: float) : Curvature =
         Limited(lengths |> Array.map (fun length -> max 1e-100 (curvature / length / length)), [])
 
     let private solver (curvature: Curvature) (size: int) : float[] -> float[] =

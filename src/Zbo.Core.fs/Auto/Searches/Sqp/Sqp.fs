@@ -145,7 +145,7 @@ module internal Sqp =
                <= chasing + indifference domain { response with Shadow = step.Duals } * length)
 
     /// The best of some Newton steps on the models.
-    let plan (domain: Domain) (radius: float) (response: Response) : SqpStep option =
+    let private plan (domain: Domain) (radius: float) (response: Response) : SqpStep option =
         let model = response.Lower
         let next (made: int, last: SqpStep) =
             let ahead = LevelModel.moved domain last.Shift model

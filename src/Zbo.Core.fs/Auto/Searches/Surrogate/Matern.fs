@@ -50,7 +50,7 @@ module internal Matern =
         |> Kriging.create kernel (Array.create sites.Length matern.Nugget)
 
     /// What is expected before any fit: scales of about the distance between two sites.
-    let usual (isNoisy: bool) (sites: float[][]) : Matern =
+    let private usual (isNoisy: bool) (sites: float[][]) : Matern =
         let middle = Sample.mean sites
         let spread = sites |> Array.averageBy (fun site -> Vec.norm (Vec.subtract site middle))
         {

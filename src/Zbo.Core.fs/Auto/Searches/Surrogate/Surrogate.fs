@@ -78,7 +78,7 @@ module internal Surrogate =
         for x in state.Lost -> { Site = site state x; Measures = None }
     |]
 
-    let merit (state: Surrogate) : float =
+    let private merit (state: Surrogate) : float =
         Sampled.merit state.Shared state.Shared.Incumbent
 
     let hasGained (state: Surrogate) : bool =
