@@ -60,7 +60,10 @@ public sealed record Plot(string Title, string XLabel, string YLabel, IReadOnlyL
         ArgumentNullException.ThrowIfNull(result);
         var shown = result.History.Count == 0 ? 0 : result.History[0].X.Count;
         var title = shown < result.X.Count ? $"The path of x (the first {shown} of {result.X.Count})" : "The path of x";
-        return OverRun(result, title, "value", [.. Enumerable.Range(0, shown).Select(i => (result.NameOf(Level.Upper, i), new Func<HistoryPoint, double>(point => point.X[i])))]);
+        return OverRun(result, title, "value", [.. Enumerable.Range(0, shown).Select(i => (result.NameOf(Level.Upper, i), new Func<HistoryPoint, double>(point => point.X[i])))]) with
+        {
+            LogY = Enumerable.Range(0, shown).All(i => IsLogarithmic(result, i)),
+        };
     }
 
     /// <summary>The model of ψ along one variable, with the answer marked.</summary>
@@ -70,7 +73,7 @@ public sealed record Plot(string Title, string XLabel, string YLabel, IReadOnlyL
         ArgumentNullException.ThrowIfNull(slice);
         var name = result.NameOf(Level.Upper, slice.Index);
         Curve model = new("the model, and two standard deviations", slice.Positions, slice.Means) { Low = slice.Low, High = slice.High };
-        return new($"ψ along {name}", name, "ψ", [model, new("the answer", [result.X[slice.Index]], [result.UpperValue]) { IsScattered = true }]);
+        return new($"ψ along {name}", name, "ψ", [model, new("the answer", [result.X[slice.Index]], [result.UpperValue]) { IsScattered = true }]) { LogX = IsLogarithmic(result, slice.Index) };
     }
 
     /// <summary>The plot as an SVG element, which is also a whole SVG file.</summary>
@@ -105,6 +108,8 @@ public sealed record Plot(string Title, string XLabel, string YLabel, IReadOnlyL
     }
 
     private LineStyle Style(int index) => Curves[index].IsScattered ? LineStyle.None : index < Palette.Length ? LineStyle.Solid : LineStyle.Dash;
+
+    private static bool IsLogarithmic(BilevelResult result, int index) => result.XRanges.ElementAtOrDefault(index) is { IsLogarithmic: true };
 
     private static HistoryPoint[] Course(BilevelResult result) =>
         [.. result.History, new(result.Iterations, result.Evaluations, result.UpperValue, result.Stationarity, result.X)

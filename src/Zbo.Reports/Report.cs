@@ -77,8 +77,7 @@ public static class Report
         ["Distance of y from the follower's optimum", Number(result.FollowerDistance, 2)],
         ["Noise in the leader's cost", Noise(result.UpperNoise)],
         ["Noise in the follower's cost", Noise(result.LowerNoise)],
-        ["Evaluations", $"{Count(result.Evaluations)} ({Count(result.UpperEvaluations)} upper, {Count(result.LowerEvaluations)} lower)"],
-        ["Of those, calls of the follower's solver", result.Responses > 0 ? Count(result.Responses) : null],
+        ["Evaluations", $"{Count(result.Evaluations)} ({Count(result.UpperEvaluations)} upper, {Count(result.LowerEvaluations)} lower{(result.Responses > 0 ? $", {Plural.Of(result.Responses, "solve")}" : "")})"],
         ["Iterations", Count(result.Iterations)],
         ["Time", result.Elapsed is { } time ? Summary.Duration(time) : null],
     ];

@@ -147,6 +147,27 @@ let tests =
             near 0.7 3.0 (Seq.zip slice.Means slice.Positions |> Seq.min |> snd)
             mentions "ψ along x[0]" (Report.ToHtml result)
         }
+        test "a variable on a log scale is drawn on one, also from a stored result" {
+            let steps = objective (fun _ y _ -> floor (4.0 * abs (log10 y[0] + 2.0)))
+            let solved isLogarithmic =
+                let problem =
+                    BilevelProblem(
+                        [ 10.0 ],
+                        [ 1.0 ],
+                        XSet = FeasibleSet.Box(1e-6, 100.0),
+                        XLogarithmic = [ isLogarithmic ],
+                        Follower = FollowerKind.Solver
+                    )
+                        .WithCosts(steps, steps)
+                        .WithSolver(FollowerSolver(fun x _ _ -> [ x[0] ]))
+                Bilevel.Solve(problem, SolveOptions(MaxResponses = 60L))
+            for isLogarithmic in [ true; false ] do
+                let result = solved isLogarithmic
+                let stored = BilevelResult.FromJson(result.ToJson())
+                Expect.equal (Plot.Slice(stored, Seq.exactlyOne stored.Slices).LogX) isLogarithmic "the slice's axis"
+                Expect.equal (Plot.Path result).LogY isLogarithmic "the path's axis"
+                mentions $"{result.Responses} solves)" (Report.ToHtml result)
+        }
         test "a run that never evaluated has a report too" {
             mentions "budget ran out" (Report.ToHtml(solveWith (AutoMethod()) 1 (simple ())))
         }

@@ -99,8 +99,8 @@ internal static class CoreAdapter
         WorstCases = [.. findings.WorstCases.Select(one => new WorstCase { Y = one.Y.AsReadOnly(), Value = one.Value, Weight = one.Weight?.Value })],
         Constraints = new Listed<ConstraintResult>([.. constraints], Environment.NewLine),
         ActiveBounds = [.. OnBounds(Level.Upper, found.Answer.X, problem, findings), .. OnBounds(Level.Lower, found.Answer.Y, problem, findings)],
-        XRanges = Ranges(problem.StartX, problem.SetOf(Level.Upper).Bounds),
-        YRanges = Ranges(problem.StartY, problem.SetOf(Level.Lower).Bounds),
+        XRanges = Ranges(problem.StartX, problem.SetOf(Level.Upper).Bounds, problem.XLogarithmic),
+        YRanges = Ranges(problem.StartY, problem.SetOf(Level.Lower).Bounds, problem.YLogarithmic),
         IsMaximised = problem.MaximiseUpper,
         IsLowerMaximised = problem.IsWorstCase ? !problem.MaximiseUpper : problem.MaximiseLower,
         Strategy = found.Strategy,
@@ -134,10 +134,10 @@ internal static class CoreAdapter
                 .Select(i => new ActiveBound(level, i, point[i] > box.Min[i]) { Multiplier = prices.GetValueOrDefault(i) });
     }
 
-    private static VariableRange[] Ranges(IReadOnlyList<double> start, Core.Box? box)
+    private static VariableRange[] Ranges(IReadOnlyList<double> start, Core.Box? box, IReadOnlyList<bool>? logarithmic)
     {
         static double? Finite(double? bound) => bound is { } value && double.IsFinite(value) ? value : null;
-        return [.. start.Take(MostRanges).Select((value, i) => new VariableRange(value, Finite(box?.Min[i]), Finite(box?.Max[i])))];
+        return [.. start.Take(MostRanges).Select((value, i) => new VariableRange(value, Finite(box?.Min[i]), Finite(box?.Max[i])) { IsLogarithmic = logarithmic?.ElementAtOrDefault(i) ?? false })];
     }
 
     private static void CheckNames(IReadOnlyList<string>? names, int size, string name)

@@ -128,7 +128,12 @@ public sealed record ActiveBound(Level Level, int Index, bool IsMax)
 }
 
 /// <summary>Where a variable started, and the finite bounds that it has.</summary>
-public sealed record VariableRange(double Start, double? Min, double? Max);
+public sealed record VariableRange(double Start, double? Min, double? Max)
+{
+    /// <summary>Whether the variable is on a log scale.</summary>
+    [JsonIgnore(Condition = JsonIgnoreCondition.WhenWritingDefault)]
+    public bool IsLogarithmic { get; init; }
+}
 
 /// <summary>A model of ψ along one entry of x, with the others at the answer. Nothing measured these values.</summary>
 /// <param name="Index">Which entry of x moves.</param>
@@ -165,7 +170,7 @@ public sealed record HistoryPoint(int Iteration, long Evaluations, double UpperV
 public sealed class SolveException : Exception
 {
     internal SolveException(BilevelResult partialResult, Exception cause)
-        : base($"The run stopped after {partialResult.Evaluations} evaluations: {cause.Message}", cause) => PartialResult = partialResult;
+        : base($"The run stopped after {Plural.Of(partialResult.Evaluations, "evaluation")}: {cause.Message}", cause) => PartialResult = partialResult;
 
     /// <summary>The answer so far.</summary>
     public BilevelResult PartialResult { get; }
