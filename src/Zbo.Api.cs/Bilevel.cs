@@ -104,7 +104,7 @@ public static class Bilevel
         double[] at = [.. x];
         if (at.Length != problem.StartX.Count)
         {
-            throw new ArgumentException($"x has {at.Length} entries, but the problem has {problem.StartX.Count}.", nameof(x));
+            throw new ArgumentException($"x has {Plural.Of(at.Length, "entry", "entries")}, but the problem has {problem.StartX.Count}.", nameof(x));
         }
 
         var method = options.Method as AutoMethod ?? throw new ArgumentException("Only AutoMethod can measure at a given x.", nameof(options));

@@ -35,6 +35,6 @@ public sealed partial record BilevelProblem
 
         return answer.Count == start.Count
             ? [.. answer]
-            : throw new ArgumentException($"The earlier answer has {answer.Count} entries in {name}, but the problem has {start.Count}, and no names match them up.");
+            : throw new ArgumentException($"The earlier answer has {Plural.Of(answer.Count, "entry", "entries")} in {name}, but the problem has {start.Count}, and no names match them up.");
     }
 }

@@ -46,12 +46,12 @@ internal sealed class Replies
 
         if (level == Level.Respond)
         {
-            throw new ArgumentException($"The follower's solver must answer with {problem.StartY.Count} numbers, but [{Summary.Vector(numbers, null)}] has {numbers.Length}.");
+            throw new ArgumentException($"The follower's solver must answer with {Plural.Of(problem.StartY.Count, "number")}, but [{Summary.Vector(numbers, null)}] has {numbers.Length}.");
         }
 
         var given = problem.ConstraintsOf(level);
         throw new ArgumentException(
-            $"A reply of the {level.ToString().ToLowerInvariant()} level must have {problem.ReplyLength(level)} numbers (the cost, {given.Inequalities} inequalities "
+            $"A reply of the {level.ToString().ToLowerInvariant()} level must have {Plural.Of(problem.ReplyLength(level), "number")} (the cost, {given.Inequalities} inequalities "
             + $"and {given.Equalities} equalities), but [{Summary.Vector(numbers, null)}] has {numbers.Length}.");
     }
 

@@ -13,7 +13,7 @@ internal sealed class RunWatcher(TraceFile? trace = null) : IProgress<SolveProgr
     {
         Progress = this,
         OnWarning = Terminal.Warn,
-        OnResume = stored => Terminal.Say($"Resuming from {options.Checkpoint}, which holds {stored:N0} evaluations."),
+        OnResume = stored => Terminal.Say($"Resuming from {options.Checkpoint}, which holds {Plural.Of(stored, "evaluation")}."),
         OnReplay = (stored, count) => replay = new(stored, options.MaxTime, count, 0, Stopwatch.GetTimestamp()),
         OnStart = (budget, count) => meter = new(budget, options.MaxTime, count, count(), Stopwatch.GetTimestamp()),
     };

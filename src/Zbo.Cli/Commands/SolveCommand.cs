@@ -97,7 +97,7 @@ internal static class SolveCommand
         {
             foreach (var worker in cluster.Workers)
             {
-                Terminal.Say($"Worker {worker.Name} made {worker.Evaluations:N0} evaluations, {worker.PerSecond:0.#}/s.");
+                Terminal.Say($"Worker {worker.Name} made {Plural.Of(worker.Evaluations, "evaluation")}, {worker.PerSecond:0.#}/s.");
             }
 
             if (cluster.SecondCopies > 0)

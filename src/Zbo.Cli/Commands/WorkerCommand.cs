@@ -22,7 +22,7 @@ internal static class WorkerCommand
         try
         {
             var count = ClusterWorker.RunAsync(file.With(box), settings, given.GetValue(SharedOptions.Workers) ?? file.Options.Workers, cancellation).GetAwaiter().GetResult();
-            Terminal.Say($"The run has ended. This worker made {count:N0} evaluations.");
+            Terminal.Say($"The run has ended. This worker made {Plural.Of(count, "evaluation")}.");
             return ExitCode.Answer;
         }
         catch (ClusterException error)

@@ -67,7 +67,7 @@ internal sealed partial class NumberFile
         var filled = file.rows.Where(row => !row.IsBlank).ToList();
         if (file.layout.RowLabels is not null || filled.Count == 0)
         {
-            throw new InputException($"{path} must have one plan in each row, with {size} numbers.");
+            throw new InputException($"{path} must have one plan in each row, with {Plural.Of(size, "number")}.");
         }
 
         // Rows of the right width settle that their commas separate.
@@ -80,7 +80,7 @@ internal sealed partial class NumberFile
         var ordered = file.Ordering(file.Headings.Length == size && size > 1 ? file.Headings : [], names, warn);
         Plan PlanIn(Row row) => file.NumbersIn(row).ToArray() is var x && x.Length == size
             ? new(row.Line, ordered(x), file.layout.Notes.GetValueOrDefault(row.Line, ""))
-            : throw new InputException($"{path}, line {row.Line}: the row has {x.Length} numbers, but x has {size}.");
+            : throw new InputException($"{path}, line {row.Line}: the row has {Plural.Of(x.Length, "number")}, but x has {size}.");
         return [.. filled.Select(PlanIn)];
     }
 
@@ -154,7 +154,7 @@ internal sealed partial class NumberFile
 
             if (header is { Width: > 1 } named && !row.IsBlank && row.Width != named.Width)
             {
-                throw Error(row, Math.Min(row.Width, named.Width), $"the row has {row.Width} cells, but the heading on line {named.Line} has {named.Width}.");
+                throw Error(row, Math.Min(row.Width, named.Width), $"the row has {Plural.Of(row.Width, "cell")}, but the heading on line {named.Line} has {named.Width}.");
             }
         }
     }

@@ -95,7 +95,7 @@ internal sealed class TomlTable(string path, string name, int line)
         null => null,
         bool each => [.. Enumerable.Repeat(each, size)],
         object[] items when items.All(item => item is bool) =>
-            items.Length == size ? [.. items.Cast<bool>()] : throw Error(key, $"has {items.Length} entries, but there are {size} variables."),
+            items.Length == size ? [.. items.Cast<bool>()] : throw Error(key, $"has {Plural.Of(items.Length, "entry", "entries")}, but the table has {Plural.Of(size, "variable")}."),
         _ => throw Error(key, "must be true or false without quotes, or a list with one of them for each variable."),
     };
 

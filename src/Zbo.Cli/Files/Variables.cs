@@ -18,7 +18,7 @@ internal sealed record Variables(double[] Start, FeasibleSet Set, double[]? Scal
         Require(table, "scale", scale, i => scale![i] is > 0 and < double.PositiveInfinity, "positive and finite");
         if (names is not null && names.Length != start.Length)
         {
-            throw table.Error("names", $"has {names.Length} entries, but there are {start.Length} variables.");
+            throw table.Error("names", $"has {Plural.Of(names.Length, "entry", "entries")}, but the table has {Plural.Of(start.Length, "variable")}.");
         }
 
         var set = ReadSet(table, start, vector);
@@ -75,7 +75,7 @@ internal sealed record Variables(double[] Start, FeasibleSet Set, double[]? Scal
         };
         return values is null || (values.Length > 0 && values.Length == (size ?? values.Length))
             ? values
-            : throw table.Error(key, size is null ? "is empty." : $"has {values.Length} entries, but there are {size} variables.");
+            : throw table.Error(key, size is null ? "is empty." : $"has {Plural.Of(values.Length, "entry", "entries")}, but the table has {Plural.Of(size.Value, "variable")}.");
     }
 
     private static void Require(TomlTable table, string key, double[]? values, Func<int, bool> holds, string rule)

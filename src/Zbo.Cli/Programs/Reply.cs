@@ -59,7 +59,7 @@ internal readonly partial record struct Reply(ReplyKind Kind, double Value = dou
         {
             return 1 + Rest.Length == spec.Answers
                 ? [Value, .. Rest]
-                : throw new BlackBoxException($"The follower's solver must answer with {spec.Answers} numbers, but '{Terminal.Plain(line.Trim(), 120)}' has {1 + Rest.Length}.");
+                : throw new BlackBoxException($"The follower's solver must answer with {Plural.Of(spec.Answers, "number")}, but '{Terminal.Plain(line.Trim(), 120)}' has {1 + Rest.Length}.");
         }
 
         var isRight = Kind == ReplyKind.Tagged ? (Rest.Length, Lists.Inequalities.Length, Lists.Equalities.Length) == (0, wanted.Inequalities, wanted.Equalities) : Rest.Length == wanted.Count;
