@@ -20,11 +20,13 @@ let runIn (folder: string) (program: string) (arguments: string list) : unit =
 
 let dotnet (arguments: string list) : unit = runIn root "dotnet" arguments
 
-/// The exit code and the lines of standard output, which are shown too if asked.
-let capture (isShown: bool) (arguments: string list) : int * string list =
+let startCaptured (arguments: string list) : Process =
     let info = startInfo root "dotnet" arguments
     info.RedirectStandardOutput <- true
-    use child = Process.Start info
+    Process.Start info
+
+/// The exit code and the lines of standard output, which are shown too if asked.
+let finish (isShown: bool) (child: Process) : int * string list =
     let next () =
         child.StandardOutput.ReadLine() |> Option.ofObj |> Option.map (fun line -> line, ())
     let lines =
@@ -37,12 +39,16 @@ let capture (isShown: bool) (arguments: string list) : int * string list =
     child.WaitForExit()
     child.ExitCode, lines
 
+let capture (arguments: string list) : int * string list =
+    use child = startCaptured arguments
+    finish false child
+
 /// The machine's own package feed, so that no address is committed and company mirrors work.
 let feed: string =
     match Environment.GetEnvironmentVariable "NUGET_SOURCE" with
     | null
     | "" ->
-        snd (capture false [ "nuget"; "list"; "source"; "--format"; "short" ])
+        snd (capture [ "nuget"; "list"; "source"; "--format"; "short" ])
         |> List.tryPick (fun line -> if line.StartsWith 'E' then Some(line.Split(' ', 2)[1]) else None)
         |> Option.defaultWith (fun () -> failwith "No NuGet source is enabled. Add one, or set NUGET_SOURCE.")
     | given -> given
@@ -64,7 +70,7 @@ let paket (arguments: string list) : unit =
 
 let restore: Lazy<unit> =
     lazy
-        (match capture false [ "tool"; "restore" ] with
+        (match capture [ "tool"; "restore" ] with
          | 0, _ -> paket [ "restore"; "--silent" ]
          | code, _ -> raise (StepFailed code))
 
@@ -88,13 +94,17 @@ let unitTests: string = "tests/Unit/Unit.fsproj"
 let properties: string = "tests/Properties/Properties.fsproj"
 
 let test (arguments: string list) : unit =
-    let counts (project: string) =
-        build project
-        let code, lines = capture true (program project arguments)
+    let counts (child: Process) =
+        let code, lines = finish true child
         match lines |> List.map (Regex(@"\w+: (\d+) passed, (\d+) failed").Match) |> List.tryFindBack _.Success with
         | Some found -> int found.Groups[1].Value, max (int found.Groups[2].Value) (sign (abs code))
         | None -> 0, 1
-    let results = List.map counts [ unitTests; properties ]
+    List.iter build [ unitTests; properties ]
+    // The unit tests often wait for child processes, and the properties use that time.
+    use unitRun = startCaptured (program unitTests arguments)
+    use propertiesRun = startCaptured (program properties arguments)
+    propertiesRun.PriorityClass <- ProcessPriorityClass.BelowNormal
+    let results = List.map counts [ unitRun; propertiesRun ]
     printfn $"{List.sumBy fst results} passed, {List.sumBy snd results} failed"
     if List.sumBy snd results > 0 then
         raise (StepFailed 1)
@@ -196,7 +206,7 @@ let lint () : unit =
             "build.fsx"
         ]
         @ scripts do
-        match capture false [ "fsharplint"; "lint"; "--lint-config"; "fsharplint.json"; target ] with
+        match capture [ "fsharplint"; "lint"; "--lint-config"; "fsharplint.json"; target ] with
         | 0, _ -> ()
         | code, lines ->
             lines |> List.filter (fun line -> not (line.StartsWith "=====")) |> List.iter (printfn "%s")
