@@ -20,8 +20,8 @@ let runIn (folder: string) (program: string) (arguments: string list) : unit =
 
 let dotnet (arguments: string list) : unit = runIn root "dotnet" arguments
 
-let startCaptured (arguments: string list) : Process =
-    let info = startInfo root "dotnet" arguments
+let startCaptured (folder: string) (arguments: string list) : Process =
+    let info = startInfo folder "dotnet" arguments
     info.RedirectStandardOutput <- true
     Process.Start info
 
@@ -39,8 +39,8 @@ let finish (isShown: bool) (child: Process) : int * string list =
     child.WaitForExit()
     child.ExitCode, lines
 
-let capture (arguments: string list) : int * string list =
-    use child = startCaptured arguments
+let capture (folder: string) (arguments: string list) : int * string list =
+    use child = startCaptured folder arguments
     finish false child
 
 /// The machine's own package feed, so that no address is committed and company mirrors work.
@@ -48,7 +48,7 @@ let feed: string =
     match Environment.GetEnvironmentVariable "NUGET_SOURCE" with
     | null
     | "" ->
-        snd (capture [ "nuget"; "list"; "source"; "--format"; "short" ])
+        snd (capture root [ "nuget"; "list"; "source"; "--format"; "short" ])
         |> List.tryPick (fun line -> if line.StartsWith 'E' then Some(line.Split(' ', 2)[1]) else None)
         |> Option.defaultWith (fun () -> failwith "No NuGet source is enabled. Add one, or set NUGET_SOURCE.")
     | given -> given
@@ -70,7 +70,7 @@ let paket (arguments: string list) : unit =
 
 let restore: Lazy<unit> =
     lazy
-        (match capture [ "tool"; "restore" ] with
+        (match capture root [ "tool"; "restore" ] with
          | 0, _ -> paket [ "restore"; "--silent" ]
          | code, _ -> raise (StepFailed code))
 
@@ -101,8 +101,8 @@ let test (arguments: string list) : unit =
         | None -> 0, 1
     List.iter build [ unitTests; properties ]
     // The unit tests often wait for child processes, and the properties use that time.
-    use unitRun = startCaptured (program unitTests arguments)
-    use propertiesRun = startCaptured (program properties arguments)
+    use unitRun = startCaptured root (program unitTests arguments)
+    use propertiesRun = startCaptured root (program properties arguments)
     propertiesRun.PriorityClass <- ProcessPriorityClass.BelowNormal
     let results = List.map counts [ unitRun; propertiesRun ]
     printfn $"{List.sumBy fst results} passed, {List.sumBy snd results} failed"
@@ -110,13 +110,7 @@ let test (arguments: string list) : unit =
         raise (StepFailed 1)
 
 /// Runs dotnet in a folder with its output hidden, and says whether it succeeded.
-let succeedsIn (folder: string) (arguments: string list) : bool =
-    let info = startInfo folder "dotnet" arguments
-    info.RedirectStandardOutput <- true
-    use child = Process.Start info
-    child.StandardOutput.ReadToEnd() |> ignore
-    child.WaitForExit()
-    child.ExitCode = 0
+let succeedsIn (folder: string) (arguments: string list) : bool = fst (capture folder arguments) = 0
 
 /// Plants each bug of tests/Mutants in a copy. A patch names the tests to try first, and all run if those pass.
 let mutants (names: string list) : unit =
@@ -206,7 +200,7 @@ let lint () : unit =
             "build.fsx"
         ]
         @ scripts do
-        match capture [ "fsharplint"; "lint"; "--lint-config"; "fsharplint.json"; target ] with
+        match capture root [ "fsharplint"; "lint"; "--lint-config"; "fsharplint.json"; target ] with
         | 0, _ -> ()
         | code, lines ->
             lines |> List.filter (fun line -> not (line.StartsWith "=====")) |> List.iter (printfn "%s")
