@@ -24,6 +24,10 @@ module Sampling =
             if state.Diverged then Array.map (fun _ -> infinity) state.Leader else state.Leader
     |]
 
+    /// How far the mean of so many draws falls to one side of its expectation once in 1e8, by Student's t.
+    let internal allowance (count: int) (deviation: float) : float =
+        deviation / sqrt (float count) * StudentT.InvCDF(0.0, 1.0, float (count - 1), 1.0 - 1e-8)
+
     /// The mean of a costly measurement is at least the claim. The draws double from 16 while that is in doubt, up to
     /// `most`. Each look fails a true claim once in 1e8, by Student's t.
     let meanAtLeast (claimed: float) (most: int) (measure: int -> float) : Finding =
@@ -31,7 +35,7 @@ module Sampling =
             let all = Array.append sofar (Array.init (max 16 sofar.Length) ((+) sofar.Length >> measure))
             let struct (mean, deviation) = Statistics.MeanStandardDeviation all
             let error = deviation / sqrt (float all.Length)
-            let allowance = error * StudentT.InvCDF(0.0, 1.0, float (all.Length - 1), 1.0 - 1e-8)
+            let allowance = allowance all.Length deviation
             if mean - 3.0 * error < claimed && mean + allowance >= claimed && 2 * all.Length <= most then
                 from all
             else

@@ -25,13 +25,6 @@ module Verify =
     [<Literal>]
     let private Span = 64L
 
-    /// The theorems are run at ε and at this share of it, and their error must fall at least as this power of ε.
-    [<Literal>]
-    let private Finer = 0.25
-
-    [<Literal>]
-    let private Order = 0.7
-
     let private stated (name: string) : string =
         $"{name} (false alarms: under {FalseAlarms:G1} a case)"
 
@@ -103,46 +96,45 @@ module Verify =
             [ Sampling.meanAtLeast power 256 fitted ])
 
     let private theorem
-        (create: float -> Problem -> Key -> Method<LoopState<'Inner>>)
-        (constants: Smoothness)
-        (hypergradient: float[] -> float[])
-        (costs: Costs)
-        (problem: Problem)
+        (coarsest: float)
+        (schedule: float -> Theorem.Scheduled<'Inner>)
+        (start: 'Inner)
+        (subject: Theorem.Subject)
         : Property =
-        let step = 1.0 / (5.0 * constants.HyperSmoothness)
-        let stationarity (x: float[]) =
-            if Vec.isFinite x then
-                Vec.norm (Region.gradientMapping problem.XRegion step x (hypergradient x)) ** 2.0
-            else
-                nan
-        // With constant steps x_R is uniform over the iterates, so their mean is its expectation.
-        let error (epsilon: float) (key: Key) =
-            let run = Sampling.leaders costs (create epsilon problem key)
-            run[.. run.Length - 2] |> Array.averageBy stationarity
-        let cases = Gen.zip (Gen.elements [ 0.4; 0.2 ]) (Gen.choose (0, 1_000_000_000))
+        Theorem.requireCovered subject
+        schedule coarsest |> ignore
+        let cases = Gen.zip (Gen.elements [ coarsest; coarsest / 2.0 ]) (Gen.choose (0, 1_000_000_000))
         let coarser (epsilon: float, seed: int) =
-            if epsilon < 0.4 then Seq.singleton (0.4, seed) else Seq.empty
+            if epsilon < coarsest then Seq.singleton (coarsest, seed) else Seq.empty
         Prop.forAll (Arb.fromGenShrink (cases, coarser)) (fun (epsilon, seed) ->
-            let fitted (index: int) =
-                let key = Key.child index (Key.ofSeed seed)
-                log (error (Finer * epsilon) key / error epsilon key) / log Finer
-            Sampling.meanAtLeast Order 64 fitted |> Claim.holds (stated "E‖∇ψ(x_R)‖² falls as a power of ε"))
+            let key = Key.ofSeed seed
+            let part, finding =
+                match Theorem.descent subject (schedule epsilon) start (Key.child 0 key) with
+                | part, finding when not (finding.Strain <= 1.0) -> part, finding
+                | _ -> Theorem.accuracy subject schedule start epsilon (Key.child 1 key)
+            Claim.holds (stated $"E‖∇ψ(x_R)‖² falls as a power of ε, since {part}") finding)
 
-    /// Algorithm 3's theorem on a problem of your own: under its schedule for these constants, E‖∇ψ(x_R)‖² falls with ε.
-    /// The theorem hides a constant, so what is checked is the power of ε, which must be 0.7 or more.
+    /// Algorithm 3's theorem on a problem of your own. It checks the two steps from which E‖∇ψ(x_R)‖² = O(ε) follows: a run
+    /// keeps to the descent lemma with your constants, and the error of its hypergradient falls with ε. It refuses bounds
+    /// on y, and noise that the seed does not replay.
     let penaltyTheorem
         (constants: Smoothness)
         (hypergradient: float[] -> float[])
         (costs: Costs)
         (problem: Problem)
         : Property =
-        let sizes = problem.StartX.Length, problem.StartY.Length
-        theorem
-            (fun epsilon -> Penalty.create (Theorems.penalty constants epsilon sizes).Settings)
-            constants
-            hypergradient
-            costs
-            problem
+        let schedule (epsilon: float) : Theorem.Scheduled<Followers> =
+            let planned =
+                (Theorems.penalty constants epsilon (problem.StartX.Length, problem.StartY.Length)).Settings
+            let inX, inY = planned.RadiusX / Theorem.Beyond, planned.RadiusY / Theorem.Beyond
+            let settings = planned |> Penalty.radii inX inY |> Penalty.penalty (Theorem.Beyond * planned.Penalty)
+            { Pass = Penalty.pass settings problem; Radius = max inX inY }
+        theorem 0.1 schedule (Penalty.start problem) {
+            Constants = constants
+            Hypergradient = hypergradient
+            Costs = costs
+            Problem = problem
+        }
 
     /// The same for Algorithm 2, which takes many more evaluations.
     let hessianTheorem
@@ -151,10 +143,15 @@ module Verify =
         (costs: Costs)
         (problem: Problem)
         : Property =
-        let sizes = problem.StartX.Length, problem.StartY.Length
-        theorem
-            (fun epsilon -> Hessian.create (Theorems.hessian constants epsilon sizes).Settings)
-            constants
-            hypergradient
-            costs
-            problem
+        let schedule (epsilon: float) : Theorem.Scheduled<Adjoined> =
+            let planned =
+                (Theorems.hessian constants epsilon (problem.StartX.Length, problem.StartY.Length)).Settings
+            let upper, lower = fst planned.UpperRadii / Theorem.Beyond, fst planned.LowerRadii / Theorem.Beyond
+            let settings = planned |> Hessian.radii Upper upper upper |> Hessian.radii Lower lower lower
+            { Pass = Hessian.pass settings problem; Radius = max upper lower }
+        theorem 0.6 schedule (Hessian.start problem) {
+            Constants = constants
+            Hypergradient = hypergradient
+            Costs = costs
+            Problem = problem
+        }

@@ -38,22 +38,38 @@ let private penalty =
     |> Penalty.innerStep 0.02
     |> Penalty.outerStep 0.2
 
-/// ψ(x) = (x − 1)²/2 + (x − 3)²/2, with noise in the leader's slope.
-let private costs =
+/// ψ(x) = scale·((x − 1)²/2 + (x − 3)²/2), with noise in the leader's slope.
+let private costs (scale: float) (noise: float) =
     Costs.seeded
-        (fun x y seed -> ((x[0] - 1.0) ** 2.0 + (y[0] - 3.0) ** 2.0) / 2.0 + x[0] * (float (seed % 2) - 0.5))
+        (fun x y seed ->
+            scale
+            * (((x[0] - 1.0) ** 2.0 + (y[0] - 3.0) ** 2.0) / 2.0 + noise * x[0] * (float (seed % 2) - 0.5)))
         (fun x y _ -> (y[0] - x[0]) ** 2.0 / 2.0)
 
-let private constants = {
-    HyperSmoothness = 2.0
-    UpperSmoothness = 1.0
+let private constants (scale: float) (start: float) = {
+    HyperSmoothness = 2.0 * scale
+    UpperSmoothness = scale
     LowerSmoothness = 1.0
     LowerConvexity = 1.0
-    InitialGap = 0.25
+    InitialGap = scale * max 1e-9 ((start - 2.0) ** 2.0)
 }
 
-let private onOwnProblem theorem constants =
-    theorem constants (fun (x: float[]) -> [| 2.0 * x[0] - 4.0 |]) costs (Problem.from [| 1.5 |] [| 1.5 |])
+let private slope (scale: float) (x: float[]) = [| scale * (2.0 * x[0] - 4.0) |]
+
+/// Scales of the leader's cost, its noise, and starts of x and y. The fourth starts at the minimum.
+let private settings = [
+    1.0, 1.0, 1.5, 1.5
+    0.1, 1.0, 1.5, 1.5
+    1.0, 1.0, 1.8, 1.8
+    1e-4, 0.0, 2.0, 2.0
+    1e3, 0.0, -20.0, 500.0
+]
+
+let private holdsOn theorem (scale, noise, x, y) =
+    theorem (constants scale x) (slope scale) (costs scale noise) (Problem.from [| x |] [| y |])
+
+let private plainly constants hypergradient =
+    Verify.penaltyTheorem constants hypergradient (costs 1.0 1.0) (Problem.from [| 1.5 |] [| 1.5 |])
 
 let tests =
     testList "verify" [
@@ -89,17 +105,37 @@ let tests =
             |> fails "rate"
             |> ignore
         }
-        testPropertyWithConfig
-            few
-            "Algorithm 3's theorem holds on a problem of one's own"
-            (onOwnProblem Verify.penaltyTheorem constants)
-        testPropertyWithConfig
-            { few with maxTest = 1 }
-            "and Algorithm 2's"
-            (onOwnProblem Verify.hessianTheorem constants)
+        for setting in settings do
+            testPropertyWithConfig
+                few
+                $"Algorithm 3's theorem holds at {setting}"
+                (holdsOn Verify.penaltyTheorem setting)
+            testPropertyWithConfig
+                { few with maxTest = 1 }
+                $"and Algorithm 2's at {setting}"
+                (holdsOn Verify.hessianTheorem setting)
         test "a wrong constant is caught" {
-            onOwnProblem Verify.penaltyTheorem { constants with HyperSmoothness = 0.1 }
-            |> fails "power of ε"
+            plainly { constants 1.0 1.5 with HyperSmoothness = 0.1 } (slope 1.0)
+            |> fails "power of ε, since ∇ψ keeps to HyperSmoothness"
             |> ignore
+            Verify.penaltyTheorem (constants 1.0 2.0) (slope 1.0) (costs 1.0 0.0) (Problem.from [| -5.0 |] [| -5.0 |])
+            |> fails "InitialGap"
+            |> ignore
+        }
+        test "a hypergradient that is off is caught" {
+            plainly (constants 1.0 0.0) (fun x -> [| 2.0 * x[0] - 3.0 |])
+            |> fails "error of the hypergradient"
+            |> ignore
+        }
+        test "a problem that the theorems do not cover is refused" {
+            let random, start = System.Random 1, Problem.from [| 1.5 |] [| 1.5 |]
+            for costs, problem in
+                [
+                    costs 1.0 0.0, { start with YBox = Some { Min = [| 0.0 |]; Max = [| 1.8 |] } }
+                    { costs 1.0 0.0 with Upper = fun _ _ _ -> random.NextDouble() }, start
+                ] do
+                Expect.throwsT<System.ArgumentException>
+                    (fun () -> Verify.penaltyTheorem (constants 1.0 1.5) (slope 1.0) costs problem |> ignore)
+                    "accepted"
         }
     ]
