@@ -46,6 +46,7 @@ var nests =
     from inner in new[] { 0.02, 0.1 }
     select new NestedSolver(outer, inner, InnerTolerance: 1e-3, samples);
 var (own, nested) = (Cost(result.History.Select(point => (point.Evaluations, point.X.AsEnumerable()))), nests.AsParallel().Min(NestedCost));
-Console.WriteLine($"Evaluations to keep 90% of the saving: Zbo {own:N0}; the best of {nests.Count()} nested solvers "
+Console.WriteLine($"Zbo's run took {result.Evaluations:N0} evaluations, and ended as {result.StopReason}.");
+Console.WriteLine($"In hindsight, evaluations to keep 90% of the saving: Zbo {own:N0}; the best of {nests.Count()} nested solvers "
     + (double.IsFinite(nested) ? $"{nested:N0}." : $"more than {NestedBudget:N0}."));
 return after < before ? 0 : 1;

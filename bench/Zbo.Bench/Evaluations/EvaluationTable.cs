@@ -11,35 +11,36 @@ internal static class EvaluationTable
         foreach (var (title, cases) in new[] { ("development", Suite.Development()), ("held-out", Suite.HeldOut()), ("data", Suite.Data()) }.Where(set => names.Length == 0 || names.Any(set.Item1.StartsWith)))
         {
             yield return $"\n### The {title} set\n";
-            yield return "| Problem | Target | Auto | Auto stops at |" + (withRivals ? " Penalty | Hessian | Nested | Best rival / Auto |" : "");
-            yield return "|---|--:|--:|---|" + (withRivals ? "--:|--:|--:|--:|" : "");
-            List<double> ratios = [];
+            yield return "| Problem | Target | Auto in hindsight | Auto stops at |" + (withRivals ? " Penalty | Hessian | Nested | Ratio in hindsight | Ratio as paid |" : "");
+            yield return "|---|--:|--:|---|" + (withRivals ? "--:|--:|--:|--:|--:|" : "");
+            List<(double InHindsight, double AsPaid)> ratios = [];
             foreach (var (row, ratio) in cases.AsParallel().AsOrdered().WithMergeOptions(ParallelMergeOptions.NotBuffered).Select(problem => Row(problem, withRivals)))
             {
                 yield return row;
                 ratios.Add(ratio);
             }
 
-            if (ratios.Where(ratio => ratio is > 0 and < double.PositiveInfinity).ToList() is [_, ..] finite)
+            if (ratios.Where(ratio => ratio.InHindsight is > 0 and < double.PositiveInfinity).ToList() is [_, ..] finite)
             {
-                yield return $"\nGeometric mean over the problems that Auto and a rival both solved ({finite.Count}): {Math.Exp(finite.Average(Math.Log)):F1}x.";
+                yield return $"\nGeometric mean over the problems that Auto and a rival both solved ({finite.Count}): "
+                    + $"{Math.Exp(finite.Average(ratio => Math.Log(ratio.AsPaid))):F2} as paid, and {Math.Exp(finite.Average(ratio => Math.Log(ratio.InHindsight))):F1} in hindsight.";
             }
         }
     }
 
-    private static (string Row, double Ratio) Row(Case problem, bool withRivals)
+    private static (string Row, (double InHindsight, double AsPaid) Ratio) Row(Case problem, bool withRivals)
     {
         var (auto, result) = problem.Seeds.Select(seed => Auto(problem, seed)).OrderBy(run => run.Cost).ElementAt(problem.Seeds.Length / 2);
-        var ending = result.StopReason == StopReason.EvaluationLimit ? "the budget" : $"{result.Evaluations:N0}, {result.StopReason.ToString().ToLowerInvariant()}";
+        var ending = $"{result.Evaluations:N0}, {(result.StopReason == StopReason.EvaluationLimit ? "the budget" : result.StopReason.ToString().ToLowerInvariant())}";
         var row = $"| {problem.Make(0).Name} | {problem.Target:0.#e0} | {Scoring.Show(auto)} | {ending} |";
         if (!withRivals)
         {
-            return (row, double.NaN);
+            return (row, default);
         }
 
         double[] rivals = [Rivals.Penalty(problem), Rivals.Hessian(problem), Rivals.Nested(problem)];
-        var ratio = rivals.Min() / auto;
-        return ($"{row} {string.Join(" | ", rivals.Select(Scoring.Show))} | {(double.IsFinite(ratio) ? $"{ratio:F1}" : "")} |", ratio);
+        var (inHindsight, asPaid) = (rivals.Min() / auto, rivals.Min() / result.Evaluations);
+        return ($"{row} {string.Join(" | ", rivals.Select(Scoring.Show))} | {(inHindsight is > 0 and < double.PositiveInfinity ? $"{inHindsight:F1} | {asPaid:F2}" : "|")} |", (inHindsight, asPaid));
     }
 
     private static (double Cost, BilevelResult Result) Auto(Case problem, int seed)

@@ -8,7 +8,7 @@ internal static class GlobalTable
 
     public static IEnumerable<string> Table(IEnumerable<int> numbers)
     {
-        yield return "| Problem | Solved | Evaluations: median | least | most | Stops at: median | Error: median |\n|---|--:|--:|--:|--:|--:|--:|";
+        yield return "| Problem | Solved | In hindsight: median | least | most | Stops at: median | Error: median |\n|---|--:|--:|--:|--:|--:|--:|";
         foreach (var number in numbers)
         {
             var runs = Enumerable.Range(1, Seeds).AsParallel().AsOrdered().Select(seed => Run(number, seed)).ToList();

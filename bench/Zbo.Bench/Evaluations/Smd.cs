@@ -7,6 +7,9 @@ namespace Zbo.Bench;
 internal sealed class Smd
 {
     private const int Half = 5;
+
+    // The authors' code splits SMD6's c into q = 2 entries and s = 3. The follower ties those s in pairs, and ignores an odd one.
+    private const int Untied = Half / 2;
     private const double Inset = 1e-5, MostOffset = 20;
 
     private static readonly (double Min, double Max) Wide = (-5, 10), HalfTurn = (Inset - (Math.PI / 2), (Math.PI / 2) - Inset), UpToE = (Inset, Math.E);
@@ -78,7 +81,7 @@ internal sealed class Smd
             3 => (Squares(a) + Squares(c) + links, Squares(a) + Rastrigin(c)),
             4 => (Squares(a) - Squares(c) - links, Squares(a) + Rastrigin(c)),
             5 => (Squares(a) - Rosenbrock(c) - links, Squares(a) + Rosenbrock(c)),
-            6 => (Squares(a) + Squares(c[^2..]) - Squares(c[..^2]) - links, Squares(a) + Squares(c[..^2]) + Math.Pow(c[^1] - c[^2], 2)),
+            6 => (Squares(a) + Squares(c[Untied..]) - Squares(c[..Untied]) - links, Squares(a) + Squares(c[..Untied]) + Squares(c[Untied..].Chunk(2).Select(pair => pair[^1] - pair[0]))),
             7 => (Griewank(a) - Squares(c) - links, a.Sum(t => t * t * t) + Squares(c)),
             _ => (Ackley(a) - Rosenbrock(c) - links, a.Sum(Math.Abs) + Rosenbrock(c)),
         };
