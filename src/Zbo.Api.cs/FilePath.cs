@@ -6,7 +6,7 @@ internal static class FilePath
     private const int MostLinks = 40;
 
     /// <summary>The full path with every symbolic link followed, those of folders too. The file need not exist.</summary>
-    public static string Resolve(string path) => Resolve(Path.GetFullPath(path), MostLinks);
+    public static string Resolve(string path) => Chain(path).Last();
 
     /// <summary>A file named from a folder. Where the name as written finds none, ".." leaves a linked folder as the system does.</summary>
     public static string From(string folder, string name)
@@ -17,15 +17,18 @@ internal static class FilePath
             : name.Split('/', Path.DirectorySeparatorChar).Aggregate(folder, (sofar, part) => Path.GetFullPath(Path.Join(part == ".." ? Resolve(sofar) : sofar, part)));
     }
 
-    private static string Resolve(string path, int linksLeft)
+    /// <summary>The file's own full path, and then that of each link's target in turn. Their folders have no links left.</summary>
+    public static IEnumerable<string> Chain(string path) => Chain(Path.GetFullPath(path), MostLinks);
+
+    private static IEnumerable<string> Chain(string path, int linksLeft)
     {
         if (Path.GetDirectoryName(path) is not { } parent)
         {
-            return path;
+            return [path];
         }
 
-        var folder = Resolve(parent, linksLeft);
+        var folder = Chain(parent, linksLeft).Last();
         var file = new FileInfo(Path.Join(folder, Path.GetFileName(path)));
-        return linksLeft > 0 && file.LinkTarget is { } target ? Resolve(Path.GetFullPath(target, folder), linksLeft - 1) : file.FullName;
+        return linksLeft > 0 && file.LinkTarget is { } target ? Chain(Path.GetFullPath(target, folder), linksLeft - 1).Prepend(file.FullName) : [file.FullName];
     }
 }

@@ -32,7 +32,10 @@ public sealed record ClusterSettings(string Address)
     internal Func<string, IPAddress[]> Addresses { get; init; } = Dns.GetHostAddresses;
 
     /// <summary>The endpoint, once the settings have been found safe.</summary>
-    internal IPEndPoint Resolve()
+    internal IPEndPoint Resolve() => TryResolve() ?? throw new ArgumentException($"The host of '{Address}' is not known.");
+
+    /// <summary>The same, or null while the host's name is not known.</summary>
+    internal IPEndPoint? TryResolve()
     {
         if ((Certificate is null) != (Authority is null) || Certificate is { HasPrivateKey: false })
         {
@@ -46,20 +49,20 @@ public sealed record ClusterSettings(string Address)
         }
 
         var host = Lookup(Address[..colon].Trim('[', ']'));
-        return IPAddress.IsLoopback(host) || Certificate is not null || IsNetworkTrusted
-            ? new IPEndPoint(host, port)
+        return host is null ? null
+            : IPAddress.IsLoopback(host) || Certificate is not null || IsNetworkTrusted ? new IPEndPoint(host, port)
             : throw new ArgumentException($"{Address} is not a loopback address, so it needs mutual TLS, or the setting that the network is trusted.");
     }
 
-    private IPAddress Lookup(string host)
+    private IPAddress? Lookup(string host)
     {
         try
         {
-            return IPAddress.TryParse(host, out var address) ? address : Addresses(host).OrderBy(found => found.AddressFamily).First();
+            return IPAddress.TryParse(host, out var address) ? address : Addresses(host).OrderBy(found => found.AddressFamily).FirstOrDefault();
         }
-        catch (SocketException error)
+        catch (SocketException)
         {
-            throw new ArgumentException($"The host '{host}' is not known: {error.Message}", error);
+            return null;
         }
     }
 }

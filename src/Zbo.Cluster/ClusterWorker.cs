@@ -29,13 +29,14 @@ public static class ClusterWorker
         ArgumentOutOfRangeException.ThrowIfLessThan(slots, 1);
         problem.Validate();
         Transfer.RequireFit(problem);
-        var route = settings.Resolve();
         Trust.RequireUsable(settings.Certificate, Trust.Dialling);
         using var shift = new Shift(problem, slots, cancellation);
         var (lastContact, hasComplained) = (Stopwatch.GetTimestamp(), false);
         while (!shift.IsOver)
         {
-            if (await shift.Serve(route, settings).ConfigureAwait(false))
+            // Under a scheduler the solver's name may not resolve yet, and a container that is made anew gets another address.
+            var route = settings.TryResolve();
+            if (route is not null && await shift.Serve(route, settings).ConfigureAwait(false))
             {
                 (lastContact, hasComplained) = (Stopwatch.GetTimestamp(), false);
                 continue;
@@ -46,7 +47,8 @@ public static class ClusterWorker
                 break;
             }
 
-            var absence = $"No solver answers at {settings.Address}: it is not running, or the two do not accept each other's certificates.";
+            var absence = $"No solver answers at {settings.Address}: "
+                + (route is null ? "its name is not known." : "it is not running, or the two do not accept each other's certificates.");
             if (Stopwatch.GetElapsedTime(lastContact) > settings.Patience)
             {
                 throw new ClusterException(absence, isRefusal: false);
@@ -59,23 +61,9 @@ public static class ClusterWorker
             }
 
             await Task.Delay(500, cancellation).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
-            route = Resolved(settings) ?? route;
         }
 
         cancellation.ThrowIfCancellationRequested();
         return shift.Evaluations;
-    }
-
-    /// <summary>The solver's address now: a container that is made anew gets another, and has none for a moment.</summary>
-    private static IPEndPoint? Resolved(ClusterSettings settings)
-    {
-        try
-        {
-            return settings.Resolve();
-        }
-        catch (ArgumentException)
-        {
-            return null;
-        }
     }
 }

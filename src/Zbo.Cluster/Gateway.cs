@@ -35,15 +35,13 @@ internal static class Gateway
         await input.ReadAsync().ConfigureAwait(false);
     };
 
-    /// <summary>The endpoint that the solver advertises, or null if nothing is there. Release 0.1.0 does not answer, and is known by its route.</summary>
+    /// <summary>The endpoint that the solver advertises, or null if no solver answers.</summary>
     public static async Task<IPEndPoint?> Ask(IPEndPoint route, CancellationToken cancellation)
     {
         using var client = new TcpClient(route.AddressFamily);
-        var isThere = false;
         try
         {
             await client.ConnectAsync(route, cancellation).ConfigureAwait(false);
-            isThere = true;
             await client.GetStream().WriteAsync(Question, cancellation).ConfigureAwait(false);
             var (answer, length) = (new byte[LongestAnswer], 0);
             for (var read = 1; read > 0 && !answer.Contains((byte)'\n'); length += read)
@@ -51,11 +49,11 @@ internal static class Gateway
                 read = await client.GetStream().ReadAsync(answer.AsMemory(length), cancellation).ConfigureAwait(false);
             }
 
-            return IPEndPoint.TryParse(Encoding.ASCII.GetString(answer, 0, length).TrimEnd(), out var advertised) ? advertised : route;
+            return IPEndPoint.TryParse(Encoding.ASCII.GetString(answer, 0, length).TrimEnd(), out var advertised) ? advertised : null;
         }
         catch (Exception error) when (error is SocketException or IOException)
         {
-            return isThere ? route : null;
+            return null;
         }
     }
 

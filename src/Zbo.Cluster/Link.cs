@@ -38,7 +38,7 @@ internal sealed class Link(CancellationToken cancellation) : IAsyncDisposable
 
     /// <summary>Hands in a finished job, if there is one, for the next. Null once the link is lost.</summary>
     public Task<Assignment?> Exchange(Guid ticket, long finishedJob, double[] reply) => OrLost<Assignment>(async () =>
-        await (reply is [var value] ? dispatcher!.Exchange(ticket, finishedJob, value) : dispatcher!.ExchangeReply(ticket, finishedJob, reply)).ConfigureAwait(false));
+        await dispatcher!.Exchange(ticket, finishedJob, reply).ConfigureAwait(false));
 
     public async Task Leave(Guid ticket) =>
         await Task.Run(() => dispatcher!.Leave(ticket)).WaitAsync(TimeSpan.FromSeconds(1)).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);

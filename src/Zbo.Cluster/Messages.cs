@@ -8,12 +8,8 @@ internal interface IDispatcher : IGrainWithIntegerKey
     Task<Admission> Join(Application application, IWorkerProbe probe);
 
     /// <summary>Hands in a slot's finished job, if it has one, and waits a moment for the next.</summary>
-    [Alias("exchange")]
-    Task<Assignment> Exchange(Guid ticket, long finishedJob, double value);
-
-    /// <summary>The same for a reply of several numbers.</summary>
     [Alias("exchange-reply")]
-    Task<Assignment> ExchangeReply(Guid ticket, long finishedJob, double[] reply);
+    Task<Assignment> Exchange(Guid ticket, long finishedJob, double[] reply);
 
     [Alias("leave")]
     Task Leave(Guid ticket);
@@ -56,9 +52,7 @@ internal sealed class DispatcherGrain(WorkQueue queue) : Grain, IDispatcher
 {
     public Task<Admission> Join(Application application, IWorkerProbe probe) => Task.FromResult(queue.Admit(application, probe));
 
-    public Task<Assignment> Exchange(Guid ticket, long finishedJob, double value) => queue.Exchange(ticket, finishedJob, [value]);
-
-    public Task<Assignment> ExchangeReply(Guid ticket, long finishedJob, double[] reply) => queue.Exchange(ticket, finishedJob, reply);
+    public Task<Assignment> Exchange(Guid ticket, long finishedJob, double[] reply) => queue.Exchange(ticket, finishedJob, reply);
 
     public Task Leave(Guid ticket)
     {

@@ -68,6 +68,12 @@ module Problem =
     let internal isHeld (problem: Problem) : bool =
         Region.box problem.XRegion |> Option.exists (fun box -> box.Min = box.Max)
 
+    /// The problem with x fixed at its start.
+    let internal held (problem: Problem) : Problem = {
+        problem with
+            XRegion = Within { Min = problem.StartX; Max = problem.StartX }
+    }
+
     /// The nearest y that the follower may choose.
     let clampY (problem: Problem) (y: float[]) : float[] =
         match problem.YBox with

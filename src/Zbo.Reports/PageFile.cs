@@ -1,14 +1,16 @@
+using System.Text.RegularExpressions;
+
 namespace Zbo.Reports;
 
 /// <summary>Writes a page without harm to what its path names.</summary>
-internal static class PageFile
+internal static partial class PageFile
 {
     /// <summary>Replaces a file only once the new one is whole. Writes through a link, and into a pipe or a device.</summary>
     public static void Write(string path, string text)
     {
         if (IsWrittenInPlace(path))
         {
-            using var stream = new StreamWriter(new FileStream(path, FileMode.Append, FileAccess.Write, FileShare.ReadWrite));
+            using var stream = new StreamWriter(OutputFile.Open(path, out _));
             stream.Write(text);
             return;
         }
@@ -39,16 +41,16 @@ internal static class PageFile
         }
     }
 
-    // Pipes and devices have no length, and an empty file has nothing to lose. The system's links name open streams.
-    private static bool IsWrittenInPlace(string path)
-    {
-        var named = new FileInfo(path);
-        return new FileInfo(FilePath.Resolve(path)) is { Exists: true, Length: 0 }
-            || (named.LinkTarget is not null && (named.DirectoryName is "/dev" or "/dev/fd" || named.FullName.StartsWith("/proc/", StringComparison.Ordinal)));
-    }
+    // Every release's page has this rule in its style.
+    [GeneratedRegex(@"\A<!DOCTYPE html>.*?<style>.*?\.verdict \{.*?\.Converged\b", RegexOptions.Singleline)]
+    private static partial Regex Opening();
+
+    // Pipes and devices have no length, and an empty file has nothing to lose.
+    private static bool IsWrittenInPlace(string path) => OutputFile.IsOpenStream(path) || new FileInfo(FilePath.Resolve(path)) is { Exists: true, Length: 0 };
 
     private static void Draft(string path, Action<string, string> use)
     {
+        OutputFile.RequireReplaceable(path, "report", Opening());
         var real = FilePath.Resolve(path);
         var folder = Path.GetDirectoryName(real)!;
         var draft = Directory.Exists(folder) ? Path.Join(folder, $".zbo-{Path.GetRandomFileName()}") : throw new DirectoryNotFoundException($"there is no folder {folder}.");

@@ -22,7 +22,8 @@ public static class Report
         svg { width: 100%; height: auto; }
         """;
 
-    /// <summary>Writes the page to a file, pipe or device. A page that is there already is replaced only once the new one is whole.</summary>
+    /// <summary>Writes the page to a file, pipe or device. An earlier report is replaced only once the new one is whole.</summary>
+    /// <exception cref="IOException">The file cannot be written, or holds something other than a report.</exception>
     public static void Save(BilevelResult result, string path) => PageFile.Write(path, ToHtml(result));
 
     /// <summary>The page.</summary>
@@ -211,5 +212,5 @@ public static class Report
 
     private static string Count(long count) => count.ToString("N0", CultureInfo.InvariantCulture);
 
-    private static string? Number(double? value, int digits) => value?.ToString($"G{digits}", CultureInfo.InvariantCulture);
+    private static string? Number(double? value, int digits) => value is { } number ? Summary.Number(number, digits) : null;
 }

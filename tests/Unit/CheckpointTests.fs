@@ -132,7 +132,7 @@ let tests =
         test "a session keeps the values of a batch that was told in part" {
             withFile (fun file ->
                 let answer (session: BilevelSession) : float[] = [|
-                    for point in session.Ask() -> noisy.EvaluateAsync(point).Result
+                    for point in session.Ask() -> noisy.ReplyAsync(point).Result[0]
                 |]
                 use first = new BilevelSession(noisy, auto 1500 file)
                 first.Tell(1, Array.last (answer first))
@@ -186,7 +186,7 @@ let tests =
             use writer = new CheckpointWriter(disk, 0L, null, Action<string> warnings.Add)
             let has ordinal =
                 fst (StoredRun.Read(new MemoryStream(disk.ToArray()), "disk").Values.TryGet ordinal)
-            writer.SaveHeader(RunHeader(readOnlyDict [], "auto", 1), Frames.CostsAlone)
+            writer.SaveHeader(RunHeader(readOnlyDict [], "auto", 1))
             writer.Append(0L, 1.0)
             writer.Flush()
             for ordinal in 1L .. 50L do

@@ -165,12 +165,13 @@ let tests =
                 "lacks clientAuth"
                 (refusal (fun () -> ClusterWorker.RunAsync(simple (), side serving).GetAwaiter().GetResult()))
         }
-        test "a worker finds a solver whose name has moved" {
+        test "a worker finds a solver whose name is not known at first, and then moves" {
             let address, lookups = freeAddress (), ref 0
             let moving _ =
                 match Threading.Interlocked.Increment &lookups.contents with
-                | 1 -> [| Net.IPAddress.Parse "127.0.0.2" |]
-                | 2 -> raise (Net.Sockets.SocketException())
+                | 1
+                | 3 -> raise (Net.Sockets.SocketException())
+                | 2 -> [| Net.IPAddress.Parse "127.0.0.2" |]
                 | _ -> [| Net.IPAddress.Loopback |]
             let worker = ClusterSettings(address.Replace("127.0.0.1", "solver"), Addresses = Func<_, _> moving)
             Expect.equal

@@ -16,7 +16,7 @@ let private problems = [
     "large for its budget", Synthetic.Bounded(70, 40, 2.0, 5).WithSeededNoise 0.1
 ]
 
-let private valueAt (problem: BilevelProblem) (point: Evaluation) = problem.EvaluateAsync(point).Result
+let private valueAt (problem: BilevelProblem) (point: Evaluation) = problem.ReplyAsync(point).Result[0]
 
 let private byAskAndTell (problem: BilevelProblem) options =
     use session = new BilevelSession(problem, options)

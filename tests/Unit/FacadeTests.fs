@@ -160,7 +160,7 @@ let tests =
                     .Message
             while not session.IsFinished do
                 for index, point in session.Ask() |> Seq.indexed |> Seq.rev |> List.ofSeq do
-                    session.Tell(index, problem.EvaluateAsync(point).Result)
+                    session.Tell(index, problem.ReplyAsync(point).Result[0])
             same (solve problem) session.Result
         }
         test "no F# type shows in the facade" {

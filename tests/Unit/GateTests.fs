@@ -136,6 +136,7 @@ let private limits =
                     Expect.equal result.StopReason StopReason.EvaluationLimit $"{result}"
                     Expect.isLessThanOrEqual result.Responses 8L "responses"
                     mentions "limit of 8 responses" result.Advice
+                    mentions (if result.Responses < 8L then $"after {result.Responses}," else "ran out") result.Advice
                     let x = Array.ofSeq result.X
                     near (3.0 * result.UpperValueMargin.Value) (wishing.Leader x x 0) result.UpperValue
         }
@@ -185,7 +186,7 @@ let private words =
         }
         test "no number has more digits than its noise allows" {
             Expect.equal
-                [ for error in [ 0.0; 0.03; 200.0; 1e6 ] -> Core.Digits.Show(1234.56789, 7, error) ]
+                [ for error in [ 0.0; 0.03; 200.0; 1e6 ] -> Core.Digits.show 7 error 1234.56789 ]
                 [ "1234.568"; "1234.568"; "1230"; "0" ]
                 "digits"
             let result =

@@ -4,6 +4,7 @@ module Unit.LaunchTests
 open System
 open System.IO
 open Expecto
+open Zbo
 open Zbo.Cli
 
 let private script (folder: string) (name: string) (text: string) =
@@ -48,6 +49,38 @@ let tests =
                     state folder command ""
                     mentions words (check folder).Errors)
             }
+        test "a job that is suspended for longer than its timeout has no failed evaluation" {
+            inFolder (fun folder ->
+                Tool.prepare folder "waits" "timeout = 4"
+                File.WriteAllText(Path.Combine(folder, "wait"), "")
+                use running = Tool.start folder Tool.solveArguments
+                Tool.waitFor "the program" (fun () -> (Tool.lines folder "waiting").Length > 0)
+                running.Signal("STOP", Tool.lines folder "waiting")
+                Threading.Thread.Sleep 4500
+                running.Signal("CONT", Tool.lines folder "waiting")
+                Threading.Thread.Sleep 200
+                File.Delete(Path.Combine(folder, "wait"))
+                Expect.equal ((Tool.field "failedEvaluations" (running.Finish())).GetInt32()) 0 "the failures")
+        }
+        test "the model that init writes does what its problem file offers" {
+            inFolder (fun folder ->
+                Tool.exits 0 (Tool.run folder [ "init" ])
+                let model, stated =
+                    Path.Combine(folder, "model.py"), File.ReadAllText(Path.Combine(folder, "problem.toml"))
+                let answer (lines: string) =
+                    File.WriteAllText(Path.Combine(folder, "problem.toml"), $"noise = 'none'\n{lines}\n{stated}")
+                    File.WriteAllText(Path.Combine(folder, "plan"), "2 3")
+                    (BilevelResult.FromJson (Tool.run folder [ "evaluate"; "problem.toml"; "plan"; "--json" ]).Output)
+                        .Y
+                for lines in [ "follower = 'solver'"; "follower = 'both'"; "follower = 'solver'\nmode = 'one-shot'" ] do
+                    nearAll 1e-9 [ 2.0; 4.0 ] (answer lines)
+                File.WriteAllText(model, File.ReadAllText(model).Replace("CONSTRAINED = False", "CONSTRAINED = True"))
+                for follower in [ "cost"; "both" ] do
+                    nearAll
+                        1e-6
+                        [ 0.75; 2.75 ]
+                        (answer $"follower = '{follower}'\nupper_constraints = 1\nlower_constraints = 1"))
+        }
         test "check warns of a second answer, and refuses what solve would" {
             inFolder (fun folder ->
                 script folder "sim" "#!/bin/sh\necho 0.5\necho done\necho 12\n"

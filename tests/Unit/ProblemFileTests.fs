@@ -67,7 +67,6 @@ let tests =
                 UTF8Encoding true
                 Encoding.Unicode
                 Encoding.BigEndianUnicode
-                UnicodeEncoding(false, false)
                 CodePagesEncodingProvider.Instance.GetEncoding 1252
             ]
             for encoding in encodings do
@@ -79,6 +78,11 @@ let tests =
                             .Problem
                     nearAll 0.0 [ 1.0; 2.5; 4.0; 4.0; 4.0 ] (Seq.append problem.StartX problem.StartY)
                     Expect.equal problem.XSet.Bounds.Max [| 5.0; infinity |] "the bounds"
+        }
+        test "UTF-16 without its mark is refused with the cause" {
+            mentions
+                "byte-order mark"
+                (thrown<InputException>(fun () -> load (Encoding.Unicode.GetBytes plain) "")).Message
         }
         test "integers, log scales and the batch size are read" {
             let file =

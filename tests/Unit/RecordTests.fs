@@ -56,16 +56,46 @@ let tests =
                 File.WriteAllBytes(file, let whole = File.ReadAllBytes file in whole[.. whole.Length / 2])
                 isWhole (Bilevel.Solve(simple (), options 5000)) record)
         }
-        test "a new run keeps the file that was there" {
+        test "a new run keeps an earlier record, and refuses any other file" {
             inRun (fun options record ->
-                File.WriteAllText(record, "mine")
+                Bilevel.Solve(simple (), SolveOptions(Record = record, MaxEvaluations = 9L)) |> ignore
+                let earlier = File.ReadAllText record
                 let result = Bilevel.Solve(simple (), options 50)
                 isWhole result record
                 Expect.equal
                     (File.ReadAllText(record.Replace(".csv", ".1.csv")), List.ofSeq result.WarningCodes)
-                    ("mine", [ "record" ])
-                    "the old file")
+                    (earlier, [ "record" ])
+                    "the old file"
+                File.WriteAllText(record, "mine")
+                mentions "something other than a record" (refusal (fun () -> Bilevel.Solve(simple (), options 50)))
+                Expect.equal (File.ReadAllText record) "mine" "the file")
         }
+        // The second has the same calls as far as the checkpoint goes, and other values after that.
+        for name, change in
+            [
+                "throughout", (fun _ -> 1.0)
+                "after the checkpoint's calls", fun call -> if call > 45 then 1.0 else 0.0
+            ] do
+            test $"a resumed run takes no row from a record that differs {name}" {
+                inRun (fun options record ->
+                    use source = new CancellationTokenSource()
+                    let calls = ref 0
+                    let counted (effect: int -> float) =
+                        calls.Value <- 0
+                        simple ()
+                        |> intercept (fun _ _ _ _ value ->
+                            calls.Value <- calls.Value + 1
+                            value + effect calls.Value)
+                    let stop call =
+                        (if call = 40 then
+                             source.Cancel())
+                        0.0
+                    Bilevel.Solve(counted stop, options 5000, source.Token) |> ignore
+                    Bilevel.Solve(counted change, SolveOptions(Record = record, MaxEvaluations = 5000L)) |> ignore
+                    let others = File.ReadAllText record
+                    isWhole (Bilevel.Solve(simple (), options 5000)) record
+                    Expect.equal (File.ReadAllText(record.Replace(".csv", ".2.csv"))) others "the other run's record")
+            }
         test "names stay text and stay apart, and a solver's row has its answer" {
             inRun (fun options record ->
                 let upper =

@@ -46,6 +46,7 @@ let private shaken (noise: float -> int -> float) (scene: Scene) = {
 
 let private contextOf (scene: Scene) : Context = {
     Task = Problem.from [| 0.0 |] [| 0.0 |]
+    Callable = Everywhere
     Layout = scene.Layout
     Aim = Goal.Minimum
     Wanted = None

@@ -54,6 +54,21 @@ let tests =
                     Expect.equal ((Tool.lines folder (earlier + ".csv")).[1].Split(',').[5]) "1.5" "the first call"
                 mentions "neither a checkpoint nor" (solve [ "--start-from"; "box.py" ]).Errors)
         }
+        test "a checkpoint and a record of release 0.3.0 go on together" {
+            inFolder (fun folder ->
+                Tool.prepare folder "plain" ""
+                for name in [ "release-0.3.0.zbo"; "release-0.3.0.csv" ] do
+                    File.Copy(sample name, Path.Combine(folder, name))
+                let finished =
+                    Tool.run
+                        folder
+                        (Tool.solveArguments @ [ "--checkpoint"; "release-0.3.0.zbo"; "--record"; "release-0.3.0.csv" ])
+                Tool.isSolved finished
+                let before, after =
+                    File.ReadAllLines(sample "release-0.3.0.csv"), Tool.lines folder "release-0.3.0.csv"
+                Expect.sequenceStarts after before "the old rows"
+                Expect.equal (after.Length - 1) ((Tool.field "evaluations" finished).GetInt32()) "the rows")
+        }
         test "plans are valued by their headings, with their notes and constraints" {
             inFolder (fun folder ->
                 prepare
@@ -104,6 +119,32 @@ let tests =
                 Expect.equal (found.StopReason, List.ofSeq found.Warnings) (StopReason.Converged, []) "the end"
             Expect.sequenceEqual (Bilevel.Hypergradient(worst, [ 3.0 ])).X [ 3.0 ] "x stays"
         }
+        test "a plan's value costs no slope in x, unless that is asked for" {
+            let plan = List.replicate 30 0.5
+            let problem = problemOf (fun x y -> Array.sumBy square x + square y[0]) simpleLower plan [ 0.0 ]
+            let moved = ref 0
+            let watched =
+                problem
+                |> intercept (fun _ x _ _ value ->
+                    moved.Value <- moved.Value + (if List.ofArray x = plan then 0 else 1)
+                    value)
+            let found = Bilevel.Respond(watched, plan)
+            near 1e-6 7.75 found.UpperValue
+            Expect.equal (moved.Value, found.Hypergradient, found.Stationarity.HasValue) (0, null, false) "slopes"
+            inFolder (fun folder ->
+                prepare folder "plain" "" ""
+                nearAll
+                    1e-4
+                    [ -4.0; 2.0 ]
+                    (results (evaluate folder "1,1\n" [ "--json"; "--hypergradient" ])).[0].Hypergradient)
+        }
+        test "a plan that is at its limit but for rounding breaks no constraint" {
+            let problem = (simple ()).AtMost(Level.Upper, ConstraintFunction(fun x _ -> x[0]), 1.5)
+            Expect.equal
+                [ for x in [ 1.5 + 1e-9; 1.6 ] -> Bilevel.Respond(problem, [ x ]).Constraints[0].Violation > 0.0 ]
+                [ false; true ]
+                "broken"
+        }
         test "numbers in flags are read whole, or refused" {
             inFolder (fun folder ->
                 Tool.prepare folder "plain" ""
@@ -131,7 +172,7 @@ let tests =
                 mentions "\"stopReason\":\"converged\"" full.Errors
                 Expect.isTrue (File.Exists(Path.Combine(folder, "run.html"))) "the report")
         }
-        test "the tool rolls forward, and names every package that it ships" {
+        test "the tool rolls forward, ships no compiler, and names every package that it ships" {
             let beside (name: string) =
                 File.ReadAllText(Path.Combine(__SOURCE_DIRECTORY__, "..", "..", "src", "Zbo.Cli", name))
             mentions "\"rollForward\": \"Major\"" (beside "bin/Release/net10.0/Zbo.Cli.runtimeconfig.json")
@@ -142,5 +183,6 @@ let tests =
                 libraries.EnumerateObject()
                 |> Seq.filter (fun one -> one.Value.GetProperty("type").GetString() = "package") do
                 mentions $"\n  {one.Name.Split('/')[0]}\n" notices
+                Expect.isFalse (one.Name.Contains "CodeAnalysis" || one.Name.Contains "Humanizer") one.Name
         }
     ]

@@ -9,6 +9,15 @@ open Zbo
 let private configured (settings: (string * string) list) =
     ConfigurationBuilder().AddInMemoryCollection(dict settings).Build().Get<SolveOptions>()
 
+let private configuredBy (json: string) (overrides: (string * string) list) =
+    ConfigurationBuilder()
+        .AddJsonStream(new IO.MemoryStream(Text.Encoding.UTF8.GetBytes json))
+        .AddInMemoryCollection(dict overrides)
+        .Build()
+        .Get<SolveOptions>()
+    |> Option.ofObj
+    |> Option.defaultWith SolveOptions
+
 let private read (json: string) =
     JsonSerializer.Deserialize<SolveOptions>(json, JsonSerializerOptions.Web)
 
@@ -75,10 +84,58 @@ let tests =
             isTuned (configured (("Method", "penalty") :: own))
             Expect.equal (configured [ "Method", "hessian" ]).Method.Name "hessian" "a name alone"
             Expect.equal
-                (configured [ "Method:Search", "Global" ]).Auto.Search
+                ((configured [ "Method:Search", "Global" ]).Method :?> AutoMethod).Search
                 SearchKind.Global
                 "the default method's parameter"
-            let wrong = thrown<Exception>(fun () -> configured [ "Method:Name", "penalty" ])
-            mentions "under its own key" (wrong.GetBaseException().Message)
+        }
+        for source, bind in [ "JSON", read; "configuration", fun json -> configuredBy json [] ] do
+            test $"Method decides between sections, and null or empty is nothing, in {source}" {
+                let penalty = """ "Penalty": {"InnerStep": 0.5} """
+                for json, name in
+                    [
+                        $"""{{{penalty}, "Method": "auto"}}""", "auto"
+                        $"""{{"Method": "hessian", {penalty}, "Auto": {{"Tolerance": 0.1}}}}""", "hessian"
+                        $"""{{"Method": null, {penalty}, "Hessian": {{}}}}""", "penalty"
+                        """{"Penalty": {}}""", "auto"
+                        """{"Method": null}""", "auto"
+                    ] do
+                    Expect.equal (bind json).Method.Name name json
+            }
+            test $"a time is seconds, or hours, minutes and seconds, in {source}" {
+                for text, seconds in
+                    [
+                        "600", 600.0
+                        "0.5", 0.5
+                        "\"00:10:00\"", 600.0
+                        "\"48:00:00\"", 172800.0
+                        "\"1.00:00:01\"", 86401.0
+                    ] do
+                    Expect.equal (bind $"""{{"MaxTime": {text}}}""").MaxTime.Value.TotalSeconds seconds text
+            }
+            test $"what is misspelt or in doubt is refused by its name, in {source}" {
+                for json, words in
+                    [
+                        """{"Auto": {"Tolerence": 0.1}}""", "'Tolerence' is no key of the auto method"
+                        """{"Method": "auto", "Hessian": {"RadiusX": 1}}""", "'RadiusX' is no key"
+                        """{"Auto": {"Search": 7}}""", "Write one of Local, Global"
+                        """{"Auto": {"BatchSize": 2}, "Penalty": {"Penalty": 5}}""", "Say which to run"
+                        """{"MaxTime": "10:00"}""", "Write seconds"
+                    ] do
+                    mentions words ((thrown<Exception>(fun () -> bind json)).ToString())
+            }
+        test "an override of Method wins, and keeps its own section" {
+            let json = """{"Method": "penalty", "Penalty": {"Penalty": 5}, "Auto": {"Tolerance": 0.1}}"""
+            Expect.equal (configuredBy json [ "Method", "auto" ]).Method (AutoMethod(Tolerance = 0.1)) "the method"
+        }
+        test "options with callbacks are written without them" {
+            let options =
+                SolveOptions(
+                    OnWarning = ignore,
+                    OnResume = ignore,
+                    Progress = Watcher ignore,
+                    MaxTime = TimeSpan.FromDays 2.0
+                )
+            for serialiser in [ JsonSerializerOptions.Default; JsonSerializerOptions.Web ] do
+                Expect.equal (read (JsonSerializer.Serialize(options, serialiser))).MaxTime options.MaxTime "the time"
         }
     ]

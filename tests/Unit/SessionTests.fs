@@ -8,7 +8,7 @@ open System.Threading.Tasks
 open Expecto
 open Zbo
 
-let private valueAt (point: Evaluation) = (simple ()).EvaluateAsync(point).Result
+let private valueAt (point: Evaluation) = (simple ()).ReplyAsync(point).Result[0]
 
 let private finish (session: BilevelSession) = [
     while not session.IsFinished do

@@ -134,7 +134,7 @@ let solveAs way (seed: int) (budget: int) (known: Known) =
     }
 
 /// The rows that answer a batch of the core's.
-let rowsFor (layout: Core.Layout) (reply: Core.Point -> float[]) (batch: Core.Batch) =
+let internal rowsFor (layout: Core.Layout) (reply: Core.Point -> float[]) (batch: Core.Batch) =
     let read, width = batch.Reader(), Core.Layout.width batch layout
     Array.concat (
         Array.init batch.Count (fun i -> Array.truncate width (Array.append (reply (read i)) (Array.zeroCreate width)))
@@ -146,7 +146,7 @@ let rec answerWith (rows: Core.Batch -> float[]) (ask: Core.Ask<'T>) =
     | Core.Evaluate(batch, resume) -> answerWith rows (resume (rows batch))
 
 /// A method's scheme for a problem, and the rows that answer its batches.
-let inCore (method: BilevelMethod) (problem: BilevelProblem) =
+let internal inCore (method: BilevelMethod) (problem: BilevelProblem) =
     let layout = Replies(problem).Layout
     let scheme =
         method.Create(CoreAdapter.ToCore problem, layout, CoreAdapter.Kinds problem, Core.Key.ofSeed 1)
@@ -158,7 +158,7 @@ let inCore (method: BilevelMethod) (problem: BilevelProblem) =
     signed, rowsFor layout (fun point -> problem.ReplyAsync(CoreAdapter.Copy point).Result)
 
 /// The run after each batch.
-let runsOf (budget: int64) (scheme: Core.Scheme<obj>, rows: Core.Batch -> float[]) =
+let internal runsOf (budget: int64) (scheme: Core.Scheme<obj>, rows: Core.Batch -> float[]) =
     Core.Gate.launch budget scheme
     |> Seq.unfold (fun run ->
         Core.Gate.pending run

@@ -65,11 +65,7 @@ let tests =
         }
         test "variables are looked up by name" {
             let result = solve free
-            nearAll 1e-3 [ 2.0; 1.0; 2.0 ] [
-                result["toll"]
-                result.ValueOf(Level.Upper, "fee")
-                result.ValueOf(Level.Lower, "fee")
-            ]
+            nearAll 1e-3 [ 2.0; 1.0 ] [ result["toll"]; result.X[1] ]
             mentions "2 variables" (thrown<KeyNotFoundException>(fun () -> result["fee"])).Message
             mentions "toll, fee" (thrown<KeyNotFoundException>(fun () -> result["tol"])).Message
         }

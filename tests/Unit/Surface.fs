@@ -31,7 +31,7 @@ let private listing (assembly: Assembly) =
 let private fileOf (assembly: Assembly) =
     $"{assembly.GetName().Name}.surface.txt"
 
-/// Rewrites the listings in a folder, after a deliberate addition.
+/// Rewrites the listings in a folder, after a deliberate change.
 let write (folder: string) =
     for assembly in assemblies do
         File.WriteAllLines(Path.Combine(folder, fileOf assembly), listing assembly)
@@ -41,7 +41,6 @@ let tests =
         for assembly in assemblies ->
             test $"the public surface is as listed in {fileOf assembly}" {
                 let listed, actual = File.ReadAllLines(sample (fileOf assembly)), listing assembly
-                Expect.isEmpty (Array.except actual listed) "these were removed or changed, which breaks callers"
-                Expect.isEmpty (List.except listed actual) "these are new: run `dotnet fsi build.fsx surface`"
+                Expect.sequenceEqual actual listed "if that is meant, run `dotnet fsi build.fsx surface`"
             }
     ]

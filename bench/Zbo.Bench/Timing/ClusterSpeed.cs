@@ -43,7 +43,7 @@ internal static class ClusterSpeed
         while (session.Ask() is { Count: > 0 } points)
         {
             sizes.Add(points.Count);
-            session.Tell([.. points.Select(point => problem.EvaluateAsync(point).Result)]);
+            session.Tell([.. points.Select(point => problem.ReplyAsync(point).Result[0])]);
         }
 
         return sizes;

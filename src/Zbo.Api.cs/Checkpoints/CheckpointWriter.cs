@@ -32,7 +32,7 @@ internal sealed class CheckpointWriter : IDisposable
     }
 
     /// <summary>Claims the file for this run, and gives what it holds; null if it is new.</summary>
-    public static CheckpointWriter Open(string path, RunHeader header, int format, Action<string> warn, out StoredRun? stored)
+    public static CheckpointWriter Open(string path, RunHeader header, Action<string> warn, out StoredRun? stored)
     {
         WriterClaim? claim = null;
         try
@@ -54,7 +54,7 @@ internal sealed class CheckpointWriter : IDisposable
             var writer = new CheckpointWriter(claim.File, found.GoodLength, claim, warn) { counts = found.Counts };
             if (stored is null)
             {
-                writer.SaveHeader(header, format);
+                writer.SaveHeader(header);
             }
 
             return writer;
@@ -102,7 +102,7 @@ internal sealed class CheckpointWriter : IDisposable
         var result = JsonSerializer.SerializeToUtf8Bytes(answer, StoredJson.Default.BilevelResult);
         var time = JsonSerializer.SerializeToUtf8Bytes(new(answer.Elapsed?.TotalSeconds), StoredJson.Default.StoredTime);
 
-        // One object of both, since earlier releases pass over a field that they do not know, but not over a kind of record.
+        // The format has one object for both.
         Save(FrameKind.Answer, [.. result.AsSpan(..^1), (byte)',', .. time.AsSpan(1)]);
     }
 
@@ -150,11 +150,11 @@ internal sealed class CheckpointWriter : IDisposable
         }
     }
 
-    internal void SaveHeader(RunHeader header, int format)
+    internal void SaveHeader(RunHeader header)
     {
         lock (gathering)
         {
-            records.Write(Frames.FirstLine(format));
+            records.Write(Frames.FirstLine);
             Save(FrameKind.Header, JsonSerializer.SerializeToUtf8Bytes(header, StoredJson.Default.RunHeader));
         }
     }

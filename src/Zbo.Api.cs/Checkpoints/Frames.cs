@@ -19,13 +19,14 @@ internal enum FrameKind : byte
 /// <summary>Checksummed records. The length has a checksum of its own, so that damage to it cannot pass for a torn tail.</summary>
 internal static class Frames
 {
-    /// <summary>The formats. A run whose replies are costs alone writes the first, which every release reads.</summary>
-    public const int CostsAlone = 1, WithReplies = 2;
     private const int HeadSize = 13;
 
     public static ReadOnlySpan<byte> Magic => "zbo-checkpoint "u8;
 
-    public static ReadOnlySpan<byte> FirstLine(int format) => format == CostsAlone ? "zbo-checkpoint 1\n"u8 : "zbo-checkpoint 2\n"u8;
+    public static ReadOnlySpan<byte> FirstLine => "zbo-checkpoint 2\n"u8;
+
+    /// <summary>Format 1 is format 2 without replies of several numbers, so one reader serves both.</summary>
+    public static ReadOnlySpan<byte> FirstLineOfFormat1 => "zbo-checkpoint 1\n"u8;
 
     public static void Write(Stream stream, FrameKind kind, ReadOnlySpan<byte> payload)
     {

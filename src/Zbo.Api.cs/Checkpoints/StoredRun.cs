@@ -40,6 +40,8 @@ public static class Checkpoint
 /// <summary>All that a checkpoint holds.</summary>
 internal sealed class StoredRun
 {
+    private readonly List<(long Spent, StoredValues Values)> legs = [];
+
     public RunHeader? Header { get; private set; }
 
     public Leg? Leg { get; private set; }
@@ -66,12 +68,12 @@ internal sealed class StoredRun
 
     public static StoredRun Read(Stream stream, string path)
     {
-        var (stored, first) = (new StoredRun(), new byte[Frames.FirstLine(Frames.CostsAlone).Length]);
+        var (stored, first) = (new StoredRun(), new byte[Frames.FirstLine.Length]);
         var line = first.AsSpan(0, stream.ReadAtLeast(first, first.Length, throwOnEndOfStream: false));
-        if (!Frames.FirstLine(Frames.CostsAlone).StartsWith(line) && !Frames.FirstLine(Frames.WithReplies).StartsWith(line))
+        if (!Frames.FirstLine.StartsWith(line) && !Frames.FirstLineOfFormat1.StartsWith(line))
         {
             throw new CheckpointException(line.StartsWith(Frames.Magic)
-                ? $"The checkpoint {path} has a newer format than this version reads ({Frames.WithReplies}). Upgrade Zbo."
+                ? $"The checkpoint {path} has a newer format than this version reads. Upgrade Zbo."
                 : $"{path} is not a Zbo checkpoint. Choose another file name.");
         }
 
@@ -100,6 +102,9 @@ internal sealed class StoredRun
         History = History,
     };
 
+    /// <summary>The first number of each stored reply to the run's call of this number. A leg may begin amid an earlier one's last batch.</summary>
+    public IEnumerable<double> RepliesTo(long number) => legs.Where(leg => leg.Spent <= number).Select(leg => leg.Values.First(number - leg.Spent)).OfType<double>();
+
     private static T Parse<T>(byte[] payload, JsonTypeInfo<T> type) => JsonSerializer.Deserialize(payload, type) ?? throw new InvalidDataException("a record is empty");
 
     private void Take(FrameKind kind, byte[] payload)
@@ -118,6 +123,7 @@ internal sealed class StoredRun
                 (Leg, Values, HistoryBeforeLeg) = (Parse(payload, StoredJson.Default.Leg), new StoredValues(), History.Count);
                 Counts = new(Leg.UpperEvaluations, Leg.LowerEvaluations, Leg.FailedEvaluations);
                 Budgets.Clear();
+                legs.Add((Leg.Spent, Values));
                 break;
             case FrameKind.Values:
                 TakeValues(payload);

@@ -23,6 +23,9 @@ internal sealed class StoredValues
         page[ordinal % PageSize] = double.IsFinite(value) ? value : double.NaN;
     }
 
+    /// <summary>The first number of a reply, if the leg has that reply.</summary>
+    public double? First(long ordinal) => Replies.TryGetValue(ordinal, out var reply) ? reply[0] : TryGet(ordinal, out var value) ? value : null;
+
     public bool TryGet(long ordinal, out double value)
     {
         value = pages.TryGetValue(ordinal / PageSize, out var page) ? page[ordinal % PageSize] : Absent;

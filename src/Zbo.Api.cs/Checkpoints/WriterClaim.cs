@@ -20,6 +20,17 @@ internal sealed class WriterClaim : IDisposable
     {
         var real = FilePath.Resolve(path);
         CheckpointException InUse(Exception? cause) => new($"The checkpoint {path} is in use by another run.", cause);
+        if (OutputFile.IsOpenStream(path))
+        {
+            throw NoPlainFile(path);
+        }
+
+        // The lock file is deleted at the end, so it must be no file of the user's.
+        if (OutputFile.HasContent(real + ".lock"))
+        {
+            throw new CheckpointException($"The checkpoint {path} needs {real}.lock for its lock, and that file holds something else. Choose another name.");
+        }
+
         try
         {
             lockFile = new FileStream(real + ".lock", FileMode.OpenOrCreate, FileAccess.Write, FileShare.None, 0, FileOptions.DeleteOnClose);
@@ -34,7 +45,7 @@ internal sealed class WriterClaim : IDisposable
             File = new FileStream(real, FileMode.OpenOrCreate, FileAccess.ReadWrite, FileShare.Read, bufferSize: 0);
             if (!File.CanSeek)
             {
-                throw new CheckpointException($"The checkpoint {path} is a pipe or a device. Name a plain file.");
+                throw NoPlainFile(path);
             }
 
             // Marks first and looks second, so that of two writers at least one sees the other.
@@ -69,6 +80,8 @@ internal sealed class WriterClaim : IDisposable
         File?.Dispose();
         lockFile.Dispose();
     }
+
+    private static CheckpointException NoPlainFile(string path) => new($"The checkpoint {path} is a pipe or a device. Name a plain file.");
 
     [DllImport("libc", EntryPoint = "fcntl")]
     private static extern int Control(SafeFileHandle file, int command, ref LockRange range);

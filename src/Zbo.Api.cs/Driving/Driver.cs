@@ -36,7 +36,8 @@ internal sealed partial class Driver : IDisposable
 
     public Driver(BilevelProblem problem, SolveOptions options, Func<bool> isStopping)
     {
-        (this.problem, this.options) = (problem, options);
+        // A copy, so that no later change to the options reaches a run that has begun.
+        (this.problem, this.options) = (problem, options with { });
         ArgumentNullException.ThrowIfNull(options.Method, nameof(options.Method));
         if (options.TimeLimit <= TimeSpan.Zero)
         {
@@ -67,13 +68,13 @@ internal sealed partial class Driver : IDisposable
         if (options.Checkpoint is not null)
         {
             var header = new RunHeader(problem.Fingerprint(), options.Method.Signature, options.Seed);
-            journal = CheckpointWriter.Open(options.Checkpoint, header, problem.HasLongReplies ? Frames.WithReplies : Frames.CostsAlone, Warn, out stored);
+            journal = CheckpointWriter.Open(options.Checkpoint, header, Warn, out stored);
             elapsedBefore = stored?.Answer is { } before ? before.Elapsed : TimeSpan.Zero;
         }
 
         try
         {
-            record = options.Record is null ? null : new RecordFile(options.Record, problem, stored is not null, message => Warn("record", message));
+            record = options.Record is null ? null : new RecordFile(options.Record, problem, stored, message => Warn("record", message));
             batch = new EvaluationBatch(replies, journal, options.IsFailure) { Listener = (record is null ? null : new Action<CompletedEvaluation>(record.Write)) + options.OnEvaluation };
             if (journal is null)
             {
@@ -146,7 +147,7 @@ internal sealed partial class Driver : IDisposable
         var result = found with
         {
             StopReason = reason,
-            Advice = Summary.Advice(reason, options.Method, outcome is null ? null : failure, found, Core.Gate.isOutOfResponses(run) ? options.MaxResponses : null),
+            Advice = Summary.Advice(reason, options.Method, outcome is null ? null : failure, found with { Responses = responses }, Core.Gate.isOutOfResponses(run) ? options.MaxResponses : null),
             UpperEvaluations = counts.Sum(count => count.UpperCalls),
             LowerEvaluations = counts.Sum(count => count.LowerCalls) - responses,
             Responses = responses,

@@ -1,4 +1,3 @@
-using System.ComponentModel;
 using System.Globalization;
 using System.Text.Json.Serialization;
 using Microsoft.FSharp.Core;
@@ -7,27 +6,14 @@ namespace Zbo;
 
 /// <summary>A method and its parameters: <see cref="AutoMethod"/>, <see cref="PenaltyMethod"/> or <see cref="HessianMethod"/>.</summary>
 [JsonConverter(typeof(MethodJson))]
-[TypeConverter(typeof(MethodText))]
 public abstract record BilevelMethod
 {
     private protected BilevelMethod()
     {
     }
 
-    /// <summary>auto, penalty, hessian, or the name of a method of your own. Setting it checks that a binder has the right method.</summary>
-    public string Name
-    {
-        get => OwnName;
-        init
-        {
-            if (!OwnName.Equals(value, StringComparison.OrdinalIgnoreCase))
-            {
-                throw new ArgumentException($"This is the {OwnName} method, not '{value}'. In configuration, give a method's parameters under its own key: Auto, Penalty or Hessian.");
-            }
-        }
-    }
-
-    private protected abstract string OwnName { get; }
+    /// <summary>auto, penalty, hessian, or the name of a method of your own.</summary>
+    public abstract string Name { get; }
 
     /// <summary>Which points the method asks for. A checkpoint of another revision goes on from its answer.</summary>
     internal virtual int Revision => 1;
@@ -68,7 +54,7 @@ public sealed record AutoMethod : BilevelMethod
     public double? Tolerance { get; init; }
 
     /// <summary>Where to look. A global search needs finite bounds on every variable.</summary>
-    [JsonConverter(typeof(NameOrNumber<SearchKind>))]
+    [JsonConverter(typeof(EnumName<SearchKind>))]
     public SearchKind Search { get; init; }
 
     /// <summary>
@@ -79,7 +65,8 @@ public sealed record AutoMethod : BilevelMethod
 
     internal Core.Goal Goal { get; init; } = Core.Goal.Minimum;
 
-    private protected override string OwnName => "auto";
+    /// <inheritdoc/>
+    public override string Name => "auto";
 
     internal override int Revision => Core.Auto.Revision + (IsGlobal ? 1000 * Core.Global.Revision : 0);
 

@@ -3,7 +3,7 @@ namespace Zbo;
 /// <summary>A method that the caller wrote against the core.</summary>
 internal sealed record OwnMethod(string Title, Func<Core.Problem, Core.Key, Core.Method<object>> Make) : BilevelMethod
 {
-    private protected override string OwnName => Title;
+    public override string Name => Title;
 
     internal override Core.Scheme<object> Create(Core.Problem problem, Core.Layout layout, Core.Variables kinds, Core.Key key) =>
         OnCostsAlone(own => Make(own, key), problem, layout, kinds);

@@ -41,7 +41,7 @@ public abstract record PaperMethod : BilevelMethod
     public int? Iterations { get; init; }
 
     /// <summary>Which iterate is the answer.</summary>
-    [JsonConverter(typeof(NameOrNumber<AnswerKind>))]
+    [JsonConverter(typeof(EnumName<AnswerKind>))]
     public AnswerKind Answer { get; init; }
 
     private protected Core.Loops Loops => new(
@@ -91,7 +91,8 @@ public sealed record PenaltyMethod : PaperMethod
     /// <summary>The radius of probes in y, μ. By default 1e-5.</summary>
     public double RadiusY { get; init; } = Core.Penalty.defaults.RadiusY;
 
-    private protected override string OwnName => "penalty";
+    /// <inheritdoc/>
+    public override string Name => "penalty";
 
     private protected override Core.Method<object> Create(Core.Problem problem, Core.Key key) =>
         Core.Method.boxed(Core.Penalty.create(new Core.PenaltySettings(Loops, Penalty, RadiusX, RadiusY), problem, key));
@@ -126,7 +127,8 @@ public sealed record HessianMethod : PaperMethod
     /// <summary>The radius of the follower's probes in y, μ₂. By default 1e-4.</summary>
     public double LowerRadiusY { get; init; } = Defaults.LowerRadii.Item2;
 
-    private protected override string OwnName => "hessian";
+    /// <inheritdoc/>
+    public override string Name => "hessian";
 
     private protected override Core.Method<object> Create(Core.Problem problem, Core.Key key)
     {

@@ -22,7 +22,7 @@ public sealed partial record BilevelProblem
         ["declared noise"] = Hash([(double)UpperNoise, (double)LowerNoise]),
     };
 
-    // A part that a problem does not use is left out, so that its fingerprint is the one that release 0.1.0 gave it.
+    // A part that a problem does not use is left out, so that a new kind of part leaves stored checkpoints valid.
     private IEnumerable<KeyValuePair<string, string>> OptionalParts()
     {
         if (Follower != FollowerKind.Cost)

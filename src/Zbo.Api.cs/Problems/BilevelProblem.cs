@@ -151,10 +151,7 @@ public sealed partial record BilevelProblem
     public BilevelProblem WithAsyncSolver(AsyncFollowerSolver solver) =>
         WithFollower(Functions with { AsyncSolver = solver ?? throw new ArgumentNullException(nameof(solver)), Solver = null });
 
-    /// <summary>The same problem with these costs in place of any that it had.</summary>
-    public BilevelProblem WithCosts(Objective upper, Objective lower) => this with { Functions = Functions.With(new() { Plain = Both(upper, lower) }) };
-
-    /// <summary>The same with costs that fill in <see cref="UpperConstraints"/> and <see cref="LowerConstraints"/>.</summary>
+    /// <summary>The same problem, with costs in place of any that it had, which fill in <see cref="UpperConstraints"/> and <see cref="LowerConstraints"/>.</summary>
     public BilevelProblem WithConstrainedCosts(ConstrainedObjective upper, ConstrainedObjective lower) =>
         this with { Functions = Functions.With(new() { Constrained = Both(upper, lower) }) };
 
@@ -169,11 +166,7 @@ public sealed partial record BilevelProblem
     /// <summary>Throws an <see cref="ArgumentException"/> that names the first thing wrong with the problem.</summary>
     public void Validate() => CoreAdapter.ToCore(this);
 
-    /// <summary>Evaluates one point's cost with whichever form of the costs the problem has.</summary>
-    public async Task<double> EvaluateAsync(Evaluation point, CancellationToken cancellation = default) =>
-        (await ReplyAsync(point, cancellation).ConfigureAwait(false))[0];
-
-    /// <summary>The same with the whole reply, as <see cref="EvaluationBatch.ReportReply"/> takes it.</summary>
+    /// <summary>Evaluates one point with whichever form of the costs the problem has. It gives the whole reply, as <see cref="EvaluationBatch.ReportReply"/> takes it.</summary>
     public async Task<double[]> ReplyAsync(Evaluation point, CancellationToken cancellation = default)
     {
         ArgumentNullException.ThrowIfNull(point);
@@ -189,6 +182,8 @@ public sealed partial record BilevelProblem
     internal int ReplyLength(Level level) => level == Level.Respond ? StartY.Count : 1 + ConstraintsOf(level).Count;
 
     internal bool HasLongReplies => UpperConstraints.Count + LowerConstraints.Count > 0 || Follower != FollowerKind.Cost;
+
+    internal BilevelProblem WithCosts(Objective upper, Objective lower) => this with { Functions = Functions.With(new() { Plain = Both(upper, lower) }) };
 
     private static (T Upper, T Lower) Both<T>(T upper, T lower) =>
         (upper ?? throw new ArgumentNullException(nameof(upper)), lower ?? throw new ArgumentNullException(nameof(lower)));

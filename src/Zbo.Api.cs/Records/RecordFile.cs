@@ -2,69 +2,75 @@ using System.Text;
 
 namespace Zbo;
 
-/// <summary>A CSV file with a row for each evaluation. Each row is written as it comes, so a kill loses none.</summary>
+/// <summary>A CSV file with a row for each evaluation of one run. Each row is written as it comes, so a kill loses none.</summary>
 internal sealed class RecordFile : IDisposable
 {
+    private readonly string path;
     private readonly RecordColumns columns;
     private readonly Action<string> warn;
-    private readonly FileStream file;
 
-    // The ids that the file held when the run resumed, and the rows that the disk has refused so far.
+    // The ids that the file holds from before a resume.
     private readonly HashSet<long> held = [];
+
+    // Of those, the rows that the checkpoint lacks, by their number. They are this run's only if it makes the same calls again.
+    private readonly Dictionary<long, RecordedCall> unconfirmed = [];
+
+    // The rows that the disk has refused so far.
     private readonly MemoryStream unwritten = new();
-    private long goodLength;
-    private bool isFailing;
+    private Stream file;
+    private bool canRewind, isFailing;
 
-    /// <summary>Goes on in the file if the run resumes and the heading is the same. Any other file there is kept under a new name.</summary>
-    public RecordFile(string path, BilevelProblem problem, bool isResuming, Action<string> warn)
+    /// <summary>Goes on in the file if its calls are those of the <paramref name="stored"/> run. Another run's record is kept under a new name.</summary>
+    public RecordFile(string path, BilevelProblem problem, StoredRun? stored, Action<string> warn)
     {
-        (columns, this.warn) = (new RecordColumns(problem), warn);
-
-        // Excel reads UTF-8 only after a byte-order mark, which other programs would rather not see.
-        var heading = Encoding.UTF8.GetBytes((Ascii.IsValid(columns.Heading) ? "" : "\uFEFF") + columns.Heading + "\n");
+        (this.path, columns, this.warn) = (path, new RecordColumns(problem), warn);
         try
         {
-            var real = FilePath.Resolve(path);
-            if (new FileInfo(real) is { Exists: true, Length: > 0 } && !(isResuming && TryRead(real, heading)))
+            OutputFile.RequireReplaceable(path, "record of calls", RecordColumns.Opening());
+            if (OutputFile.HasContent(path) && !(stored is not null && TryAdopt(stored)))
             {
-                var kept = Enumerable.Range(1, int.MaxValue).Select(k => Path.ChangeExtension(real, k + Path.GetExtension(real))).First(name => !Path.Exists(name));
-                File.Move(real, kept);
-                warn($"{path} held something other than this run's record, which is now in {kept}.");
+                MoveAside();
+                held.Clear();
+                unconfirmed.Clear();
             }
 
-            file = new FileStream(path, FileMode.OpenOrCreate, FileAccess.Write, FileShare.ReadWrite, bufferSize: 0);
+            file = OutputFile.Open(path, out canRewind);
         }
         catch (Exception error) when (error is IOException or UnauthorizedAccessException or ArgumentException)
         {
             throw new ArgumentException($"The record {path} cannot be written: {error.Message}", error);
         }
 
-        if (goodLength == 0)
+        DropAfter(Length);
+        if (Length == 0)
         {
-            Append(heading);
-        }
-        else
-        {
-            DropAfter(goodLength);
+            Append(columns.Heading);
         }
     }
 
     /// <summary>Where the last whole row ends.</summary>
-    public long Length => goodLength;
+    public long Length { get; private set; }
 
     /// <summary>Adds a row, unless the file has it from before a resume.</summary>
     public void Write(CompletedEvaluation made)
     {
-        if (!held.Contains(made.Point.Id))
+        var call = RecordedCall.Of(made.Point.Id, made.Values[0]);
+        if (unconfirmed.TryGetValue(call.Number, out var earlier) && earlier != call)
         {
-            Append(Encoding.UTF8.GetBytes(columns.Row(made) + "\n"));
+            KeepConfirmedRows();
+        }
+
+        unconfirmed.Remove(call.Number);
+        if (!held.Contains(call.Id))
+        {
+            Append(columns.Row(made));
         }
     }
 
-    /// <summary>Adds the rows that a checkpoint has and the file lacks. A pipe cannot say which those are, and gets none.</summary>
+    /// <summary>Adds the rows that a checkpoint has and the file lacks. A stream cannot say which those are, and gets none.</summary>
     public void Restore(IEnumerable<CompletedEvaluation> stored)
     {
-        foreach (var made in file.CanSeek ? stored : [])
+        foreach (var made in canRewind ? stored : [])
         {
             Write(made);
             held.Add(made.Point.Id);
@@ -73,8 +79,8 @@ internal sealed class RecordFile : IDisposable
 
     public void DropAfter(long length)
     {
-        goodLength = length;
-        if (file is { CanSeek: true } && file.Length > length)
+        Length = length;
+        if (canRewind && file.Length > length)
         {
             file.SetLength(length);
         }
@@ -82,60 +88,102 @@ internal sealed class RecordFile : IDisposable
 
     public void Dispose()
     {
-        Append([]);
+        Flush();
         file.Dispose();
     }
 
-    private bool TryRead(string path, byte[] heading)
+    /// <summary>Reads the file's rows. False if its heading is another, or a call has another reply than in the checkpoint.</summary>
+    private bool TryAdopt(StoredRun stored)
     {
-        using var old = new FileStream(path, FileMode.Open, FileAccess.Read, FileShare.ReadWrite, 1 << 16);
-        var first = new byte[heading.Length];
-        if (old.ReadAtLeast(first, first.Length, throwOnEndOfStream: false) < first.Length || !first.SequenceEqual(heading))
+        using var old = new FileStream(path, FileMode.Open, FileAccess.Read, FileShare.ReadWrite);
+        using var reader = new StreamReader(old, new UTF8Encoding(false), detectEncodingFromByteOrderMarks: false);
+        var end = Size(columns.Heading);
+        if (reader.ReadLine() != columns.Heading || end > old.Length)
         {
             return false;
         }
 
         // A row counts once its line has ended: a kill may have torn the last.
-        var (id, isInId) = (0L, true);
-        goodLength = old.Position;
-        for (int next; (next = old.ReadByte()) >= 0;)
+        string? row;
+        for (; (row = reader.ReadLine()) is not null && end + Size(row) <= old.Length; end += Size(row))
         {
-            isInId &= char.IsAsciiDigit((char)next);
-            id = isInId ? (10 * id) + (next - '0') : id;
-            if (next == '\n')
+            if (columns.Read(row) is not { } call)
             {
-                held.Add(id);
-                (id, isInId, goodLength) = (0, true, old.Position);
+                return false;
+            }
+
+            held.Add(call.Id);
+            if (stored.RepliesTo(call.Number).ToList() is not [_, ..] replies)
+            {
+                unconfirmed[call.Number] = call;
+            }
+            else if (!replies.Contains(call.Reply))
+            {
+                return false;
             }
         }
 
-        return true;
+        // An editor may have changed the line ends, and the count of bytes with them.
+        Length = end;
+        return end + (row?.Length ?? 0) == old.Length;
     }
 
-    private void Append(ReadOnlySpan<byte> row)
+    private static long Size(string line) => Encoding.UTF8.GetByteCount(line) + 1;
+
+    private string MoveAside()
     {
-        unwritten.Write(row);
+        var real = FilePath.Resolve(path);
+        var kept = Enumerable.Range(1, int.MaxValue).Select(k => Path.ChangeExtension(real, k + Path.GetExtension(real))).First(name => !Path.Exists(name));
+        File.Move(real, kept);
+        Length = 0;
+        warn($"{path} held calls that are no part of this run, and is kept as {kept}.");
+        return kept;
+    }
+
+    /// <summary>The run has taken another course than the file's last rows, so it goes on in a new file without them.</summary>
+    private void KeepConfirmedRows()
+    {
+        var foreign = unconfirmed.Values.Select(call => call.Id).ToHashSet();
+        unconfirmed.Clear();
+        held.ExceptWith(foreign);
+        file.Dispose();
+        var kept = MoveAside();
+        file = OutputFile.Open(path, out canRewind);
+        foreach (var row in File.ReadLines(kept).Skip(1).Where(row => columns.Read(row) is { } call && !foreign.Contains(call.Id)).Prepend(columns.Heading))
+        {
+            Append(row);
+        }
+    }
+
+    private void Append(string line)
+    {
+        unwritten.Write(Encoding.UTF8.GetBytes(line + "\n"));
+        Flush();
+    }
+
+    private void Flush()
+    {
         try
         {
-            if (file.CanSeek)
+            if (canRewind)
             {
-                file.Position = goodLength;
+                file.Position = Length;
             }
 
             unwritten.WriteTo(file);
-            (goodLength, isFailing) = (goodLength + unwritten.Length, false);
+            (Length, isFailing) = (Length + unwritten.Length, false);
             unwritten.SetLength(0);
         }
-        catch (Exception error) when (error is IOException or ArgumentOutOfRangeException)
+        catch (Exception error) when (error is IOException or ArgumentOutOfRangeException or UnauthorizedAccessException)
         {
             if (!isFailing)
             {
                 warn($"The record cannot be written ({error.Message}). The run goes on, and tries again.");
             }
 
-            // A pipe that is broken stays so.
+            // A stream cannot take back part of a row, so it gets none twice.
             isFailing = true;
-            unwritten.SetLength(file.CanSeek ? unwritten.Length : 0);
+            unwritten.SetLength(canRewind ? unwritten.Length : 0);
         }
     }
 }

@@ -1,6 +1,5 @@
 using System.Text.Json;
 using System.Text.Json.Serialization;
-using MathNet.Numerics.LinearAlgebra;
 
 namespace Zbo;
 
@@ -163,21 +162,12 @@ public sealed record BilevelResult
             }
             : throw new JsonException("The text holds no result.");
 
-    /// <summary>The entry of a level's variables that has this name, for names that both levels use.</summary>
-    public double ValueOf(Level level, string name) => Only("variable", name, [.. Named(level)]);
-
     /// <summary>The constraint that has this name.</summary>
     /// <exception cref="KeyNotFoundException">No constraint has the name, or several do.</exception>
     public ConstraintResult Constraint(string name) => Only("constraint", name, [.. Constraints.Select(one => (one.Name, one))]);
 
     /// <summary>The name of a variable: the problem's, or x[i] or y[i].</summary>
     public string NameOf(Level level, int index) => level == Level.Upper ? XNames?[index] ?? $"x[{index}]" : YNames?[index] ?? $"y[{index}]";
-
-    /// <summary><see cref="X"/> as a MathNet vector.</summary>
-    public Vector<double> XVector() => Vector<double>.Build.DenseOfEnumerable(X);
-
-    /// <summary><see cref="Y"/> as a MathNet vector.</summary>
-    public Vector<double> YVector() => Vector<double>.Build.DenseOfEnumerable(Y);
 
     /// <summary>The result as one line of JSON, with null for a number that is not finite.</summary>
     public string ToJson() => JsonSerializer.Serialize(this, StoredJson.Default.BilevelResult);

@@ -62,6 +62,7 @@ internal static class Summary
             StopReason.Converged or StopReason.Infeasible => result.Constraints.Any(one => one.Violation > 0) ? ", which breaks a constraint:" : ":",
             _ => $", where no check confirms the follower's answer ({result.StopReason}):",
         }, result);
+        Append(text, "hypergradient", result.Hypergradient is { } slopes ? Vector(slopes, result.XNames, i => Number(slopes[i], 4, result.HypergradientStandardError?[i])) : null);
         foreach (var (index, one) in result.Constraints.Index())
         {
             Append(text, index == 0 ? "constraints" : "", $"{Constraint(one)}: {State(one)}");
@@ -80,7 +81,7 @@ internal static class Summary
     /// <summary>A constraint's value. One that has a limit gets the digits that show how near it is.</summary>
     public static string ValueOf(ConstraintResult one) => Number(one.Value, one.Limit == 0 ? 3 : 7, one.StandardError);
 
-    public static string Advice(StopReason reason, BilevelMethod method, Evaluation? failure, BilevelResult found, long? spentResponses) => reason switch
+    public static string Advice(StopReason reason, BilevelMethod method, Evaluation? failure, BilevelResult found, long? bindingResponses) => reason switch
     {
         StopReason.Running => "Still running: this is the answer so far.",
         StopReason.Converged when found.Strategy == "integers" =>
@@ -89,8 +90,9 @@ internal static class Summary
             "Converged: the local checks support this answer, and new starts have stopped finding others. That is no proof that it is the global optimum.",
         StopReason.Converged when found.Strategy == "exchange" =>
             "Converged: the checks support this design, and a search of y's whole box found no worse case. That is no proof, and another start may find another design.",
-        StopReason.EvaluationLimit when spentResponses is { } most =>
-            $"The limit of {Count(most)} responses ran out. Raise MaxResponses (--max-responses) to go further; with a checkpoint the run carries on.",
+        StopReason.EvaluationLimit when bindingResponses is { } most =>
+            $"The limit of {Plural.Of(most, "response")} {(found.Responses < most ? $"ended the run after {Count(found.Responses)}, since the rest would not pay for another step" : "ran out")}. "
+                + "Raise MaxResponses (--max-responses) to go further; with a checkpoint the run carries on.",
         StopReason.EvaluationLimit when found.Optima is [{ IsConverged: true }, ..] =>
             "The budget ran out before the search had tried all its starts. The local checks support this answer, the best so far. With a checkpoint and a higher limit the run carries on.",
         StopReason.Converged => "Converged: the checks support this answer. It is local, so another start may find another.",
@@ -129,16 +131,14 @@ internal static class Summary
     public static string Variable(BilevelResult result, Level level, int index, double value)
     {
         var visited = result.History.Where(point => index < point.X.Count).Select(point => point.X[index]).DefaultIfEmpty(value).ToList();
-        return Estimate(result, value, 6, level == Level.Upper ? WayShare * (visited.Max() - visited.Min()) : result.FollowerDistance);
+        var error = level == Level.Upper ? WayShare * (visited.Max() - visited.Min()) : result.FollowerDistance;
+        return Core.Digits.variable(6, PrintedError(result, value, error), value);
     }
 
-    /// <summary>The same for any figure, of which an error may be known.</summary>
-    public static string Estimate(BilevelResult result, double value, int digits, double? error = null) =>
-        new[] { result.UpperNoise, result.LowerNoise }.Any(noise => noise?.Kind is NoiseKind.Seeded or NoiseKind.Fresh)
-            ? Number(value, digits, Math.Min(error ?? double.PositiveInfinity, Math.Abs(value) / 10))
-            : Number(value, digits);
+    /// <summary>The same for any other figure.</summary>
+    public static string Estimate(BilevelResult result, double value, int digits) => Number(value, digits, PrintedError(result, value, null));
 
-    public static string Number(double value, int digits = 7, double? error = null) => Core.Digits.Show(value, digits, error ?? 0);
+    public static string Number(double value, int digits = 7, double? error = null) => Core.Digits.show(digits, error ?? 0, value);
 
     public static string Duration(TimeSpan time) => time switch
     {
@@ -147,6 +147,9 @@ internal static class Summary
         { TotalHours: < 48 } => string.Create(CultureInfo.InvariantCulture, $"{time.TotalHours:F1} h"),
         _ => $"{Count((long)Math.Round(time.TotalDays))} days",
     };
+
+    private static double PrintedError(BilevelResult result, double value, double? error) =>
+        new[] { result.UpperNoise, result.LowerNoise }.Any(noise => noise?.Kind is NoiseKind.Seeded or NoiseKind.Fresh) ? Math.Min(error ?? double.PositiveInfinity, Math.Abs(value) / 10) : 0;
 
     private static StringBuilder Opening(string title, BilevelResult result)
     {

@@ -27,8 +27,8 @@ internal static class CheckCommand
                 && (file.Problem.Follower == FollowerKind.Cost || ExamineSolver(box, file.Problem));
             if (!isAnswering)
             {
-                Terminal.Warn("The black box gave no finite number." + (file.Program.Timeout is null ? " If it needs more than 15 s, set timeout in the problem file." : ""));
-                Terminal.Say(supervision.LastErrors);
+                var advice = file.Program.Timeout is null ? " If it needs more than 15 s, set timeout in the problem file." : "";
+                Terminal.Warn($"The black box gave no finite number.{advice}\n{supervision.TakeErrors()}".TrimEnd());
             }
         }
 

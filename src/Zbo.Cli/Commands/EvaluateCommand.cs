@@ -6,10 +6,11 @@ internal static class EvaluateCommand
 {
     private static readonly Argument<string> Plans = new("plans") { Description = "A file of numbers with one x in each row." };
     private static readonly Option<bool> Json = new("--json") { Description = "Print a JSON line for each plan." };
+    private static readonly Option<bool> Hypergradient = new("--hypergradient") { Description = "Also measure the slope of the leader's value in each variable, which takes more calls." };
 
     public static Command Definition() => new("evaluate", "Find the follower's answer, the leader's value and the constraints for plans of your own.")
     {
-        SharedOptions.Problem, Plans, SharedOptions.MaxEvaluations, SharedOptions.Seed, SharedOptions.Workers, SharedOptions.Global, Json,
+        SharedOptions.Problem, Plans, SharedOptions.MaxEvaluations, SharedOptions.Seed, SharedOptions.Workers, SharedOptions.Global, Hypergradient, Json,
     };
 
     public static int Run(ParseResult given, CancellationToken cancellation)
@@ -24,22 +25,29 @@ internal static class EvaluateCommand
             Seed = given.GetValue(SharedOptions.Seed) ?? file.Options.Seed,
             Workers = given.GetValue(SharedOptions.Workers) ?? file.Options.Workers,
         };
-        if (options.Method is AutoMethod { IsGlobal: true })
+        var isGlobal = options.Method is AutoMethod { IsGlobal: true };
+        if (given.GetValue(Hypergradient) && (isGlobal || file.Problem.IsWorstCase))
+        {
+            throw new InputException("--hypergradient follows the follower's nearest optimum, so it cannot be combined with a global search or a worst case.");
+        }
+
+        if (isGlobal)
         {
             RequireSearchable(file.Problem, plans[0].X, options);
         }
 
         var supervision = new Supervision(file.Program, Terminal.Warn, cancellation);
         using var box = new BlackBox(supervision);
+        Func<BilevelProblem, IEnumerable<double>, SolveOptions, CancellationToken, BilevelResult> value = given.GetValue(Hypergradient) ? Bilevel.Hypergradient : Bilevel.Respond;
         var code = ExitCode.Answer;
         foreach (var plan in plans.TakeWhile(_ => !cancellation.IsCancellationRequested))
         {
             var watcher = new RunWatcher();
-            var result = RunOutput.Watched(() => Bilevel.Respond(file.With(box), plan.X, watcher.Watch(options), cancellation), watcher.Status);
+            var result = RunOutput.Watched(() => value(file.With(box), plan.X, watcher.Watch(options), cancellation), watcher.Status);
             var hasFailed = result.StopReason is StopReason.Failed or StopReason.Diverged;
             if (hasFailed)
             {
-                Terminal.Say($"Error: the plan on line {plan.Line} has no value. {result.Advice}\n{supervision.LastErrors}".TrimEnd());
+                Terminal.Say($"Error: the plan on line {plan.Line} has no value. {result.Advice}\n{supervision.TakeErrors()}".TrimEnd());
             }
 
             // The last value that a failed run saw belongs to a y that is not the follower's answer.

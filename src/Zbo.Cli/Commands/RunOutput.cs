@@ -5,9 +5,6 @@ namespace Zbo.Cli;
 /// <summary>The files and the exit code that a run leaves.</summary>
 internal static class RunOutput
 {
-    public static FileStream Open(string path) =>
-        Writing(path, () => new FileStream(path, FileMode.OpenOrCreate, FileAccess.Write, FileShare.ReadWrite, bufferSize: 0));
-
     /// <summary>Refuses, before a run that may take days, a report that could not be saved after it.</summary>
     public static void RequireWritable(string? report)
     {
@@ -71,7 +68,7 @@ internal static class RunOutput
             throw new InputException("A file name is empty.");
         }
 
-        if (paths.OfType<string>().Where(path => path != "/dev/null").GroupBy(FilePath.Resolve).FirstOrDefault(same => same.Count() > 1) is { } clash)
+        if (paths.OfType<string>().Where(path => path != "/dev/null" && !OutputFile.IsOpenStream(path)).GroupBy(FilePath.Resolve).FirstOrDefault(same => same.Count() > 1) is { } clash)
         {
             throw new InputException($"{clash.First()} is named for two purposes, and one would overwrite the other.");
         }
@@ -93,7 +90,8 @@ internal static class RunOutput
         _ => ExitCode.Answer,
     };
 
-    private static T Writing<T>(string path, Func<T> open)
+    /// <summary>Opens an output, and turns a refusal into the user's mistake.</summary>
+    public static T Writing<T>(string path, Func<T> open)
     {
         try
         {

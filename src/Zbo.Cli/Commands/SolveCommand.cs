@@ -68,9 +68,9 @@ internal static class SolveCommand
             result = RunOutput.Watched(() => Bilevel.Solve(file.With(box), options, cancellation), watcher.Status);
         }
 
-        if (result.StopReason == StopReason.Failed && supervision.LastErrors.Length > 0)
+        if (result.StopReason == StopReason.Failed && supervision.TakeErrors() is [_, ..] errors)
         {
-            Terminal.Say(supervision.LastErrors);
+            Terminal.Say(errors);
         }
 
         return result;

@@ -1,24 +1,31 @@
 using System.Text;
+using System.Text.RegularExpressions;
 
 namespace Zbo.Cli;
 
 /// <summary>A JSON line for each outer iteration.</summary>
-internal sealed class TraceFile(string path) : IDisposable
+internal sealed partial class TraceFile : IDisposable
 {
+    private StreamWriter? trace;
+    private bool isToEmpty;
+
     // Opened now, so that a bad path is refused before any evaluation; emptied only once there is a run to trace.
-    private StreamWriter? trace = new(RunOutput.Open(path), new UTF8Encoding(false));
-    private bool hasBegun;
+    public TraceFile(string path) => trace = RunOutput.Writing(path, () =>
+    {
+        OutputFile.RequireReplaceable(path, "trace", Opening());
+        return new StreamWriter(OutputFile.Open(path, out isToEmpty), new UTF8Encoding(false));
+    });
 
     public void Write(SolveProgress value)
     {
         try
         {
-            if (!hasBegun && trace?.BaseStream is { CanSeek: true, Length: > 0 } old)
+            if (isToEmpty && trace?.BaseStream is { Length: > 0 } old)
             {
                 old.SetLength(0);
             }
 
-            hasBegun = true;
+            isToEmpty = false;
             trace?.Write($"{{\"iteration\":{value.Iteration},\"evaluations\":{value.Evaluations},\"responses\":{value.Responses},\"upperValue\":{Json(value.UpperValue)},"
                 + $"\"stationarity\":{Json(value.Stationarity)},\"x\":[{string.Join(',', value.X)}]"
                 + (value.Y.Count <= Limits.TracedY ? $",\"y\":[{string.Join(',', value.Y)}]}}\n" : "}\n"));
@@ -41,6 +48,9 @@ internal sealed class TraceFile(string path) : IDisposable
             GiveUp(error);
         }
     }
+
+    [GeneratedRegex("""\A\{"iteration":[0-9]+,"evaluations":[0-9]+,("responses":[0-9]+,)?"upperValue":""")]
+    private static partial Regex Opening();
 
     private static string Json(double? value) => value is { } number && double.IsFinite(number) ? $"{number}" : "null";
 

@@ -34,9 +34,9 @@ internal static class WorkerCommand
         {
             // A copy of another worker's point may still be running.
             ended.Cancel();
-            if (supervision.LastErrors.Length > 0)
+            if (supervision.TakeErrors() is [_, ..] errors)
             {
-                Terminal.Say(supervision.LastErrors);
+                Terminal.Say(errors);
             }
         }
     }

@@ -17,8 +17,8 @@ internal static partial class Labels
         return label => lookups.Where(one => one.Form(label).Length > 0).Select(one => one.Places[one.Form(label)].ToList()).FirstOrDefault(found => found.Count > 0) is [var only] ? only : -1;
     }
 
-    /// <summary>For each variable, its place among as many labels. Labels that name no variable are taken in order, if the others are in their places.</summary>
-    public static int[] Places(string path, string[] labels, string[] names, Action<string>? warn)
+    /// <summary>For each variable, its place among the labels. A label that names none is refused, since its numbers could be any variable's.</summary>
+    public static int[] Places(string path, Encoding encoding, string[] labels, string[] names)
     {
         int[] found = [.. labels.Select(Finder(names))];
         if (found.Where(index => index >= 0).CountBy(index => index).FirstOrDefault(uses => uses.Value > 1) is { Value: > 1 } repeated)
@@ -26,20 +26,14 @@ internal static partial class Labels
             throw new InputException($"{path} names '{Terminal.Plain(names[repeated.Key], 60)}' more than once.");
         }
 
+        if (labels.Where((_, place) => found[place] < 0).ToList() is [_, ..] strays)
+        {
+            throw new InputException($"{path} has {Summary.List(strays, stray => $"'{Terminal.Plain(stray, 60)}'")}, which {(strays.Count == 1 ? "is" : "are")} none of the names "
+                + $"{Summary.List(names, name => Terminal.Plain(name, 60))}. The file was read as {encoding.WebName}. Use the names of the problem file, or no heading.");
+        }
+
         int[] places = [.. Enumerable.Range(0, labels.Length)];
-        if (Array.IndexOf(found, -1) is not (>= 0 and var stray))
-        {
-            Array.Sort(found, places);
-            return places;
-        }
-
-        var complaint = $"{path} has '{Terminal.Plain(labels[stray], 60)}', which is none of the names {Summary.List(names, name => Terminal.Plain(name, 60))}";
-        if (places.Any(place => found[place] >= 0 && found[place] != place))
-        {
-            throw new InputException($"{complaint}, and the others are in another order. Use the names of the problem file.");
-        }
-
-        warn?.Invoke($"{complaint}. Its numbers were taken in that order.");
+        Array.Sort(found, places);
         return places;
     }
 

@@ -9,12 +9,17 @@ namespace Zbo.Cli;
 /// <param name="RowLabels">Each row's label, if a column holds the variables' names.</param>
 internal sealed partial record Layout(Row? Header, List<Row> Body, IReadOnlyDictionary<int, string> Notes, string[]? RowLabels)
 {
-    public static Layout Of(Sheet sheet, string[]? names)
+    /// <summary>The names in a comment that does not fit the cells, as where it has commas and the numbers have spaces.</summary>
+    public string[]? CommentedNames { get; private init; }
+
+    public static Layout Of(string path, Sheet sheet, string[]? names, Action<string>? warn)
     {
         var find = Labels.Finder(names ?? []);
         var first = sheet.Rows.FindIndex(row => !row.IsBlank);
         Row? header = first >= 0 && sheet.Rows[first].Cells.All(cell => cell.Length == 0 || IsHeading(cell) || (find(cell) >= 0 && !NumberText.TryParse(cell, out _))) ? sheet.Rows[first] : null;
-        var body = sheet.Rows[(header is null ? 0 : first + 1)..];
+        var body = SummaryRows.Without(path, sheet.Rows[(header is null ? 0 : first + 1)..], find, warn);
+        var commented = header is null && first >= 0 && names is not null ? CommentLabels.Heading(sheet, sheet.Rows[first], names) : null;
+        header ??= commented is { } heading && heading.Width == sheet.Rows[first].Width ? heading : null;
         var (filled, headings) = (body.Where(row => !row.IsBlank).ToList(), header?.Cells ?? []);
         static string Cell(Row row, int column) => row.Cells.ElementAtOrDefault(column) ?? "";
         bool IsText(int column) => filled.All(row => !NumberText.TryParse(Cell(row, column), out _));
@@ -30,7 +35,7 @@ internal sealed partial record Layout(Row? Header, List<Row> Body, IReadOnlyDict
             .Append(labelled).Where(column => column >= 0).ToHashSet();
         if (apart.Count == 0)
         {
-            return new(header, body, new Dictionary<int, string>(), null);
+            return new(header, body, new Dictionary<int, string>(), names is null ? null : CommentLabels.OfRows(sheet, filled, names)) { CommentedNames = commented?.Cells };
         }
 
         Row Without(Row row) => row with { Cells = [.. row.Cells.Where((_, column) => !apart.Contains(column))] };

@@ -1,3 +1,4 @@
+using System.Text;
 using System.Text.RegularExpressions;
 
 namespace Zbo.Cli;
@@ -9,6 +10,7 @@ internal sealed record Plan(int Line, double[] X, string Note);
 internal sealed partial class NumberFile
 {
     private readonly string path;
+    private readonly Encoding encoding;
     private readonly char separator;
     private readonly Layout layout;
     private readonly Row? header;
@@ -17,21 +19,28 @@ internal sealed partial class NumberFile
     private readonly List<Row> body, rows;
     private readonly bool hasDecimalPoints, hasDecimalCommas;
 
-    private NumberFile(string path, string[]? names)
+    private NumberFile(string path, string[]? names, Action<string>? warn)
     {
-        var sheet = Sheet.Parse(path, TextFile.Read(path, Limits.NumberFileMegabytes, out _, new NumberCount(path, Limits.Variables).Add));
-        (this.path, separator, layout) = (path, sheet.Separator, Layout.Of(sheet, names));
+        var sheet = Sheet.Parse(path, TextFile.Read(path, Limits.NumberFileMegabytes, out encoding, new NumberCount(path, Limits.Variables).Add));
+        (this.path, separator, layout) = (path, sheet.Separator, Layout.Of(path, sheet, names, warn));
         (header, body) = (layout.Header, layout.Body);
         rows = [.. body[..(body.FindLastIndex(row => !row.IsBlank) + 1)].SkipWhile(row => row.IsBlank)];
         var plain = rows.SelectMany(row => row.Cells).Where(cell => !EitherMark().IsMatch(cell));
         (hasDecimalPoints, hasDecimalCommas) = (plain.Any(cell => cell.Contains('.') && !NumberText.HasDecimalComma(cell)), plain.Any(cell => NumberText.HasDecimalComma(cell)));
+
+        // Where a variable lacks its column, that is the cause of whatever else is wrong.
+        if (names is not null && layout.RowLabels is null && Headings.Length > names.Length && Headings.Select(Labels.Finder(names)).Any(index => index >= 0))
+        {
+            Labels.Places(path, encoding, Headings, names);
+        }
     }
 
     /// <summary>The headings of the columns that hold numbers. Spaces may part them, as they do the numbers.</summary>
     private string[] Headings => header?.Cells switch
     {
+        null => layout.CommentedNames ?? [],
         [var only] when rows.Any(row => row.Cells is [var cell] && cell.Contains(' ')) => only.Split(' ', StringSplitOptions.RemoveEmptyEntries),
-        var cells => [.. (cells ?? []).Where((cell, column) => cell.Length > 0 || rows.Any(row => row.Cells.ElementAtOrDefault(column)?.Length > 0))],
+        var cells => [.. cells.Where((cell, column) => cell.Length > 0 || rows.Any(row => row.Cells.ElementAtOrDefault(column)?.Length > 0))],
     };
 
     /// <summary>
@@ -40,7 +49,7 @@ internal sealed partial class NumberFile
     /// </summary>
     public static double[] Read(string path, int? size, string[]? names = null, Action<string>? warn = null)
     {
-        var file = new NumberFile(path, names);
+        var file = new NumberFile(path, names, warn);
         file.RequireClearSeparators();
         file.RequireNoEmptyCell();
         double[] numbers = [.. file.rows.SelectMany(file.NumbersIn).Take(Limits.Variables + 1)];
@@ -57,13 +66,13 @@ internal sealed partial class NumberFile
 
         // One heading over one number may be a title.
         var labels = file.layout.RowLabels ?? file.Headings;
-        return labels.Length == numbers.Length && numbers.Length > 1 ? file.Ordering(labels, names, warn)(numbers) : numbers;
+        return labels.Length == numbers.Length && numbers.Length > 1 ? file.Ordering(labels, names)(numbers) : numbers;
     }
 
     /// <summary>Each row as a vector of so many numbers.</summary>
     public static List<Plan> ReadPlans(string path, int size, string[]? names, Action<string> warn)
     {
-        var file = new NumberFile(path, names);
+        var file = new NumberFile(path, names, warn);
         var filled = file.rows.Where(row => !row.IsBlank).ToList();
         if (file.layout.RowLabels is not null || filled.Count == 0)
         {
@@ -77,7 +86,7 @@ internal sealed partial class NumberFile
         }
 
         file.RequireNoEmptyCell();
-        var ordered = file.Ordering(file.Headings.Length == size && size > 1 ? file.Headings : [], names, warn);
+        var ordered = file.Ordering(file.Headings.Length == size && size > 1 ? file.Headings : [], names);
         Plan PlanIn(Row row) => file.NumbersIn(row).ToArray() is var x && x.Length == size
             ? new(row.Line, ordered(x), file.layout.Notes.GetValueOrDefault(row.Line, ""))
             : throw new InputException($"{path}, line {row.Line}: the row has {Plural.Of(x.Length, "number")}, but x has {size}.");
@@ -92,9 +101,9 @@ internal sealed partial class NumberFile
     private static partial Regex Thousands();
 
     /// <summary>What puts numbers with these labels in the order of the variables.</summary>
-    private Func<double[], double[]> Ordering(string[] labels, string[]? names, Action<string>? warn)
+    private Func<double[], double[]> Ordering(string[] labels, string[]? names)
     {
-        var places = labels.Length == names?.Length ? Labels.Places(path, labels, names, warn) : null;
+        var places = labels.Length == names?.Length ? Labels.Places(path, encoding, labels, names) : null;
         return numbers => places is null ? numbers : [.. places.Select(place => numbers[place])];
     }
 

@@ -12,7 +12,7 @@ internal sealed record ProblemFile(BilevelProblem Problem, ProgramSpec Program, 
 
     public static ProblemFile Load(string path, Action<string> warn)
     {
-        var file = TomlTable.Parse(path, TextFile.Read(path, Limits.ProblemFileMegabytes, out var isGuessed)).Allow(TopKeys);
+        var file = TomlTable.Parse(path, TextFile.Read(path, Limits.ProblemFileMegabytes, out var encoding)).Allow(TopKeys);
         var folder = Path.GetDirectoryName(Path.GetFullPath(path))!;
         var follower = Enum.Parse<FollowerKind>(file.Choice("follower", "cost", "solver", "both") ?? "cost", ignoreCase: true);
         var respond = follower != FollowerKind.Cost ? Command(file, file.Has("respond_command") ? "respond_command" : "lower_command")
@@ -27,9 +27,9 @@ internal sealed record ProblemFile(BilevelProblem Problem, ProgramSpec Program, 
         };
         var (x, y) = (Variables.Read(file, "x", folder, warn), Variables.Read(file, "y", folder, warn));
         program = program with { Answers = respond is null ? 0 : y.Start.Length };
-        if (isGuessed && program.Upper.Concat(program.Lower).Concat(x.Names ?? []).Concat(y.Names ?? []).Any(text => !System.Text.Ascii.IsValid(text)))
+        if (encoding.IsSingleByte && program.Upper.Concat(program.Lower).Concat(x.Names ?? []).Concat(y.Names ?? []).Any(text => !System.Text.Ascii.IsValid(text)))
         {
-            warn($"{path} is not UTF-8, so its accents were read as Windows-1252. Save it as UTF-8 if they look wrong.");
+            warn($"{path} was read as Windows-1252. If its accents look wrong, save it as UTF-8 with a byte-order mark.");
         }
 
         var problem = new BilevelProblem(x.Start, y.Start)

@@ -1,18 +1,19 @@
 using System.Text;
+using Ude;
 
 namespace Zbo.Cli;
 
 /// <summary>The one place where the user's files become text.</summary>
 internal static class TextFile
 {
-    /// <summary>The text with \n for every line end. <paramref name="isGuessed"/> says that it was read as Windows-1252.</summary>
+    /// <summary>The text with \n for every line end. It may be UTF-8, UTF-16 or Windows-1252.</summary>
     /// <remarks><paramref name="watch"/> sees the bytes as they come, and may refuse the file before it is held whole.</remarks>
-    public static string Read(string path, int maxMegabytes, out bool isGuessed, Action<ReadOnlySpan<byte>>? watch = null)
+    public static string Read(string path, int maxMegabytes, out Encoding encoding, Action<ReadOnlySpan<byte>>? watch = null)
     {
-        var text = Decode(Bytes(path, maxMegabytes, watch), out isGuessed);
+        var text = Decode(Bytes(path, maxMegabytes, watch), out encoding);
         if (text.Contains('\0'))
         {
-            throw new InputException($"{path} is not a text file.");
+            throw new InputException($"{path} is not a text file, or is UTF-16 without a byte-order mark. Save it as UTF-8.");
         }
 
         return text.TrimStart('\uFEFF').TrimEnd('\u001A').Replace("\r\r\n", "\n").Replace("\r\n", "\n").Replace('\r', '\n');
@@ -46,17 +47,17 @@ internal static class TextFile
         }
     }
 
-    private static string Decode(byte[] bytes, out bool isGuessed)
+    private static string Decode(byte[] bytes, out Encoding encoding)
     {
-        var encoding = bytes switch
-        {
-            [0xFF, 0xFE, 0, 0, ..] => Encoding.UTF32,
-            [0, 0, 0xFE, 0xFF, ..] => new UTF32Encoding(bigEndian: true, byteOrderMark: true),
-            [0xFF, 0xFE, ..] or [not 0, 0, ..] => Encoding.Unicode,
-            [0xFE, 0xFF, ..] or [0, not 0, ..] => Encoding.BigEndianUnicode,
-            _ => System.Text.Unicode.Utf8.IsValid(bytes) ? Encoding.UTF8 : null,
-        };
-        isGuessed = encoding is null;
-        return (encoding ?? CodePagesEncodingProvider.Instance.GetEncoding(1252)!).GetString(bytes.AsSpan(bytes is [0xEF, 0xBB, 0xBF, ..] ? 3 : 0));
+        var detector = new CharsetDetector();
+        detector.Feed(bytes, 0, bytes.Length);
+        detector.DataEnd();
+
+        // A few accents are too little for the detector to tell one code page from another.
+        var unmarked = detector.Charset is null or Charsets.ASCII or Charsets.UTF8 ? Encoding.UTF8 : CodePagesEncodingProvider.Instance.GetEncoding(1252)!;
+        using var reader = new StreamReader(new MemoryStream(bytes), unmarked);
+        var text = reader.ReadToEnd();
+        encoding = reader.CurrentEncoding;
+        return text;
     }
 }

@@ -1,5 +1,4 @@
 using System.ComponentModel;
-using System.Diagnostics;
 
 namespace Zbo.Cli;
 
@@ -14,7 +13,8 @@ internal sealed class ChildProcess : IDisposable
     private readonly (string, string) mark;
     private readonly CancellationTokenRegistration onCancel;
     private readonly Thread drain;
-    private bool isDisposed;
+    private readonly ErrorLines errors = new();
+    private bool isDisposed, hasFailed;
 
     public ChildProcess(IReadOnlyList<string> command, IEnumerable<(string Name, string Value)> environment, Supervision supervision)
     {
@@ -49,7 +49,7 @@ internal sealed class ChildProcess : IDisposable
     /// The next line of output, or null once the program has ended or the timeout has passed. <paramref name="onQuiet"/>
     /// is called while it waits.
     /// </summary>
-    public string? NextLine(long since, Action? onQuiet = null)
+    public string? NextLine(RunningTime since, Action? onQuiet = null)
     {
         for (var hadExited = false; ;)
         {
@@ -80,7 +80,7 @@ internal sealed class ChildProcess : IDisposable
     }
 
     /// <summary>Waits for the program to exit, within the timeout. Null if it has not.</summary>
-    public int? ExitCode(long since)
+    public int? ExitCode(RunningTime since)
     {
         while (!WaitForExit(Glance) && !IsOverdue(since))
         {
@@ -92,7 +92,7 @@ internal sealed class ChildProcess : IDisposable
     }
 
     /// <summary>Ends the program after an evaluation that gave no value, and records why, with the last line that was not understood.</summary>
-    public double Fail(long since, string? unread)
+    public double Fail(RunningTime since, string? unread)
     {
         var isLate = IsOverdue(since);
         var code = isLate ? null : process.WaitForExit(TimeSpan.FromSeconds(0.5));
@@ -105,8 +105,16 @@ internal sealed class ChildProcess : IDisposable
         supervision.Cancellation.WaitHandle.WaitOne(code is 129 or 130 or 143 ? 500 : 10);
         supervision.Cancellation.ThrowIfCancellationRequested();
         Dispose();
-        supervision.WarnOnce(fate, $"The program {fate}.{Reply.Quote(unread)} That counts as a failed evaluation, and it is started again.{Script.Advice(launch)}");
+        supervision.ShowFailure(fate, $"The program {fate}.{Reply.Quote(unread)} That counts as a failed evaluation, and it is started again.{Script.Advice(launch)}", errors.Take());
         return double.NaN;
+    }
+
+    /// <summary>What the program has written to standard error lately. Another thread reads that, and gets a moment for the first failure.</summary>
+    public string[] TakeErrors()
+    {
+        drain.Join(hasFailed ? TimeSpan.Zero : Glance);
+        hasFailed = true;
+        return errors.Take();
     }
 
     public void CloseInput()
@@ -154,22 +162,28 @@ internal sealed class ChildProcess : IDisposable
         }
     }
 
-    private bool IsOverdue(long since) => Stopwatch.GetElapsedTime(since) > supervision.Spec.Timeout;
+    private bool IsOverdue(RunningTime since) => since.Read() > supervision.Spec.Timeout;
 
     private void DrainErrors()
     {
-        using var errors = new StreamReader(process.Errors);
+        using var reader = new StreamReader(process.Errors);
         var (chunk, line) = (new char[8192], "");
-        for (int read; (read = errors.Read(chunk)) > 0;)
+        for (int read; (read = reader.Read(chunk)) > 0;)
         {
             var parts = (line + new string(chunk, 0, read)).Split('\n');
             line = parts[^1][..Math.Min(300, parts[^1].Length)];
             foreach (var whole in parts.SkipLast(1).TakeLast(20))
             {
-                supervision.NoteError(whole.TrimEnd());
+                Note(whole.TrimEnd());
             }
         }
 
+        Note(line);
+    }
+
+    private void Note(string line)
+    {
+        errors.Add(line);
         supervision.NoteError(line);
     }
 }

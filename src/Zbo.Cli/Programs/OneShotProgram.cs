@@ -1,5 +1,3 @@
-using System.Diagnostics;
-
 namespace Zbo.Cli;
 
 /// <summary>A program that runs once for each point, which it reads from the file named by its last argument.</summary>
@@ -12,7 +10,7 @@ internal sealed class OneShotProgram(string[] command, (string Name, string Valu
         var file = Path.Combine(scratch, "point.txt");
         Directory.CreateDirectory(scratch);
         File.WriteAllBytes(file, requests.Line(x, y));
-        var since = Stopwatch.GetTimestamp();
+        var since = new RunningTime();
         (string, string)[] request = [("ZBO_LEVEL", RequestText.Name(level)), ("ZBO_SEED", $"{seed}"), ("ZBO_X_SIZE", $"{x.Length}")];
         using var child = new ChildProcess([.. command, file], [.. environment, .. request], supervision);
         child.CloseInput();
@@ -35,7 +33,7 @@ internal sealed class OneShotProgram(string[] command, (string Name, string Valu
     {
     }
 
-    private double[] Answer(ChildProcess child, Level level, long since)
+    private double[] Answer(ChildProcess child, Level level, RunningTime since)
     {
         string? earlier = null, answer = null, unread = null;
         while (child.NextLine(since) is { } line)
@@ -62,6 +60,6 @@ internal sealed class OneShotProgram(string[] command, (string Name, string Valu
         }
 
         child.SparesHelpers = true;
-        return supervision.NumbersOf(Reply.Parse(answer, level).Checked(answer), level, answer);
+        return supervision.NumbersOf(Reply.Parse(answer, level).Checked(answer), level, answer, child);
     }
 }

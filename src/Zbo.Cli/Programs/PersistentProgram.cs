@@ -30,22 +30,22 @@ internal sealed class PersistentProgram(string[] command, (string Name, string V
         }
 
         (unread, isSolving) = (null, level == Level.Respond);
-        var since = Stopwatch.GetTimestamp();
+        var since = new RunningTime();
         Send(child, level, x, y, seed);
-        while (child.NextLine(since, () => WarnIfSilent(since)) is { } line)
+        while (child.NextLine(since, () => WarnIfSilent(since.Read())) is { } line)
         {
             if (AnswerIn(line, level) is { } reply)
             {
-                longest = Stopwatch.GetElapsedTime(since) is var taken && taken > longest ? taken : longest;
+                longest = since.Read() is var taken && taken > longest ? taken : longest;
                 return Confirm(child, level, reply);
             }
 
             supervision.Cancellation.ThrowIfCancellationRequested();
         }
 
-        if (answered == 0 && Stopwatch.GetElapsedTime(since) > supervision.Spec.Timeout)
+        if (answered == 0 && since.Read() > supervision.Spec.Timeout)
         {
-            WarnIfSilent(0);
+            WarnIfSilent(TimeSpan.MaxValue);
         }
 
         var failure = child.Fail(since, unread);
@@ -64,7 +64,7 @@ internal sealed class PersistentProgram(string[] command, (string Name, string V
 
         using var ending = child;
         var hasStray = false;
-        for (var since = Stopwatch.GetTimestamp(); Stopwatch.GetElapsedTime(since) < grace && (ending.Output.Fill(20) || !ending.WaitForExit(TimeSpan.FromMilliseconds(5)));)
+        for (var since = new RunningTime(); since.Read() < grace && (ending.Output.Fill(20) || !ending.WaitForExit(TimeSpan.FromMilliseconds(5)));)
         {
             while (ending.Output.Take() is { } line)
             {
@@ -111,8 +111,9 @@ internal sealed class PersistentProgram(string[] command, (string Name, string V
         var reply = Reply.Parse(line, level, supervision.Spec);
         if (reply.Kind == ReplyKind.Tagged && reply.Id == id)
         {
-            hasIds[isSolving] = true;
-            return supervision.NumbersOf(reply, level, line);
+            // An error needs an id, so one that has it says nothing of how the values come.
+            hasIds[isSolving] = UsesIds || reply.Error is null;
+            return supervision.NumbersOf(reply, level, line, child!);
         }
 
         if (reply.Kind == ReplyKind.Tagged && !UsesIds)
@@ -122,7 +123,7 @@ internal sealed class PersistentProgram(string[] command, (string Name, string V
 
         if ((!UsesIds || reply.Id == id) && reply.Checked(line).Kind is ReplyKind.Number or ReplyKind.Numbers)
         {
-            return supervision.NumbersOf(reply, level, line);
+            return supervision.NumbersOf(reply, level, line, child!);
         }
 
         supervision.LastChatter = unread = line;
@@ -158,9 +159,8 @@ internal sealed class PersistentProgram(string[] command, (string Name, string V
         return reply;
     }
 
-    private void WarnIfSilent(long since)
+    private void WarnIfSilent(TimeSpan waited)
     {
-        var waited = Stopwatch.GetElapsedTime(since);
         if (waited <= supervision.SilenceWarning)
         {
             return;

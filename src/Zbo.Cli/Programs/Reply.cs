@@ -29,6 +29,9 @@ internal readonly partial record struct Reply(ReplyKind Kind, double Value = dou
     /// <summary>Whether an "error" field holds a number other than 0, which may be a code or a residual.</summary>
     public bool HasNumericError { get; init; }
 
+    /// <summary>The "error" field of a reply that reports a failure.</summary>
+    public string? Error { get; init; }
+
     public static Reply Parse(ReadOnlySpan<char> line, Level level = Level.Upper)
     {
         line = line.Trim().TrimStart('\uFEFF');
@@ -95,7 +98,7 @@ internal readonly partial record struct Reply(ReplyKind Kind, double Value = dou
         var code = Bare(error, ReplyKind.Number);
         if (error is not null && (!(isAnswer || fields.ContainsKey("value")) || !(NoError().IsMatch(error) || code.Kind == ReplyKind.Number)))
         {
-            return new(ReplyKind.Tagged, Id: id);
+            return new(ReplyKind.Tagged, Id: id) { Error = error };
         }
 
         var reply = !isAnswer ? Bare(Unquoted(fields.GetValueOrDefault("value", "")), ReplyKind.Tagged) with { Lists = (List(fields, "constraints"), List(fields, "equalities")) }

@@ -24,10 +24,12 @@ internal sealed record ProgramSpec(string[] Upper, string[] Lower, string Folder
 /// <summary>What all the processes of a black box share: the limits, the warnings, and the last lines of errors.</summary>
 internal sealed class Supervision(ProgramSpec spec, Action<string> warn, CancellationToken cancellation)
 {
-    private const int KeptLines = 10;
+    // Messages that hold numbers all differ, and must not fill the log.
+    private const int MostFailuresShown = 5;
 
     private readonly ConcurrentDictionary<string, bool> warned = [];
-    private readonly Queue<string> errors = new();
+    private readonly ErrorLines errors = new();
+    private readonly HashSet<string> shownFailures = [], shownLines = [];
 
     public ProgramSpec Spec => spec;
 
@@ -41,36 +43,32 @@ internal sealed class Supervision(ProgramSpec spec, Action<string> warn, Cancell
     /// <summary>The latest line of standard output that was not an answer.</summary>
     public string? LastChatter { get; set; }
 
-    /// <summary>The last lines of standard error and the replies that were failures, each once, ready to print.</summary>
-    public string LastErrors
+    /// <summary>The last lines of standard error and the replies that were failures, ready to print, but for those that have been shown.</summary>
+    public string TakeErrors()
     {
-        get
+        lock (shownFailures)
         {
-            lock (errors)
+            return ErrorLines.Show([.. errors.Take().Where(shownLines.Add)]);
+        }
+    }
+
+    public void NoteError(string line) => errors.Add(line);
+
+    /// <summary>Shows a failed evaluation with what the program said of it, since the run may go on and succeed. A failure like an earlier one is not shown.</summary>
+    public void ShowFailure(string kind, string message, string[] lines)
+    {
+        lock (shownFailures)
+        {
+            if (shownFailures.Count < MostFailuresShown && shownFailures.Add($"{kind}\n{lines.LastOrDefault()}"))
             {
-                return errors.Count == 0 ? "" : "The program's last error lines:" + string.Concat(errors.Select(line => "\n  " + line));
+                shownLines.UnionWith(lines);
+                warn($"{message}\n{ErrorLines.Show(lines)}".TrimEnd());
             }
         }
     }
 
-    public void NoteError(string line)
-    {
-        lock (errors)
-        {
-            if (Terminal.Plain(line, 300) is var plain && !string.IsNullOrWhiteSpace(plain) && !errors.Contains(plain))
-            {
-                errors.Enqueue(plain);
-            }
-
-            if (errors.Count > KeptLines)
-            {
-                errors.Dequeue();
-            }
-        }
-    }
-
-    /// <summary>The numbers of a reply. One that reports a failure is kept for the user to see.</summary>
-    public double[] NumbersOf(Reply reply, Level level, string line)
+    /// <summary>The numbers of a reply. One that reports a failure is shown to the user.</summary>
+    public double[] NumbersOf(Reply reply, Level level, string line, ChildProcess from)
     {
         var numbers = reply.Numbers(level, spec, line);
         if (reply.HasNumericError)
@@ -80,7 +78,8 @@ internal sealed class Supervision(ProgramSpec spec, Action<string> warn, Cancell
 
         if (!numbers.All(double.IsFinite))
         {
-            NoteError($"(it answered '{Terminal.Plain(line.Trim(), 200)}')");
+            var quoted = Terminal.Plain(line.Trim(), 200);
+            ShowFailure(reply.Error ?? "no number", $"The program answered '{quoted}'. That counts as a failed evaluation.", from.TakeErrors());
         }
 
         return numbers;

@@ -5,10 +5,12 @@ If your costs are random, draw from random.Random(seed): equal seeds must give t
 """
 
 import json
+import os
 import sys
 
 UNIT_COST = [1.0, 2.0]
 WORTH = [6.0, 8.0]
+APPETITE = 3.5
 CONSTRAINED = False  # True goes with the constraints in problem.toml
 
 
@@ -24,13 +26,35 @@ def lower(x, y, seed):
 
 
 def constraints(level, x, y):
-    """Each holds at 0 or below: the prices add up to 8 at most, and the amounts to 3.5."""
-    return [x[0] + x[1] - 8] if level == "upper" else [y[0] + y[1] - 3.5]
+    """Each holds at 0 or below: the prices add up to 8 at most, and the amounts to the appetite."""
+    return [x[0] + x[1] - 8] if level == "upper" else [y[0] + y[1] - APPETITE]
 
 
-for line in sys.stdin:
-    request = json.loads(line)
-    level, x, y = request["level"], request["x"], request["y"]
-    cost = (upper if level == "upper" else lower)(x, y, request["seed"])
-    # Without the flush, Zbo would wait for an answer that sits in a buffer.
-    print(cost, *(constraints(level, x, y) if CONSTRAINED else []), flush=True)
+def respond(x, y, seed):
+    """The buyers' best amounts, by projected gradient steps from y. Zbo asks only if follower is "solver" or "both"."""
+    for _ in range(60):
+        tea, coffee = WORTH[0] - x[0] - y[1] / 2, WORTH[1] - x[1] - y[0] / 2
+        y = [max(0.0, tea), max(0.0, coffee)]
+        if CONSTRAINED and sum(y) > APPETITE:
+            tea = min(APPETITE, max(0.0, (tea - coffee + APPETITE) / 2))
+            y = [tea, APPETITE - tea]
+    return y
+
+
+def reply(level, x, y, seed):
+    if level == "respond":
+        return respond(x, y, seed)
+    cost = (upper if level == "upper" else lower)(x, y, seed)
+    return [cost, *(constraints(level, x, y) if CONSTRAINED else [])]
+
+
+if len(sys.argv) > 1:
+    # With mode = "one-shot", the last argument is a file of x and then y.
+    with open(sys.argv[-1]) as file:
+        point, size = [float(word) for word in file.read().split()], int(os.environ["ZBO_X_SIZE"])
+    print(*reply(os.environ["ZBO_LEVEL"], point[:size], point[size:], int(os.environ["ZBO_SEED"])))
+else:
+    for line in sys.stdin:
+        request = json.loads(line)
+        # Without the flush, Zbo would wait for an answer that sits in a buffer.
+        print(*reply(request["level"], request["x"], request["y"], request["seed"]), flush=True)

@@ -42,7 +42,7 @@ module Batch =
         { batch with Reader = Unchecked.unbox reader }
 
     /// The points with the given indices.
-    let subset (indices: int[]) (batch: Batch) : Batch =
+    let internal subset (indices: int[]) (batch: Batch) : Batch =
         let levels = batch.Reader()
         {
             Count = indices.Length
@@ -51,7 +51,7 @@ module Batch =
         }
 
     /// The batches one after another.
-    let concat (batches: Batch[]) : Batch =
+    let internal concat (batches: Batch[]) : Batch =
         let starts = batches |> Array.scan (fun start batch -> start + batch.Count) 0
         let reader () =
             // One part's buffers at a time: indices mostly rise.

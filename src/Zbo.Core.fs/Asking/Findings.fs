@@ -43,8 +43,8 @@ type ConstraintFound
             if violation > 0.0 then "broken"
             elif isActive then "active"
             else "slack"
-        let price = multiplier |> Option.fold (fun _ found -> ", multiplier " + Digits.Show(found, 5, 0.0)) ""
-        $"{own} = {Digits.Show(value, 4, defaultArg error 0.0)} ({state}{price})"
+        let price = multiplier |> Option.fold (fun _ found -> ", multiplier " + Digits.show 5 0.0 found) ""
+        $"{own} = {Digits.show 4 (defaultArg error 0.0) value} ({state}{price})"
 
 /// A pair that a global search has found, whose y no better answer of the follower has refuted.
 [<Sealed>]
@@ -80,7 +80,7 @@ type Notice internal (code: string, sentence: string) =
 
 /// A model of ψ along one entry of x, with the others at the answer. Nothing measured these values.
 [<Sealed>]
-type SliceFound internal (index: int, positions: float[], means: float[], edges: (float * float)[]) =
+type internal SliceFound(index: int, positions: float[], means: float[], edges: (float * float)[]) =
     /// Which entry of x moves.
     member _.Index: int = index
     /// The values of that entry.
@@ -92,7 +92,7 @@ type SliceFound internal (index: int, positions: float[], means: float[], edges:
 
 /// What a run found beyond its assessment.
 [<Sealed>]
-type Findings
+type internal Findings
     private
     (
         constraints: ConstraintFound list,
@@ -104,7 +104,7 @@ type Findings
         boundPrices: (Level * int * float) list,
         slices: Lazy<SliceFound list>
     ) =
-    static member val internal Nothing: Findings = Findings([], [], [], [], [], None, [], lazy [])
+    static member val Nothing: Findings = Findings([], [], [], [], [], None, [], lazy [])
     /// The leader's constraints and then the follower's, each with the inequalities first. Empty until they are evaluated.
     member _.Constraints: ConstraintFound list = constraints
     /// The distinct optima of a global search, best first.
@@ -123,7 +123,7 @@ type Findings
     member _.Slices: SliceFound list = slices.Value
 
     /// The same findings, but for those that are given.
-    member internal this.With
+    member this.With
         (
             ?constraints: ConstraintFound list,
             ?optima: OptimumFound list,
@@ -146,7 +146,7 @@ type Findings
         )
 
     /// The same findings in other units of x, of y and of the leader's cost. `toX` maps each entry on its own.
-    member internal this.Map(toX: float[] -> float[], toY: float[] -> float[], toValue: float -> float) : Findings =
+    member this.Map(toX: float[] -> float[], toY: float[] -> float[], toValue: float -> float) : Findings =
         let slice (one: SliceFound) =
             let position (at: float) =
                 Array.last (toX (Array.create (one.Index + 1) at))

@@ -10,7 +10,7 @@ type internal Counts = {
     member this.Total: int = this.Inequalities + this.Equalities
 
 /// What a black box's replies hold.
-type Layout = internal {
+type internal Layout = {
     OfUpper: Counts
     OfLower: Counts
     /// The length of the solver's answers, or 0 if there is no solver; and whether the follower has a cost.
@@ -26,7 +26,7 @@ type Layout = internal {
 
 /// Describing replies. A batch's replies are told as one array of equally long rows, padded with zeros.
 [<RequireQualifiedAccess>]
-module Layout =
+module internal Layout =
     /// The most variables of both levels together, and the most constraints, in a problem that has constraints.
     [<Literal>]
     let MostVariables = 200
@@ -45,7 +45,7 @@ module Layout =
         IsWorstCase = false
     }
 
-    let internal counts (level: Level) (layout: Layout) : Counts =
+    let counts (level: Level) (layout: Layout) : Counts =
         if level.IsUpper then layout.OfUpper else layout.OfLower
 
     /// A level's reply is its cost, so many inequalities, and then so many equalities.
@@ -83,11 +83,11 @@ module Layout =
     let worstCase (layout: Layout) : Layout = { layout with IsWorstCase = true }
 
     /// The level on which the black box is asked for what a method wants of a level.
-    let internal sentAs (level: Level) (layout: Layout) : Level =
+    let sentAs (level: Level) (layout: Layout) : Level =
         if level.IsLower && layout.IsWorstCase && layout.OfLower.Total = 0 then Upper else level
 
     /// Whether a level's values are negated on their way in. One cost has one sense, the leader's.
-    let internal isMaximised (level: Level) (layout: Layout) : bool =
+    let isMaximised (level: Level) (layout: Layout) : bool =
         List.contains (if layout.IsWorstCase then Upper else level) layout.Maximised
 
     /// The most values of ψ that may be asked for at a time.
@@ -104,7 +104,7 @@ module Layout =
     let outputs (level: Level) (layout: Layout) : int =
         if level.IsRespond then layout.Answers else 1 + (counts level layout).Total
 
-    let internal levels (batch: Batch) : Level[] =
+    let levels (batch: Batch) : Level[] =
         let read = batch.Reader() in Array.init batch.Count (fun i -> (read i).Level)
 
     /// How many of a batch's points are for the solver.
@@ -124,14 +124,14 @@ module Layout =
             (max (ofLevel Upper batch.Uppers) (ofLevel Lower (batch.Count - batch.Uppers - solves)))
 
     /// A batch's replies as they are told. The rows keep their width, whatever batches they were merged with.
-    let internal rows (batch: Batch) (layout: Layout) (replies: float[][]) : float[] =
+    let rows (batch: Batch) (layout: Layout) (replies: float[][]) : float[] =
         let width = width batch layout
         let rows = Vec.zeros (replies.Length * width)
         replies |> Array.iteri (fun i row -> Array.blit row 0 rows (i * width) (min width row.Length))
         rows
 
     /// Whether a solver's answers alone can be searched, which takes a dense model in x.
-    let internal fitsSolverAlone (problem: Problem) : bool =
+    let fitsSolverAlone (problem: Problem) : bool =
         problem.StartX.Length <= MostVariables && not problem.XRegion.IsProjection
 
     /// Throws an ArgumentException if a problem with such replies is beyond what Auto can take.

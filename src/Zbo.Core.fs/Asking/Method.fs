@@ -140,7 +140,7 @@ type Method<'State> = {
 module Assessment =
     /// The name of the parameter that says about how much further ψ can fall, where that could be estimated.
     [<Literal>]
-    let RemainingGain = "RemainingGain"
+    let internal RemainingGain = "RemainingGain"
 
     /// An answer of which nothing more is known.
     let bare (answer: Answer) : Assessment = {
@@ -182,7 +182,7 @@ module Method =
     let from (state: 'State) (method: Method<'State>) : Method<'State> = { method with Init = fun _ -> state }
 
     /// Hides the type of the state, so that methods can be chosen at run time.
-    let boxed (method: Method<'State>) : Method<obj> = {
+    let internal boxed (method: Method<'State>) : Method<obj> = {
         Problem = method.Problem
         Key = method.Key
         Init = method.Init >> box

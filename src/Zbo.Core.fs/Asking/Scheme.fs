@@ -51,7 +51,7 @@ type internal Occasion =
 
 /// A method for replies of some layout.
 [<NoEquality; NoComparison>]
-type Scheme<'State> = internal {
+type internal Scheme<'State> = {
     Method: Method<'State>
     Layout: Layout
     /// `Init` with the whole replies at the start: the leader's, the follower's, and the solver's if there is one.
@@ -83,17 +83,17 @@ module internal Restatement =
 
 /// Making schemes.
 [<RequireQualifiedAccess>]
-module Scheme =
+module internal Scheme =
     /// The most solves that checking an answer takes.
     [<Literal>]
-    let internal MostSolves = 28
+    let MostSolves = 28
 
     /// A run has few calls of the solver if its limits pay for no more than this many.
     [<Literal>]
-    let internal FewCalls = 1000L
+    let FewCalls = 1000L
 
     /// So many evaluations, and no other limit.
-    let internal allowing (evaluations: int64) : Allowance = {
+    let allowing (evaluations: int64) : Allowance = {
         Evaluations = evaluations
         Responses = System.Int64.MaxValue
         Solves = MostSolves
@@ -101,7 +101,7 @@ module Scheme =
     }
 
     /// A scheme from how it opens, advances and appraises, and how a state is read. Its method is for two costs alone.
-    let internal create
+    let create
         (problem: Problem, layout: Layout, key: Key)
         (opened: Opening -> float[][] -> 'State)
         (advance: Allowance -> 'State -> Ask<'State>)
@@ -130,7 +130,7 @@ module Scheme =
     }
 
     /// A restated problem's scheme, as one for the problem itself. It still opens on the restated replies.
-    let internal restated
+    let restated
         (problem: Problem, layout: Layout)
         (restatement: Restatement)
         (inner: Scheme<'State>)

@@ -16,7 +16,7 @@ type AutoState = internal { Course: Course; Round: int; Evaluations: int64 }
 module Auto =
     /// Raised whenever a change makes Auto ask for other points, so that old checkpoints are not replayed.
     [<Literal>]
-    let Revision = 7
+    let internal Revision = 7
 
     /// A local minimum, to the default tolerance.
     let defaults: AutoSettings = { Goal = Goal.Minimum; Tolerance = None }
@@ -27,6 +27,8 @@ module Auto =
         let closing = {
             Context.create (given.Aim, given.Wanted) given.Layout given.Task (Key.child 1 key) with
                 Fallen = given.Fallen
+                // Derivatives in x would take most of the calls, and the follower's answer needs none.
+                Task = if given.Aim.IsResponse then Problem.held given.Task else given.Task
         }
         let advance (allowance: Allowance) (state: AutoState) =
             let own = key |> Key.child 0 |> Key.child state.Round
@@ -72,7 +74,7 @@ module Auto =
         Context.create (settings.Goal, settings.Tolerance) layout problem key
 
     /// The method, for replies of any layout.
-    let scheme (settings: AutoSettings) (layout: Layout) (problem: Problem) (key: Key) : Scheme<AutoState> =
+    let internal scheme (settings: AutoSettings) (layout: Layout) (problem: Problem) (key: Key) : Scheme<AutoState> =
         within (context settings layout problem key)
 
     /// The method, for two costs alone.

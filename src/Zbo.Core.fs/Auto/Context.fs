@@ -14,6 +14,8 @@ type Goal =
 [<NoEquality; NoComparison>]
 type internal Context = {
     Task: Problem
+    /// Where the black box may be called, though the task may hold x still.
+    Callable: Region
     Layout: Layout
     Aim: Goal
     /// The caller's tolerance, if there is one.
@@ -35,6 +37,7 @@ module internal Context =
     /// The context of a run that may spend nothing.
     let create (goal: Goal, tolerance: float option) (layout: Layout) (problem: Problem) (key: Key) : Context = {
         Task = problem
+        Callable = problem.XRegion
         Layout = layout
         Aim = goal
         Wanted = tolerance

@@ -18,7 +18,7 @@ type GlobalState = internal {
 module Global =
     /// Raised whenever a change makes the search ask for other points.
     [<Literal>]
-    let Revision = 4
+    let internal Revision = 4
 
     /// The share of the budget that the first run may take before anything else is tried.
     [<Literal>]
@@ -29,10 +29,10 @@ module Global =
     let private Longer = 4.0
 
     /// The budget of a search that was given none: ten times Auto's.
-    let defaultBudget (problem: Problem) : int64 = 10L * Problem.defaultBudget problem
+    let internal defaultBudget (problem: Problem) : int64 = 10L * Problem.defaultBudget problem
 
     /// Throws an ArgumentException if the problem cannot be searched. `name` gives a variable's name from its level and index.
-    let check (name: Level -> int -> string) (layout: Layout) (problem: Problem) : unit =
+    let internal check (name: Level -> int -> string) (layout: Layout) (problem: Problem) : unit =
         let bounds = (Scales.guess problem { UpperAtStart = 0.0; LowerAtStart = 0.0; OpeningSeed = 0 }).Bounds
         let boxes = [
             Upper, bounds.OfX
@@ -147,7 +147,7 @@ module Global =
             Rulings.ofSearch occasion support { own with Found = own.Found.With(optima = listed own) })
 
     /// The method, for replies of any layout. Its first run is the one that Auto makes with this key.
-    let scheme (settings: AutoSettings) (layout: Layout) (problem: Problem) (key: Key) : Scheme<GlobalState> =
+    let internal scheme (settings: AutoSettings) (layout: Layout) (problem: Problem) (key: Key) : Scheme<GlobalState> =
         let closing = Auto.context settings layout problem key
         check (fun level i -> if level.IsUpper then $"x[{i}]" else $"y[{i}]") layout problem
         if not settings.Goal.IsMinimum then

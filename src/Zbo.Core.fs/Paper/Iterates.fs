@@ -10,14 +10,14 @@ type Output =
     | RandomIterate
 
 /// A weighted group of iterates, as their mean or as one drawn from them.
-type Pool = { Pooled: Answer; Weight: float }
+type internal Pool = { Pooled: Answer; Weight: float }
 
 /// What is kept of past iterates to form the answer, in O(n + m) memory.
-type Iterates = { Recent: Pool; Earlier: Pool; Seen: int }
+type Iterates = internal { Recent: Pool; Earlier: Pool; Seen: int }
 
 /// Forming the answer from the iterates.
 [<RequireQualifiedAccess>]
-module Iterates =
+module internal Iterates =
     /// Before the first step.
     let start (answer: Answer) : Iterates =
         let empty = { Pooled = answer; Weight = 0.0 }

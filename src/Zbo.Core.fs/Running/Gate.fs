@@ -16,7 +16,7 @@ type internal Limits = { Budget: int64; MostResponses: int64; Target: float opti
 
 /// A method under the gate, which keeps the limits and the counts and retries failures. It is immutable.
 [<NoEquality; NoComparison>]
-type Run<'State> = internal {
+type internal Run<'State> = {
     Scheme: Scheme<'State>
     Limits: Limits
     /// The evaluations kept back for the assessment.
@@ -47,7 +47,7 @@ type Run<'State> = internal {
 
 /// Driving a method: `start`, then `tell` the values of `pending` until there is an `outcome`.
 [<RequireQualifiedAccess>]
-module Gate =
+module internal Gate =
     /// The answer if the run stopped now. Before the start has been evaluated its value is NaN.
     let answer (run: Run<'State>) : Answer =
         match run.Latest with

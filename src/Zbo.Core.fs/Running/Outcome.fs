@@ -26,16 +26,18 @@ type Outcome = {
     member this.Summary: string =
         let noise = this.Assessment.NoiseFound |> Option.fold (fun _ (upper, _) -> upper.Size) 0.0
         let vector (error: float) (values: float[]) =
-            let number (value: float) = Digits.Show(value, 6, error)
             let rest = if values.Length > 8 then $"; … {values.Length} in all" else ""
-            "[" + String.Join("; ", values |> Array.truncate 8 |> Array.map number) + rest + "]"
+            "["
+            + String.Join("; ", values |> Array.truncate 8 |> Array.map (Digits.variable 6 error))
+            + rest
+            + "]"
         let margin =
             this.Assessment.Margin
             |> Option.filter ((<) 0.0)
-            |> Option.fold (fun _ m -> " ± " + Digits.Show(m, 2, 0.0)) ""
+            |> Option.fold (fun _ m -> " ± " + Digits.show 2 0.0 m) ""
         String.concat "\n" [
             $"{this.Stop} after {this.Tally.Calls} evaluations"
-            $"ψ = {Digits.Show(this.UpperValue, 6, defaultArg this.Assessment.Margin noise)}{margin}"
+            $"ψ = {Digits.show 6 (defaultArg this.Assessment.Margin noise) this.UpperValue}{margin}"
             $"x = {vector 0.0 this.X}"
             $"y = {vector (defaultArg this.Assessment.FollowerDistance 0.0) this.Y}"
             for warning in this.Assessment.Warnings do

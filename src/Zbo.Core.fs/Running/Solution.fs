@@ -14,8 +14,6 @@ type Solution internal (outcome: Outcome, findings: Findings, responses: int64, 
         findings.Constraints
         |> List.tryFind (fun one -> one.Name = Some name)
         |> Option.defaultWith (fun () -> invalidArg (nameof name) $"No constraint named '{name}' was evaluated.")
-    /// All that the run found beyond its outcome.
-    member _.Findings: Findings = findings
     /// The distinct optima of a global search, best first.
     member _.Optima: OptimumFound list = findings.Optima
     /// The worst cases that are active at the answer, the weightiest first.
@@ -38,5 +36,5 @@ type Solution internal (outcome: Outcome, findings: Findings, responses: int64, 
             if not findings.IdleVariables.IsEmpty then
                 "No effect: " + String.concat ", " [ for i in findings.IdleVariables -> $"x[{i}]" ]
             if isOutOfResponses then
-                "The limit on responses ran out."
+                $"The limit on responses ended the run after {responses}."
         ]

@@ -3,11 +3,11 @@ namespace Zbo.Core
 open System
 
 /// Which variables are integers, and which are on a log scale. An empty array means none.
-type Variables = internal { Integers: bool[]; LogarithmicX: bool[]; LogarithmicY: bool[] }
+type internal Variables = { Integers: bool[]; LogarithmicX: bool[]; LogarithmicY: bool[] }
 
 /// Saying what kind each variable is, and making the scheme that keeps to that.
 [<RequireQualifiedAccess>]
-module Variables =
+module internal Variables =
     /// Continuous variables on linear scales.
     let plain: Variables = { Integers = [||]; LogarithmicX = [||]; LogarithmicY = [||] }
 
@@ -111,11 +111,7 @@ module Variables =
             let isAnswering = settings.Goal.IsResponse
             // The follower's best answer in its whole box is what a search finds with x held.
             let isHeld = isAnswering && isWanted && ZeroSum.fits (Auto.context settings layout given key)
-            let aim, own =
-                if isHeld then
-                    Auto.defaults, { given with XRegion = Within { Min = given.StartX; Max = given.StartX } }
-                else
-                    settings, given
+            let aim, own = if isHeld then Auto.defaults, Problem.held given else settings, given
             if isGlobal && (isHeld || not isAnswering) then
                 Scheme.boxed (Global.scheme aim layout own key)
             else

@@ -97,6 +97,12 @@ for calls, line in enumerate(sys.stdin, 1):
         leave_a_child()
         leave_a_child(escapes=True)
         os._exit(3)
+    if fault == "raises" and calls == 7 and not os.path.exists("raised"):
+        note("raised", "")
+        raise ValueError("bad price")
+    if fault == "catches" and calls == 7:
+        print(json.dumps(dict(id=request["id"], error="mesh failed")), flush=True)
+        continue
     if "waits" in fault and calls == 12 and os.path.exists("wait"):
         signal.signal(signal.SIGTERM, signal.default_int_handler)
         try:

@@ -26,8 +26,9 @@ let lengths (spot: Spot) : Pair =
 
 /// The length of each constraint's gradient, as far as noise cannot fake it; else the search's, shortened as its
 /// lengths were.
-let private norms (key: Key) (isMeasured: bool) (spot: Spot) (level: Level) (hints: LevelHints) : Ask<float[]> =
-    let own = { spot with Sizes = lengths spot }
+let private norms (context: Context) (isMeasured: bool) (spot: Spot) (level: Level) (hints: LevelHints) : Ask<float[]> =
+    let limits = { spot.Limits with OfX = Scales.hull context.Task.StartX.Length context.Callable }
+    let own, key = { spot with Sizes = lengths spot; Limits = limits }, Key.child 4 context.Key
     let shortened = Array.min (Vec.divide (own.Sizes ||> Array.append) (spot.Sizes ||> Array.append))
     let norm (replies: float[][]) (k: int) (hinted: float) =
         let changes =
@@ -86,7 +87,7 @@ let private ofLevel
             Excess = (if k >= counts.Inequalities then abs value else value) - blur
         }
     let all = Array.init (if replies.Length = 0 then 0 else counts.Total) read
-    norms (Key.child 4 context.Key) (mayEvaluate && all |> Array.exists (fun one -> one.Excess > 0.0)) spot level hints
+    norms context (mayEvaluate && all |> Array.exists (fun one -> one.Excess > 0.0)) spot level hints
     |> Ask.map (fun norms -> [
         for k, one in Array.indexed all ->
             let isEquality, distance = k >= counts.Inequalities, one.Excess / norms[k]

@@ -149,6 +149,18 @@ module internal Referee =
             }
         | _ -> None
 
+    /// An x that is held is never moved, so nothing is known of the slope of ψ.
+    let private withoutUnmeasured (context: Context) (assessed: Assessment) : Assessment =
+        if Problem.isHeld context.Task then
+            {
+                assessed with
+                    Answer = { assessed.Answer with Stationarity = None }
+                    Hypergradient = None
+                    HypergradientError = None
+            }
+        else
+            assessed
+
     /// The report for a reason, which gives way to "infeasible"; and whether any constraint is broken.
     let private report
         (context: Context)
@@ -160,7 +172,7 @@ module internal Referee =
         Feasibility.check context mayEvaluate evidence
         |> Ask.map (fun (constraints, isBroken, isFar) ->
             let isInfeasible = isFar && not (reason.IsFailed || reason.IsDiverged)
-            let stated = Interval.state evidence
+            let stated = Interval.state evidence |> withoutUnmeasured context
             let assessed = {
                 stated with
                     NoiseFound = Interval.noise evidence

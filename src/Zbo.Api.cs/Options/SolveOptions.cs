@@ -1,4 +1,5 @@
 using System.Text.Json.Serialization;
+using Microsoft.Extensions.Configuration;
 
 namespace Zbo;
 
@@ -6,66 +7,60 @@ namespace Zbo;
 /// <example><code>
 /// var options = new SolveOptions { Workers = 4, Checkpoint = "run.zbo", OnProgress = Console.WriteLine };
 /// </code></example>
-public sealed record SolveOptions
+[JsonConverter(typeof(SolveOptionsConverter))]
+public sealed partial record SolveOptions
 {
+    // These three are fields, since a generated configuration binder warns of every property that it cannot construct.
+
     /// <summary>The method. In JSON or configuration its name alone gives its defaults.</summary>
-    public BilevelMethod Method { get; init; } = new AutoMethod();
+    public BilevelMethod Method = new AutoMethod();
 
-    /// <summary><see cref="Method"/>, if it is this one. Configuration chooses a method by giving its parameters here.</summary>
-    [JsonIgnore(Condition = JsonIgnoreCondition.WhenWriting)]
-    public AutoMethod? Auto { get => Method as AutoMethod; init => Method = value ?? Method; }
+    /// <summary>Told of every outer iteration, on the solver's thread. A resumed run reports the earlier ones again.</summary>
+    public IProgress<SolveProgress>? Progress;
 
-    /// <inheritdoc cref="Auto"/>
-    [JsonIgnore(Condition = JsonIgnoreCondition.WhenWriting)]
-    public PenaltyMethod? Penalty { get => Method as PenaltyMethod; init => Method = value ?? Method; }
+    /// <summary>Evaluates in place of the problem's own costs, for example on a cluster.</summary>
+    public IEvaluator? Evaluator;
 
-    /// <inheritdoc cref="Auto"/>
-    [JsonIgnore(Condition = JsonIgnoreCondition.WhenWriting)]
-    public HessianMethod? Hessian { get => Method as HessianMethod; init => Method = value ?? Method; }
+    private TimeSpan? maxTime;
 
     /// <summary>
     /// The most evaluations, of both costs together, calibration and checks included. By default 10,000 + 2,500(n + m),
     /// at most ten million; a paper method with a number of iterations has no default limit.
     /// </summary>
-    public long? MaxEvaluations { get; init; }
+    public long? MaxEvaluations { get; set; }
 
     /// <summary>The most calls of the follower's own solver. They count among the evaluations too.</summary>
-    public long? MaxResponses { get; init; }
+    public long? MaxResponses { get; set; }
 
     /// <summary>Stops once ψ is known to be this good: at most this, or at least this for a leader that maximises.</summary>
-    public double? Target { get; init; }
+    public double? Target { get; set; }
 
     /// <summary>The time after which no new evaluation starts. <see cref="Timeout.InfiniteTimeSpan"/> sets no limit.</summary>
-    public TimeSpan? MaxTime { get; init; }
+    [ConfigurationKeyName("(read by MaxTimeSection)")]
+    public TimeSpan? MaxTime { get => maxTime; init => maxTime = value; }
 
     /// <summary>The seed of the run. On one machine the same seed gives the same answer to the bit, for any number of workers.</summary>
-    public int Seed { get; init; }
+    public int Seed { get; set; }
 
     /// <summary>How many evaluations may run at once. Above 1, the costs must be safe to call from several threads.</summary>
-    public int Workers { get; init; } = 1;
+    public int Workers { get; set; } = 1;
 
     /// <summary>A file that keeps every evaluation. If it is there, the run resumes from it.</summary>
-    public string? Checkpoint { get; init; }
+    public string? Checkpoint { get; set; }
 
     /// <summary>A CSV file with a row for each evaluation. A run that resumes from its checkpoint goes on in the same file.</summary>
-    public string? Record { get; init; }
+    public string? Record { get; set; }
 
-    /// <summary>Told of every outer iteration, on the solver's thread. A resumed run reports the earlier ones again.</summary>
-    public IProgress<SolveProgress>? Progress { get; init; }
-
-    /// <summary>The same as a function.</summary>
-    [JsonIgnore]
+    /// <summary><see cref="Progress"/> as a function.</summary>
     public Action<SolveProgress>? OnProgress { get; init; }
 
     /// <summary>Told of each new evaluation as its reply comes in, one at a time, on the thread that brought it.</summary>
-    [JsonIgnore]
     public Action<CompletedEvaluation>? OnEvaluation { get; init; }
 
     /// <summary>Says which exceptions of a cost or a solver count as failed evaluations. Any other ends the run.</summary>
     /// <example><code>
     /// var options = new SolveOptions { IsFailure = error => error is HttpRequestException or TaskCanceledException };
     /// </code></example>
-    [JsonIgnore]
     public Func<Exception, bool>? IsFailure { get; init; }
 
     /// <summary>Told at once of trouble that does not end the run, such as a checkpoint that cannot be written.</summary>
@@ -73,9 +68,6 @@ public sealed record SolveOptions
 
     /// <summary>Told, before any new evaluation, that the checkpoint holds a run, and of how many evaluations.</summary>
     public Action<long>? OnResume { get; init; }
-
-    /// <summary>Evaluates in place of the problem's own costs, for example on a cluster.</summary>
-    public IEvaluator? Evaluator { get; init; }
 
     /// <summary>Given the budget and a live count of evaluations, which a progress bar can poll at no cost to the run.</summary>
     internal Action<long, Func<long>>? OnStart { get; init; }
