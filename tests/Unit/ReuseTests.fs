@@ -75,8 +75,8 @@ let tests =
                     folder
                     "limits"
                     "upper_constraints = [\"cap\"]\nlower_constraints = 1\nlower_equalities = 1"
-                    "names = [\"tea\", \"coffee\"]"
-                let plans = "Why,Coffee (EUR),Tea\ntoday,1,1\n\"bold, new\",0,2\n"
+                    "names = [\"thé\", \"café\"]"
+                let plans = "Why,Cafe\u0301 (EUR),The\ntoday,1,1\n\"bold, new\",0,2\n"
                 let found = results (evaluate folder plans [ "--json" ])
                 nearAll 1e-4 [ 5.0; 1.0; 3.0; 2.0 ] [
                     for one in found do

@@ -7,6 +7,9 @@ namespace Zbo.Cli;
 /// <summary>Matches a number file's headings, or the labels of its rows, with the variables' names.</summary>
 internal static partial class Labels
 {
+    // The tool runs without ICU, so it cannot normalise text. A code page that has no accented letters writes the plain ones for them.
+    private static readonly Encoding NoAccents = CodePagesEncodingProvider.Instance.GetEncoding(1251)!;
+
     public static bool IsOfNotes(string heading) => Notes().IsMatch(heading.Trim());
 
     /// <summary>The variable that a label names: exactly, or failing that but for case, accents, spacing and a unit in brackets. -1 if no single one.</summary>
@@ -38,8 +41,10 @@ internal static partial class Labels
     }
 
     private static string Folded(string text) =>
-        string.Concat(text.Normalize(NormalizationForm.FormD).ToLowerInvariant()
+        string.Concat(text.ToLowerInvariant().Select(WithoutAccent)
             .Where(c => !char.IsWhiteSpace(c) && c is not ('_' or '\'') && char.GetUnicodeCategory(c) != UnicodeCategory.NonSpacingMark));
+
+    private static char WithoutAccent(char c) => !char.IsAscii(c) && NoAccents.GetBytes([c]) is [>= (byte)'a' and <= (byte)'z' and var letter] ? (char)letter : c;
 
     // An index such as [2] is no unit.
     [GeneratedRegex(@"\s*[(\[](?![0-9, ]+[)\]])[^)\]]*[)\]]\s*$")]
