@@ -240,6 +240,9 @@ let targets: (string * string * (string list -> unit)) list = [
     "bench",
     "rewrite a table: timings, evaluations, global, large, coverage, scale, constraints, solver, calls, tool, cluster",
     run bench
+    "scoreboard",
+    "score Auto against the stored baseline: [SUITE...], or --save to store a new one",
+    (fun arguments -> run bench ("scoreboard" :: arguments))
     "build", "compile everything, with warnings as errors", (fun _ -> build solution)
     "lint", "check format and style", afterBuild (ignore >> lint)
     "format", "format all code", (fun _ -> format ())

@@ -2,6 +2,11 @@ using Zbo.Bench;
 
 switch (args)
 {
+    case ["scoreboard", "--save"]:
+        Scoreboard.SaveBaseline();
+        break;
+    case ["scoreboard", .. var suites]:
+        return Scoreboard.Run(suites) ? 0 : 1;
     case ["evaluations"]:
         DocPage.Write("evaluations", EvaluationTable.Table([], withRivals: true));
         break;
@@ -61,7 +66,7 @@ switch (args)
         DocPage.Show(Timings.Table(name));
         break;
     default:
-        Console.Error.WriteLine("Usage: bench [timings | --filter CLASS | evaluations | auto | global | coverage | large | scale | constraints | solver | calls | tool | cluster | experiments [--quick]]");
+        Console.Error.WriteLine("Usage: bench [scoreboard [--save | SUITE...] | timings | --filter CLASS | evaluations | auto | global | coverage | large | scale | constraints | solver | calls | tool | cluster | experiments [--quick]]");
         return 2;
 }
 

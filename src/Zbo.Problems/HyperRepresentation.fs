@@ -90,6 +90,7 @@ type HyperRepresentation =
                 Zbo.Objective(fun x y seed ->
                     HyperRepresentation.Sampled(training, rows, x, y, seed)
                     + ridge / 2.0 * TensorPrimitives.SumOfSquares y)
+            Response = fun x -> let _, _, y = fit x in y
             Psi = psi
             Gradient = gradient
             Least = None

@@ -62,6 +62,7 @@ type LogisticPenalties(training: Dataset, validation: Dataset) =
             }
             UpperCost = Definition.objective (fun x y _ -> upper x y)
             LowerCost = Definition.objective (fun x y _ -> lower x y)
+            Response = respond
             Psi = fun x -> upper x (respond x)
             Gradient = gradient
             Least = None

@@ -56,6 +56,7 @@ type MiniBatches =
             Stated = stated
             UpperCost = Definition.objective (fun _ y seed -> score rows y seed)
             LowerCost = Definition.objective lower
+            Response = fit >> snd
             Psi = fun x -> score 0 (snd (fit x)) 0
             Gradient = gradient
             Least = None

@@ -11,6 +11,7 @@ type internal Definition = {
     Stated: Problem
     UpperCost: Zbo.Objective
     LowerCost: Zbo.Objective
+    Response: float[] -> float[]
     Psi: float[] -> float
     Gradient: float[] -> float[]
     /// The minimum of ψ, where it is known without a search.
@@ -85,6 +86,9 @@ type ReadyProblem internal (definition: Definition) =
     /// The costs, for the F# core.
     member _.Costs: Costs =
         Costs.seeded (Definition.cost definition.UpperCost) (Definition.cost definition.LowerCost)
+
+    /// The follower's exact answer to x.
+    member _.Response(x: IEnumerable<float>) : float[] = definition.Response(Array.ofSeq x)
 
     /// The exact ψ.
     member _.Psi(x: IEnumerable<float>) : float = definition.Psi(Array.ofSeq x)

@@ -80,6 +80,7 @@ type Synthetic =
                     free
             UpperCost = Definition.objective (fun x y _ -> upper x y)
             LowerCost = Definition.objective (fun x y _ -> lower x y)
+            Response = respond
             Psi = fun x -> upper x (respond x)
             Gradient = gradient
             Least = None

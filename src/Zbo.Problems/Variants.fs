@@ -102,6 +102,7 @@ type Variants =
             }
             UpperCost = convert plain.UpperCost
             LowerCost = convert plain.LowerCost
+            Response = back u >> plain.Response >> into v
             Psi = back u >> plain.Psi
             Gradient = fun x -> Array.map2 (/) (plain.Gradient(back u x)) u
             Least = Some ready.Least

@@ -41,20 +41,6 @@ internal static class Coverage
         };
         var result = Bilevel.Solve(noisy.Problem, new SolveOptions { Seed = seed });
         return (result.UpperValueMargin is not null, Math.Abs(result.UpperValue - plain.Psi(result.X)) <= result.UpperValueMargin, result.StopReason == StopReason.Converged,
-            plain.RelativeGap(result.X), plain.RelativeGap(result.X) - plain.RelativeGap(Descend(plain, [.. result.X])));
-    }
-
-    /// <summary>Where exact gradients lead from a point. With bounds on y, ψ can have several minima.</summary>
-    private static double[] Descend(ReadyProblem problem, double[] x)
-    {
-        var (step, psi, slope) = (1e-3, problem.Psi(x), problem.Gradient(x));
-        for (var trial = 0; trial < 2000 && step > 1e-12; trial++)
-        {
-            var next = Core.RegionModule.descend(problem.CoreProblem.XRegion, step, x, slope);
-            var value = problem.Psi(next);
-            (x, psi, slope, step) = value < psi ? (next, value, problem.Gradient(next), 1.5 * step) : (x, psi, slope, step / 2);
-        }
-
-        return x;
+            plain.RelativeGap(result.X), plain.RelativeGap(result.X) - plain.RelativeGap(Scoring.Descend(plain, [.. result.X])));
     }
 }

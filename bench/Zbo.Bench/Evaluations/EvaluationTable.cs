@@ -23,7 +23,7 @@ internal static class EvaluationTable
             if (ratios.Where(ratio => ratio.InHindsight is > 0 and < double.PositiveInfinity).ToList() is [_, ..] finite)
             {
                 yield return $"\nGeometric mean over the problems that Auto and a rival both solved ({finite.Count}): "
-                    + $"{Math.Exp(finite.Average(ratio => Math.Log(ratio.AsPaid))):F2} as paid, and {Math.Exp(finite.Average(ratio => Math.Log(ratio.InHindsight))):F1} in hindsight.";
+                    + $"{Scoring.GeometricMean(finite.Select(ratio => ratio.AsPaid)):F2} as paid, and {Scoring.GeometricMean(finite.Select(ratio => ratio.InHindsight)):F1} in hindsight.";
             }
         }
     }

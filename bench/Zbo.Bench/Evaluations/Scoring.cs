@@ -8,8 +8,13 @@ internal sealed class Watcher(Action<SolveProgress> onIteration) : IProgress<Sol
 }
 
 /// <summary>Follows a run's answers, to find the evaluations after which they stay within the target.</summary>
-internal sealed class Score(ReadyProblem problem, double target, long limit)
+internal sealed class Score(Func<IEnumerable<double>, double> relativeGap, double target, long limit)
 {
+    public Score(ReadyProblem problem, double target, long limit)
+        : this(problem.RelativeGap, target, limit)
+    {
+    }
+
     public double Cost { get; private set; } = double.PositiveInfinity;
 
     /// <summary>The answer has held for as long again as it took to reach, or the run has no hope left.</summary>
@@ -17,7 +22,7 @@ internal sealed class Score(ReadyProblem problem, double target, long limit)
 
     public void See(long evaluations, IEnumerable<double> x)
     {
-        var gap = problem.RelativeGap(x);
+        var gap = relativeGap(x);
         Cost = gap <= target ? Math.Min(Cost, evaluations) : double.PositiveInfinity;
         IsSettled = double.IsFinite(Cost) ? evaluations > 2 * Cost : evaluations > limit || (evaluations > limit / 3 && !(gap < 0.3));
     }
@@ -64,6 +69,22 @@ internal static class Scoring
 
         return double.IsFinite(record) ? Median(seeds.Skip(1).Select(seed => cost(best!, seed, limit)).Append(record)) : record;
     }
+
+    /// <summary>Where exact gradients lead from a point. With bounds on y, ψ can have several minima.</summary>
+    public static double[] Descend(ReadyProblem problem, double[] x)
+    {
+        var (step, psi, slope) = (1e-3, problem.Psi(x), problem.Gradient(x));
+        for (var trial = 0; trial < 2000 && step > 1e-12; trial++)
+        {
+            var next = Core.RegionModule.descend(problem.CoreProblem.XRegion, step, x, slope);
+            var value = problem.Psi(next);
+            (x, psi, slope, step) = value < psi ? (next, value, problem.Gradient(next), 1.5 * step) : (x, psi, slope, step / 2);
+        }
+
+        return x;
+    }
+
+    public static double GeometricMean(IEnumerable<double> values) => Math.Exp(values.Select(value => Math.Log(value)).DefaultIfEmpty(double.NaN).Average());
 
     public static string Show(double cost) => double.IsFinite(cost) ? $"{cost:N0}" : "unsolved";
 }
