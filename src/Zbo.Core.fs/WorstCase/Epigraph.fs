@@ -136,7 +136,7 @@ module internal Epigraph =
         // Remembered replies would make fresh noise look seeded.
         let noise (level: Level) (model: LevelModel) =
             if model.Errors.IsRandom then model.Errors.Kind else Problem.noise level context.Task
-        let problem = {
+        let restated = {
             StartX = from
             StartY = Array.concat cases.Followed
             XRegion = Within { Min = Array.append box.Min [| -infinity |]; Max = Array.append box.Max [| infinity |] }
@@ -146,7 +146,7 @@ module internal Epigraph =
             UpperNoise = noise Upper terrain.OfLeader
             LowerNoise = noise Lower terrain.OfFollower.Value
         }
-        Auto.within { context with Task = problem; Layout = layout context cases }
+        Auto.within { context with Task = restated; Layout = layout context cases }
         |> LocalRun.restated context {
             Restatement.none with
                 Asked = translate context cases (terrain.OfLeader.Errors.Each[0], from) (Memo.empty NeverPaid)
