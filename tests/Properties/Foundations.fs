@@ -57,7 +57,7 @@ let private tails case = [
         let chance = 2.0 * Normal.CDF(0.0, 1.0, -beyond)
         let seen = float (draws |> Array.filter (fun z -> abs z > beyond)).Length / float draws.Length
         Finding.near (Finding.Errors * sqrt (chance / float draws.Length)) chance seen
-    Finding.atMost Gaussian.Reach (draws |> Array.map abs |> Array.max)
+    Finding.atMost Gaussian.Bound (draws |> Array.map abs |> Array.max)
 ]
 
 /// Kolmogorov's statistic passes 3.5 with probability 2·exp(−24.5).

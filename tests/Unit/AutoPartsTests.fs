@@ -93,29 +93,32 @@ let tests =
             for unit in [ 1e-4; 1.0; 1e4 ] do
                 let fit = fitted 1e-6 0.01 (fun t -> exp (t / unit))
                 Expect.equal fit.Shape Curved "the shape"
-                near 0.02 1.0 (fit.Parabola.Bend * unit * unit)
+                near 0.02 1.0 (fit.Parabola.Curvature * unit * unit)
             Expect.isLessThan (fitted 1e-3 0.3 (fun t -> 0.01 / (0.1 + t))).Fitted 0.05 "the radius beside a pole"
         }
         test "a kink is told from a sharp bend" {
             Expect.equal (fitted 1e-16 1e-4 (fun t -> abs t + t * t)).Shape Kinked "a kink"
             Expect.equal (fitted 1e-16 1e-4 (fun t -> sqrt (1e-16 + t * t))).Shape Curved "a bend of width 1e-8"
         }
-        testPropertyWithConfig seeded "a chord gives the slope of a quadratic, in a corner too" (fun (seed: int) ->
-            let matrix, direction = definite 3 seed, Gaussian.direction 3 (Key.ofSeed (seed + 1))
-            let y, box = [| 1.0; 2.0; 3.0 |], { Min = [| 1.0; 0.0; -infinity |]; Max = [| 5.0; 2.0; infinity |] }
-            let scales =
-                Scales.guess { Problem.from [| 0.0 |] y with YBox = Some box } {
-                    UpperAtStart = 1.0
-                    LowerAtStart = 1.0
-                    OpeningSeed = 0
-                }
-            let chord = Gradient.chord scales 1e3 y direction
-            Expect.all chord (fun (_, point) -> Box.clamp box point = point) "a point left the box"
-            near
-                1e-8
-                (Vec.dot direction (Dense.times matrix y))
-                (chord
-                 |> Array.sumBy (fun (weight, point) -> weight * Vec.dot point (Dense.times matrix point) / 2.0)))
+        testPropertyWithConfig
+            seeded
+            "a directional difference gives the slope of a quadratic, in a corner too"
+            (fun (seed: int) ->
+                let matrix, direction = definite 3 seed, Gaussian.direction 3 (Key.ofSeed (seed + 1))
+                let y, box = [| 1.0; 2.0; 3.0 |], { Min = [| 1.0; 0.0; -infinity |]; Max = [| 5.0; 2.0; infinity |] }
+                let scales =
+                    Scales.guess { Problem.from [| 0.0 |] y with YBox = Some box } {
+                        UpperAtStart = 1.0
+                        LowerAtStart = 1.0
+                        OpeningSeed = 0
+                    }
+                let difference = Gradient.difference scales 1e3 y direction
+                Expect.all difference (fun (_, point) -> Box.clamp box point = point) "a point left the box"
+                near
+                    1e-8
+                    (Vec.dot direction (Dense.times matrix y))
+                    (difference
+                     |> Array.sumBy (fun (weight, point) -> weight * Vec.dot point (Dense.times matrix point) / 2.0)))
         test "Student's test raises false alarms at its stated rate" {
             let alarms shift =
                 [

@@ -65,8 +65,8 @@ let private bilevel (seed: int) =
         multipliers
         |> Array.map (fun price -> {
             Output = (if price > 0.0 then 0.0 else -(random.NextDouble()))
-            Rates = draw random size
-            Bends = [||]
+            Gradient = draw random size
+            Hessian = [||]
         })
     let model (level: Level) (outputs: Quadratic[]) = {
         LevelModel.blank level Noise.Exact (Vec.zeros size) (Vec.zeros outputs.Length) with
@@ -74,8 +74,8 @@ let private bilevel (seed: int) =
     }
     let lower = {
         Output = 0.0
-        Rates = Dense.combine size (limits |> Array.map _.Rates) (Vec.scale -1.0 multipliers)
-        Bends = gram random size size 0.3
+        Gradient = Dense.combine size (limits |> Array.map _.Gradient) (Vec.scale -1.0 multipliers)
+        Hessian = gram random size size 0.3
     }
     let domain = {
         Replies = Layout.withConstraints Lower count 0 Layout.plain
@@ -88,14 +88,14 @@ let private bilevel (seed: int) =
     }
     let upper = {
         Output = 0.0
-        Rates = Vec.scale 2.0 (draw random size)
-        Bends = gram random size size 0.5
+        Gradient = Vec.scale 2.0 (draw random size)
+        Hessian = gram random size size 0.5
     }
     domain,
     model Upper [| upper |],
     {
         Lower = model Lower (Array.append [| lower |] limits)
-        Shadow = multipliers
+        Multipliers = multipliers
         Ending = Solved
     }
 
@@ -105,14 +105,15 @@ let private byActiveSets (domain: Domain) (upper: Quadratic) (lower: Quadratic[]
     let onSet (mask: int) =
         let active, others = limits |> Array.indexed |> Array.partition (fun (k, _) -> mask &&& (1 <<< k) <> 0)
         let row (_, limit: Quadratic) = {
-            Normal = Array.append limit.Rates (Vec.zeros active.Length)
+            Normal = Array.append limit.Gradient (Vec.zeros active.Length)
             Offset = limit.Output
         }
         let stationarity = [|
             for j in domain.Split .. size - 1 ->
                 {
-                    Normal = Array.append (lower[0].Bends[j]) (active |> Array.map (fun (_, limit) -> limit.Rates[j]))
-                    Offset = lower[0].Rates[j]
+                    Normal =
+                        Array.append (lower[0].Hessian[j]) (active |> Array.map (fun (_, limit) -> limit.Gradient[j]))
+                    Offset = lower[0].Gradient[j]
                 }
         |]
         let signs =
@@ -122,8 +123,8 @@ let private byActiveSets (domain: Domain) (upper: Quadratic) (lower: Quadratic[]
                 Offset = 0.0
             })
         enumerated {
-            Square = upper.Bends
-            Linear = Array.append upper.Rates (Vec.zeros active.Length)
+            Square = upper.Hessian
+            Linear = Array.append upper.Gradient (Vec.zeros active.Length)
             Zeros = Array.append stationarity (Array.map row active)
             Limits = Array.append (Array.map row others) signs
         }
@@ -162,9 +163,9 @@ let tests =
             "the bilevel step is the best of all active sets"
             (fun (FsCheck.DoNotSize(seed: int)) ->
                 let domain, upper, response = bilevel seed
-                let aim = { Wish = LevelModel.cost upper; Span = 1.0; ReachX = 1e3; ReachY = 1e3 }
+                let aim = { Objective = LevelModel.cost upper; Span = 1.0; TrustRadiusX = 1e3; TrustRadiusY = 1e3 }
                 let step = Expect.wantSome (BilevelStep.propose domain Anywhere aim upper response) "a step"
-                let best = byActiveSets domain aim.Wish response.Lower.Outputs
+                let best = byActiveSets domain aim.Objective response.Lower.Outputs
                 // The search does not walk on for a thousandth of what it has gained.
-                near (1e-5 + 3e-3 * abs best) best (Quadratic.move step.Joint aim.Wish).Output)
+                near (1e-5 + 3e-3 * abs best) best (Quadratic.move step.Joint aim.Objective).Output)
     ]

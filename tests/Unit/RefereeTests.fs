@@ -68,7 +68,7 @@ let private candidateOf (scene: Scene) =
         Candidate.hintsOf (NoiseTest.untested Noise.Exact reply) reply
     let answer = { X = [| x |]; Y = [| y |]; UpperValue = (scene.Leader x y 7).Head; Stationarity = None }
     scene.Tell {
-        Candidate.bare (Spot.ofScales scene.Layout scales ([| x |], [| y |])) hints (Assessment.bare answer) with
+        Candidate.bare (BasePoint.ofScales scene.Layout scales ([| x |], [| y |])) hints (Assessment.bare answer) with
             Fall = 8.0
             FollowerBias = Some 0.0
     }
@@ -191,7 +191,7 @@ let tests =
         test "a broken constraint is measured in the answer's lengths, not the search's" {
             let far (candidate: Candidate) = {
                 candidate with
-                    Spot = { candidate.Spot with Sizes = [| 1e7 |], [| 1e7 |] }
+                    BasePoint = { candidate.BasePoint with Sizes = [| 1e7 |], [| 1e7 |] }
             }
             let scene = { limited (fun x _ -> x - 1.5) sound with Tell = far }
             Expect.equal (assessed (Ending Stop.EvaluationLimit) scene).Reason Stop.Infeasible "the reason"
@@ -249,14 +249,14 @@ let tests =
         }
         test "the interval holds the follower's error" {
             // With w = f_y / g_yy, the correction is w·g_y.
-            let chord _ (y: float[]) = [|
+            let difference _ (y: float[]) = [|
                 for side in [ 1.0; -1.0 ] -> [| -side * 0.9 / 2e-3 |], [| y[0] + side * 1e-3 |]
             |]
             let found =
                 (assessed Looking {
                     sound with
                         At = 2.0, 2.1
-                        Tell = fun candidate -> { candidate with Correction = chord }
+                        Tell = fun candidate -> { candidate with Correction = difference }
                 })
                     .Assessed
             near found.Margin.Value 2.0 found.Answer.UpperValue
@@ -290,7 +290,7 @@ let tests =
                 )
             Expect.equal
                 (files |> List.filter naming |> List.map IO.Path.GetFileName |> List.sort)
-                [ "Referee.fs"; "Rulings.fs" ]
+                [ "Referee.fs"; "Verdicts.fs" ]
                 "the files"
         }
     ]

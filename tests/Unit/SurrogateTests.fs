@@ -157,7 +157,12 @@ let private batches =
             let seen (site: float[]) : Core.Observation = { Site = site; Measures = Some [| bowl site |] }
             let observations = Core.Sample.latinHypercube (cube 2 0.0 1.0) 30 (Core.Key.ofSeed 1) |> Array.map seen
             let centre = observations |> Array.map _.Site |> Array.minBy bowl
-            let chart: Core.Chart = { Room = cube 2 0.0 1.0; Grains = [| 0.0; 0.0 |]; Snap = id; Equalities = [||] }
+            let chart: Core.Chart = {
+                Room = cube 2 0.0 1.0
+                Resolutions = [| 0.0; 0.0 |]
+                Snap = id
+                Equalities = [||]
+            }
             let points, _ =
                 Core.Explorer.fitted false centre observations Core.Explorer.start
                 |> Core.Explorer.propose (chart, false) (centre, observations) (fun _ -> false) 8 (Core.Key.ofSeed 2)
@@ -234,8 +239,8 @@ let private algebra =
                 |> Array.fold
                     (fun sofar one -> (Core.Interpolation.add (Core.Vec.zeros size) one sofar).Value)
                     (solved samples[..11])
-            nearAll 1e-7 (fitted (solved samples)).Rates (fitted added).Rates
-            nearAll 1e-6 (Array.concat (fitted (solved samples)).Bends) (Array.concat (fitted added).Bends)
+            nearAll 1e-7 (fitted (solved samples)).Gradient (fitted added).Gradient
+            nearAll 1e-6 (Array.concat (fitted (solved samples)).Hessian) (Array.concat (fitted added).Hessian)
         }
         test "a truncated step is Newton's where there is room, and else keeps to the radius and the box" {
             let size = 30

@@ -93,7 +93,7 @@ let private integers =
                 near (4.0 * result.UpperValueStandardError.Value) 0.16 result.UpperValue
         }
         test "one scenario, or too few to tell, upholds no unit move" {
-            let rises = Core.Rulings.risesAround
+            let rises = Core.Verdicts.risesAround
             Expect.isTrue (rises ([], 1) 0.0 [ [| 0.0 |]; [| 2.0 |] ]) "exact"
             Expect.isFalse (rises ([], 1) 0.5 [ [| -1.0 |] ]) "a lower neighbour"
             Expect.isFalse (rises ([ Core.Upper ], 16) 0.0 [ Array.create 16 1.0 ]) "few scenarios"

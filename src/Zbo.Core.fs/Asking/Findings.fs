@@ -48,7 +48,7 @@ type ConstraintFound
 
 /// A pair that a global search has found, whose y no better answer of the follower has refuted.
 [<Sealed>]
-type OptimumFound internal (x: float[], y: float[], upperValue: float, arrivals: int, isConverged: bool) =
+type OptimumFound internal (x: float[], y: float[], upperValue: float, hits: int, isConverged: bool) =
     /// The leader's choice.
     member _.X: float[] = Array.copy x
     /// The follower's answer to it.
@@ -56,7 +56,7 @@ type OptimumFound internal (x: float[], y: float[], upperValue: float, arrivals:
     /// The leader's cost there; a mean, if it is noisy.
     member _.UpperValue: float = upperValue
     /// How many local runs ended there.
-    member _.Arrivals: int = arrivals
+    member _.Arrivals: int = hits
     /// Whether the local checks support it.
     member _.IsConverged: bool = isConverged
 

@@ -45,7 +45,7 @@ module Auto =
         let appraise (occasion: Occasion) (allowed: int, solves: int) (state: AutoState) =
             let context = { Loop.informed state.Course closing with Solves = solves } |> Context.part state.Round
             // A run that has ended was measured then, but not against a target.
-            match state.Course.Ruling, occasion with
+            match state.Course.FinalReport, occasion with
             | Some report, (Ending _ | Looking) -> Done report
             | _ -> Referee.assess context occasion allowed (candidate state)
         let opened (opening: Opening) (replies: float[][]) = {
@@ -56,7 +56,7 @@ module Auto =
         let current (state: AutoState) =
             Search.answer closing state.Course.Search
         let verdict (state: AutoState) =
-            state.Course.Ruling |> Option.map _.Reason
+            state.Course.FinalReport |> Option.map _.Reason
         let reserve (budget: int64) (state: AutoState) =
             Evidence.reserve budget (Search.isRandom state.Course.Search)
         Scheme.create

@@ -6,7 +6,7 @@ type internal Course = {
     Search: Search
     Opened: Opening * float[][]
     /// The referee's report, once the run has ended.
-    Ruling: Report option
+    FinalReport: Report option
     /// The noise that the referee has found in each level, which counts as declared from then on.
     Declared: Noise * Noise
     /// The latest replies, for as long as no constraint has bound.
@@ -33,7 +33,7 @@ module internal Loop =
         {
             Search = Starting(opening, replies)
             Opened = opening, replies
-            Ruling = None
+            FinalReport = None
             Declared = context.Task.UpperNoise, context.Task.LowerNoise
             Inside = if mayIgnore && Slack.holds context.Layout replies then Some replies else None
             Fruitless = 0
@@ -81,9 +81,9 @@ module internal Loop =
         if (ignored next).IsNone then
             go next
         else
-            let spot = (Search.candidate context (Starting course.Opened)).Spot
+            let basePoint = (Search.candidate context (Starting course.Opened)).BasePoint
             let answer = Search.answer context search
-            Slack.watch (Context.part -1 context) spot (answer.X, answer.Y)
+            Slack.watch (Context.part -1 context) basePoint (answer.X, answer.Y)
             |> Ask.bind (fun replies ->
                 if replies.IsSome then
                     go { next with Inside = replies }
@@ -133,7 +133,7 @@ module internal Loop =
                     (Context.part 1 context)
                     mayRefute
                     claim
-                    (if (ignored course).IsSome then Slack.confined context own.Spot moves else moves)
+                    (if (ignored course).IsSome then Slack.confined context own.BasePoint moves else moves)
                     own
                 |> Ask.counted
             let later = Context.after (float forPolls) context
@@ -147,7 +147,7 @@ module internal Loop =
                 | None ->
                     match! Referee.rule (Context.part 4 later) mayRefute standing own with
                     | Error witness -> return! refuted (Context.part 2 later) own witness course
-                    | Ok report -> return Some { course with Ruling = Some report }
+                    | Ok report -> return Some { course with FinalReport = Some report }
         }
 
     let private advance (context: Context) (course: Course) : Ask<Course option> =
@@ -178,5 +178,5 @@ module internal Loop =
                 let claim = Claim.stuck [ (if course.Search.IsStarting then Unstarted else Failures) ]
                 let! ruled =
                     Referee.rule (Context.part -4 context) false (Examined.Unpolled claim) (candidate context course)
-                return { course with Ruling = Result.toOption ruled }
+                return { course with FinalReport = Result.toOption ruled }
         }

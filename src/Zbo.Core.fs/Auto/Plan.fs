@@ -41,10 +41,10 @@ let private unconstrained (given: Context) (opening: Opening) (replies: float[][
     }
 
 let private models (context: Context) (from: Candidate) (replies: float[][] option) : Ask<Modelled option> =
-    let spot = from.Spot
-    let domain, point = Domain.create context spot, spot.Centre ||> Array.append
+    let basePoint = from.BasePoint
+    let domain, point = Domain.create context basePoint, basePoint.Centre ||> Array.append
     let reply (level: Level) =
-        Spot.replies spot level 1 (fun _ -> spot.Centre, spot.OwnSeed)
+        BasePoint.replies basePoint level 1 (fun _ -> basePoint.Centre, basePoint.OwnSeed)
         |> Ask.map (Array.tryFind Vec.isFinite)
     (if replies.IsSome then Done replies else Attempt.all [| reply Upper; reply Lower |])
     |> Attempt.bind (fun known -> Rescaling.start context domain point known from.Fall)
@@ -81,17 +81,17 @@ let private fromDescent
     let pairs = [|
         for one in descent.Follower :: Option.toList (Option.map fst descent.Before) -> one.X, one.Probed
     |]
-    Surface.at Upper [| from.Spot.OwnSeed |] pairs.Length (Array.get pairs)
+    Surface.at Upper [| from.BasePoint.OwnSeed |] pairs.Length (Array.get pairs)
     |> Ask.bind (fun costs ->
         let best = if pairs.Length > 1 && costs[1] < costs[0] then pairs[1] else pairs[0]
-        bySolver context { from with Spot = { from.Spot with Centre = best }; Fall = descent.Fallen } notes)
+        bySolver context { from with BasePoint = { from.BasePoint with Centre = best }; Fall = descent.Fallen } notes)
 
 /// Whether noise is declared, or another seed changes a reply at the start.
-let private isShaken (context: Context) (spot: Spot) (replies: float[][]) : Ask<bool> =
+let private isShaken (context: Context) (basePoint: BasePoint) (replies: float[][]) : Ask<bool> =
     let differs (index: int) (level: Level) =
         match Problem.noise level context.Task with
         | Noise.Unknown ->
-            Spot.replies spot level 1 (fun _ -> spot.Centre, Key.seed context.Key)
+            BasePoint.replies basePoint level 1 (fun _ -> basePoint.Centre, Key.seed context.Key)
             |> Ask.map (fun other -> other[0] <> Array.truncate other[0].Length replies[index])
         | declared -> Done(not declared.IsExact)
     Ask.all (Array.mapi differs [| Upper; Lower |]) |> Ask.map (Array.contains true)
@@ -108,7 +108,7 @@ let first (context: Context) (isSlack: bool) (opening: Opening) (replies: float[
                 |> Array.forall (fun model ->
                     LevelModel.rows state.Domain model
                     |> snd
-                    |> Array.forall (fun row -> row.Offset < -Tolerance.LeastReach))
+                    |> Array.forall (fun row -> row.Offset < -Tolerance.LeastTrustRadius))
             // Models of true quadratics need next to no evaluations, whatever binds.
             if isSlack && isInside && not (both |> Array.forall _.IsExact) then
                 unconstrained context opening replies
@@ -119,7 +119,7 @@ let first (context: Context) (isSlack: bool) (opening: Opening) (replies: float[
     elif not (Layout.hasConstraints context.Layout) then
         unconstrained context opening replies
     elif isSlack then
-        isShaken (Context.part -1 context) start.Spot replies
+        isShaken (Context.part -1 context) start.BasePoint replies
         |> Ask.bind (fun isNoisy -> if isNoisy then unconstrained context opening replies else constrained ())
     else
         constrained ()
@@ -168,7 +168,7 @@ let next (context: Context) (obstacles: Obstacle list) (from: Candidate) (search
     | Descending descent when
         canModel
         && Scales.isExact descent.Follower.Scales
-        && (has Ties || not (Box.isUnbounded from.Spot.Limits.OfY))
+        && (has Ties || not (Box.isUnbounded from.BasePoint.Limits.OfY))
         && not (has (Unanswered OnKink) || has Failures)
         ->
         models context { from with Fall = descent.Fallen } None

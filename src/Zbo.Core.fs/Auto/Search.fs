@@ -67,10 +67,10 @@ module internal Search =
                     else
                         Noise.Unknown
                 Candidate.hintsOf (NoiseTest.untested declared reply) reply
-            let spot =
-                Spot.ofScales context.Layout (Scales.guess context.Task opening) (atStart context.Task replies)
+            let basePoint =
+                BasePoint.ofScales context.Layout (Scales.guess context.Task opening) (atStart context.Task replies)
             {
-                Candidate.bare spot hints { Assessment.bare (answer context search) with Strategy = "calibrating" } with
+                Candidate.bare basePoint hints { Assessment.bare (answer context search) with Strategy = "calibrating" } with
                     Fall = context.Fallen
                     // A solver alone has answered already, and that answer defines ψ.
                     FollowerBias = if context.Layout.HasLowerCost then None else Some 0.0

@@ -11,16 +11,17 @@ let holds (layout: Layout) (replies: float[][]) : bool =
     isInside Upper replies[0] && isInside Lower replies[1]
 
 /// The replies at a pair if they are inside, from the levels that have constraints.
-let watch (context: Context) (spot: Spot) (pair: Pair) : Ask<float[][] option> =
+let watch (context: Context) (basePoint: BasePoint) (pair: Pair) : Ask<float[][] option> =
     let reply (level: Level) =
-        Spot.replies spot level (sign (Layout.counts level context.Layout).Total) (fun _ -> pair, Key.seed context.Key)
+        BasePoint.replies basePoint level (sign (Layout.counts level context.Layout).Total) (fun _ ->
+            pair, Key.seed context.Key)
         |> Ask.map Array.concat
     Ask.all [| reply Upper; reply Lower |] |> Ask.map (Some >> Option.filter (holds context.Layout))
 
 /// A candidate of such a search, with the constraints as they were last seen.
 let widened (replies: float[][]) (candidate: Candidate) : Candidate =
     let hints (level: Level) =
-        let own, count = candidate.Hints level, Layout.outputs level candidate.Spot.Replies
+        let own, count = candidate.Hints level, Layout.outputs level candidate.BasePoint.Replies
         let reply = Array.truncate count replies[(if level.IsUpper then 0 else 1)]
         {
             Assumed = NoiseTest.resized count own.Assumed
@@ -32,11 +33,11 @@ let widened (replies: float[][]) (candidate: Candidate) : Candidate =
     { candidate with Hints = hints }
 
 /// Its moves, kept inside the constraints.
-let confined (context: Context) (spot: Spot) (moves: Moves) : Moves = {
+let confined (context: Context) (basePoint: BasePoint) (moves: Moves) : Moves = {
     moves with
         Respond =
             fun key ->
                 moves.Respond key
-                >> Attempt.bind (fun pair -> watch context spot pair |> Attempt.map (fun _ -> pair))
+                >> Attempt.bind (fun pair -> watch context basePoint pair |> Attempt.map (fun _ -> pair))
         Penalties = fun level -> Array.create (Layout.counts level context.Layout).Total infinity
 }

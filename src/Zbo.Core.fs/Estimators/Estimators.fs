@@ -96,36 +96,36 @@ module Estimators =
         if vector.Length <> size then
             invalidArg (nameof vector) $"vector has {vector.Length} entries, but the block has {size} columns."
         ask {
-            let! probes, bends = secondDifferences site samples key
+            let! probes, curvatures = secondDifferences site samples key
             let inverse = (Probes.spreadOf probes column).Inverse
             let scaled, directions = Vec.multiply vector inverse, Probes.directions probes column
-            let weigh (sample: int) (bend: float) =
-                bend * Vec.dot (directions.Draw sample) scaled
-            let outer = Probes.average probes row (Array.mapi weigh bends)
-            let survivors = Probes.survivors bends
+            let weigh (sample: int) (curvature: float) =
+                curvature * Vec.dot (directions.Draw sample) scaled
+            let outer = Probes.average probes row (Array.mapi weigh curvatures)
+            let survivors = Probes.survivors curvatures
             // Stein's identity has uuᵀ − I on the diagonal blocks.
             let identity = row = column && survivors > 0
             let mean =
                 if identity then
-                    Vec.addWeighted outer -(Probes.meanOfFinite bends) inverse scaled
+                    Vec.addWeighted outer -(Probes.meanOfFinite curvatures) inverse scaled
                 else
                     outer
             return { Mean = mean; Samples = survivors }
         }
 
     let private hessian (row: int, column: int) (site: Site) (samples: int) (key: Key) : Ask<Estimate<Matrix<float>>> =
-        let assemble (probes: Probes, bends: float[]) =
+        let assemble (probes: Probes, curvatures: float[]) =
             let rows, columns = (Probes.spreadOf probes row).Inverse, (Probes.spreadOf probes column).Inverse
             let lefts, rights = Probes.directions probes row, Probes.directions probes column
             let sum = Array.init columns.Length (fun _ -> Vec.zeros rows.Length)
             for sample in 0 .. samples - 1 do
-                if Double.IsFinite bends[sample] then
+                if Double.IsFinite curvatures[sample] then
                     let left, right = lefts.Draw sample, rights.Draw sample
                     for j in 0 .. columns.Length - 1 do
-                        Vec.addScaledInto sum[j] sum[j] (bends[sample] * right[j]) left
+                        Vec.addScaledInto sum[j] sum[j] (curvatures[sample] * right[j]) left
                         if row = column then
-                            sum[j][j] <- sum[j][j] - bends[sample]
-            let survivors = Probes.survivors bends
+                            sum[j][j] <- sum[j][j] - curvatures[sample]
+            let survivors = Probes.survivors curvatures
             let entry (i: int) (j: int) =
                 sum[j][i] * rows[i] * columns[j] / float (max 1 survivors)
             {

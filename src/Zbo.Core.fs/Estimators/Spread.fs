@@ -29,7 +29,7 @@ module Spread =
         let fitted =
             match box with
             | None -> radii
-            | Some box -> radii |> Array.mapi (fun i r -> min r ((box.Max[i] - box.Min[i]) / (2.0 * Gaussian.Reach)))
+            | Some box -> radii |> Array.mapi (fun i r -> min r ((box.Max[i] - box.Min[i]) / (2.0 * Gaussian.Bound)))
         {
             Radii = fitted
             Inverse = fitted |> Array.map (fun radius -> if radius > 0.0 then 1.0 / radius else 0.0)
@@ -49,7 +49,7 @@ module Spread =
         | Some box when spread.Moves ->
             let room (i: int) =
                 min (origin[i] - box.Min[i]) (box.Max[i] - origin[i])
-            Seq.forall (fun i -> room i >= Gaussian.Reach * spread.Radii[i]) (seq { 0 .. origin.Length - 1 })
+            Seq.forall (fun i -> room i >= Gaussian.Bound * spread.Radii[i]) (seq { 0 .. origin.Length - 1 })
         | _ -> true
 
     /// origin + sign·radii∘direction, written to the target unless the origin itself will do. Near a bound all the

@@ -22,39 +22,39 @@ module internal Archive =
     [<Literal>]
     let private MostTies = 4
 
-    let tie (terrain: Terrain) : float =
-        let model = terrain.OfLeader
+    let tie (problem: GlobalProblem) : float =
+        let model = problem.OfLeader
         Tie * Quadratic.span (LevelModel.cost model)
-        + Sample.significant * (LevelModel.noise terrain.Ground model)[0] / sqrt (float terrain.Judges.Length)
+        + Sample.significant * (LevelModel.noise problem.Domain model)[0] / sqrt (float problem.Judges.Length)
 
-    let isSame (terrain: Terrain) (x: float[], y: float[]) (known: Arrival) : bool =
+    let isSame (problem: GlobalProblem) (x: float[], y: float[]) (known: LocalSolution) : bool =
         let ownX, ownY = LocalRun.pair known.Run
         // Of equal peaks, any may be the answer's.
         let inY =
-            if terrain.OfFollower.IsSome && not terrain.IsZeroSum then
-                Landscape.distance (Terrain.boxOf InY terrain) y ownY
+            if problem.OfFollower.IsSome && not problem.IsZeroSum then
+                BoxObjective.distance (GlobalProblem.boxOf InY problem) y ownY
             else
                 0.0
-        max (Landscape.distance (Terrain.boxOf InX terrain) x ownX) inY
-        < (if Terrain.isRandom terrain then SameUnderNoise else SamePlace)
+        max (BoxObjective.distance (GlobalProblem.boxOf InX problem) x ownX) inY
+        < (if GlobalProblem.isRandom problem then SameUnderNoise else SamePlace)
 
-    let isConverged (candidate: Arrival) : bool =
+    let isConverged (candidate: LocalSolution) : bool =
         LocalRun.verdict candidate.Run |> Option.exists _.IsConverged
 
     /// Lower is better. Of two that tie, one that passed the local checks is.
-    let private rank (terrain: Terrain) (candidate: Arrival) : float =
-        candidate.Value - (if isConverged candidate then tie terrain else 0.0)
+    let private rank (problem: GlobalProblem) (candidate: LocalSolution) : float =
+        candidate.Value - (if isConverged candidate then tie problem else 0.0)
 
     /// The standard errors by which one pair must be lower to go before another that has run for longer.
     [<Literal>]
     let private Clearly = 2.0
 
     /// Under noise the lower value may be luck, and the longer run is the better.
-    let private standing (one: Arrival) : bool * float = isConverged one, one.Run.Spent
+    let private standing (one: LocalSolution) : bool * float = isConverged one, one.Run.Spent
 
     /// Puts first the longest run that the judging scenarios cannot tell from the lowest.
-    let private withProvenFirst (ranked: Arrival list) : Arrival list =
-        let isLevel (one: Arrival) =
+    let private withProvenFirst (ranked: LocalSolution list) : LocalSolution list =
+        let isLevel (one: LocalSolution) =
             let rises = Sample.finite (Vec.subtract one.Judged ranked.Head.Judged)
             Probes.meanOfFinite rises <= Clearly * Sample.standardError rises
         let first =
@@ -64,24 +64,24 @@ module internal Archive =
             |> List.maxBy (snd >> standing)
         snd first :: List.removeAt (fst first) ranked
 
-    /// Adds a pair. Of two in one place the better stays, with the arrivals of both. A run that has gone on replaces itself.
-    let add (terrain: Terrain) (candidate: Arrival) (archive: Arrival list) : Arrival list =
-        let isEarlier (one: Arrival) =
+    /// Adds a pair. Of two in one place the better stays, with the hits of both. A run that has gone on replaces itself.
+    let add (problem: GlobalProblem) (candidate: LocalSolution) (archive: LocalSolution list) : LocalSolution list =
+        let isEarlier (one: LocalSolution) =
             obj.ReferenceEquals(one.Run.Runs, candidate.Run.Runs)
         let same, others =
             archive
             |> List.filter (isEarlier >> not)
-            |> List.partition (isSame terrain (LocalRun.pair candidate.Run))
+            |> List.partition (isSame problem (LocalRun.pair candidate.Run))
         let all = same @ [ candidate ]
         let kept =
-            if Terrain.isRandom terrain then
+            if GlobalProblem.isRandom problem then
                 List.maxBy standing all
             else
                 // A y that is a little off can lower the leader's cost, so the checks count for more than the value.
                 all |> List.minBy (fun one -> not (isConverged one), one.Value)
-        { kept with Arrivals = List.sumBy _.Arrivals all; IsLeft = List.exists _.IsLeft all } :: others
-        |> List.sortBy (rank terrain)
-        |> (if Terrain.isRandom terrain then withProvenFirst else id)
+        { kept with Hits = List.sumBy _.Hits all; IsLeft = List.exists _.IsLeft all } :: others
+        |> List.sortBy (rank problem)
+        |> (if GlobalProblem.isRandom problem then withProvenFirst else id)
         |> List.truncate Capacity
 
     /// A run is mature once it has made this share of the evaluations of the longest.
@@ -90,24 +90,24 @@ module internal Archive =
 
     /// The pairs with the answer first. Under noise a short run's y is off, which can make its value fiction, so the
     /// answer is the best run that has converged or is mature.
-    let answers (terrain: Terrain) (archive: Arrival list) : Arrival list =
+    let answers (problem: GlobalProblem) (archive: LocalSolution list) : LocalSolution list =
         let longest = archive |> List.fold (fun most one -> max most one.Run.Spent) 0.0
-        let isMature (one: Arrival) =
+        let isMature (one: LocalSolution) =
             isConverged one || one.Run.Spent >= Mature * longest
         match List.tryFindIndex isMature archive with
-        | Some k when Terrain.isRandom terrain -> archive[k] :: List.removeAt k archive
+        | Some k when GlobalProblem.isRandom problem -> archive[k] :: List.removeAt k archive
         | _ -> archive
 
-    /// Counts a pair's arrivals for the known pair in its place, if there is one.
-    let credit (terrain: Terrain) (candidate: Arrival) (archive: Arrival list) : Arrival list =
-        match archive |> List.tryFindIndex (isSame terrain (LocalRun.pair candidate.Run)) with
-        | Some k -> List.updateAt k { archive[k] with Arrivals = archive[k].Arrivals + candidate.Arrivals } archive
+    /// Counts a pair's hits for the known pair in its place, if there is one.
+    let credit (problem: GlobalProblem) (candidate: LocalSolution) (archive: LocalSolution list) : LocalSolution list =
+        match archive |> List.tryFindIndex (isSame problem (LocalRun.pair candidate.Run)) with
+        | Some k -> List.updateAt k { archive[k] with Hits = archive[k].Hits + candidate.Hits } archive
         | None -> archive
 
-    /// Whether a pair adds nothing but an arrival, so that it needs no challenge.
-    let covers (terrain: Terrain) (candidate: Arrival) (archive: Arrival list) : bool =
-        let merged = add terrain candidate archive
-        let isLevel (one: Arrival) =
-            abs (one.Value - candidate.Value) <= tie terrain && (isConverged one || not (isConverged candidate))
+    /// Whether a pair adds nothing but a hit, so that it needs no challenge.
+    let covers (problem: GlobalProblem) (candidate: LocalSolution) (archive: LocalSolution list) : bool =
+        let merged = add problem candidate archive
+        let isLevel (one: LocalSolution) =
+            abs (one.Value - candidate.Value) <= tie problem && (isConverged one || not (isConverged candidate))
         not (merged |> List.exists (fun one -> obj.ReferenceEquals(one.Run, candidate.Run)))
         || (List.filter isLevel archive).Length >= MostTies

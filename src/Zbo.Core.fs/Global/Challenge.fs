@@ -38,7 +38,7 @@ module internal Challenge =
     [<Literal>]
     let Effort = 4
 
-    /// The local solves from each kind of start: dips on the lines, hollows of the sample, and places at random.
+    /// The local solves from each kind of start: dips on the lines, local minima of the sample, and places at random.
     [<Literal>]
     let private Starts = 3
 
@@ -61,62 +61,67 @@ module internal Challenge =
     /// The follower's local optima from the places that look promising; and how much its cost varies.
     let private rivals
         (context: Context)
-        (terrain: Terrain)
+        (problem: GlobalProblem)
         (model: LevelModel)
         (x: float[], y: float[], cost: float)
         (known: float[][])
         (effort: int)
         : Ask<Branch[] * float> =
-        let box, count = Terrain.boxOf InY terrain, effort * PerVariable * (y.Length + 1)
-        let landscape = {
+        let box, count = GlobalProblem.boxOf InY problem, effort * PerVariable * (y.Length + 1)
+        let objective = {
             Extent = box
-            Look = fun _ place -> Terrain.height terrain model x place |> Attempt.map (fun height -> height, ())
+            Look = fun _ place -> GlobalProblem.height problem model x place |> Attempt.map (fun height -> height, ())
             Abreast = System.Int32.MaxValue
         }
         // At a minimum of a worst case, one more peak than there are variables may be equally high.
         let onLine, fromDips =
-            if terrain.IsZeroSum then
+            if problem.IsZeroSum then
                 max OnLine (OnAllLines / y.Length), Starts + 2 * x.Length
             else
                 OnLine, Starts
         let key (part: int) = Key.child part context.Key
-        let smooth (index: int) (centres: Sighting<unit> list, window: Box option) =
+        let smooth (index: int) (centres: SamplePoint<unit> list, window: Box option) =
             match window with
             | Some within ->
-                Smoothing.pass landscape count (key (4 + index)) within
+                Smoothing.pass objective count (key (4 + index)) within
                 |> Ask.map (fun (_, centre, next) -> Option.toList centre @ centres, next)
             | None -> Done(centres, None)
         ask {
-            let! dips = Landscape.scan landscape (y, cost) onLine (key 0)
-            and! sample, centre, window = Smoothing.pass landscape count (key 1) box
+            let! dips = BoxObjective.scan objective (y, cost) onLine (key 0)
+            and! sample, centre, window = Smoothing.pass objective count (key 1) box
             let! centres, _ = Ask.repeat (Passes - 1) smooth (Option.toList centre, window)
-            let hollows = Landscape.hollows box 2 sample
+            let localMinima = BoxObjective.localMinima box 2 sample
             let starts =
                 Array.concat [
-                    Array.concat [ Array.truncate fromDips dips; Array.truncate Starts hollows; Array.ofList centres ]
+                    Array.concat [
+                        Array.truncate fromDips dips
+                        Array.truncate Starts localMinima
+                        Array.ofList centres
+                    ]
                     |> Array.map _.Place
                     Sample.latinHypercube box Starts (key 2)
                     known
                 ]
-                |> Array.filter (fun start -> Landscape.distance box start y > SameBasin)
-            let! found = Terrain.branches (Context.part 3 context) terrain Closeness x (Array.append [| y |] starts)
+                |> Array.filter (fun start -> BoxObjective.distance box start y > SameBasin)
+            let! found =
+                GlobalProblem.branches (Context.part 3 context) problem Closeness x (Array.append [| y |] starts)
             // Near a pole the model's span is huge, and so is most of a sample of a steep cost.
             let low =
                 Array.tryItem (sample.Length / 10) sample
-                |> Option.fold (fun _ one -> abs (one.Altitude - cost)) infinity
-            return found, min low (Sqp.scale terrain.Ground (LevelModel.cost model).Bends model)
+                |> Option.fold (fun _ one -> abs (one.Merit - cost)) infinity
+            return found, min low (Sqp.scale problem.Domain (LevelModel.cost model).Hessian model)
         }
 
     /// Searches for a better answer than y. One in y's own basin counts only if y is not known to be solved.
     let run
         (context: Context)
-        (terrain: Terrain)
+        (problem: GlobalProblem)
         (known: float[][])
         (x: float[], y: float[])
         (isSolved: bool)
         : Ask<Challenged> =
         let isElsewhere (own: float[]) (rival: Branch) =
-            Landscape.distance (Terrain.boxOf InY terrain) own rival.Reply > SameBasin
+            BoxObjective.distance (GlobalProblem.boxOf InY problem) own rival.Reply > SameBasin
         let isRugged (found: Branch[]) =
             let isFirst (k: int) =
                 found[.. k - 1]
@@ -124,22 +129,22 @@ module internal Challenge =
                     isElsewhere other.Reply found[k] && other.Cost < found[k].Cost - Tie * abs other.Cost)
             (Array.filter isFirst (Array.init found.Length id)).Length >= Rugged
         // The line through a better answer would be the same, and all its peaks are solved.
-        let isOneLine = terrain.IsZeroSum && y.Length = 1
+        let isOneLine = problem.IsZeroSum && y.Length = 1
         let rec from (model: LevelModel) (left: int) (effort: int) (sofar: Challenged) =
             let own = sofar.Better |> Option.fold (fun _ better -> better.Reply) y
             ask {
-                let! costs = Terrain.judged terrain Lower x own
-                and! height = Terrain.height terrain model x own
+                let! costs = GlobalProblem.judged problem Lower x own
+                and! height = GlobalProblem.height problem model x own
                 let! found, span =
-                    rivals (Context.part left context) terrain model (x, own, defaultArg height infinity) known effort
+                    rivals (Context.part left context) problem model (x, own, defaultArg height infinity) known effort
                 let others =
                     found |> Array.filter (fun rival -> isElsewhere own rival || not (isSolved || sofar.Better.IsSome))
                 let! gains =
                     Ask.all [|
                         for rival in others ->
-                            Terrain.judged terrain Lower x rival.Reply |> Ask.map (Vec.subtract costs)
+                            GlobalProblem.judged problem Lower x rival.Reply |> Ask.map (Vec.subtract costs)
                     |]
-                let tie = Tie * span + Terrain.blur terrain model (Probes.meanOfFinite costs)
+                let tie = Tie * span + GlobalProblem.noiseBound problem model (Probes.meanOfFinite costs)
                 let judged = Array.zip others gains
                 let next = {
                     sofar with
@@ -162,4 +167,4 @@ module internal Challenge =
                     }
             }
         let unopposed = { Better = None; Ties = [||]; HasRivals = false; Optima = [||]; Tie = 0.0 }
-        terrain.OfFollower |> Option.fold (fun _ model -> from model MostMoves 1 unopposed) (Done unopposed)
+        problem.OfFollower |> Option.fold (fun _ model -> from model MostMoves 1 unopposed) (Done unopposed)

@@ -7,7 +7,7 @@ open System
 type GlobalState = internal {
     /// The local run from the caller's start. It is the answer until a pair has withstood a challenge.
     Opener: LocalRun
-    Restarting: Agenda option
+    Restarting: Multistart option
     Stopped: Stop option
     Stage: int
     Used: float
@@ -52,10 +52,10 @@ module Global =
                     $"A global search takes {Layout.MostVariables} variables at both levels together, and this problem has {size}."
             )
 
-    let private found (state: GlobalState) : Arrival list =
-        state.Restarting |> Option.fold (fun _ -> Agenda.optima) []
+    let private found (state: GlobalState) : LocalSolution list =
+        state.Restarting |> Option.fold (fun _ -> Multistart.optima) []
 
-    let private best (state: GlobalState) : Arrival option = List.tryHead (found state)
+    let private best (state: GlobalState) : LocalSolution option = List.tryHead (found state)
 
     let private answering (state: GlobalState) : LocalRun =
         best state
@@ -63,20 +63,20 @@ module Global =
         |> Option.orElse (state.Restarting |> Option.bind _.Infeasible)
         |> Option.defaultValue state.Opener
 
-    /// Measures the terrain where the first run has come to, or failing that at the start.
-    let private plan (context: Context) (run: LocalRun) : Ask<Agenda option> =
+    /// Measures both levels where the first run has come to, or failing that at the start.
+    let private plan (context: Context) (run: LocalRun) : Ask<Multistart option> =
         attempt {
-            let! terrain =
-                Terrain.measure context (LocalRun.pair run)
+            let! problem =
+                GlobalProblem.measure context (LocalRun.pair run)
                 |> Ask.bind (fun found ->
                     if found.IsSome then
                         Done found
                     else
-                        Terrain.measure context (context.Task.StartX, context.Task.StartY))
-            let! first = Arrival.ofRun terrain (1, 0) run |> surely
+                        GlobalProblem.measure context (context.Task.StartX, context.Task.StartY))
+            let! first = LocalSolution.ofRun problem (1, 0) run |> surely
             return
-                Agenda.start
-                    terrain
+                Multistart.start
+                    problem
                     (max (Longer * run.Spent) (float (Problem.defaultBudget context.Task) / Longer))
                     first
         }
@@ -87,7 +87,7 @@ module Global =
         // Few calls of a solver alone cannot pay for restarts, and all go to the first run's surrogate.
         | None when not (context.Layout.HasLowerCost || context.Exploration.IsBriefly) ->
             if LocalRun.hasEnded opener then
-                Done { state with Stopped = Some(Rulings.ofGlobal (Best(LocalRun.report opener, true))) }
+                Done { state with Stopped = Some(Verdicts.ofGlobal (Best(LocalRun.report opener, true))) }
             else
                 LocalRun.step (Context.allowance ToTheEnd context.Left context) opener
                 |> Ask.map (fun run -> { state with Opener = run })
@@ -100,36 +100,37 @@ module Global =
             |> Ask.map (fun run -> { state with Opener = run })
         | None ->
             plan (LocalRun.informing opener context) opener
-            |> Ask.map (fun agenda -> {
+            |> Ask.map (fun search -> {
                 state with
-                    Restarting = agenda
-                    Stopped = if agenda.IsNone then Some(Rulings.ofGlobal Unmapped) else None
+                    Restarting = search
+                    Stopped = if search.IsNone then Some(Verdicts.ofGlobal Unmapped) else None
             })
-        | Some agenda ->
-            let ending (found: Arrival) =
-                Best(LocalRun.report found.Run, found.Arrivals > 0)
-            match Restarts.step (LocalRun.informing opener context) agenda with
+        | Some search ->
+            let ending (found: LocalSolution) =
+                Best(LocalRun.report found.Run, found.Hits > 0)
+            match Restarts.step (LocalRun.informing opener context) search with
             | Some work -> work |> Ask.map (fun next -> { state with Restarting = Some next })
             | None ->
                 Done {
                     state with
-                        Stopped = Some(Rulings.ofGlobal (best state |> Option.fold (fun _ -> ending) NoneFeasible))
+                        Stopped = Some(Verdicts.ofGlobal (best state |> Option.fold (fun _ -> ending) NoneFeasible))
                 }
 
     let private appraise (layout: Layout) (occasion: Occasion) (allowed: int * int) (state: GlobalState) : Ask<Report> =
-        let optimum (index: int, found: Arrival) =
+        let optimum (index: int, found: LocalSolution) =
             let x, y = LocalRun.pair found.Run
             let hasEnded =
-                LocalRun.hasEnded found.Run || state.Restarting |> Option.exists (_.Terrain >> Terrain.isRandom)
-            if index = 0 || (found.Arrivals > 0 && hasEnded) then
-                Some(OptimumFound(x, y, found.Value, found.Arrivals, Archive.isConverged found))
+                LocalRun.hasEnded found.Run
+                || state.Restarting |> Option.exists (_.Problem >> GlobalProblem.isRandom)
+            if index = 0 || (found.Hits > 0 && hasEnded) then
+                Some(OptimumFound(x, y, found.Value, found.Hits, Archive.isConverged found))
             else
                 None
         let ranked = found state
         let optima = List.indexed ranked |> List.choose optimum
         let support =
             match List.tryHead ranked with
-            | Some found when found.Arrivals > 0 -> Arrived
+            | Some found when found.Hits > 0 -> Arrived
             | Some found when found.IsLeft -> if state.Stopped.IsSome then OnlyLeft else Arrived
             | Some _ -> Untried
             | None when not layout.HasLowerCost || state.Restarting |> Option.exists _.Infeasible.IsSome -> Arrived
@@ -144,7 +145,7 @@ module Global =
                 optima
         LocalRun.appraise occasion allowed (answering state)
         |> Ask.map (fun own ->
-            Rulings.ofSearch occasion support { own with Found = own.Found.With(optima = listed own) })
+            Verdicts.ofSearch occasion support { own with Found = own.Found.With(optima = listed own) })
 
     /// The method, for replies of any layout. Its first run is the one that Auto makes with this key.
     let internal scheme (settings: AutoSettings) (layout: Layout) (problem: Problem) (key: Key) : Scheme<GlobalState> =

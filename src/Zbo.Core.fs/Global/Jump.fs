@@ -21,12 +21,12 @@ let private Settled = 1e-4
 /// Solves from both answers at x. Gives the follower's best, whether that is on the own side, and the other's optimum.
 let private contest
     (context: Context)
-    (terrain: Terrain)
+    (problem: GlobalProblem)
     (own: float[], rival: float[])
     (x: float[])
     : Ask<(float[] * bool * Branch option) option> =
-    let distance = Landscape.distance (Terrain.boxOf InY terrain)
-    Terrain.branches context terrain Challenge.Closeness (Region.project context.Task.XRegion x) [| own; rival |]
+    let distance = BoxObjective.distance (GlobalProblem.boxOf InY problem)
+    GlobalProblem.branches context problem Challenge.Closeness (Region.project context.Task.XRegion x) [| own; rival |]
     |> Ask.map (fun found ->
         Array.tryHead found
         |> Option.map (fun best ->
@@ -37,7 +37,7 @@ let private contest
 /// None if the refuted branch is not seen to be the best anywhere.
 let locate
     (context: Context)
-    (terrain: Terrain)
+    (problem: GlobalProblem)
     (known: float[][])
     (x: float[], y: float[])
     (rival: float[])
@@ -45,21 +45,23 @@ let locate
     let anchor (k: int) (at: float[]) =
         attempt {
             let! best, _, other =
-                contest (Context.part k context) terrain (y, rival) at
+                contest (Context.part k context) problem (y, rival) at
                 |> Ask.map (Option.filter (fun (_, isOwn, _) -> isOwn))
-            let! height = Terrain.height terrain terrain.OfLeader at best
+            let! height = GlobalProblem.height problem problem.OfLeader at best
             return height, ((at, best), other)
         }
     let halve (k: int) (((near, own), other), (far, beyond)) =
         let middle = Vec.between near far 0.5
-        contest (Context.part (-2 - k) context) terrain (own, beyond) middle
+        contest (Context.part (-2 - k) context) problem (own, beyond) middle
         |> Ask.map (function
             | Some(best, true, rival) -> ((middle, best), rival), (far, beyond)
             | Some(best, false, _) -> ((near, own), other), (middle, best)
             | None -> ((near, own), other), (middle, beyond))
     attempt {
         let places =
-            Array.append known (Sample.latinHypercube (Terrain.boxOf InX terrain) Anchors (Key.child -1 context.Key))
+            Array.append
+                known
+                (Sample.latinHypercube (GlobalProblem.boxOf InX problem) Anchors (Key.child -1 context.Key))
             |> Array.map (Region.project context.Task.XRegion)
         let! _, first =
             Ask.all (Array.mapi anchor places) |> Ask.map (Array.choose id >> Array.sortBy fst >> Array.tryHead)
@@ -70,12 +72,12 @@ let locate
 /// only if those are up to date where it ends.
 let slide
     (context: Context)
-    (terrain: Terrain)
+    (problem: GlobalProblem)
     (allowed: float)
     (cuts: Branch list)
     (start: float[] * float[])
     : Ask<(LocalRun * Branch list) option> =
-    let distance = Landscape.distance (Terrain.boxOf InY terrain)
+    let distance = BoxObjective.distance (GlobalProblem.boxOf InY problem)
     let rec from (left: int) (cuts: Branch list) (start: float[] * float[]) =
         attempt {
             let! opened = Cuts.start (Context.part left context) cuts start
@@ -84,7 +86,7 @@ let slide
             let! solved =
                 Ask.all [|
                     for cut in cuts ->
-                        Terrain.follow (Context.part -left context) terrain Challenge.Closeness x cut.Reply
+                        GlobalProblem.follow (Context.part -left context) problem Challenge.Closeness x cut.Reply
                 |]
                 |> surely
             let isCurrent (cut: Branch) =

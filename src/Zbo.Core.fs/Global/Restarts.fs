@@ -24,243 +24,251 @@ let private abreast (context: Context) (job: Context -> 'T -> Ask<'U>) (work: 'T
 
 /// Challenges a pair. Gives the best pair among the better and the tied answers, and a run at one that is infeasible.
 let private challengeOne
-    (agenda: Agenda)
+    (search: Multistart)
     (context: Context)
-    (one: Arrival)
-    : Ask<(Arrival * Challenged * Arrival option) * LocalRun option> =
-    let terrain, (x, y) = agenda.Terrain, LocalRun.pair one.Run
+    (one: LocalSolution)
+    : Ask<(LocalSolution * Challenged * LocalSolution option) * LocalRun option> =
+    let problem, (x, y) = search.Problem, LocalRun.pair one.Run
     let known =
-        Array.concat [ Agenda.answers agenda; Agenda.rivals agenda; [| for cut in one.Cuts -> cut.Reply |] ]
+        Array.concat [ Multistart.answers search; Multistart.rivals search; [| for cut in one.Cuts -> cut.Reply |] ]
     ask {
-        let isSolved = Archive.isConverged one || Terrain.isRandom terrain
-        let! found = Challenge.run (Context.part 0 context) terrain (Array.distinct known) (x, y) isSolved
+        let isSolved = Archive.isConverged one || GlobalProblem.isRandom problem
+        let! found = Challenge.run (Context.part 0 context) problem (Array.distinct known) (x, y) isSolved
         // The leader has nothing to choose among equal peaks.
-        let ties = if terrain.IsZeroSum then [||] else found.Ties
+        let ties = if problem.IsZeroSum then [||] else found.Ties
         let! runs =
             Array.append (found.Better |> Option.map _.Reply |> Option.toArray) ties
             |> Array.map (fun reply -> LocalRun.start (Context.part 1 context) (x, reply))
             |> Ask.all
             |> Ask.map (Array.choose id)
-        let! others = Ask.all (runs |> Array.map (Arrival.ofRun terrain (0, one.Depth + 1)))
+        let! others = Ask.all (runs |> Array.map (LocalSolution.ofRun problem (0, one.Depth + 1)))
         let liked = others |> Array.choose id |> Array.sortBy _.Value |> Array.tryHead
         return (one, found, liked), runs |> Array.tryFind (LocalRun.isFeasible >> not)
     }
 
 /// Tests whether the two costs are one, once a rival has refuted or stalled a run, and at every challenge for as long
 /// as they seem so. Until then plain runs are far cheaper. A change starts a run of the other kind from the pair.
-let private classify (context: Context) (one: Arrival, found: Challenged) (before: Agenda) : Ask<Agenda> =
-    let terrain, pair = before.Terrain, LocalRun.pair one.Run
+let private classify (context: Context) (one: LocalSolution, found: Challenged) (before: Multistart) : Ask<Multistart> =
+    let problem, pair = before.Problem, LocalRun.pair one.Run
     let doRivalsMatter = not before.Refuted.IsEmpty || LocalRun.verdict one.Run |> Option.exists _.IsStalled
-    let isDue = terrain.IsZeroSum || (doRivalsMatter && not before.IsClassified)
+    let isDue = problem.IsZeroSum || (doRivalsMatter && not before.IsClassified)
     if found.HasRivals && isDue && not context.Layout.IsWorstCase then
-        let agenda = { before with IsClassified = true }
-        ZeroSum.rate context terrain (fst pair) (found.Optima |> Array.map _.Reply)
-        |> Ask.map (fun rate ->
-            let stale (own: Arrival) = { own with Run = { own.Run with IsStale = true } }
-            if rate.IsSome = terrain.IsZeroSum then
-                agenda
+        let search = { before with IsClassified = true }
+        ZeroSum.factor context problem (fst pair) (found.Optima |> Array.map _.Reply)
+        |> Ask.map (fun factor ->
+            let stale (own: LocalSolution) = { own with Run = { own.Run with IsStale = true } }
+            if factor.IsSome = problem.IsZeroSum then
+                search
             else
                 {
-                    agenda with
-                        Terrain = { terrain with Rate = rate }
-                        Archive = if rate.IsSome then agenda.Archive else List.map stale agenda.Archive
-                        AtStart = if agenda.AtStart.IsSearched then Searched else Unexamined
-                        Lures = []
+                    search with
+                        Problem = { problem with ZeroSumFactor = factor }
+                        Archive = if factor.IsSome then search.Archive else List.map stale search.Archive
+                        AtStart = if search.AtStart.IsSearched then Searched else Unexamined
+                        RefutedStarts = []
                         Queue = [ Restart.at pair infinity 1 ]
                 })
     else
         Done before
 
 /// Challenges the pairs that wait: one that would be the new best alone, so that it is reported soon.
-let private challenge (context: Context) (agenda: Agenda) : Ask<Agenda> =
-    let isRecord = Agenda.isRecord agenda agenda.Unchallenged.Head.Value
+let private challenge (context: Context) (search: Multistart) : Ask<Multistart> =
+    let isRecord = Multistart.isRecord search search.Unchallenged.Head.Value
     let now, later =
-        List.splitAt (if isRecord then 1 else min Abreast agenda.Unchallenged.Length) agenda.Unchallenged
-    abreast context (challengeOne agenda) now
+        List.splitAt (if isRecord then 1 else min Abreast search.Unchallenged.Length) search.Unchallenged
+    abreast context (challengeOne search) now
     |> Ask.counted
     |> Ask.bind (fun (found, spent) ->
         let next = {
-            agenda with
+            search with
                 Unchallenged = later
-                ChallengeCost = max agenda.ChallengeCost (float spent / float now.Length)
-                Infeasible = List.tryPick snd found |> Option.orElse agenda.Infeasible
+                ChallengeCost = max search.ChallengeCost (float spent / float now.Length)
+                Infeasible = List.tryPick snd found |> Option.orElse search.Infeasible
         }
         let one, first, _ = found |> List.map fst |> List.maxBy (fun (_, own, _) -> own.HasRivals)
-        List.fold Agenda.settle next (List.map fst found) |> classify (Context.part -1 context) (one, first))
+        List.fold Multistart.settle next (List.map fst found)
+        |> classify (Context.part -1 context) (one, first))
 
 /// The evaluations that each of so many new runs may take.
-let private allowance (context: Context) (agenda: Agenda) (runs: int) : float =
-    let terrain, half = agenda.Terrain, context.Left / 2.0
-    if terrain.IsZeroSum then
+let private allowance (context: Context) (search: Multistart) (runs: int) : float =
+    let problem, half = search.Problem, context.Left / 2.0
+    if problem.IsZeroSum then
         // A pause would throw the exchange method's peaks away, so only its last challenge is kept back. Under noise
         // it would never end.
-        let kept = if Terrain.isRandom terrain then half else min half (2.0 * agenda.ChallengeCost)
+        let kept = if GlobalProblem.isRandom problem then half else min half (2.0 * search.ChallengeCost)
         // It makes several runs of its own, and gains little while it gathers peaks.
-        min (max agenda.Allowance (float (Problem.defaultBudget context.Task))) ((context.Left - kept) / float runs)
+        min (max search.Allowance (float (Problem.defaultBudget context.Task))) ((context.Left - kept) / float runs)
     else
-        min agenda.Allowance (half / float runs)
+        min search.Allowance (half / float runs)
 
 /// Whether a new run has come to where another has ended, or can wait until it has proved to be the best.
-let private shouldPause (context: Context) (agenda: Agenda) (run: LocalRun) : bool =
-    let isHere = Archive.isSame agenda.Terrain (LocalRun.pair run)
-    if agenda.Terrain.IsZeroSum then
+let private shouldPause (context: Context) (search: Multistart) (run: LocalRun) : bool =
+    let isHere = Archive.isSame search.Problem (LocalRun.pair run)
+    if search.Problem.IsZeroSum then
         // Where a plain run has stalled or was refuted, the exchange method has its work to do.
-        agenda.Archive |> List.exists (fun one -> Archive.isConverged one && isHere one)
+        search.Archive |> List.exists (fun one -> Archive.isConverged one && isHere one)
     else
         LocalRun.hasLevelledOff context.Task run
-        || agenda.Refuted @ agenda.Archive |> List.exists (fun one -> LocalRun.hasEnded one.Run && isHere one)
+        || search.Refuted @ search.Archive |> List.exists (fun one -> LocalRun.hasEnded one.Run && isHere one)
 
-let private descend (context: Context) (agenda: Agenda) : Ask<Agenda> =
-    let terrain, (now, later) = agenda.Terrain, List.splitAt (min Abreast agenda.Queue.Length) agenda.Queue
-    let allowed, pauses = allowance context agenda now.Length, shouldPause context agenda
+let private descend (context: Context) (search: Multistart) : Ask<Multistart> =
+    let problem, (now, later) = search.Problem, List.splitAt (min Abreast search.Queue.Length) search.Queue
+    let allowed, pauses = allowance context search now.Length, shouldPause context search
     let job (context: Context) (start: Restart) =
         let own = LocalRun.from start.From context
         attempt {
             let! run, cuts =
                 if start.Against.IsEmpty then
-                    (if terrain.IsZeroSum then
+                    (if problem.IsZeroSum then
                          LocalRun.restated
                              own
                              Restatement.none
-                             (Exchange.scheme own terrain.Rate.Value (Agenda.rivals agenda))
+                             (Exchange.scheme own problem.ZeroSumFactor.Value (Multistart.rivals search))
                      else
                          LocalRun.start context start.From)
                     |> Attempt.bind (LocalRun.advance context pauses allowed >> surely)
                     |> Attempt.map (fun run -> run, [])
                 else
-                    Jump.slide context terrain allowed start.Against start.From
-            let! found = Arrival.ofRun terrain (1, start.Refutations) run
+                    Jump.slide context problem allowed start.Against start.From
+            let! found = LocalSolution.ofRun problem (1, start.Refutations) run
             return start, { found with Cuts = cuts }
         }
     abreast context job now
-    |> Ask.map (List.choose id >> List.fold Agenda.arriveFrom (Agenda.leave now { agenda with Queue = later }))
+    |> Ask.map (
+        List.choose id
+        >> List.fold Multistart.recordFrom (Multistart.leave now { search with Queue = later })
+    )
 
-/// Looks for the jump on the way to each lure that is still better than the best.
-let private approach (context: Context) (agenda: Agenda) : Ask<Agenda> =
-    let job (context: Context) (lure: Lure) =
+/// Looks for the jump on the way to each refuted start that is still better than the best.
+let private approach (context: Context) (search: Multistart) : Ask<Multistart> =
+    let job (context: Context) (refuted: RefutedStart) =
         let known = [|
-            lure.Anchor
-            for old in List.truncate Abreast agenda.Archive do
+            refuted.Anchor
+            for old in List.truncate Abreast search.Archive do
                 fst (LocalRun.pair old.Run)
         |]
         attempt {
-            let! pair, rival = Jump.locate (Context.part 0 context) agenda.Terrain known lure.Liked.From lure.Rival
+            let! pair, rival =
+                Jump.locate (Context.part 0 context) search.Problem known refuted.Liked.From refuted.Rival
             let! edge =
-                Arrival.passedBy (Context.part 1 context) agenda.Terrain lure.Liked.Refutations pair |> surely
+                LocalSolution.passedBy (Context.part 1 context) search.Problem refuted.Liked.Refutations pair
+                |> surely
             return
                 edge,
                 rival
                 |> Option.map (fun cut -> {
-                    lure.Liked with
+                    refuted.Liked with
                         From = pair
-                        Promise = infinity
-                        Against = cut :: lure.Liked.Against
+                        KnownValue = infinity
+                        Against = cut :: refuted.Liked.Against
                 })
         }
-    agenda.Lures
-    |> List.filter (_.Liked.Promise >> Agenda.isRecord agenda)
-    |> List.sortBy _.Liked.Promise
+    search.RefutedStarts
+    |> List.filter (_.Liked.KnownValue >> Multistart.isRecord search)
+    |> List.sortBy _.Liked.KnownValue
     |> List.truncate Abreast
     |> abreast context job
     |> Ask.map (fun found ->
         let edges, starts = List.unzip (List.choose id found)
         List.fold
-            Agenda.arrive
-            { agenda with Lures = []; Queue = List.choose id starts @ agenda.Queue }
+            Multistart.record
+            { search with RefutedStarts = []; Queue = List.choose id starts @ search.Queue }
             (List.choose id edges))
 
-let private scout (context: Context) (agenda: Agenda) : Ask<Agenda> =
-    let terrain, phase, next =
-        agenda.Terrain, agenda.Rounds % Agenda.Cycle, { agenda with Rounds = agenda.Rounds + 1 }
+let private sampleStarts (context: Context) (search: Multistart) : Ask<Multistart> =
+    let problem, phase, next =
+        search.Problem, search.Rounds % Multistart.Cycle, { search with Rounds = search.Rounds + 1 }
     let answers =
-        match Agenda.answers agenda with
-        | [||] when terrain.OfFollower.IsNone -> [| context.Task.StartY |]
-        | [||] -> [| Domain.inY terrain.Ground terrain.OfLeader.Centre |]
+        match Multistart.answers search with
+        | [||] when problem.OfFollower.IsNone -> [| context.Task.StartY |]
+        | [||] -> [| Domain.inY problem.Domain problem.OfLeader.Centre |]
         | some -> some
     // Solves from afar are dear, so the first cycle keeps to the follower's known branches.
-    let landscape =
-        Scouting.landscape context terrain (answers, agenda.HasRivals && agenda.Rounds >= Agenda.Cycle)
-    if phase < Agenda.Cycle - 1 then
-        let isRugged = agenda.Archive.Length >= Challenge.Rugged && agenda.Rounds >= Agenda.Cycle
+    let objective =
+        StartSampling.objective context problem (answers, search.HasRivals && search.Rounds >= Multistart.Cycle)
+    if phase < Multistart.Cycle - 1 then
+        let isRugged = search.Archive.Length >= Challenge.Rugged && search.Rounds >= Multistart.Cycle
         let isAffordable =
-            context.Left > float Challenge.Effort * context.Spent / float (1 + agenda.Rounds / Agenda.Cycle) / 2.0
-        Scouting.smooth
-            landscape
+            context.Left > float Challenge.Effort * context.Spent / float (1 + search.Rounds / Multistart.Cycle) / 2.0
+        StartSampling.smooth
+            objective
             (if isRugged && isAffordable then Challenge.Effort else 1)
             context.Key
-            (defaultArg agenda.Window landscape.Extent)
-        |> Ask.map (fun (centre, hollows, window) -> {
+            (defaultArg search.Window objective.Extent)
+        |> Ask.map (fun (centre, localMinima, window) -> {
             next with
                 Window = window
                 Queue = centre
-                Deferred = if phase = 0 then hollows else agenda.Deferred
+                Deferred = if phase = 0 then localMinima else search.Deferred
         })
     else
-        match agenda.Archive with
-        | best :: _ -> Scouting.scan landscape (Key.child 0 context.Key) (fst (LocalRun.pair best.Run), best.Value)
+        match search.Archive with
+        | best :: _ -> StartSampling.scan objective (Key.child 0 context.Key) (fst (LocalRun.pair best.Run), best.Value)
         | [] -> Done []
         |> Ask.map (fun dips -> {
             next with
                 Window = None
                 Deferred = []
-                Queue = agenda.Deferred @ dips @ Scouting.atRandom context terrain (Key.child 1 context.Key)
+                Queue = search.Deferred @ dips @ StartSampling.atRandom context problem (Key.child 1 context.Key)
         })
 
 /// Goes on with the best run. Its pair so far stays as the answer, until the next has withstood its challenge.
-let private refine (context: Context) (agenda: Agenda) (allowed: float) : Ask<Agenda> =
-    let best = agenda.Archive.Head
+let private refine (context: Context) (search: Multistart) (allowed: float) : Ask<Multistart> =
+    let best = search.Archive.Head
     LocalRun.advance context (fun _ -> false) allowed best.Run
-    |> Ask.bind (Arrival.ofRun agenda.Terrain (best.Arrivals, 0))
+    |> Ask.bind (LocalSolution.ofRun search.Problem (best.Hits, 0))
     |> Attempt.map (fun found -> { found with Cuts = best.Cuts })
     |> Ask.counted
     |> Ask.map (fun (found, spent) -> {
-        agenda with
-            Archive = { best with Arrivals = 0; IsLeft = true } :: agenda.Archive.Tail
+        search with
+            Archive = { best with Hits = 0; IsLeft = true } :: search.Archive.Tail
             Unchallenged = Option.toList found
-            Refined = agenda.Refined + float spent
+            Refined = search.Refined + float spent
     })
 
-let private next (context: Context) (agenda: Agenda) : Ask<Agenda> option =
+let private next (context: Context) (search: Multistart) : Ask<Multistart> option =
     let unfinished =
-        agenda.Archive
+        search.Archive
         |> List.tryHead
-        |> Option.filter (fun best -> best.Arrivals > 0 && not (LocalRun.hasEnded best.Run))
-    let most, isExhausted = LastShare * context.Left - 2.0 * agenda.ChallengeCost, Agenda.isExhausted agenda
+        |> Option.filter (fun best -> best.Hits > 0 && not (LocalRun.hasEnded best.Run))
+    let most, isExhausted =
+        LastShare * context.Left - 2.0 * search.ChallengeCost, Multistart.isExhausted search
     let isClosing =
-        Terrain.isRandom agenda.Terrain && context.Left < ClosingShare * (context.Spent + context.Left)
+        GlobalProblem.isRandom search.Problem
+        && context.Left < ClosingShare * (context.Spent + context.Left)
     let due =
-        if (isExhausted && agenda.Queue.IsEmpty) || isClosing then
+        if (isExhausted && search.Queue.IsEmpty) || isClosing then
             most
         else
-            min most (RefiningShare * context.Spent - agenda.Refined)
-    if not agenda.Unchallenged.IsEmpty then
-        Some(challenge context agenda)
-    elif agenda.Queue |> List.exists (fun start -> start.Refutations > 0) then
-        Some(descend context agenda)
-    elif not agenda.Lures.IsEmpty then
-        Some(approach context agenda)
+            min most (RefiningShare * context.Spent - search.Refined)
+    if not search.Unchallenged.IsEmpty then
+        Some(challenge context search)
+    elif search.Queue |> List.exists (fun start -> start.Refutations > 0) then
+        Some(descend context search)
+    elif not search.RefutedStarts.IsEmpty then
+        Some(approach context search)
     elif
         unfinished
-        |> Option.exists (fun best -> due > max (2.0 * agenda.ChallengeCost) (min (most / 2.0) best.Run.Spent))
+        |> Option.exists (fun best -> due > max (2.0 * search.ChallengeCost) (min (most / 2.0) best.Run.Spent))
     then
-        Some(refine context agenda due)
-    elif not agenda.Queue.IsEmpty then
-        Some(descend context agenda)
+        Some(refine context search due)
+    elif not search.Queue.IsEmpty then
+        Some(descend context search)
     elif isExhausted then
         // A pair that was only passed on the way is no answer until a run has started from it.
-        Agenda.optima agenda
+        Multistart.optima search
         |> List.tryHead
-        |> Option.filter (fun best -> best.Arrivals = 0 && not best.IsLeft)
+        |> Option.filter (fun best -> best.Hits = 0 && not best.IsLeft)
         |> Option.map (fun best ->
-            descend context { agenda with Queue = [ Restart.at (LocalRun.pair best.Run) best.Value 1 ] })
+            descend context { search with Queue = [ Restart.at (LocalRun.pair best.Run) best.Value 1 ] })
     else
-        Some(scout context agenda)
+        Some(sampleStarts context search)
 
 /// The next piece of work, or None if there is none.
-let step (context: Context) (agenda: Agenda) : Ask<Agenda> option =
-    if not (StartChallenge.isDue context agenda) then
-        next context agenda
-    elif agenda.Terrain.IsZeroSum && agenda.AtStart.IsUnexamined then
-        Some(StartChallenge.bound context agenda)
+let step (context: Context) (search: Multistart) : Ask<Multistart> option =
+    if not (StartChallenge.isDue context search) then
+        next context search
+    elif search.Problem.IsZeroSum && search.AtStart.IsUnexamined then
+        Some(StartChallenge.bound context search)
     else
-        next context agenda |> Option.map (StartChallenge.beside (Context.part -2 context) agenda)
+        next context search |> Option.map (StartChallenge.beside (Context.part -2 context) search)

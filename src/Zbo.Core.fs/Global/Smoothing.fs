@@ -53,41 +53,41 @@ let private trend (points: float[][]) (heights: float[]) : float[] * float[] =
         hessian[i][j] <- hessian[i][j] + coefficients[size + k]
         hessian[j][i] <- hessian[j][i] + coefficients[size + k]
     // On a uniform sample u has the variance 1/3, and u²/2 has 1/45.
-    let slopeError, bendError = noise * sqrt (3.0 / count), noise * sqrt (45.0 / count)
+    let slopeError, curvatureError = noise * sqrt (3.0 / count), noise * sqrt (45.0 / count)
     let convex =
-        Dense.positive (Array.create size (bendError + 1e-9 * Vec.largest coefficients + 1e-150)) None hessian
+        Dense.positive (Array.create size (curvatureError + 1e-9 * Vec.largest coefficients + 1e-150)) None hessian
     let cube = { Min = Array.create size -1.0; Max = Array.create size 1.0 }
     let least = (Subproblem.inBox (Full convex) coefficients[.. size - 1] cube).Step
     let solve = Dense.solver (Array.create size true) convex
     let error (i: int) (at: float) =
-        Vec.norm (solve (Dense.scatter size [| i |] [| 1.0 |])) * (slopeError + abs at * bendError)
+        Vec.norm (solve (Dense.scatter size [| i |] [| 1.0 |])) * (slopeError + abs at * curvatureError)
     least, Array.mapi error least
 
 /// The trend's minimum and the window around it, from a sample of the last window. None if that shows too little.
-let private narrowed (whole: Box) (window: Box) (lowestFirst: Sighting<'T>[]) : (float[] * Box) option =
+let private narrowed (whole: Box) (window: Box) (lowestFirst: SamplePoint<'T>[]) : (float[] * Box) option =
     let middle, half =
         Vec.between window.Min window.Max 0.5, Vec.scale 0.5 (Vec.subtract window.Max window.Min)
     let free = Dense.indicesOf (half |> Array.map ((<) 0.0))
     if free.Length = 0 || lowestFirst.Length < 2 * (2 * free.Length + 1) then
         None
     else
-        let inCube (one: Sighting<'T>) =
+        let inCube (one: SamplePoint<'T>) =
             free |> Array.map (fun i -> (one.Place[i] - middle[i]) / half[i])
         let least, errors =
             trend
                 (Array.map inCube lowestFirst)
-                (lowestFirst |> Array.map (fun one -> one.Altitude - lowestFirst[0].Altitude))
+                (lowestFirst |> Array.map (fun one -> one.Merit - lowestFirst[0].Merit))
         let inBox (shares: float[]) =
             Vec.multiply half (Dense.scatter half.Length free shares)
         let centre = Box.clamp whole (Vec.add middle (inBox least))
-        let reach =
+        let halfWidth =
             inBox (errors |> Array.map (fun error -> System.Math.Clamp(Confidence * error, Narrowest, 1.0)))
         if Vec.isFinite least && Vec.isFinite errors then
             Some(
                 centre,
                 {
-                    Min = Box.clamp whole (Vec.subtract centre reach)
-                    Max = Box.clamp whole (Vec.add centre reach)
+                    Min = Box.clamp whole (Vec.subtract centre halfWidth)
+                    Max = Box.clamp whole (Vec.add centre halfWidth)
                 }
             )
         else
@@ -95,14 +95,14 @@ let private narrowed (whole: Box) (window: Box) (lowestFirst: Sighting<'T>[]) : 
 
 /// One pass on so many points of a window. Gives the sample, what is found at the trend's minimum, and the next window.
 let pass
-    (landscape: Landscape<'T>)
+    (objective: BoxObjective<'T>)
     (count: int)
     (key: Key)
     (window: Box)
-    : Ask<Sighting<'T>[] * Sighting<'T> option * Box option> =
+    : Ask<SamplePoint<'T>[] * SamplePoint<'T> option * Box option> =
     ask {
-        let! sample = Landscape.scatter { landscape with Extent = window } count (Key.child 0 key)
-        let next = narrowed landscape.Extent window sample
-        let! centre = Landscape.survey landscape (Key.child 1 key) (next |> Option.map fst |> Option.toArray)
+        let! sample = BoxObjective.scatter { objective with Extent = window } count (Key.child 0 key)
+        let next = narrowed objective.Extent window sample
+        let! centre = BoxObjective.survey objective (Key.child 1 key) (next |> Option.map fst |> Option.toArray)
         return sample, Array.tryHead centre, Option.map snd next
     }

@@ -8,42 +8,42 @@ module internal Zbo.Core.StartChallenge
 let private StartShare = 0.03
 
 /// Whether the start may be better than the best pair, and a search there is worth its cost.
-let isDue (context: Context) (agenda: Agenda) : bool =
+let isDue (context: Context) (search: Multistart) : bool =
     let mayBeBest =
-        match agenda.AtStart with
+        match search.AtStart with
         | Unexamined -> true
-        | AtLeast floor -> Agenda.isRecord agenda floor
+        | AtLeast floor -> Multistart.isRecord search floor
         | Searched -> false
     mayBeBest
-    && agenda.Unchallenged.IsEmpty
-    && agenda.Terrain.OfFollower.IsSome
-    && (agenda.HasRivals || agenda.ChallengeCost < StartShare * context.Left)
+    && search.Unchallenged.IsEmpty
+    && search.Problem.OfFollower.IsSome
+    && (search.HasRivals || search.ChallengeCost < StartShare * context.Left)
 
 /// In a worst case, ψ at the start is at least the cost at any known y. That may spare the search there.
-let bound (context: Context) (agenda: Agenda) : Ask<Agenda> =
-    Array.append (Agenda.answers agenda) (Agenda.rivals agenda)
+let bound (context: Context) (search: Multistart) : Ask<Multistart> =
+    Array.append (Multistart.answers search) (Multistart.rivals search)
     |> Array.distinct
-    |> Array.map (Terrain.judged agenda.Terrain Upper context.Task.StartX)
+    |> Array.map (GlobalProblem.judged search.Problem Upper context.Task.StartX)
     |> Ask.all
     |> Ask.map (fun heights ->
         let known = Array.map Probes.meanOfFinite heights |> Array.filter System.Double.IsFinite
-        { agenda with AtStart = AtLeast(Array.fold max -infinity known) })
+        { search with AtStart = AtLeast(Array.fold max -infinity known) })
 
 /// Some work, with the search at the start beside it. If that pair is the best so far, a run starts from it.
-let beside (context: Context) (before: Agenda) (work: Ask<Agenda>) : Ask<Agenda> =
-    let terrain, x = before.Terrain, context.Task.StartX
+let beside (context: Context) (before: Multistart) (work: Ask<Multistart>) : Ask<Multistart> =
+    let problem, x = before.Problem, context.Task.StartX
     attempt {
         let! found =
-            Challenge.run context terrain (Agenda.rivals before) (x, context.Task.StartY) false |> surely
+            Challenge.run context problem (Multistart.rivals before) (x, context.Task.StartY) false |> surely
         let! best = Done(found.Better |> Option.orElse (Array.tryHead found.Optima))
-        return! Arrival.passedBy (Context.part -1 context) terrain 1 (x, best.Reply)
+        return! LocalSolution.passedBy (Context.part -1 context) problem 1 (x, best.Reply)
     }
     |> Ask.both work
     |> Ask.map (function
-        | agenda, Some start when Agenda.isRecord agenda start.Value -> {
-            agenda with
+        | search, Some start when Multistart.isRecord search start.Value -> {
+            search with
                 AtStart = Searched
-                Archive = Archive.add terrain start agenda.Archive
-                Queue = Restart.at (LocalRun.pair start.Run) start.Value 1 :: agenda.Queue
+                Archive = Archive.add problem start search.Archive
+                Queue = Restart.at (LocalRun.pair start.Run) start.Value 1 :: search.Queue
           }
-        | agenda, _ -> { agenda with AtStart = Searched })
+        | search, _ -> { search with AtStart = Searched })

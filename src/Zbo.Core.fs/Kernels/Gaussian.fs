@@ -9,7 +9,7 @@ open System.Runtime.Intrinsics
 
 /// No entry is larger in magnitude: the radius comes from 31 random bits.
 [<Literal>]
-let Reach = 6.6
+let Bound = 6.6
 
 /// The entries that are drawn together.
 [<Literal>]

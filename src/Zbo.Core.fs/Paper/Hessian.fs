@@ -132,10 +132,10 @@ module Hessian =
             let radius = snd settings.LowerRadii
             let seeds = Key.seeds (if problem.LowerNoise.IsExact then 1 else max 1 (samples / y.Length)) key
             let endsOnBound (j: int) =
-                let reach = min radius ((box.Max[j] - box.Min[j]) / 2.0)
-                let centre = min (box.Max[j] - reach) (max (box.Min[j] + reach) y[j])
+                let halfWidth = min radius ((box.Max[j] - box.Min[j]) / 2.0)
+                let centre = min (box.Max[j] - halfWidth) (max (box.Min[j] + halfWidth) y[j])
                 let at (sign: float) =
-                    y |> Array.updateAt j (centre + sign * reach) |> Box.clamp box
+                    y |> Array.updateAt j (centre + sign * halfWidth) |> Box.clamp box
                 let read (i: int) = { Level = Lower; X = x; Y = at (float (i % 3 - 1)); Seed = seeds[i / 3] }
                 let isBounded = box.Min[j] > -infinity || box.Max[j] < infinity
                 ask {
@@ -147,9 +147,9 @@ module Hessian =
                         }
                     let mean (difference: float[] -> float) =
                         Probes.meanOfFinite (q |> Array.chunkBySize 3 |> Array.map difference)
-                    let slope, bend = mean (fun q -> (q[2] - q[0]) / 2.0), mean (fun q -> q[2] + q[0] - 2.0 * q[1])
-                    let best = centre - reach * slope / abs bend
-                    return reach = 0.0 || best <= box.Min[j] || best >= box.Max[j]
+                    let slope, curvature = mean (fun q -> (q[2] - q[0]) / 2.0), mean (fun q -> q[2] + q[0] - 2.0 * q[1])
+                    let best = centre - halfWidth * slope / abs curvature
+                    return halfWidth = 0.0 || best <= box.Min[j] || best >= box.Max[j]
                 }
             Ask.all (Array.init y.Length endsOnBound)
 

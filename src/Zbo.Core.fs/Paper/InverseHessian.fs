@@ -9,16 +9,16 @@ open System
 let solve (upper: Site) (lower: Site) (step: float, count: int) (key: Key) (start: float[]) : Ask<float[]> =
     Schedule.positive (nameof step) step |> ignore
     Schedule.count (nameof count) count |> ignore
-    let descend ((slopeProbes: Probes, rises: float[], _: float), (bendProbes: Probes, bends: float[])) =
+    let descend ((slopeProbes: Probes, rises: float[], _: float), (hessianProbes: Probes, curvatures: float[])) =
         let inverse = lower.AlongY.Inverse
-        let z, bendDirections, slopeDirections =
-            Array.copy start, Probes.directions bendProbes 1, Probes.directions slopeProbes 1
+        let z, hessianDirections, slopeDirections =
+            Array.copy start, Probes.directions hessianProbes 1, Probes.directions slopeProbes 1
         for t in 0 .. count - 1 do
-            if Double.IsFinite(rises[t] + bends[t]) then
+            if Double.IsFinite(rises[t] + curvatures[t]) then
                 let scaled = Vec.multiply z inverse
-                let direction = bendDirections.Draw t
-                Vec.addWeightedOver 0 z.Length z z (-step * bends[t] * Vec.dot direction scaled) inverse direction
-                Vec.addWeightedOver 0 z.Length z z (step * bends[t]) inverse scaled
+                let direction = hessianDirections.Draw t
+                Vec.addWeightedOver 0 z.Length z z (-step * curvatures[t] * Vec.dot direction scaled) inverse direction
+                Vec.addWeightedOver 0 z.Length z z (step * curvatures[t]) inverse scaled
                 Vec.addWeightedOver 0 z.Length z z (step * rises[t]) upper.AlongY.Inverse (slopeDirections.Draw t)
         z
     let slopes =

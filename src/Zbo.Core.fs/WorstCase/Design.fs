@@ -30,11 +30,11 @@ module internal Design =
     /// Where a valley is looked for, as shares of the way from the lower of two points to the higher.
     let private between: float[] = [| 0.1; 0.45 |]
 
-    let private judged (terrain: Terrain) (x: float[]) (ys: float[][]) : Ask<Peak list> =
+    let private judged (problem: GlobalProblem) (x: float[]) (ys: float[][]) : Ask<Peak list> =
         Ask.all (
             ys
             |> Array.map (fun y ->
-                Terrain.judged terrain Upper x y |> Ask.map (fun heights -> { At = y; Heights = heights }))
+                GlobalProblem.judged problem Upper x y |> Ask.map (fun heights -> { At = y; Heights = heights }))
         )
         |> Ask.map (Array.filter (_.Height >> System.Double.IsFinite) >> List.ofArray)
 
@@ -42,39 +42,39 @@ module internal Design =
     let isAbove (tie: float) (one: Peak) (other: Peak) : bool =
         Sample.isAbove tie (Vec.subtract one.Heights other.Heights)
 
-    let isSamePlace (terrain: Terrain) (one: float[]) (other: float[]) : bool =
-        Landscape.distance (Terrain.boxOf InY terrain) one other <= Challenge.SameBasin
+    let isSamePlace (problem: GlobalProblem) (one: float[]) (other: float[]) : bool =
+        BoxObjective.distance (GlobalProblem.boxOf InY problem) one other <= Challenge.SameBasin
 
     /// Whether two points lie on one peak: no valley parts them (Ursem, 1999). Under constraints of the follower's the
     /// line between them says nothing.
-    let private areOne (terrain: Terrain) (tie: float) (x: float[]) (one: Peak) (other: Peak) : Ask<bool> =
+    let private areOne (problem: GlobalProblem) (tie: float) (x: float[]) (one: Peak) (other: Peak) : Ask<bool> =
         let low, high = if one.Height < other.Height then one, other else other, one
-        if isSamePlace terrain one.At other.At then
+        if isSamePlace problem one.At other.At then
             Done true
-        elif terrain.Ground.Replies.OfLower.Total > 0 then
+        elif problem.Domain.Replies.OfLower.Total > 0 then
             Done false
         else
             judged
-                terrain
+                problem
                 x
-                (between |> Array.map (Vec.between low.At high.At >> Box.clamp (Terrain.boxOf InY terrain)))
+                (between |> Array.map (Vec.between low.At high.At >> Box.clamp (GlobalProblem.boxOf InY problem)))
             |> Ask.map (fun found -> found.Length = between.Length && not (List.exists (isAbove tie low) found))
 
     /// Adds a point to the peaks, each with whether it is new to the run. It takes the place of its own peak only if it
     /// is higher, since a run's cases are solved more closely than a challenge's.
     let private add
-        (terrain: Terrain)
+        (problem: GlobalProblem)
         (tie: float)
         (x: float[])
         (one: Peak, isNew: bool)
         (peaks: (Peak * bool) list)
         : Ask<(Peak * bool) list> =
         let distance (_, (own: Peak, _)) =
-            Landscape.distance (Terrain.boxOf InY terrain) one.At own.At
+            BoxObjective.distance (GlobalProblem.boxOf InY problem) one.At own.At
         match List.indexed peaks |> List.sortBy distance with
         | [] -> Done [ one, isNew ]
         | (k, (nearest, wasNew)) :: _ ->
-            areOne terrain tie x one nearest
+            areOne problem tie x one nearest
             |> Ask.map (fun isOne ->
                 if not isOne then peaks @ [ one, isNew ]
                 elif isAbove tie one nearest then List.updateAt k (one, wasNew) peaks
@@ -84,31 +84,31 @@ module internal Design =
     /// evaluations fail everywhere, or no y meets the follower's constraints.
     let inspect
         (context: Context)
-        (terrain: Terrain)
+        (problem: GlobalProblem)
         (x: float[])
         (cases: float[][])
         (hints: float[][])
         : Ask<Design option> =
         let highestFirst = List.sortByDescending (fun (one: Peak) -> one.Height)
         ask {
-            let! given = judged terrain x cases
+            let! given = judged problem x cases
             let top = List.tryHead (highestFirst given)
             let from = top |> Option.fold (fun _ own -> own.At) context.Task.StartY
             let! challenged =
-                Challenge.run context terrain (Array.distinct (Array.append cases hints)) (x, from) true
+                Challenge.run context problem (Array.distinct (Array.append cases hints)) (x, from) true
             let optima =
                 challenged.Optima
                 |> Array.fold
                     (fun kept one ->
-                        if List.exists (isSamePlace terrain one.Reply) kept then kept else one.Reply :: kept)
+                        if List.exists (isSamePlace problem one.Reply) kept then kept else one.Reply :: kept)
                     []
-            let! found = judged terrain x (Array.ofList optima)
-            let tie = challenged.Tie * terrain.Rate.Value
+            let! found = judged problem x (Array.ofList optima)
+            let tie = challenged.Tie * problem.ZeroSumFactor.Value
             let points = [|
                 for one in highestFirst given -> one, false
                 for one in highestFirst found -> one, true
             |]
-            let! peaks = Ask.repeat points.Length (fun k -> add terrain tie x points[k]) []
+            let! peaks = Ask.repeat points.Length (fun k -> add problem tie x points[k]) []
             let isHigher (test: Peak -> Peak -> bool) (one: Peak) = top |> Option.forall (test one)
             return
                 Some {

@@ -121,12 +121,12 @@ module internal Epigraph =
     /// answer's y is all the followed cases in a row.
     let start
         (context: Context)
-        (terrain: Terrain)
+        (problem: GlobalProblem)
         (cases: Cases)
         (box: Box)
         (from: float[], lengths: float[])
         : Ask<LocalRun option> =
-        let whole, ofY = Terrain.boxOf InY terrain, Domain.inY terrain.Ground terrain.Ground.Lengths
+        let whole, ofY = GlobalProblem.boxOf InY problem, Domain.inY problem.Domain problem.Domain.Lengths
         let cells =
             cases.Followed
             |> Array.map (fun own -> if cases.IsHeld then { Min = own; Max = own } else cell whole cases.Followed own)
@@ -143,13 +143,13 @@ module internal Epigraph =
             YBox = Some { Min = Array.collect _.Min cells; Max = Array.collect _.Max cells }
             XScale = Some lengths
             YScale = Some(Array.collect within cells)
-            UpperNoise = noise Upper terrain.OfLeader
-            LowerNoise = noise Lower terrain.OfFollower.Value
+            UpperNoise = noise Upper problem.OfLeader
+            LowerNoise = noise Lower problem.OfFollower.Value
         }
         Auto.within { context with Task = restated; Layout = layout context cases }
         |> LocalRun.restated context {
             Restatement.none with
-                Asked = translate context cases (terrain.OfLeader.Errors.Each[0], from) (Memo.empty NeverPaid)
+                Asked = translate context cases (problem.OfLeader.Errors.Each[0], from) (Memo.empty NeverPaid)
                 Answered = fun own -> { own with X = Region.project context.Task.XRegion own.X[.. own.X.Length - 2] }
                 Price = cases.All.Length + 1
         }

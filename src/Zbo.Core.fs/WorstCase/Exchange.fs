@@ -26,7 +26,7 @@ module internal Exchange =
     }
 
     /// The peaks that are as high as the worst, or that hold the design where it is.
-    let private worstCases (terrain: Terrain) (best: Incumbent) : WorstCaseFound list =
+    let private worstCases (problem: GlobalProblem) (best: Incumbent) : WorstCaseFound list =
         let design = best.Design
         let weights =
             best.Upheld
@@ -35,7 +35,7 @@ module internal Exchange =
             |> Option.filter (fun own -> own.Length = design.Given.Length)
         let nearest (case: Peak) =
             design.Peaks
-            |> List.minBy (fun one -> Landscape.distance (Terrain.boxOf InY terrain) case.At one.At)
+            |> List.minBy (fun one -> BoxObjective.distance (GlobalProblem.boxOf InY problem) case.At one.At)
         let weight (one: Peak) (all: float[]) =
             Seq.zip design.Given all
             |> Seq.sumBy (fun (case, own) -> if (nearest case).At = one.At then own else 0.0)
@@ -49,16 +49,16 @@ module internal Exchange =
 
     /// The best design as the referee sees it. Its value is measured at the worst case, on the caller's own problem.
     let private candidate (state: Exchanging) : Candidate =
-        let terrain, best = state.Terrain, state.Best
-        let design, follower = best.Design, terrain.OfFollower.Value
+        let problem, best = state.Problem, state.Best
+        let design, follower = best.Design, problem.OfFollower.Value
         let upper =
             LevelModel.hints
-                terrain.Ground
+                problem.Domain
                 best.Reply
                 (best.Upheld |> Option.bind snd |> Option.map fst)
-                terrain.OfLeader
+                problem.OfLeader
         let lower = {
-            LevelModel.hints terrain.Ground (LevelModel.values follower) None follower with
+            LevelModel.hints problem.Domain (LevelModel.values follower) None follower with
                 Reply = [||]
         }
         let own =
@@ -68,7 +68,7 @@ module internal Exchange =
         // Fresh noise hides some of a peak's height from a challenge, which averages few scenarios.
         let unresolved =
             if follower.Errors.Kind.IsFresh && best.Upheld.IsNone then
-                Terrain.roughness terrain terrain.OfLeader design.Worst.Height
+                GlobalProblem.roughness problem problem.OfLeader design.Worst.Height
             else
                 0.0
         let described = {
@@ -80,7 +80,7 @@ module internal Exchange =
         }
         {
             Candidate.bare
-                (Domain.spot terrain.Ground (Array.append design.Choice design.Worst.At))
+                (Domain.basePoint problem.Domain (Array.append design.Choice design.Worst.At))
                 (fun level -> if level.IsUpper then upper else lower)
                 described with
                 Latest = { Uppers = design.Worst.Heights; Lagrangians = design.Worst.Heights }
@@ -92,13 +92,13 @@ module internal Exchange =
         let last = state.Best.Upheld |> Option.map fst |> Option.filter (fun _ -> state.Verdict.IsSome)
         Referee.assess context occasion allowed (candidate state)
         |> Ask.map (fun own ->
-            { own with Found = own.Found.With(worstCases = worstCases state.Terrain state.Best) }
-            |> Option.foldBack Rulings.withRun last
-            |> Rulings.ofSearch occasion Arrived)
+            { own with Found = own.Found.With(worstCases = worstCases state.Problem state.Best) }
+            |> Option.foldBack Verdicts.withRun last
+            |> Verdicts.ofSearch occasion Arrived)
 
     /// The scheme for a context's problem. `rate` turns the follower's units into the leader's, and the hints are y that
     /// have been worst cases elsewhere.
-    let scheme (closing: Context) (rate: float) (hints: float[][]) : Scheme<ExchangeState> =
+    let scheme (closing: Context) (factor: float) (hints: float[][]) : Scheme<ExchangeState> =
         let key = closing.Key
         let opened (opening: Opening) (replies: float[][]) = {
             Local = LocalRun.opened (Scheme.boxed (Auto.within closing)) (opening, replies)
@@ -115,7 +115,7 @@ module internal Exchange =
             | None when state.IsLocal ->
                 LocalRun.step allowance state.Local |> Ask.map (fun run -> { state with Local = run })
             | None ->
-                ExchangeRound.start context rate hints
+                ExchangeRound.start context factor hints
                 |> Ask.map (fun first -> { state with Exchanging = first; IsLocal = first.IsNone })
             |> Ask.counted
             |> Ask.map (fun (next, spent) -> { next with Stage = state.Stage + 1; Used = state.Used + float spent })
@@ -129,9 +129,9 @@ module internal Exchange =
             state
             |> either
                 (appraise context occasion (fst allowed))
-                (LocalRun.appraise occasion allowed >> Ask.map (Rulings.ofSearch occasion support))
+                (LocalRun.appraise occasion allowed >> Ask.map (Verdicts.ofSearch occasion support))
         let reserve (budget: int64) =
-            either (_.Terrain >> Terrain.isRandom >> Some >> Evidence.reserve budget) (LocalRun.reserve budget)
+            either (_.Problem >> GlobalProblem.isRandom >> Some >> Evidence.reserve budget) (LocalRun.reserve budget)
         let ceiling (state: ExchangeState) =
             state
             |> either (candidate >> Interval.ceiling) (LocalRun.ceiling >> Option.filter (fun _ -> state.IsLocal))

@@ -14,7 +14,7 @@ type internal Incumbent = {
 /// Where the exchange method stands.
 [<NoEquality; NoComparison>]
 type internal Exchanging = {
-    Terrain: Terrain
+    Problem: GlobalProblem
     Best: Incumbent
     /// The first design's worst case, from which the fall is counted.
     Top: float
@@ -51,38 +51,38 @@ module internal ExchangeRound =
     [<Literal>]
     let private Unsolved = 0.05
 
-    let private violation (terrain: Terrain) (reply: float[]) : float =
-        Vec.largest (LevelModel.violations terrain.Ground terrain.OfLeader reply)
+    let private violation (problem: GlobalProblem) (reply: float[]) : float =
+        Vec.largest (LevelModel.violations problem.Domain problem.OfLeader reply)
 
-    let private incumbent (context: Context) (terrain: Terrain) (design: Design) : Ask<Incumbent option> =
-        LevelModel.evaluate terrain.Ground terrain.OfLeader [| Array.append design.Choice design.Worst.At |]
+    let private incumbent (context: Context) (problem: GlobalProblem) (design: Design) : Ask<Incumbent option> =
+        LevelModel.evaluate problem.Domain problem.OfLeader [| Array.append design.Choice design.Worst.At |]
         |> Ask.map (Array.tryFind Vec.isFinite)
         |> Attempt.map (fun reply -> {
             Design = design
             Reply = reply
-            IsFeasible = violation terrain reply <= Complementarity.Tie || not context.Aim.IsMinimum
+            IsFeasible = violation problem reply <= Complementarity.Tie || not context.Aim.IsMinimum
             Upheld = None
         })
 
     /// Finds the worst case at the problem's start, and starts the first run. None if the method does not suit.
-    let start (context: Context) (rate: float) (hints: float[][]) : Ask<Exchanging option> =
+    let start (context: Context) (factor: float) (hints: float[][]) : Ask<Exchanging option> =
         let x, y = context.Task.StartX, context.Task.StartY
         attempt {
-            let! measured = Terrain.measure (Context.part 0 context) (x, y)
-            let terrain = { measured with Rate = Some rate }
+            let! measured = GlobalProblem.measure (Context.part 0 context) (x, y)
+            let problem = { measured with ZeroSumFactor = Some factor }
             let! design, cost =
-                ZeroSum.hasFixedSet (Context.part 1 context) terrain x
+                ZeroSum.hasFixedSet (Context.part 1 context) problem x
                 |> Ask.bind (fun isFixed ->
                     if isFixed then
-                        Design.inspect (Context.part 2 context) terrain x [||] hints
+                        Design.inspect (Context.part 2 context) problem x [||] hints
                     else
                         Done None)
                 |> Attempt.counted
-            let! best = incumbent context terrain design
-            let cases = Relaxation.choose context terrain design (List.ofArray hints) false
-            let! run = Relaxation.launch (Context.part 3 context) terrain design cases infinity
+            let! best = incumbent context problem design
+            let cases = Relaxation.choose context problem design (List.ofArray hints) false
+            let! run = Relaxation.launch (Context.part 3 context) problem design cases infinity
             return {
-                Terrain = terrain
+                Problem = problem
                 Best = best
                 Top = design.Worst.Height
                 Run = run
@@ -104,13 +104,13 @@ module internal ExchangeRound =
         (state: Exchanging)
         : Ask<Exchanging> =
         let design = state.Best.Design
-        let cases = Relaxation.choose context state.Terrain design earlier (state.Stalls > 0)
+        let cases = Relaxation.choose context state.Problem design earlier (state.Stalls > 0)
         (if state.Radius < Collapsed || state.Stalls >= MostStalls then
              Done None
          else
              Relaxation.launch
                  { context with Fallen = max 0.0 (state.Top - design.Worst.Height) }
-                 state.Terrain
+                 state.Problem
                  design
                  cases
                  state.Radius)
@@ -122,16 +122,16 @@ module internal ExchangeRound =
                     Origin = design.Choice
                     Challenged = 0.0, design.Choice
               }
-            | None -> { state with Verdict = Some(Rulings.ofExchange false last) })
+            | None -> { state with Verdict = Some(Verdicts.ofExchange false last) })
 
-    /// The state with the terrain measured at the best design, since scales and rounding change as the cost falls.
+    /// The state with both levels measured at the best design, since scales and rounding change as the cost falls.
     let private remeasured (context: Context) (state: Exchanging) : Ask<Exchanging> =
-        let old, design = state.Terrain, state.Best.Design
-        Terrain.measure context (design.Choice, design.Worst.At)
+        let old, design = state.Problem, state.Best.Design
+        GlobalProblem.measure context (design.Choice, design.Worst.At)
         |> Ask.map (function
-            | Some fresh when Terrain.isRandom fresh = Terrain.isRandom old -> {
+            | Some fresh when GlobalProblem.isRandom fresh = GlobalProblem.isRandom old -> {
                 state with
-                    Terrain = { fresh with Judges = old.Judges; Rate = old.Rate }
+                    Problem = { fresh with Judges = old.Judges; ZeroSumFactor = old.ZeroSumFactor }
               }
             | _ -> state)
 
@@ -145,13 +145,13 @@ module internal ExchangeRound =
         let own = LocalRun.from (state.Best.Design.Choice, state.Best.Design.Worst.At) context
         start
             { own with Task = { own.Task with UpperNoise = kind fst; LowerNoise = kind snd } }
-            state.Terrain.Rate.Value
+            state.Problem.ZeroSumFactor.Value
             state.Cases.All
         |> Attempt.map (fun fresh -> { fresh with Top = state.Top })
 
     /// Whether a run has met the leader's constraints only because it read them at a case that is no longer the worst.
     let private isMisread (state: Exchanging) (found: Incumbent) : bool =
-        not (found.IsFeasible || Terrain.isRandom state.Terrain)
+        not (found.IsFeasible || GlobalProblem.isRandom state.Problem)
         && found.Design.Given
            |> List.tryHead
            |> Option.exists (Design.isAbove found.Design.Tie found.Design.Worst)
@@ -170,7 +170,7 @@ module internal ExchangeRound =
     let private isShutOut (context: Context) (state: Exchanging) (found: Incumbent) : bool =
         not (found.IsFeasible || state.Best.IsFeasible || LocalRun.isFeasible state.Run)
         && state.Run.Spent > LocalRun.LongRun * float (Problem.defaultBudget context.Task)
-        && violation state.Terrain found.Reply > (1.0 - LocalRun.Negligible) * violation state.Terrain state.Best.Reply
+        && violation state.Problem found.Reply > (1.0 - LocalRun.Negligible) * violation state.Problem state.Best.Reply
 
     /// Takes in the design that a run has come to, and goes on with that run, starts another, or ends.
     let private settle (context: Context) (report: Report) (found: Incumbent) (state: Exchanging) : Ask<Exchanging> =
@@ -184,8 +184,8 @@ module internal ExchangeRound =
             not isRefuted && (hasEnded || not (Design.isAbove design.Tie design.Worst best.Design.Worst))
         let isAccepted =
             not best.IsFeasible || (isFeasible && (isSound || design.Worst.Height < best.Design.Worst.Height))
-        let moved = Scales.extent (Relaxation.lengths state.Terrain) (Vec.subtract design.Choice state.Origin)
-        let isConfined = moved >= state.Radius * (1.0 - Tolerance.LeastReach)
+        let moved = Scales.extent (Relaxation.lengths state.Problem) (Vec.subtract design.Choice state.Origin)
+        let isConfined = moved >= state.Radius * (1.0 - Tolerance.LeastTrustRadius)
         let upheld =
             if isRefuted || isConfined then
                 None
@@ -217,7 +217,7 @@ module internal ExchangeRound =
         elif report.Reason.IsStalled && context.Aim.IsMinimum then
             restart context report known { next with Stalls = next.Stalls + 1 }
         else
-            Done { next with Verdict = Some(Rulings.ofExchange true report) }
+            Done { next with Verdict = Some(Verdicts.ofExchange true report) }
 
     let private challenge (context: Context) (state: Exchanging) : Ask<Exchanging> =
         let (x, y), report =
@@ -226,16 +226,16 @@ module internal ExchangeRound =
         let cases = Array.append (Array.chunkBySize context.Task.StartY.Length y) state.Cases.Anchors
         ask {
             match!
-                if report.RandomLevels.IsEmpty || Terrain.isRandom state.Terrain then
+                if report.RandomLevels.IsEmpty || GlobalProblem.isRandom state.Problem then
                     Done None
                 else
                     underNoise (Context.part 0 context) report state
             with
             | Some fresh -> return fresh
             | None ->
-                let! design, cost = Design.inspect (Context.part 1 context) state.Terrain x cases [||] |> Ask.counted
+                let! design, cost = Design.inspect (Context.part 1 context) state.Problem x cases [||] |> Ask.counted
                 let next = { state with Challenged = state.Run.Spent, x; ChallengeCost = float cost }
-                match! Done design |> Attempt.bind (incumbent context state.Terrain) with
+                match! Done design |> Attempt.bind (incumbent context state.Problem) with
                 | Some found -> return! settle (Context.part 2 context) report found next
                 | None ->
                     return!

@@ -6,13 +6,13 @@ module internal Zbo.Core.Relaxation
 [<Literal>]
 let private MostFollowed = 100
 
-let lengths (terrain: Terrain) : float[] =
-    Domain.inX terrain.Ground terrain.Ground.Lengths
+let lengths (problem: GlobalProblem) : float[] =
+    Domain.inX problem.Domain problem.Domain.Lengths
 
 /// The cases for a run from a design. `earlier` are other y that have mattered, the likeliest first.
-let choose (context: Context) (terrain: Terrain) (design: Design) (earlier: float[] list) (isHeld: bool) : Cases =
+let choose (context: Context) (problem: GlobalProblem) (design: Design) (earlier: float[] list) (isHeld: bool) : Cases =
     let n, m, box, layout =
-        design.Choice.Length, design.Worst.At.Length, Terrain.boxOf InY terrain, context.Layout
+        design.Choice.Length, design.Worst.At.Length, GlobalProblem.boxOf InY problem, context.Layout
     let spare = Layout.MostConstraints - layout.OfUpper.Total - layout.OfLower.Total
     // At a minimum n + 1 peaks may be active, and as many again may become so on the way.
     let most =
@@ -27,7 +27,7 @@ let choose (context: Context) (terrain: Terrain) (design: Design) (earlier: floa
         |> List.truncate (max 1 (min most (min MostFollowed (Layout.MostVariables - n - 1) / m)))
         |> List.map _.At
     let keep (kept: float[] list) (y: float[]) =
-        if List.exists (Design.isSamePlace terrain y) kept then kept else kept @ [ y ]
+        if List.exists (Design.isSamePlace problem y) kept then kept else kept @ [ y ]
     let all = List.fold keep followed (List.truncate most (List.map _.At design.Peaks) @ earlier)
     {
         Followed = Array.ofList followed
@@ -39,20 +39,20 @@ let choose (context: Context) (terrain: Terrain) (design: Design) (earlier: floa
 let private isPlain (cases: Cases) (radius: float) : bool =
     cases.All.Length = 1 && not cases.IsHeld && radius = infinity
 
-let private trusted (terrain: Terrain) (radius: float) (x: float[]) : Box =
+let private trustRegion (problem: GlobalProblem) (radius: float) (x: float[]) : Box =
     let side (factor: float) =
-        Box.clamp (Terrain.boxOf InX terrain) (Vec.addScaled x (factor * radius) (lengths terrain))
+        Box.clamp (GlobalProblem.boxOf InX problem) (Vec.addScaled x (factor * radius) (lengths problem))
     { Min = side -1.0; Max = side 1.0 }
 
 /// About how much the worst case changes as each entry of x moves by its length.
-let private span (context: Context) (terrain: Terrain) (design: Design) (ofX: float[]) : Ask<float> =
-    let box, x = Terrain.boxOf InX terrain, design.Choice
+let private span (context: Context) (problem: GlobalProblem) (design: Design) (ofX: float[]) : Ask<float> =
+    let box, x = GlobalProblem.boxOf InX problem, design.Choice
     let moved (k: int) =
         Box.advance box x (Scales.randomStep box ofX x (Key.child k context.Key))
     let peaks = List.truncate 2 design.Peaks
     Ask.all [|
         for k, one in List.indexed (peaks @ peaks) ->
-            Terrain.read terrain terrain.OfLeader (moved k) one.At
+            GlobalProblem.read problem problem.OfLeader (moved k) one.At
             |> Attempt.map (fun (cost, _) -> cost - one.Height)
     |]
     |> Ask.map (fun changes ->
@@ -61,23 +61,23 @@ let private span (context: Context) (terrain: Terrain) (design: Design) (ofX: fl
 /// A run from a design. None if the black box fails there.
 let launch
     (context: Context)
-    (terrain: Terrain)
+    (problem: GlobalProblem)
     (design: Design)
     (cases: Cases)
     (radius: float)
     : Ask<LocalRun option> =
-    let x, ofX = design.Choice, Vec.scale (min 1.0 radius) (lengths terrain)
+    let x, ofX = design.Choice, Vec.scale (min 1.0 radius) (lengths problem)
     if isPlain cases radius then
         LocalRun.start context (x, design.Worst.At)
     else
         let t = design.Worst.Height
-        span (Context.part -1 context) terrain design ofX
+        span (Context.part -1 context) problem design ofX
         |> Ask.bind (fun length ->
             Epigraph.start
                 context
-                terrain
+                problem
                 cases
-                (trusted terrain radius x)
+                (trustRegion problem radius x)
                 (Array.append x [| t |], Array.append ofX [| length |]))
 
 /// The multipliers in such a run's report, once it has them all: the leader's constraints', and each case's weight.

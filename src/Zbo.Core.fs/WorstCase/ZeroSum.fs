@@ -20,64 +20,74 @@ let fits (context: Context) : bool =
 /// A level's replies at some y: for one x, and for another about a length away. Failed ones are NaN.
 let private atTwo
     (context: Context)
-    (terrain: Terrain)
+    (problem: GlobalProblem)
     (model: LevelModel)
     (x: float[])
     (ys: float[][])
     : Ask<float[][][]> =
     let step =
-        Scales.randomStep (Terrain.boxOf InX terrain) (Domain.inX terrain.Ground terrain.Ground.Lengths) x context.Key
+        Scales.randomStep
+            (GlobalProblem.boxOf InX problem)
+            (Domain.inX problem.Domain problem.Domain.Lengths)
+            x
+            context.Key
     let other = Region.project context.Task.XRegion (Vec.add x step)
     Ask.all [|
-        for own in [ x; other ] -> LevelModel.evaluate terrain.Ground model (ys |> Array.map (Array.append own))
+        for own in [ x; other ] -> LevelModel.evaluate problem.Domain model (ys |> Array.map (Array.append own))
     |]
 
-let private sample (context: Context) (terrain: Terrain) : float[][] =
-    Sample.latinHypercube (Terrain.boxOf InY terrain) Sampled (Key.child 0 context.Key)
+let private sample (context: Context) (problem: GlobalProblem) : float[][] =
+    Sample.latinHypercube (GlobalProblem.boxOf InY problem) Sampled (Key.child 0 context.Key)
 
 /// Whether the follower's constraints ignore x, so that a y which is possible at one x is possible at all.
-let hasFixedSet (context: Context) (terrain: Terrain) (x: float[]) : Ask<bool> =
-    match terrain.OfFollower with
+let hasFixedSet (context: Context) (problem: GlobalProblem) (x: float[]) : Ask<bool> =
+    match problem.OfFollower with
     | Some model when context.Layout.OfLower.Total > 0 ->
-        let noise = LevelModel.noise terrain.Ground model
+        let noise = LevelModel.noise problem.Domain model
         let differs (one: float[]) (other: float[]) =
             Seq.init context.Layout.OfLower.Total ((+) 1)
             |> Seq.exists (fun k -> abs (one[k] - other[k]) > 2.0 * Sample.significant * noise[k])
-        atTwo context terrain model x (sample context terrain)
+        atTwo context problem model x (sample context problem)
         |> Ask.map (fun both -> not (Array.exists2 differs both[0] both[1]))
     | _ -> Done true
 
 /// The factor by which, at one x, the leader's cost rises as the follower's falls. None if no line joins the two.
-let private rateAt (terrain: Terrain) (follower: LevelModel) (uppers: float[][]) (lowers: float[][]) : float option =
+let private factorAt
+    (problem: GlobalProblem)
+    (follower: LevelModel)
+    (uppers: float[][])
+    (lowers: float[][])
+    : float option =
     let f, g =
         Array.map2 (fun (upper: float[]) (lower: float[]) -> upper[0], lower[0]) uppers lowers
         |> Array.filter (fun (upper, lower) -> System.Double.IsFinite(upper + lower))
         |> Array.unzip
     let centred (values: float[]) =
         values |> Array.map ((+) -(Probes.meanOfFinite values))
-    let rate = -(Vec.dot (centred f) (centred g)) / Vec.dot (centred g) (centred g)
-    let blur =
-        Terrain.roughness terrain terrain.OfLeader (Vec.largest f)
-        + rate * Terrain.roughness terrain follower (Vec.largest g)
+    let factor = -(Vec.dot (centred f) (centred g)) / Vec.dot (centred g) (centred g)
+    let noiseBound =
+        GlobalProblem.roughness problem problem.OfLeader (Vec.largest f)
+        + factor * GlobalProblem.roughness problem follower (Vec.largest g)
     let isOpposed =
         f.Length > Sampled / 2
-        && rate > 0.0
-        && Vec.largest (centred f) > Clear * blur
-        && Vec.largest (Vec.addScaled (centred f) rate (centred g)) <= blur + Sqp.Feasibility * Vec.largest f
-    if isOpposed then Some rate else None
+        && factor > 0.0
+        && Vec.largest (centred f) > Clear * noiseBound
+        && Vec.largest (Vec.addScaled (centred f) factor (centred g))
+           <= noiseBound + Sqp.Feasibility * Vec.largest f
+    if isOpposed then Some factor else None
 
 /// That factor, if two costs make a worst case that the exchange method can take, by their values at some y and at
 /// random ones.
-let rate (context: Context) (terrain: Terrain) (x: float[]) (known: float[][]) : Ask<float option> =
-    match terrain.OfFollower with
+let factor (context: Context) (problem: GlobalProblem) (x: float[]) (known: float[][]) : Ask<float option> =
+    match problem.OfFollower with
     | Some follower when fits context ->
-        let ys = Array.append (Array.truncate Sampled known) (sample context terrain)
+        let ys = Array.append (Array.truncate Sampled known) (sample context problem)
         ask {
-            let! uppers = atTwo context terrain terrain.OfLeader x ys
-            and! lowers = atTwo context terrain follower x ys
-            match Array.map2 (rateAt terrain follower) uppers lowers with
+            let! uppers = atTwo context problem problem.OfLeader x ys
+            and! lowers = atTwo context problem follower x ys
+            match Array.map2 (factorAt problem follower) uppers lowers with
             | [| Some own; Some _ |] ->
-                return! hasFixedSet context terrain x |> Ask.map (fun isFixed -> if isFixed then Some own else None)
+                return! hasFixedSet context problem x |> Ask.map (fun isFixed -> if isFixed then Some own else None)
             | _ -> return None
         }
     | _ -> Done None

@@ -55,7 +55,7 @@ module internal LocalRun =
     /// The run's report, within the evaluations and solves allowed.
     let appraise (occasion: Occasion) (allowed: int * int) (run: LocalRun) : Ask<Report> =
         run.Runs.Appraise occasion allowed run.Reached
-        |> Ask.map (if run.IsStale then Rulings.unconfirmed else id)
+        |> Ask.map (if run.IsStale then Verdicts.unconfirmed else id)
 
     let private unmeasured (occasion: Occasion) (run: LocalRun) : Report =
         match appraise occasion (0, 0) run with
@@ -67,7 +67,7 @@ module internal LocalRun =
 
     /// Why the run has ended, once it has.
     let verdict (run: LocalRun) : Stop option =
-        run.Runs.Method.Verdict run.Reached |> if run.IsStale then Rulings.ofStale >> Some else id
+        run.Runs.Method.Verdict run.Reached |> if run.IsStale then Verdicts.ofStale >> Some else id
 
     /// The referee's report, once the run has ended.
     let report (run: LocalRun) : Report option =

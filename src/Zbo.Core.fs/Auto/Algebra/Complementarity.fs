@@ -133,7 +133,7 @@ module internal Complementarity =
             | _ -> best, left
         visit (None, work) root
 
-    /// Goes from piece to piece across the pairs of which both halves are 0: all that promise a gain at once, and if
+    /// Goes from piece to piece across the pairs of which both halves are 0: all that predict a gain at once, and if
     /// that fails, by trying their combinations. `reference` is the cost from which gains count.
     let rec private walk (problem: Complementary) (reference: float) (work: float) (here: Piece) : Piece * float =
         let point = here.Solution.Minimiser

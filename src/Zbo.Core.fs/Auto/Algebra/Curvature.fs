@@ -31,9 +31,11 @@ module internal Curvature =
                 result
             let extend (secant: Secant) (terms: (float * float[]) list) =
                 let predicted = apply terms secant.Along
-                let bend = Vec.dot predicted secant.Along
-                if bend > 0.0 then
-                    (1.0 / Vec.dot secant.Change secant.Along, secant.Change) :: (-1.0 / bend, predicted) :: terms
+                let secantCurvature = Vec.dot predicted secant.Along
+                if secantCurvature > 0.0 then
+                    (1.0 / Vec.dot secant.Change secant.Along, secant.Change)
+                    :: (-1.0 / secantCurvature, predicted)
+                    :: terms
                 else
                     terms
             let terms = lazy (List.foldBack extend secants [])
@@ -86,15 +88,15 @@ module internal Curvature =
         let enough = 1e-12 * Vec.dot right first
         let rec from (left: int) (solution: float[]) (residual: float[]) (direction: float[]) (size: float) =
             let product = multiply direction
-            let bend = Vec.dot direction product
-            if left = 0 || not (size > enough && bend > 0.0) then
+            let secantCurvature = Vec.dot direction product
+            if left = 0 || not (size > enough && secantCurvature > 0.0) then
                 solution
             else
-                let next = Vec.addScaled residual (-size / bend) product
+                let next = Vec.addScaled residual (-size / secantCurvature) product
                 let smoothed = precondition next
                 let nextSize = Vec.dot next smoothed
                 let turned = Vec.addScaled smoothed (nextSize / size) direction
-                from (left - 1) (Vec.addScaled solution (size / bend) direction) next turned nextSize
+                from (left - 1) (Vec.addScaled solution (size / secantCurvature) direction) next turned nextSize
         from 60 (Vec.zeros right.Length) right first (Vec.dot right first)
 
     /// Solves with the model on the free variables. The solutions are zero on the others.
@@ -129,13 +131,23 @@ module internal Curvature =
                 change
             else
                 Vec.between predicted change (0.8 * expected / (expected - seen))
-        let bend = Vec.dot along change
+        let secantCurvature = Vec.dot along change
         match curvature with
-        | _ when not (expected > 0.0 && bend > 0.0 && Vec.dot change change / bend < infinity && expected < infinity) ->
+        | _ when
+            not (
+                expected > 0.0
+                && secantCurvature > 0.0
+                && Vec.dot change change / secantCurvature < infinity
+                && expected < infinity
+            )
+            ->
             curvature
         | Full matrix ->
             let updated (i: int) (row: float[]) =
-                Vec.addScaled (Vec.addScaled row (change[i] / bend) change) (-predicted[i] / expected) predicted
+                Vec.addScaled
+                    (Vec.addScaled row (change[i] / secantCurvature) change)
+                    (-predicted[i] / expected)
+                    predicted
             Full(Array.mapi updated matrix)
         | Limited(diagonal, secants) ->
             Limited(diagonal, List.truncate (memory diagonal.Length) ({ Along = along; Change = change } :: secants))

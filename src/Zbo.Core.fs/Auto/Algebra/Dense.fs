@@ -94,10 +94,10 @@ let positive (least: float[]) (error: float[][] option) (matrix: float[][]) : fl
         match error with
         | None -> eigen (toUnit matrix)
         | Some error ->
-            let blur = square (toUnit error)
-            let squares, vectors = eigen (mix 1.0 (square (toUnit matrix)) 1.0 blur)
+            let noiseBound = square (toUnit error)
+            let squares, vectors = eigen (mix 1.0 (square (toUnit matrix)) 1.0 noiseBound)
             // One sample of the error is small in some directions by chance.
-            let typical = 0.1 * Array.average (diagonal blur)
+            let typical = 0.1 * Array.average (diagonal noiseBound)
             squares |> Array.map (fun square -> sqrt (abs square + typical)), vectors
     let floorOf (vector: float[]) =
         1e-7 + Array.sum (vector |> Array.mapi (fun i v -> least[i] * (v / size[i]) ** 2.0))

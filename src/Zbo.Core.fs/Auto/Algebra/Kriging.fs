@@ -36,7 +36,7 @@ module internal Kriging =
         if Vec.largest white > 0.0 then Vec.dot white white / float values.Length else 1.0
 
     /// Their negative log likelihood then, up to a constant.
-    let surprise (kriging: Kriging) (values: float[]) : float =
+    let negativeLogLikelihood (kriging: Kriging) (values: float[]) : float =
         float values.Length / 2.0 * log (amplitude kriging values)
         - (Dense.diagonal kriging.Whitening |> Array.sumBy log)
 

@@ -10,7 +10,7 @@ type internal Line = {
     Slope: float
     /// The standard deviation of a difference of two values.
     Noise: float
-    /// A further trial must promise this share of the gain in hand.
+    /// A further trial must be predicted to add this share of the gain in hand.
     Worth: float
     /// Trials cost so little that the step may be doubled on spec.
     IsCheap: bool
@@ -52,8 +52,8 @@ module internal LineSearch =
         (memory: 'M)
         (attempt: 'M -> float -> Ask<'M * (float * 'T) option>)
         : Ask<'M * Trial<'T> option> =
-        let blur = Sample.significant * line.Noise
-        let bendAt (share: float) (height: float) =
+        let noiseBound = Sample.significant * line.Noise
+        let curvatureAt (share: float) (height: float) =
             (height - line.Start - line.Slope * share) / (share * share)
         let improve (memory: 'M, best: Trial<'T>) (share: float) =
             attempt memory share
@@ -69,12 +69,12 @@ module internal LineSearch =
                 |> Ask.bind (fun next ->
                     if (snd next).Share > best.Share then double (left - 1) longest next else Done next)
         let rec refine (left: int) (longest: float) (memory: 'M, best: Trial<'T>) =
-            let bend = bendAt best.Share best.Height
-            let vertex = if bend > 0.0 then -line.Slope / (2.0 * bend) else infinity
+            let curvature = curvatureAt best.Share best.Height
+            let vertex = if curvature > 0.0 then -line.Slope / (2.0 * curvature) else infinity
             let share = List.min [ vertex; Expansion * best.Share; longest ]
-            let promised = best.Height - (line.Start + line.Slope * share + bend * share * share)
+            let predicted = best.Height - (line.Start + line.Slope * share + curvature * share * share)
             let hasGrown (_, next: Trial<'T>) = next.Share > best.Share
-            if left = 0 || not (promised > line.Worth * (line.Start - best.Height) + blur) then
+            if left = 0 || not (predicted > line.Worth * (line.Start - best.Height) + noiseBound) then
                 Done(memory, best)
             elif line.IsCheap && left = MostTrials && share > Flattening * best.Share then
                 double MostDoublings longest (memory, best)
@@ -84,20 +84,20 @@ module internal LineSearch =
                 |> Ask.bind (fun next ->
                     if hasGrown next && share < vertex then refine (left - 1) longest next else Done next)
         let rec shorten (left: int) (share: float) (longest: float) (memory: 'M) =
-            let isHidden = -line.Slope * share / 2.0 <= 2.0 * blur
+            let isHidden = -line.Slope * share / 2.0 <= 2.0 * noiseBound
             if left = 0 || share < line.Shortest || (isHidden && left < MostTrials) then
                 Done(memory, None)
             else
                 ask {
                     match! attempt memory share with
                     | learnt, Some(height, found) when
-                        height <= line.Start + (if isHidden then blur else Sufficient * line.Slope * share)
+                        height <= line.Start + (if isHidden then noiseBound else Sufficient * line.Slope * share)
                         ->
                         let! last, best =
                             refine MostTrials longest (learnt, { Share = share; Height = height; Found = found })
                         return last, Some best
                     | learnt, Some(height, _) ->
-                        let vertex = -line.Slope / (2.0 * bendAt share height)
+                        let vertex = -line.Slope / (2.0 * curvatureAt share height)
                         return!
                             shorten
                                 (left - 1)

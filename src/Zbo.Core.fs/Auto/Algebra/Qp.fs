@@ -78,14 +78,15 @@ module internal Qp =
 
     let at (point: float[]) (row: Row) : float = Vec.dot row.Normal point + row.Offset
 
-    let private bend (qp: Qp) (point: float[]) : float[] =
+    let private hessianTimes (qp: Qp) (point: float[]) : float[] =
         let leading = Dense.times qp.Square point[.. qp.Square.Length - 1]
         Array.append leading (Vec.zeros (point.Length - leading.Length))
 
-    let slope (qp: Qp) (point: float[]) : float[] = Vec.add qp.Linear (bend qp point)
+    let slope (qp: Qp) (point: float[]) : float[] =
+        Vec.add qp.Linear (hessianTimes qp point)
 
     let value (qp: Qp) (point: float[]) : float =
-        Vec.dot point (Vec.addScaled qp.Linear 0.5 (bend qp point))
+        Vec.dot point (Vec.addScaled qp.Linear 0.5 (hessianTimes qp point))
 
     let identity (size: int) : float[][] =
         Dense.ofDiagonal (Array.create size 1.0)
@@ -112,7 +113,7 @@ module internal Qp =
 
     /// The curvatures, in rising order, and the directions of a program's Hessian among some orthonormal vectors.
     let private modesAmong (qp: Qp) (vectors: float[][]) : float[] * float[][] =
-        let values, modes = Dense.eigen (vectors |> Array.map (bend qp >> Dense.times vectors))
+        let values, modes = Dense.eigen (vectors |> Array.map (hessianTimes qp >> Dense.times vectors))
         values, modes |> Array.map (Dense.combine qp.Linear.Length vectors)
 
     /// The same along the moves that keep the equalities.
@@ -129,17 +130,17 @@ module internal Qp =
         let rec meet (broken: int) (point: float[]) =
             let parts, excess = triangle.Parts limits[broken].Normal, at point limits[broken]
             let tail, shares = parts[active.Count ..], triangle.Shares parts
-            let direction, rate = Dense.combine size triangle.Rest tail, Vec.dot tail tail
+            let direction, squaredNorm = Dense.combine size triangle.Rest tail, Vec.dot tail tail
             let whole =
-                if rate > 10.0 * Met * Vec.norm direction && rate > 1e-26 * Vec.dot parts parts then
-                    excess / rate
+                if squaredNorm > 10.0 * Met * Vec.norm direction && squaredNorm > 1e-26 * Vec.dot parts parts then
+                    excess / squaredNorm
                 else
                     infinity
             let floor = Met * Vec.largest shares
-            let reach =
+            let stepToBound =
                 shares
                 |> Array.mapi (fun k share -> if share > floor then multipliers[active[k]] / share else infinity)
-            let step = Array.fold min whole reach
+            let step = Array.fold min whole stepToBound
             if whole = infinity && excess <= (if step = infinity then Dependent else 10.0 * Met) then
                 isSettled[broken] <- true
                 Some point
@@ -158,7 +159,7 @@ module internal Qp =
                     // A nearly linear program starts far out, and brings rounding errors of that size along.
                     Some(Vec.subtract moved (triangle.Move(size, [| for i in active -> at moved limits[i] |])))
                 else
-                    let leaving = Array.IndexOf(reach, step)
+                    let leaving = Array.IndexOf(stepToBound, step)
                     multipliers[active[leaving]] <- 0.0
                     triangle.Drop leaving
                     active.RemoveAt leaving

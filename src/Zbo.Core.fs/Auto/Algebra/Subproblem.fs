@@ -87,12 +87,12 @@ module internal Subproblem =
                         infinity
                     else
                         ((if d > 0.0 then steps.Max[i] else steps.Min[i]) - step[i]) / d)
-            let bend = Vec.dot direction bent
+            let curvature = Vec.dot direction bent
             let length =
                 List.min [
                     toEdge
                     Array.min rooms
-                    (if bend > 0.0 then -(Vec.dot slope direction) / bend else infinity)
+                    (if curvature > 0.0 then -(Vec.dot slope direction) / curvature else infinity)
                 ]
             if
                 left = 0

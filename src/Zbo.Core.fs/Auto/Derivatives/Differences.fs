@@ -4,7 +4,7 @@ open System
 
 /// The parabola through the centre and two nodes of an axis. With one node, `Far` is 0; with none, `Near` is too.
 [<Struct>]
-type internal Parabola = { Slope: float; Bend: float; Near: float; Far: float }
+type internal Parabola = { Slope: float; Curvature: float; Near: float; Far: float }
 
 /// A surface's value at its centre, and its parabolas along some axes.
 type internal Profile = {
@@ -17,19 +17,24 @@ type internal Profile = {
 
 [<RequireQualifiedAccess>]
 module internal Parabola =
-    let unmeasured: Parabola = { Slope = 0.0; Bend = 0.0; Near = 0.0; Far = 0.0 }
+    let unmeasured: Parabola = { Slope = 0.0; Curvature = 0.0; Near = 0.0; Far = 0.0 }
 
     /// From the rises above the centre at two nodes.
     let through (near: float, nearRise: float) (far: float, farRise: float) : Parabola =
-        let bend = 2.0 * (farRise / far - nearRise / near) / (far - near)
-        { Slope = nearRise / near - bend * near / 2.0; Bend = bend; Near = near; Far = far }
+        let curvature = 2.0 * (farRise / far - nearRise / near) / (far - near)
+        {
+            Slope = nearRise / near - curvature * near / 2.0
+            Curvature = curvature
+            Near = near
+            Far = far
+        }
 
     let rise (parabola: Parabola) (by: float) : float =
-        by * (parabola.Slope + parabola.Bend * by / 2.0)
+        by * (parabola.Slope + parabola.Curvature * by / 2.0)
 
     /// The second difference.
-    let sag (parabola: Parabola) : float =
-        abs parabola.Bend * parabola.Near * parabola.Near
+    let secondDifference (parabola: Parabola) : float =
+        abs parabola.Curvature * parabola.Near * parabola.Near
 
     /// The standard deviation of the slope, for values whose own is 1.
     let slopeNoise (parabola: Parabola) : float =
@@ -46,9 +51,9 @@ module internal Differences =
     let private OneSidedPenalty = 3.0
 
     /// The spacing of nodes that reach so many spacings each way, or twice as many one way, and whether they are central.
-    let layout (reach: float) (axis: Axis) : struct (float * bool) =
-        let central = min axis.Radius (min axis.Below axis.Above / reach)
-        let oneSided = min axis.Radius (max axis.Below axis.Above / (2.0 * reach))
+    let layout (multiple: float) (axis: Axis) : struct (float * bool) =
+        let central = min axis.Radius (min axis.Below axis.Above / multiple)
+        let oneSided = min axis.Radius (max axis.Below axis.Above / (2.0 * multiple))
         if OneSidedPenalty * central > oneSided then struct (central, true)
         elif axis.Above >= axis.Below then struct (oneSided, false)
         else struct (-oneSided, false)
@@ -102,7 +107,7 @@ module internal Differences =
         surface (each * live.Length + (if centre.IsNone then 1 else 0)) move |> Ask.map read
 
     let private isLost (parabola: Parabola) : bool =
-        not (Double.IsFinite parabola.Slope && Double.IsFinite parabola.Bend)
+        not (Double.IsFinite parabola.Slope && Double.IsFinite parabola.Curvature)
 
     /// Forward or central differences along the axes. None if the centre fails.
     let profile (surface: Surface) (centre: float option) (isCentral: bool) (axes: Axis[]) : Ask<Profile option> =
@@ -129,7 +134,8 @@ module internal Differences =
 
     let slopes (profile: Profile) : float[] = profile.Parabolas |> Array.map _.Slope
 
-    let private bends (profile: Profile) : float[] = profile.Parabolas |> Array.map _.Bend
+    let private curvatures (profile: Profile) : float[] =
+        profile.Parabolas |> Array.map _.Curvature
 
     /// The standard deviation of each slope, for values with this one.
     let slopeNoise (noise: float) (profile: Profile) : float[] =
@@ -188,7 +194,7 @@ module internal Differences =
                         struct (a, b)
         |]
         let fill (entries: float[]) =
-            let matrix = Dense.ofDiagonal (bends profile)
+            let matrix = Dense.ofDiagonal (curvatures profile)
             for struct (a, b), entry in Array.zip pairs entries do
                 matrix[a][b] <- entry
                 matrix[b][a] <- entry

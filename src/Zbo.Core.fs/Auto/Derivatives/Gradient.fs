@@ -26,7 +26,7 @@ type internal Sampling = {
 }
 
 /// wᵀ∇_y g as a weighted sum of g at points near y.
-type internal Chord = (float * float[])[]
+type internal DirectionalDifference = (float * float[])[]
 
 /// Gradients of the costs, and of the follower's slope along a direction.
 [<RequireQualifiedAccess>]
@@ -49,7 +49,7 @@ module internal Gradient =
     let private ofSum
         (scales: Scales, sampling: Sampling)
         (level: Level, block: Block, order: int)
-        (x: float[], terms: Chord)
+        (x: float[], terms: DirectionalDifference)
         (known: float option)
         : Ask<Gradient option> =
         let point, height = (if block.IsInX then x else snd terms[0]), (Scales.cost level scales).Noise.Height
@@ -93,9 +93,9 @@ module internal Gradient =
         : Ask<Gradient option> =
         ofSum (scales, sampling) (level, block, 1) (x, [| 1.0, y |]) known
 
-    /// The chord along a direction that is `size` of the follower's radii long. Where the box leaves no room, its
-    /// middle slides inwards, and a second chord further in takes the slide out again.
-    let chord (scales: Scales) (size: float) (y: float[]) (direction: float[]) : Chord =
+    /// The directional difference along a direction that is `size` of the follower's radii long. Where the box leaves
+    /// no room, its middle slides inwards, and a second difference further in takes the slide out again.
+    let difference (scales: Scales) (size: float) (y: float[]) (direction: float[]) : DirectionalDifference =
         let box, length = scales.Bounds.OfY, 1.0 / Scales.radiusAlong direction scales
         let widths = Vec.subtract box.Max box.Min
         let t =
@@ -116,18 +116,28 @@ module internal Gradient =
         elif Vec.largest slide = 0.0 then across 1.0 0.0
         else Array.append (across 2.0 1.0) (across -1.0 2.0)
 
-    /// ∇ₓ(wᵀ∇_y g), whose value is the chord's own.
-    let acrossX (scales: Scales) (sampling: Sampling) (x: float[]) (chord: Chord) : Ask<Gradient option> =
-        if chord.Length = 0 then
+    /// ∇ₓ(wᵀ∇_y g), whose value is the difference's own.
+    let acrossX
+        (scales: Scales)
+        (sampling: Sampling)
+        (x: float[])
+        (difference: DirectionalDifference)
+        : Ask<Gradient option> =
+        if difference.Length = 0 then
             let nothing = ofProfile 0.0 { Centre = 0.0; Axes = [||]; Parabolas = [||]; HasLost = false }
             Done(Some { nothing with Slopes = Vec.zeros x.Length; Errors = Vec.zeros x.Length })
         else
-            ofSum (scales, sampling) (Lower, InX, 2) (x, chord) None
+            ofSum (scales, sampling) (Lower, InX, 2) (x, difference) None
 
-    /// The follower's Hessian times the chord's direction, and the standard deviation of each entry.
-    let acrossY (scales: Scales) (sampling: Sampling) (x: float[]) (chord: Chord) : Ask<(float[] * float[]) option> =
-        let size, weights = scales.YLengths.Length, Array.map fst chord
-        Attempt.all (chord |> Array.map (fun (_, y) -> ofCost scales sampling (Lower, InY) (x, y) None))
+    /// The follower's Hessian times the difference's direction, and the standard deviation of each entry.
+    let acrossY
+        (scales: Scales)
+        (sampling: Sampling)
+        (x: float[])
+        (difference: DirectionalDifference)
+        : Ask<(float[] * float[]) option> =
+        let size, weights = scales.YLengths.Length, Array.map fst difference
+        Attempt.all (difference |> Array.map (fun (_, y) -> ofCost scales sampling (Lower, InY) (x, y) None))
         |> Attempt.map (fun ends ->
             Dense.combine size (ends |> Array.map _.Slopes) weights,
             Array.map
@@ -138,17 +148,21 @@ module internal Gradient =
                     (Vec.multiply weights weights)))
 
     /// f, and f − wᵀ∇_y g, which is ψ to second order in the error of y.
-    let lagrangian (seeds: int[]) (x: float[], y: float[]) (chord: Chord) : Ask<(float * float) option> =
+    let lagrangian
+        (seeds: int[])
+        (x: float[], y: float[])
+        (difference: DirectionalDifference)
+        : Ask<(float * float) option> =
         attempt {
             let! upper = Surface.value Upper seeds x y
-            and! ends = Surface.at Lower seeds chord.Length (fun k -> x, snd chord[k]) |> surely
-            let! psi = Done(Attempt.finite (upper - Vec.dot (Array.map fst chord) ends))
+            and! ends = Surface.at Lower seeds difference.Length (fun k -> x, snd difference[k]) |> surely
+            let! psi = Done(Attempt.finite (upper - Vec.dot (Array.map fst difference) ends))
             return upper, psi
         }
 
     /// The standard deviation of that value.
-    let lagrangianNoise (scales: Scales) (upper: float, lower: float) (chord: Chord) : float =
+    let lagrangianNoise (scales: Scales) (upper: float, lower: float) (difference: DirectionalDifference) : float =
         Vec.norm [|
             Scales.noise Upper upper scales
-            Scales.noise Lower lower scales * Vec.norm (Array.map fst chord)
+            Scales.noise Lower lower scales * Vec.norm (Array.map fst difference)
         |]

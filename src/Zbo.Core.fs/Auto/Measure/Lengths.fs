@@ -17,17 +17,20 @@ module internal Lengths =
 
     /// The least change over a length in units of the noise, the most radii in a length, and the most times that it
     /// may reach beyond a radius that proved too wide. Rough values have far wider radii than smooth ones.
-    let private limits (level: Level) (scales: Scales) : {| LeastChange: float; MostRadii: float; BeyondBend: float |} =
+    let private limits
+        (level: Level)
+        (scales: Scales)
+        : {| LeastChange: float; MostRadii: float; BeyondParabola: float |} =
         if Scales.isSmooth level scales then
-            {| LeastChange = 1e8; MostRadii = 1e5; BeyondBend = 1e4 |}
+            {| LeastChange = 1e8; MostRadii = 1e5; BeyondParabola = 1e4 |}
         else
-            {| LeastChange = 10.0; MostRadii = 1e3; BeyondBend = 5.0 |}
+            {| LeastChange = 10.0; MostRadii = 1e3; BeyondParabola = 5.0 |}
 
     /// The step over which a parabola changes by `span`.
-    let private reach (span: float) (parabola: Parabola) : float =
+    let private stepFor (span: float) (parabola: Parabola) : float =
         let slope = abs parabola.Slope
         if span > 0.0 then
-            2.0 * span / (slope + sqrt (slope * slope + 2.0 * abs parabola.Bend * span))
+            2.0 * span / (slope + sqrt (slope * slope + 2.0 * abs parabola.Curvature * span))
         else
             0.0
 
@@ -35,11 +38,11 @@ module internal Lengths =
     let private signal (fit: Fit) : Parabola option =
         match fit.Shape with
         | Curved -> Some { fit.Parabola with Slope = 0.0 }
-        | Straight -> Some { fit.Parabola with Bend = 0.0 }
+        | Straight -> Some { fit.Parabola with Curvature = 0.0 }
         | _ -> None
 
     let private change (length: float) (parabola: Parabola) : float =
-        abs parabola.Slope * length + abs parabola.Bend * length * length / 2.0
+        abs parabola.Slope * length + abs parabola.Curvature * length * length / 2.0
 
     /// How much a cost changes over a typical length of a block, or 0 if it sees none of them.
     let private spanOver (lengths: float[]) (fits: Fit[]) : float =
@@ -51,19 +54,21 @@ module internal Lengths =
     /// shorter than the way to go; then it is `natural`, which owes nothing to units.
     let private lengthChange (hints: float[]) (natural: float) (fits: Fit[]) : float =
         let hinted = spanOver hints fits
-        let bends =
+        let curvatures =
             Array.map2
-                (fun hint fit -> if fit.Shape.IsCurved then abs fit.Parabola.Bend * hint * hint else nan)
+                (fun hint fit -> if fit.Shape.IsCurved then abs fit.Parabola.Curvature * hint * hint else nan)
                 hints
                 fits
             |> Sample.finite
-        let isDiscordant = bends.Length > 0 && Array.max bends > Discord * Array.min bends
+        let isDiscordant = curvatures.Length > 0 && Array.max curvatures > Discord * Array.min curvatures
         if natural > 0.0 && (isDiscordant || natural > Discord * hinted) then natural else hinted
 
     /// The typical change of a cost over the way that its variables have come, or still have to go.
     let private naturalChange (moved: float[]) (fits: Fit[]) : float =
         let over (way: float) (fit: Fit) =
-            abs fit.Parabola.Bend * (max (abs way) (abs (fit.Parabola.Slope / fit.Parabola.Bend))) ** 2.0 / 2.0
+            abs fit.Parabola.Curvature
+            * (max (abs way) (abs (fit.Parabola.Slope / fit.Parabola.Curvature))) ** 2.0
+            / 2.0
         Array.map2 (fun way fit -> if fit.Shape.IsCurved then over way fit else nan) moved fits
         |> Sample.finite
         |> Sample.medianOr 0.0
@@ -101,7 +106,7 @@ module internal Lengths =
         let length (i: int) (hint: float) =
             let felt = [
                 for level, fits, span in found do
-                    for parabola in Option.toList (signal fits[i]) -> level, fits[i], reach span parabola
+                    for parabola in Option.toList (signal fits[i]) -> level, fits[i], stepFor span parabola
             ]
             // A slope can be small by chance, so curvature speaks first.
             let curved = felt |> List.filter (fun (_, fit, _) -> fit.Shape.IsCurved)
@@ -114,7 +119,7 @@ module internal Lengths =
             let shortest =
                 [
                     for level, fit, _ in felt ->
-                        reach
+                        stepFor
                             ((limits level scales).LeastChange
                              * Scales.noise level (Scales.cost level scales).Noise.Height scales)
                             (signal fit).Value
@@ -129,7 +134,7 @@ module internal Lengths =
             let bent =
                 found
                 |> List.fold
-                    (fun least (level, fits, _) -> min least (fits[i].TooWide * (limits level scales).BeyondBend))
+                    (fun least (level, fits, _) -> min least (fits[i].TooWide * (limits level scales).BeyondParabola))
                     infinity
             let chosen =
                 min

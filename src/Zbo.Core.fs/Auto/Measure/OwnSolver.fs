@@ -21,24 +21,24 @@ let respond (seed: int) (x: float[]) (warm: float[]) : Ask<float[] option> =
 [<Literal>]
 let private LongestCreep = 100.0
 
-/// Solves a spot's x again from a warm start, on `tried` other seeds. Gives whether the seed matters, and the
+/// Solves a base point's x again from a warm start, on `tried` other seeds. Gives whether the seed matters, and the
 /// error in each of the leader's outputs that no seed replays. None if that could not be measured.
-let test (spot: Spot) (warm: float[]) (tried: int) (key: Key) : Ask<(bool * float[]) option> =
-    let x, y = spot.Centre
+let test (basePoint: BasePoint) (warm: float[]) (tried: int) (key: Key) : Ask<(bool * float[]) option> =
+    let x, y = basePoint.Centre
     let change (one: float[]) (other: float[]) =
         if one = other then
-            Done(Some(Vec.zeros (Layout.outputs Upper spot.Replies)))
+            Done(Some(Vec.zeros (Layout.outputs Upper basePoint.Replies)))
         else
-            Spot.replies spot Upper 2 (fun k -> (x, (if k = 0 then one else other)), spot.OwnSeed)
+            BasePoint.replies basePoint Upper 2 (fun k -> (x, (if k = 0 then one else other)), basePoint.OwnSeed)
             |> Ask.map (fun both -> Some(Array.map abs (Vec.subtract both[1] both[0])) |> Option.filter Vec.isFinite)
     // A solver that stops short gets further with each call, and the sum of that series is its error.
     let creep (next: float[]) =
         attempt {
-            let! after = respond spot.OwnSeed x next
+            let! after = respond basePoint.OwnSeed x next
             let first, second = Vec.subtract next warm, Vec.subtract after next
-            let rate = Vec.dot first second / (Vec.dot first first + System.Double.Epsilon)
-            let calls = 1.0 / max (1.0 - rate) (1.0 / LongestCreep)
-            let! error = change y (Box.clamp spot.Limits.OfY (Vec.addScaled next calls second))
+            let contraction = Vec.dot first second / (Vec.dot first first + System.Double.Epsilon)
+            let calls = 1.0 / max (1.0 - contraction) (1.0 / LongestCreep)
+            let! error = change y (Box.clamp basePoint.Limits.OfY (Vec.addScaled next calls second))
             return false, error
         }
     attempt {
@@ -49,9 +49,9 @@ let test (spot: Spot) (warm: float[]) (tried: int) (key: Key) : Ask<(bool * floa
             if others.Length > 0 && Array.forall ((=) y) others then
                 Done(Some y)
             else
-                respond spot.OwnSeed x warm
+                respond basePoint.OwnSeed x warm
         if Array.exists ((<>) own) others then
-            let! error = respond spot.OwnSeed x warm |> Attempt.bind (change own)
+            let! error = respond basePoint.OwnSeed x warm |> Attempt.bind (change own)
             return true, error
         elif own = y then
             return! change y y |> Attempt.map (fun none -> false, none)

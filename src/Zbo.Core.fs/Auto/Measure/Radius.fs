@@ -16,12 +16,12 @@ type internal Demand = {
     /// The standard deviation of a value near the given one.
     NoiseAt: float -> float
     /// The second difference that is enough, and the first difference that is, in units of the noise.
-    EnoughSag: float
+    EnoughSecondDifference: float
     EnoughRise: float
     /// 1 where a third difference may exceed the noise, since it cancels in second derivatives, and 0 where its bias would outlast the noise.
     Skew: float
     /// The first radius needs no test while its second difference stays below this.
-    UntestedSag: float
+    UntestedSecondDifference: float
 }
 
 /// An axis's radius, with the parabola there, and the narrowest radius that proved too wide.
@@ -55,12 +55,12 @@ module internal Radius =
     let private LargestChange = 30.0
 
     /// The standard deviations of the second, third and fourth difference, for values whose own is 1.
-    let private sagNoise: float = sqrt 6.0
+    let private secondDifferenceNoise: float = sqrt 6.0
     let private thirdNoise: float = sqrt 2.5
     let private fourthNoise: float = sqrt 70.0
 
     let private shapeOf (noise: float) (parabola: Parabola) : Shape =
-        if Parabola.sag parabola > Sample.significant * sagNoise * noise then
+        if Parabola.secondDifference parabola > Sample.significant * secondDifferenceNoise * noise then
             Curved
         elif abs parabola.Slope > Sample.significant * noise * Parabola.slopeNoise parabola then
             Straight
@@ -81,18 +81,21 @@ module internal Radius =
                 Parabola.through (spacing, v[2] - centre) (-spacing, v[1] - centre)
             else
                 Parabola.through (spacing, v[0] - centre) (2.0 * spacing, v[1] - centre)
-        let noise, sag = demand.NoiseAt(Vec.largest row), Parabola.sag parabola
+        let noise, secondDifference = demand.NoiseAt(Vec.largest row), Parabola.secondDifference parabola
         let third = abs (row[4] - row[0] - 2.0 * (row[3] - row[1])) / 2.0
         let fourth = abs (row[0] + row[4] - 4.0 * (row[1] + row[3]) + 6.0 * row[2])
-        let harmless = HarmlessMisfit * sag + Double.Epsilon
+        let harmless = HarmlessMisfit * secondDifference + Double.Epsilon
         parabola,
         max
-            (third / (Sample.significant * thirdNoise * noise + demand.Skew * sqrt noise * sqrt sag + harmless))
+            (third
+             / (Sample.significant * thirdNoise * noise
+                + demand.Skew * sqrt noise * sqrt secondDifference
+                + harmless))
             (fourth / (Sample.significant * fourthNoise * noise + harmless))
 
     let private narrowed (radius: float) (parabola: Parabola) (misfit: float) (bracket: Bracket) : Bracket =
         // Across a kink the second difference falls only in proportion to the radius.
-        let jump = Parabola.sag parabola / radius
+        let jump = Parabola.secondDifference parabola / radius
         let factor =
             if misfit < infinity then
                 Math.Clamp(0.7 * misfit ** -0.25, 1.0 / LargestChange, 0.7)
@@ -117,21 +120,28 @@ module internal Radius =
         (parabola: Parabola)
         (bracket: Bracket)
         : Bracket =
-        let radius, sag, rise = abs parabola.Near, Parabola.sag parabola, abs (parabola.Slope * parabola.Near)
-        let noise = demand.NoiseAt(abs centre + rise + sag)
+        let radius, secondDifference, rise =
+            abs parabola.Near, Parabola.secondDifference parabola, abs (parabola.Slope * parabola.Near)
+        let noise = demand.NoiseAt(abs centre + rise + secondDifference)
         let shape = shapeOf noise parabola
-        let wanted = 2.0 * sqrt (demand.EnoughSag / max (sag / (noise + Double.Epsilon)) sagNoise)
+        let wanted =
+            2.0
+            * sqrt (
+                demand.EnoughSecondDifference
+                / max (secondDifference / (noise + Double.Epsilon)) secondDifferenceNoise
+            )
         // Curvature that barely shows says how near the end of the parabola may be.
-        let careful = if shape.IsFlat then LargestChange else max 2.0 (demand.EnoughSag ** 0.25)
+        let careful = if shape.IsFlat then LargestChange else max 2.0 (demand.EnoughSecondDifference ** 0.25)
         let next =
             List.min [ radius * min (max wanted 2.0) careful; limit; sqrt (radius * bracket.Best.TooWide) ]
         let isEnough =
-            sag >= demand.EnoughSag * noise || (rise >= demand.EnoughRise * noise && not shape.IsCurved)
+            secondDifference >= demand.EnoughSecondDifference * noise
+            || (rise >= demand.EnoughRise * noise && not shape.IsCurved)
         {
             bracket with
                 Next = next
                 Best = { bracket.Best with Fitted = bracket.Next; Parabola = parabola; Shape = shape }
-                IsOpen = not (isEnough && sag + rise > 0.0) && next > 1.5 * bracket.Next
+                IsOpen = not (isEnough && secondDifference + rise > 0.0) && next > 1.5 * bracket.Next
         }
 
     /// Fits each axis's radius, from the one that it has and up to its limit.
@@ -169,14 +179,14 @@ module internal Radius =
             IsOpen = axis.Below + axis.Above > 0.0
         }
         let untested (k: int) (parabola: Parabola) =
-            if parabola.Near <> 0.0 && Parabola.sag parabola <= demand.UntestedSag then
+            if parabola.Near <> 0.0 && Parabola.secondDifference parabola <= demand.UntestedSecondDifference then
                 widened demand centre (limit k) parabola (start axes[k])
             else
                 start axes[k]
         // A sharp bend looks like a kink from afar, until a radius is found at which it is a clear parabola.
         let finish (axis: Axis) (bracket: Bracket) =
             let best = bracket.Best
-            if bracket.HasKink && Parabola.sag best.Parabola * HarmlessMisfit < demand.NoiseAt centre then
+            if bracket.HasKink && Parabola.secondDifference best.Parabola * HarmlessMisfit < demand.NoiseAt centre then
                 { best with Fitted = axis.Radius; Shape = Kinked }
             elif best.Fitted = 0.0 then
                 { best with Fitted = bracket.Next }
@@ -184,7 +194,7 @@ module internal Radius =
                 best
         ask {
             let! glance =
-                if demand.UntestedSag > 0.0 then
+                if demand.UntestedSecondDifference > 0.0 then
                     Differences.profile surface (Some centre) true axes
                 else
                     Done None

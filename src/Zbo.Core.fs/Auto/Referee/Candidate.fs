@@ -68,7 +68,7 @@ type internal LevelHints = {
 /// A search's answer, as the referee is given it.
 [<NoEquality; NoComparison>]
 type internal Candidate = {
-    Spot: Spot
+    BasePoint: BasePoint
     /// What the search alone can tell: its estimate of ψ, its slopes and its parameters.
     Described: Assessment
     /// Its latest values, which are means over so many scenarios each.
@@ -172,13 +172,13 @@ module internal Values =
 module internal Correction =
     let none: Correction = fun _ _ -> [||]
 
-    /// The adjoint's, for a follower that bounds alone may hold. `size` is the chord's, in radii.
+    /// The adjoint's, for a follower that bounds alone may hold. `size` is the difference's, in radii.
     let ofAdjoint (scales: Scales) (size: float) (adjoint: float[]) : Correction =
         let box = scales.Bounds.OfY
         fun share y ->
             adjoint
             |> Array.mapi (fun j w -> if box.Min[j] < y[j] && y[j] < box.Max[j] then w else 0.0)
-            |> Gradient.chord scales (share * size) y
+            |> Gradient.difference scales (share * size) y
             |> Array.map (fun (weight, point) -> [| weight |], point)
 
 [<RequireQualifiedAccess>]
@@ -202,8 +202,8 @@ module internal Candidate =
         { hintsOf { Each = [| cost.Noise |] } [||] with Spans = [| cost.Span |] }
 
     /// An answer of which nothing is known but its latest value.
-    let bare (spot: Spot) (hints: Level -> LevelHints) (described: Assessment) : Candidate = {
-        Spot = spot
+    let bare (basePoint: BasePoint) (hints: Level -> LevelHints) (described: Assessment) : Candidate = {
+        BasePoint = basePoint
         Described = described
         Latest = Values.one described.Answer.UpperValue
         MeanOf = 1

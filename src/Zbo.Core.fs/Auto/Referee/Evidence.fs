@@ -53,12 +53,12 @@ module internal Evidence =
     /// A level's noise. What the search found is kept if it is worse, or if it is random, which the sample sizes.
     let private levelNoise (context: Context) (tried: int) (candidate: Candidate) (level: Level) : Ask<LevelHints> =
         let hints, declared = candidate.Hints level, Problem.noise level context.Task
-        let isAsked = tried > 0 && List.contains level (Spot.levels candidate.Spot)
+        let isAsked = tried > 0 && List.contains level (BasePoint.levels candidate.BasePoint)
         if not isAsked || hints.Assumed.IsRandom then
             Done hints
         else
-            Spot.noise
-                candidate.Spot
+            BasePoint.noise
+                candidate.BasePoint
                 level
                 (declared, hints.Assumed, hints.Spans)
                 (tried, 1)
@@ -82,15 +82,15 @@ module internal Evidence =
         elif solves = 0 then
             Done(false, None)
         else
-            OwnSolver.test candidate.Spot (snd candidate.Spot.Centre) tried (Key.child 2 context.Key)
+            OwnSolver.test candidate.BasePoint (snd candidate.BasePoint.Centre) tried (Key.child 2 context.Key)
             |> Ask.map (fun found -> Option.exists fst found, Option.map snd found)
 
     /// A random solver is called anew on each scenario.
-    let private solvedEach (spot: Spot) (seeds: int[]) : Ask<Observed> =
-        let x, y = spot.Centre
+    let private solvedEach (basePoint: BasePoint) (seeds: int[]) : Ask<Observed> =
+        let x, y = basePoint.Centre
         let on (seed: int) =
             OwnSolver.respond seed x y
-            |> Attempt.bind (fun own -> Observed.take spot [||] ([| seed |], true) (x, own) |> surely)
+            |> Attempt.bind (fun own -> Observed.take basePoint [||] ([| seed |], true) (x, own) |> surely)
         Ask.all (Array.map on seeds)
         |> Ask.map (Array.choose id)
         |> Ask.map (fun each ->
@@ -104,15 +104,20 @@ module internal Evidence =
     /// Samples the answer, and where values are random the start too, on the first of the same scenarios.
     let private sampled (context: Context) (allowed: int) (evidence: Evidence) : Ask<Evidence> =
         let candidate = evidence.Measured
-        let spot, lower = candidate.Spot, (candidate.Hints Lower).Assumed
+        let basePoint, lower = candidate.BasePoint, (candidate.Hints Lower).Assumed
         let termsOf (correction: Correction) (pair: Pair) =
             (if lower.Each[0].IsSmooth then correction else Observed.unbiased correction) 1.0 (snd pair)
-        let terms = if candidate.FollowerBias.IsSome then termsOf candidate.Correction spot.Centre else [||]
-        let once, each = Observed.cost spot terms.Length lower.IsRandom
+        let terms =
+            if candidate.FollowerBias.IsSome then
+                termsOf candidate.Correction basePoint.Centre
+            else
+                [||]
+        let once, each = Observed.cost basePoint terms.Length lower.IsRandom
         let isRandom = Candidate.isRandom candidate || candidate.IsSolverRandom
         let first =
             candidate.First
-            |> Option.filter (fun (pair, _) -> isRandom && not candidate.IsSolverRandom && fst pair <> fst spot.Centre)
+            |> Option.filter (fun (pair, _) ->
+                isRandom && not candidate.IsSolverRandom && fst pair <> fst basePoint.Centre)
             |> Option.map (fun (pair, correction) -> pair, (if terms.Length = 0 then [||] else termsOf correction pair))
         let count =
             if candidate.IsSolverRandom then
@@ -121,9 +126,13 @@ module internal Evidence =
                 min MostScenarios ((allowed - 3 * once) * PerFirst / (each * (PerFirst + 1)))
             else
                 min (if isRandom then MostScenarios else 1) ((allowed - once) / each)
-        let seeds = if isRandom then Key.seeds (max 0 count) (Key.child 3 context.Key) else [| spot.OwnSeed |]
+        let seeds =
+            if isRandom then
+                Key.seeds (max 0 count) (Key.child 3 context.Key)
+            else
+                [| basePoint.OwnSeed |]
         let take (pair: Pair, terms: (float[] * float[])[]) (seeds: int[]) =
-            Observed.take spot terms (seeds, lower.IsRandom) pair
+            Observed.take basePoint terms (seeds, lower.IsRandom) pair
         let usable (found: Observed) =
             Some found |> Option.filter (fun _ -> Array.exists System.Double.IsFinite found.Values.Uppers)
         if count < (if isRandom then 2 else 1) then
@@ -132,9 +141,9 @@ module internal Evidence =
             ask {
                 let! atAnswer =
                     if candidate.IsSolverRandom then
-                        solvedEach spot seeds
+                        solvedEach basePoint seeds
                     else
-                        take (spot.Centre, terms) seeds
+                        take (basePoint.Centre, terms) seeds
                 let! atFirst =
                     first
                     |> Option.fold (fun _ own -> take own seeds[.. count / PerFirst - 1] |> Ask.map usable) (Done None)
@@ -142,11 +151,16 @@ module internal Evidence =
             }
 
     /// The follower's own cost at the answer, on scenarios that y was not fitted to, if a small share of the evaluations pays for it.
-    let private followersCost (context: Context) (allowed: int) (hints: LevelHints) (spot: Spot) : Ask<float option> =
+    let private followersCost
+        (context: Context)
+        (allowed: int)
+        (hints: LevelHints)
+        (basePoint: BasePoint)
+        : Ask<float option> =
         let wanted = if hints.Assumed.IsRandom then ForFollower else 1
         let count = if context.Layout.HasLowerCost && allowed >= wanted * PerFollower then wanted else 0
         let seeds = Key.seeds count (Key.child 5 context.Key)
-        Spot.replies spot Lower count (fun k -> spot.Centre, seeds[k])
+        BasePoint.replies basePoint Lower count (fun k -> basePoint.Centre, seeds[k])
         |> Ask.map (Array.map Array.head >> Probes.meanOfFinite >> Attempt.finite)
 
     /// Measures within the evaluations allowed, and looks for noise on at most `seeds` seeds. An exact cost that the
@@ -157,7 +171,7 @@ module internal Evidence =
         (polled: float option)
         (candidate: Candidate)
         : Ask<Evidence> =
-        let tried = min seeds (allowed / (2 * (Spot.levels candidate.Spot).Length))
+        let tried = min seeds (allowed / (2 * (BasePoint.levels candidate.BasePoint).Length))
         ask {
             let! (upper, lower), forNoise =
                 Ask.both (levelNoise context tried candidate Upper) (levelNoise context tried candidate Lower)
@@ -172,7 +186,7 @@ module internal Evidence =
                 if polled.IsSome && not lower.Assumed.IsRandom then
                     Done(polled, 0L)
                 else
-                    followersCost context left lower candidate.Spot |> Ask.counted
+                    followersCost context left lower candidate.BasePoint |> Ask.counted
             return!
                 sampled context (left - int forLower) {
                     Measured = {

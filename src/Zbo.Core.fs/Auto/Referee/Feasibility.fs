@@ -17,19 +17,25 @@ let private Lines = 3
 let private Width = 1e-3
 
 /// A constraint's mean and that mean's error, its scatter between scenarios, its noise bound, and its excess over that.
-type private Estimate = { Value: float; Error: float; Scatter: float; Blur: float; Excess: float }
+type private Estimate = { Value: float; Error: float; Scatter: float; NoiseBound: float; Excess: float }
 
 /// The lengths that distances are measured in. A search's own may date from a start far out.
-let lengths (spot: Spot) : Pair =
+let lengths (basePoint: BasePoint) : Pair =
     let capped = Array.map2 (fun (length: float) (at: float) -> min length (max (abs at) 1.0))
-    capped (fst spot.Sizes) (fst spot.Centre), capped (snd spot.Sizes) (snd spot.Centre)
+    capped (fst basePoint.Sizes) (fst basePoint.Centre), capped (snd basePoint.Sizes) (snd basePoint.Centre)
 
 /// The length of each constraint's gradient, as far as noise cannot fake it; else the search's, shortened as its
 /// lengths were.
-let private norms (context: Context) (isMeasured: bool) (spot: Spot) (level: Level) (hints: LevelHints) : Ask<float[]> =
-    let limits = { spot.Limits with OfX = Scales.hull context.Task.StartX.Length context.Callable }
-    let own, key = { spot with Sizes = lengths spot; Limits = limits }, Key.child 4 context.Key
-    let shortened = Array.min (Vec.divide (own.Sizes ||> Array.append) (spot.Sizes ||> Array.append))
+let private norms
+    (context: Context)
+    (isMeasured: bool)
+    (basePoint: BasePoint)
+    (level: Level)
+    (hints: LevelHints)
+    : Ask<float[]> =
+    let limits = { basePoint.Limits with OfX = Scales.hull context.Task.StartX.Length context.Callable }
+    let own, key = { basePoint with Sizes = lengths basePoint; Limits = limits }, Key.child 4 context.Key
+    let shortened = Array.min (Vec.divide (own.Sizes ||> Array.append) (basePoint.Sizes ||> Array.append))
     let norm (replies: float[][]) (k: int) (hinted: float) =
         let changes =
             replies
@@ -40,8 +46,8 @@ let private norms (context: Context) (isMeasured: bool) (spot: Spot) (level: Lev
             size / Width
         else
             shortened * hinted
-    Spot.replies own level (if isMeasured && spot.Replies.HasLowerCost then Lines + 1 else 0) (fun k ->
-        (if k = 0 then spot.Centre else Spot.along own (key, k) Width), spot.OwnSeed)
+    BasePoint.replies own level (if isMeasured && basePoint.Replies.HasLowerCost then Lines + 1 else 0) (fun k ->
+        (if k = 0 then basePoint.Centre else BasePoint.along own (key, k) Width), basePoint.OwnSeed)
     |> Ask.map (fun replies -> Array.mapi (norm replies) hints.Norms)
 
 /// A level's constraints, each with whether it is broken by more than the scatter of single scenarios.
@@ -51,8 +57,8 @@ let private ofLevel
     (evidence: Evidence)
     (level: Level)
     : Ask<(ConstraintFound * bool) list> =
-    let spot, hints = evidence.Measured.Spot, evidence.Measured.Hints level
-    let counts = Layout.counts level spot.Replies
+    let basePoint, hints = evidence.Measured.BasePoint, evidence.Measured.Hints level
+    let counts = Layout.counts level basePoint.Replies
     let replies =
         evidence.AtAnswer
         |> Option.map (fun found ->
@@ -78,23 +84,23 @@ let private ofLevel
             else
                 0.0
         let within = if hints.Assumed.Kind.IsFresh then 0.0 else 2.0 * Candidate.noise hints (k + 1) value
-        let blur = Sample.significant * (error + within) + bySolver
+        let noiseBound = Sample.significant * (error + within) + bySolver
         {
             Value = value
             Error = error
             Scatter = scatter
-            Blur = blur
-            Excess = (if k >= counts.Inequalities then abs value else value) - blur
+            NoiseBound = noiseBound
+            Excess = (if k >= counts.Inequalities then abs value else value) - noiseBound
         }
     let all = Array.init (if replies.Length = 0 then 0 else counts.Total) read
-    norms context (mayEvaluate && all |> Array.exists (fun one -> one.Excess > 0.0)) spot level hints
+    norms context (mayEvaluate && all |> Array.exists (fun one -> one.Excess > 0.0)) basePoint level hints
     |> Ask.map (fun norms -> [
         for k, one in Array.indexed all ->
             let isEquality, distance = k >= counts.Inequalities, one.Excess / norms[k]
             // The search met a noisy constraint on its own scenarios, whose mean has an error too.
             let slack =
                 tolerance * norms[k]
-                + one.Blur
+                + one.NoiseBound
                 + Sample.significant * one.Scatter / sqrt (float evidence.Measured.MeanOf)
             let isActive = isEquality || one.Value >= -slack
             ConstraintFound(
@@ -122,7 +128,7 @@ let check (context: Context) (mayEvaluate: bool) (evidence: Evidence) : Ask<Cons
 
 /// For each variable on a bound of its box, how much its level's optimum improves for each unit that the bound gives way.
 let boundPrices (context: Context) (candidate: Candidate) : (Level * int * float) list = [
-    let x, y = candidate.Spot.Centre
+    let x, y = candidate.BasePoint.Centre
     for level, point, stated in [ Upper, x, Region.box context.Task.XRegion; Lower, y, context.Task.YBox ] do
         for box in Option.toList stated do
             let held =

@@ -43,12 +43,12 @@ module internal FollowerPoll =
     /// Polls both ways along the axes and the directions of the moves. Several seeds are compared pairwise.
     let run
         (context: Context)
-        (spot: Spot)
+        (basePoint: BasePoint)
         (hints: LevelHints, weights: float[])
         (seeds: int[])
         (moves: FollowerMoves)
         : Ask<FollowerPolled> =
-        let (x, y), box, lengths = spot.Centre, spot.Limits.OfY, moves.Lengths
+        let (x, y), box, lengths = basePoint.Centre, basePoint.Limits.OfY, moves.Lengths
         let own = 2 * (moves.Axes.Length + moves.Directions.Length)
         let point (ray: int, distance: float) =
             let direction =
@@ -59,7 +59,8 @@ module internal FollowerPoll =
             let signed = (if ray % 2 = 0 then distance else -distance) / Vec.largest direction
             Box.clamp box (moves.ProjectY(Box.advance box y (Vec.scale signed (Vec.multiply direction lengths))))
         let replies (count: int) (at: int -> Pair) =
-            Spot.replies spot Lower (count * seeds.Length) (fun i -> at (i / seeds.Length), seeds[i % seeds.Length])
+            BasePoint.replies basePoint Lower (count * seeds.Length) (fun i ->
+                at (i / seeds.Length), seeds[i % seeds.Length])
             |> Ask.map (Array.chunkBySize seeds.Length)
         let costs = Array.map Array.head
         let poll (centre: float[][]) (places: (int * float)[]) =
@@ -77,13 +78,13 @@ module internal FollowerPoll =
                 let readings = Array.create places.Length Above
                 for k, rows in Array.zip roomy found do
                     let cost, paid =
-                        Probes.meanOfFinite (costs rows), Poll.penalty spot Lower hints weights (Some centre) rows
-                    let blur =
+                        Probes.meanOfFinite (costs rows), Poll.penalty basePoint Lower hints weights (Some centre) rows
+                    let noiseBound =
                         2.0 * Sample.significant * Candidate.noise hints 0 height + moves.Indifference * extents[k]
                     readings[k] <-
                         Vec.subtract (costs rows) (costs centre)
                         |> Array.map ((+) paid)
-                        |> Poll.read blur moves.FollowerGap (places[k], cost)
+                        |> Poll.read noiseBound moves.FollowerGap (places[k], cost)
                 readings)
         // A length may date from a place far out. Then the near distances go on down to the size of y itself.
         let nearer =
@@ -108,7 +109,7 @@ module internal FollowerPoll =
             | Some found, _ -> return! follow centre found
             | None, [||] -> return Least(Attempt.finite (Probes.meanOfFinite (costs centre)))
             | None, _ ->
-                let! beside = replies 1 (fun _ -> Spot.along spot (context.Key, 0) near[0])
+                let! beside = replies 1 (fun _ -> BasePoint.along basePoint (context.Key, 0) near[0])
                 if costs beside[0] <> costs centre then
                     return FlatSomewhere
                 else

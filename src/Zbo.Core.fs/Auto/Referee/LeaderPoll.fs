@@ -47,16 +47,19 @@ module internal LeaderPoll =
         (moves: Moves)
         : Ask<float[][] -> Ask<Reading<LeaderPolled>[]>> =
         // A pair that the search gives meets the follower's constraints, so they are not evaluated.
-        let spot = { candidate.Spot with Replies = Layout.withConstraints Lower 0 0 candidate.Spot.Replies }
+        let basePoint = {
+            candidate.BasePoint with
+                Replies = Layout.withConstraints Lower 0 0 candidate.BasePoint.Replies
+        }
         let hints = candidate.Hints
-        let x, lengths = fst spot.Centre, fst spot.Sizes
+        let x, lengths = fst basePoint.Centre, fst basePoint.Sizes
         let observe (pair: Pair) =
-            Observed.take spot (moves.Corrected 1.0 (snd pair)) (seeds, (hints Lower).Assumed.IsRandom) pair
+            Observed.take basePoint (moves.Corrected 1.0 (snd pair)) (seeds, (hints Lower).Assumed.IsRandom) pair
         let reading (centre: Observed) =
             let noise =
-                Observed.noise hints (moves.Corrected 1.0 (snd spot.Centre)) candidate.Described.Answer.UpperValue
+                Observed.noise hints (moves.Corrected 1.0 (snd basePoint.Centre)) candidate.Described.Answer.UpperValue
             let paid (origin: float[][] option) (found: Observed) =
-                Poll.penalty spot Upper (hints Upper) (moves.Penalties Upper) origin found.OfUpper
+                Poll.penalty basePoint Upper (hints Upper) (moves.Penalties Upper) origin found.OfUpper
             fun (distance: float) (pair: Pair) (found: Observed) ->
                 let moved = Scales.extent lengths (Vec.subtract (fst pair) x)
                 let rises =
@@ -80,20 +83,20 @@ module internal LeaderPoll =
                 | Above when isInDoubt && moved > Far / 2.0 -> Below(0.0, Unresolved)
                 | Above when isInDoubt && moved > distance / 2.0 -> Same
                 | other -> other
-        observe spot.Centre
+        observe basePoint.Centre
         |> Ask.map (fun centre ->
             let read = reading centre
             let one (step: float[]) =
                 moves.Respond (Key.child 0 context.Key) step
                 |> Ask.bind (function
-                    | Some pair when pair <> spot.Centre -> observe pair |> Ask.map (read (Vec.largest step) pair)
+                    | Some pair when pair <> basePoint.Centre -> observe pair |> Ask.map (read (Vec.largest step) pair)
                     | _ -> Done Above)
             Ask.inGroups moves.Abreast one)
 
     /// Polls the search's steps, its softest directions and some others. Where ψ does not rise, the variables that have
     /// no effect are sought and set aside. A fall of less than `slack` is no news.
     let run (context: Context) (slack: float) (seeds: int[]) (candidate: Candidate) (moves: Moves) : Ask<LeaderPolled> =
-        let box, size = candidate.Spot.Limits.OfX, (fst candidate.Spot.Centre).Length
+        let box, size = candidate.BasePoint.Limits.OfX, (fst candidate.BasePoint.Centre).Length
         let movable = (Array.map2 (<) box.Min box.Max |> Dense.indicesOf).Length
         let along (read: float[][] -> Ask<Reading<LeaderPolled>[]>) (rays: float[][]) =
             let step (ray: int, distance: float) =

@@ -26,7 +26,7 @@ module internal Observed =
 
     /// Evaluates at a pair on some seeds. A follower whose values are not random is evaluated on the first alone.
     let take
-        (spot: Spot)
+        (basePoint: BasePoint)
         (terms: (float[] * float[])[])
         (seeds: int[], isLowerRandom: bool)
         (x: float[], y: float[])
@@ -39,12 +39,12 @@ module internal Observed =
             |> Array.chunkBySize (max 1 terms.Length)
             |> Array.map (Array.map2 weighed terms >> Array.sum)
         ask {
-            let! uppers = Spot.replies spot Upper seeds.Length (fun k -> (x, y), seeds[k])
+            let! uppers = BasePoint.replies basePoint Upper seeds.Length (fun k -> (x, y), seeds[k])
             and! lowers =
-                Spot.replies spot Lower (sign spot.Replies.OfLower.Total * forLower.Length) (fun k ->
+                BasePoint.replies basePoint Lower (sign basePoint.Replies.OfLower.Total * forLower.Length) (fun k ->
                     (x, y), forLower[k])
             and! ends =
-                Spot.replies spot Lower (terms.Length * forLower.Length) (fun i ->
+                BasePoint.replies basePoint Lower (terms.Length * forLower.Length) (fun i ->
                     (x, snd terms[i % terms.Length]), forLower[i / terms.Length])
             let each, costs = corrections ends, Array.map Array.head uppers
             let corrected (k: int) (cost: float) =
@@ -57,6 +57,6 @@ module internal Observed =
         }
 
     /// The evaluations that a sample takes once, and for each scenario.
-    let cost (spot: Spot) (terms: int) (isLowerRandom: bool) : int * int =
-        let lower = sign spot.Replies.OfLower.Total + terms
+    let cost (basePoint: BasePoint) (terms: int) (isLowerRandom: bool) : int * int =
+        let lower = sign basePoint.Replies.OfLower.Total + terms
         if isLowerRandom then 0, 1 + lower else lower, 1

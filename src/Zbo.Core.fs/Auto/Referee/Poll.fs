@@ -13,12 +13,12 @@ module internal Poll =
     [<Literal>]
     let Middle = 3e-2
 
-    /// Reads the rises at a point, one for each scenario. `blur` is what noise explains of one, and a fall of less than
-    /// `slack` is no news.
-    let read (blur: float) (slack: float) (found: 'T) (rises: float[]) : Reading<'T> =
-        if Sample.isAbove (blur / sqrt (float rises.Length) + slack) (Vec.scale -1.0 rises) then
+    /// Reads the rises at a point, one for each scenario. `noiseBound` is what noise explains of one, and a fall of
+    /// less than `slack` is no news.
+    let read (noiseBound: float) (slack: float) (found: 'T) (rises: float[]) : Reading<'T> =
+        if Sample.isAbove (noiseBound / sqrt (float rises.Length) + slack) (Vec.scale -1.0 rises) then
             Below(-(Probes.meanOfFinite rises), found)
-        elif rises |> Array.forall (fun rise -> rise <= blur && rise >= -(blur + slack)) then
+        elif rises |> Array.forall (fun rise -> rise <= noiseBound && rise >= -(noiseBound + slack)) then
             Same
         else
             Above
@@ -55,7 +55,7 @@ module internal Poll =
     /// What some replies, one for each scenario, pay for breaking a level's constraints. Of a feasible answer, whose
     /// replies are `centre`, each constraint that is about at its limit counts from where it is.
     let penalty
-        (spot: Spot)
+        (basePoint: BasePoint)
         (level: Level)
         (hints: LevelHints)
         (weights: float[])
@@ -65,11 +65,12 @@ module internal Poll =
         let mean (k: int) (rows: float[][]) =
             Probes.meanOfFinite (rows |> Array.map (fun row -> row[k + 1]))
         let paid (k: int) (weight: float) =
-            let isEquality = k >= (Layout.counts level spot.Replies).Inequalities
-            let blur = 2.0 * Sample.significant * Candidate.noise hints (k + 1) (mean k replies)
-            let spread = blur + Sample.significant * hints.Assumed.Each[k + 1].Scatter / sqrt (float replies.Length)
+            let isEquality = k >= (Layout.counts level basePoint.Replies).Inequalities
+            let noiseBound = 2.0 * Sample.significant * Candidate.noise hints (k + 1) (mean k replies)
+            let spread =
+                noiseBound + Sample.significant * hints.Assumed.Each[k + 1].Scatter / sqrt (float replies.Length)
             let origin = centre |> Option.map (mean k) |> Option.filter (fun at -> isEquality || at > -spread)
             let value = mean k replies - defaultArg origin 0.0
-            let excess = (if isEquality then abs value else value) - blur
+            let excess = (if isEquality then abs value else value) - noiseBound
             if excess > 0.0 then weight * excess else 0.0
         weights |> Array.mapi paid |> Array.sum

@@ -36,12 +36,13 @@ module internal Referee =
             if Candidate.isRandom candidate then
                 [||]
             else
-                candidate.Correction 1.0 (snd candidate.Spot.Centre)
-        let blur =
+                candidate.Correction 1.0 (snd candidate.BasePoint.Centre)
+        let noiseBound =
             2.0
             * Sample.significant
             * Observed.noise candidate.Hints terms candidate.Described.Answer.UpperValue
-        let hidden = max claim.Hidden (if Candidate.isRandom candidate then 0.0 else blur / sqrt claim.Averages)
+        let hidden =
+            max claim.Hidden (if Candidate.isRandom candidate then 0.0 else noiseBound / sqrt claim.Averages)
         let allowed = max (tolerance context candidate) hidden
         let isExact =
             [ Upper; Lower ]
@@ -60,12 +61,12 @@ module internal Referee =
         (moves: Moves)
         (candidate: Candidate)
         : Ask<Result<Examined, Witness>> =
-        let spot, lower, hasSolver = candidate.Spot, candidate.Hints Lower, OwnSolver.isGiven context
+        let basePoint, lower, hasSolver = candidate.BasePoint, candidate.Hints Lower, OwnSolver.isGiven context
         let seeds (isRandom: bool) =
             if isRandom then
                 Key.seeds (max PollScenarios candidate.MeanOf) (Key.child 0 context.Key)
             else
-                [| spot.OwnSeed |]
+                [| basePoint.OwnSeed |]
         let doubted (idle: int[]) (more: Obstacle list) =
             let unconfirmed = if isSupported context claim 0.0 candidate then [] else [ Unconfirmed ]
             Ok {
@@ -100,7 +101,7 @@ module internal Referee =
         | Some inY when List.forall isWorthPolling claim.Obstacles ->
             FollowerPoll.run
                 (Context.part 1 context)
-                spot
+                basePoint
                 (lower, moves.Penalties Lower)
                 (seeds lower.Assumed.IsRandom)
                 inY
@@ -140,7 +141,10 @@ module internal Referee =
             let start = Assessment.bare { X = x; Y = y; UpperValue = nan; Stationarity = None }
             let hints (level: Level) = { own.Hints level with Multipliers = None }
             let candidate =
-                Candidate.bare { own.Spot with Centre = x, y } hints { start with Strategy = own.Described.Strategy }
+                Candidate.bare { own.BasePoint with Centre = x, y } hints {
+                    start with
+                        Strategy = own.Described.Strategy
+                }
             Some {
                 evidence with
                     Measured = { candidate with Notes = own.Notes }
@@ -212,7 +216,7 @@ module internal Referee =
                     if evidence.Measured.IsSolverRandom then
                         Respond
                 ]
-                Correction = lazy (evidence.Measured.Correction 1.0 (snd evidence.Measured.Spot.Centre))
+                Correction = lazy (evidence.Measured.Correction 1.0 (snd evidence.Measured.BasePoint.Centre))
             },
             isBroken)
 
@@ -289,7 +293,7 @@ module internal Referee =
             match missed with
             | Some witness when mayRefute -> return Error witness
             | _ when isBroken && candidate.IsFeasible && mayRefute && not isOver ->
-                return Error(Violated(Feasibility.lengths candidate.Spot))
+                return Error(Violated(Feasibility.lengths candidate.BasePoint))
             | _ when isBroken && found.Reason.IsConverged -> return Ok { found with Reason = Stop.Stalled }
             | _ -> return Ok found
         }

@@ -34,9 +34,10 @@ let reference (fallen: float) (scales: Scales) (x: float[]) (curvature: Curvatur
 [<Literal>]
 let MostSpans = 1e3
 
-/// A model's promise counts within at least this radius, in lengths, so that a collapsed trust region proves nothing.
+/// A model's predicted reduction counts within at least this radius, in lengths, so that a collapsed trust region
+/// proves nothing.
 [<Literal>]
-let LeastReach = 1e-3
+let LeastTrustRadius = 1e-3
 
 /// The steps in a row that may gain less than the tolerance, or than noise hides, before a search counts as stopped.
 [<Literal>]

@@ -24,24 +24,24 @@ module internal Domain =
     [<Literal>]
     let private Rounding = 1e-14
 
-    let create (context: Context) (spot: Spot) : Domain = {
+    let create (context: Context) (basePoint: BasePoint) : Domain = {
         Replies = context.Layout
         Region = context.Task.XRegion
-        Split = (fst spot.Centre).Length
+        Split = (fst basePoint.Centre).Length
         Box = {
-            Min = Array.append spot.Limits.OfX.Min spot.Limits.OfY.Min
-            Max = Array.append spot.Limits.OfX.Max spot.Limits.OfY.Max
+            Min = Array.append basePoint.Limits.OfX.Min basePoint.Limits.OfY.Min
+            Max = Array.append basePoint.Limits.OfX.Max basePoint.Limits.OfY.Max
         }
-        Lengths = spot.Sizes ||> Array.append
-        Scenarios = [| spot.OwnSeed |]
+        Lengths = basePoint.Sizes ||> Array.append
+        Scenarios = [| basePoint.OwnSeed |]
         Wall = None
     }
 
     /// The domain of x alone.
-    let ofLeader (context: Context) (spot: Spot) : Domain = {
-        create context spot with
-            Box = spot.Limits.OfX
-            Lengths = fst spot.Sizes
+    let ofLeader (context: Context) (basePoint: BasePoint) : Domain = {
+        create context basePoint with
+            Box = basePoint.Limits.OfX
+            Lengths = fst basePoint.Sizes
     }
 
     let size (domain: Domain) : int = domain.Lengths.Length
@@ -97,7 +97,7 @@ module internal Domain =
             (if level.IsUpper then Region.asConstraint domain.Region (inX domain point) else [||])
 
     /// The domain at a point of x and y.
-    let spot (domain: Domain) (point: float[]) : Spot =
+    let basePoint (domain: Domain) (point: float[]) : BasePoint =
         let boxOf (part: float[] -> float[]) = { Min = part domain.Box.Min; Max = part domain.Box.Max }
         {
             Centre = inX domain point, inY domain point
@@ -112,13 +112,13 @@ module internal Domain =
         let at (i: int) =
             let point = points[i / seeds.Length]
             (inX domain point, inY domain point), seeds[i % seeds.Length]
-        Spot.replies (spot domain domain.Lengths) level (points.Length * seeds.Length) at
+        BasePoint.replies (basePoint domain domain.Lengths) level (points.Length * seeds.Length) at
         |> Ask.map (Array.chunkBySize seeds.Length >> Array.map Sample.exactMean)
         |> Ask.map (Array.map2 (completed domain level) points)
 
     /// The domain with the wall that a failed step from a point has met, and whether that is the first.
     let walled (works: float[] -> Ask<bool>) (point: float[]) (step: float[]) (domain: Domain) : Ask<Domain * bool> =
-        Wall.locate works (spot domain point) (inX domain step)
+        Wall.locate works (basePoint domain point) (inX domain step)
         |> Ask.map (fun wall -> { domain with Wall = wall }, wall.IsSome && domain.Wall.IsNone)
 
     /// The row that keeps the steps from a point behind the wall, if there is one.

@@ -27,8 +27,8 @@ module internal Iterate =
             Answer = Box.clamp scales.Bounds.OfY mean.Answer
     }
 
-    /// The values at an iterate, on each of some scenarios. The chord is so many radii long.
-    let sample (scales: Scales) (chordSize: float) (seeds: int[]) (at: Iterate) : Ask<Values> =
-        let terms = Correction.ofAdjoint scales chordSize at.Adjoint 1.0 at.Answer
-        Observed.take (Spot.ofScales Layout.plain scales (pair at)) terms (seeds, true) (pair at)
+    /// The values at an iterate, on each of some scenarios. The difference is so many radii wide.
+    let sample (scales: Scales) (differenceWidth: float) (seeds: int[]) (at: Iterate) : Ask<Values> =
+        let terms = Correction.ofAdjoint scales differenceWidth at.Adjoint 1.0 at.Answer
+        Observed.take (BasePoint.ofScales Layout.plain scales (pair at)) terms (seeds, true) (pair at)
         |> Ask.map _.Values

@@ -7,7 +7,7 @@ type internal ModelSite = {
     FollowerHessian: Curvature
     /// The follower's gradient on the variables that bounds hold, and 0 on the others.
     Multipliers: float[]
-    ChordSize: float
+    DifferenceWidth: float
 }
 
 /// A quadratic model of ψ from values around the answer, which owes nothing to the leader's own model.
@@ -36,7 +36,7 @@ module internal ReducedModel =
     [<Literal>]
     let private Groups = 8
 
-    /// The first radius for exact values, in lengths. Values that hold a chord are noisier than the costs.
+    /// The first radius for exact values, in lengths. Values that hold a directional difference are noisier than the costs.
     [<Literal>]
     let private ExactShare = 1e-3
 
@@ -85,7 +85,7 @@ module internal ReducedModel =
             Gradient.lagrangian
                 seeds
                 (Box.advance site.Scales.Bounds.OfX site.At.Leader step, y)
-                (Gradient.chord site.Scales site.ChordSize y weights)
+                (Gradient.difference site.Scales site.DifferenceWidth y weights)
             |> Ask.map (Option.fold (fun _ -> snd) nan)
         fun count move -> Ask.all (Array.init count (move >> value))
 
@@ -154,7 +154,7 @@ module internal ReducedModel =
             |> Option.fold (fun _ count -> Key.seeds count (Key.child part context.Key)) [| scales.Seed |]
         let heights = scales.UpperScale.Noise.Height, scales.LowerScale.Noise.Height
         let expected =
-            Gradient.lagrangianNoise scales heights (Gradient.chord scales site.ChordSize y site.At.Adjoint)
+            Gradient.lagrangianNoise scales heights (Gradient.difference scales site.DifferenceWidth y site.At.Adjoint)
             / sqrt (float (defaultArg repeats 1))
         let first =
             if isSmooth then
@@ -168,7 +168,8 @@ module internal ReducedModel =
             let! cross = FollowerModel.cross scales (Array.distinct (Array.append (seeds -1) (seeds -2))) (x, y)
             let predict = predictor site cross
             let on = surface site predict
-            // Noise that grows with the cost is larger at a chord's ends than where it was tested, so it is measured here too.
+            // Noise that grows with the cost is larger at a difference's ends than where it was tested, so it is
+            // measured here too.
             let! centres =
                 on (seeds -3) (if isSmooth || repeats.IsNone then 1 else Groups) (fun _ -> Move.stay) |> surely
             let! centre = Done(Attempt.finite centres[0])

@@ -12,10 +12,10 @@ module internal Wall =
 
     /// The plane through the points at which the black box begins to fail along each axis, within twice a step that
     /// failed, and first on its side. The step is in lengths. None if no axis meets a wall.
-    let locate (worksAt: float[] -> Ask<bool>) (spot: Spot) (step: float[]) : Ask<Wall option> =
-        let x, box, extent = fst spot.Centre, spot.Limits.OfX, Vec.largest step
-        let reach =
-            Array.map2 (fun length by -> System.Math.CopySign(2.0 * extent * length, by)) (fst spot.Sizes) step
+    let locate (worksAt: float[] -> Ask<bool>) (basePoint: BasePoint) (step: float[]) : Ask<Wall option> =
+        let x, box, extent = fst basePoint.Centre, basePoint.Limits.OfX, Vec.largest step
+        let distance =
+            Array.map2 (fun length by -> System.Math.CopySign(2.0 * extent * length, by)) (fst basePoint.Sizes) step
         let works (i: int) (by: float) =
             worksAt (Box.advance box x (Move.toStep x.Length (Move.along i by)))
         let rec bisect (i: int) (left: int) (good: float) (bad: float) =
@@ -32,7 +32,7 @@ module internal Wall =
             |> Ask.bind (fun (far, near) -> if far || near then Done 0.0 else bisect i Bisections 0.0 by)
         let entry (i: int) (by: float) =
             side i by |> Ask.bind (fun found -> if found = 0.0 then side i -by else Done found)
-        Ask.all (Array.mapi entry reach)
+        Ask.all (Array.mapi entry distance)
         |> Ask.map (fun normal ->
             if Vec.largest normal = 0.0 then
                 None

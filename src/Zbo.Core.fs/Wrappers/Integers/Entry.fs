@@ -52,6 +52,6 @@ module internal Entry =
         entries |> List.sortBy (fun entry -> breach entry, value entry)
 
     /// The same by their value with a penalty, which suits entries whose continuous variables can still move.
-    let byPromise (counts: Counts) (entries: Entry list) : Entry list =
+    let byMerit (counts: Counts) (entries: Entry list) : Entry list =
         let breach, spread = breaches counts entries, Sample.deviation [| for entry in entries -> value entry |]
         entries |> List.sortBy (fun entry -> value entry + Penalty * spread * breach entry)

@@ -92,7 +92,7 @@ let scheme
             OptimumFound(answer.X, answer.Y, answer.UpperValue, 1, state.Verdict |> Option.exists _.IsConverged)
         LocalRun.appraise occasion allowed run
         |> Ask.map (fun own ->
-            let report = Rulings.ofSearch occasion Arrived (withoutSlopes own)
+            let report = Verdicts.ofSearch occasion Arrived (withoutSlopes own)
             let optima = if isGlobal && not own.Reason.IsInfeasible then [ optimum own ] else []
             {
                 report with

@@ -96,14 +96,14 @@ module internal Lattice =
         Box.clamp lattice.Whole (Array.mapi entry site)
 
     let chart (lattice: Lattice) (constraints: Counts) (centre: float[]) : Chart =
-        let grain (i: int) (at: float) =
+        let resolution (i: int) (at: float) =
             if lattice.IsInteger[i] then
                 coordinate lattice i (at + 1.0) - coordinate lattice i at
             else
                 0.0
         {
             Room = { Min = site lattice lattice.Whole.Min; Max = site lattice lattice.Whole.Max }
-            Grains = Array.mapi grain centre
+            Resolutions = Array.mapi resolution centre
             Snap = choice lattice centre >> site lattice
             Equalities = Array.init constraints.Total (fun k -> k >= constraints.Inequalities)
         }

@@ -39,7 +39,7 @@ let private next (task: LatticeTask) (context: Context) (best: Entry) (state: La
     let random = scenarios.Random
     let isLowest =
         untried.Length = 0
-        && Rulings.risesAround
+        && Verdicts.risesAround
             (random, scenarios.Seeds.Length)
             (LatticeSteps.tolerance context state)
             (rises task context best state)
@@ -51,7 +51,7 @@ let private next (task: LatticeTask) (context: Context) (best: Entry) (state: La
         |> List.filter (fun one -> one.Polish.Spent > 0.0)
         |> List.map (Entry.choice >> Lattice.pattern lattice)
     let rival =
-        Entry.byPromise context.Layout.OfUpper state.Entries
+        Entry.byMerit context.Layout.OfUpper state.Entries
         |> List.tryFind (fun one -> not (List.contains (Lattice.pattern lattice (Entry.choice one)) patterns))
         |> Option.filter (fun _ -> Lattice.isMixed lattice && state.Unrewarded < MostUnrewarded && not isFew)
     let polishing (share: float) (entry: Entry) =
@@ -86,7 +86,7 @@ let private next (task: LatticeTask) (context: Context) (best: Entry) (state: La
     elif report.IsNone then
         polishing infinity best
     else
-        Done { state with Verdict = Some(Rulings.ofLattice isLowest report.Value) }
+        Done { state with Verdict = Some(Verdicts.ofLattice isLowest report.Value) }
 
 /// One iteration.
 let run (task: LatticeTask) (context: Context) (state: LatticeState) : Ask<LatticeState> =
@@ -94,7 +94,7 @@ let run (task: LatticeTask) (context: Context) (state: LatticeState) : Ask<Latti
     | None, _, _ -> LatticeSteps.opening task context state
     | _, Some running, _ -> LatticeSteps.polish task context running state
     | _, _, best :: _ when Scales.hasRunOff context.Task (Entry.choice best) ->
-        Done { state with Verdict = Some Rulings.ofRunaway }
+        Done { state with Verdict = Some Verdicts.ofRunaway }
     | Some design, _, _ when design.Length > 0 ->
         let now, later = Array.splitAt (min design.Length (LatticeSteps.batchSize context state)) design
         LatticeSteps.visit task context now { state with Design = Some later } |> Ask.map fst
@@ -106,5 +106,5 @@ let run (task: LatticeTask) (context: Context) (state: LatticeState) : Ask<Latti
         |> Ask.map (fun run -> {
             state with
                 Outset = run
-                Verdict = LocalRun.report run |> Option.map (Rulings.ofLattice false)
+                Verdict = LocalRun.report run |> Option.map (Verdicts.ofLattice false)
         })

@@ -39,7 +39,7 @@ module internal LatticeSteps =
     [<Literal>]
     let private Glance = 8
 
-    /// The share of the fall by which a loosely solved follower can be taken to blur a value.
+    /// The share of the fall by which a loosely solved follower can be taken to shift a value.
     [<Literal>]
     let private Blurred = 1e-3
 
@@ -62,7 +62,7 @@ module internal LatticeSteps =
     }
 
     /// The state with these entries, best first. A run's answer stays ahead of a lower value that may be luck: one within
-    /// the noise, or at the same integers within the blur of a loosely solved follower.
+    /// the noise, or at the same integers within the noise bound of a loosely solved follower.
     let private ranked
         (task: LatticeTask)
         (context: Context)

@@ -24,10 +24,10 @@ module internal Valuation =
     /// The leader's outputs, as means over the scenarios.
     let readings (valuation: Valuation) : float[] = Sample.exactMean valuation.OnEach
 
-    let private spotAt (context: Context) (scenarios: Scenarios) (x: float[], y: float[]) : Spot =
+    let private basePointAt (context: Context) (scenarios: Scenarios) (x: float[], y: float[]) : BasePoint =
         let opening = { UpperAtStart = 0.0; LowerAtStart = 0.0; OpeningSeed = scenarios.Seeds[0] }
-        let spot = Spot.ofScales context.Layout (Scales.guess context.Task opening) (x, y)
-        { spot with Limits = { spot.Limits with OfX = { Min = x; Max = x } } }
+        let basePoint = BasePoint.ofScales context.Layout (Scales.guess context.Task opening) (x, y)
+        { basePoint with Limits = { basePoint.Limits with OfX = { Min = x; Max = x } } }
 
     /// Minimises the follower's cost, with the curvature that an earlier solve has found.
     let private minimise
@@ -37,14 +37,14 @@ module internal Valuation =
         (x: float[], y: float[])
         : Ask<Response option> =
         let domain = {
-            Domain.create context (spotAt context scenarios (x, y)) with
+            Domain.create context (basePointAt context scenarios (x, y)) with
                 Scenarios = scenarios.Seeds
         }
         let point, none = Array.append x y, Vec.zeros context.Layout.OfLower.Total
         let declared = if List.contains Lower scenarios.Random then Noise.Seeded else Noise.Unknown
         match earlier with
         | Some { Lower = model } ->
-            // No slope in x was measured, so a value that stays the same foretells nothing.
+            // No slope in x was measured, so a value that stays the same predicts nothing.
             Secants.visit domain point { model with IsExact = false }
             |> Attempt.bind (Secants.refresh domain context.Key false)
             |> Attempt.map (fun moved -> { moved with IsExact = moved.IsExact || model.IsExact })
@@ -57,7 +57,7 @@ module internal Valuation =
         |> Attempt.bind (fun lower ->
             Sqp.solve { context with Aim = Goal.Response } domain Closeness {
                 Lower = lower
-                Shadow = none
+                Multipliers = none
                 Ending = Unsolved
             })
         |> Ask.map (Option.filter (fun found -> Sqp.isFeasible domain found && not found.Ending.IsUnbounded))
@@ -70,7 +70,7 @@ module internal Valuation =
         (x: float[])
         (ys: float[][])
         : Ask<Valuation option> =
-        let spot, seeds, layout = spotAt context scenarios (x, ys[0]), scenarios.Seeds, context.Layout
+        let basePoint, seeds, layout = basePointAt context scenarios (x, ys[0]), scenarios.Seeds, context.Layout
         let count =
             if List.exists (fun (level: Level) -> not level.IsLower) scenarios.Random then
                 seeds.Length
@@ -80,12 +80,14 @@ module internal Valuation =
         let finite (replies: float[][]) =
             Some replies |> Option.filter (Array.forall Vec.isFinite)
         attempt {
-            let! uppers = Spot.replies spot Upper count (fun k -> (x, ys[k % ys.Length]), seeds[k]) |> Ask.map finite
+            let! uppers =
+                BasePoint.replies basePoint Upper count (fun k -> (x, ys[k % ys.Length]), seeds[k])
+                |> Ask.map finite
             and! lowers =
                 match known with
                 | Some found -> Done(Some [| LevelModel.values found.Lower |])
                 | None when layout.HasLowerCost ->
-                    Spot.replies spot Lower 1 (fun _ -> spot.Centre, seeds[0]) |> Ask.map finite
+                    BasePoint.replies basePoint Lower 1 (fun _ -> basePoint.Centre, seeds[0]) |> Ask.map finite
                 | None -> Done(Some [| [| 0.0 |] |])
             let opening = { UpperAtStart = uppers[0][0]; LowerAtStart = lowers[0][0]; OpeningSeed = seeds[0] }
             return {

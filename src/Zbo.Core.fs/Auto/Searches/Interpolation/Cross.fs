@@ -6,7 +6,7 @@ module internal Zbo.Core.Cross
 [<Literal>]
 let private Kinked = 0.5
 
-/// The crosses in a row that may find a promise which no step then keeps.
+/// The crosses in a row that may predict a reduction which no step then achieves.
 [<Literal>]
 let private MostFruitless = 3
 
@@ -20,7 +20,7 @@ let private WorthRestarting = 100.0
 /// Takes in values both ways along every axis, and along a random line at two distances. Gives whether ψ is smooth on
 /// that line, and whether any value failed.
 let private measure (key: Key) (slack: float) (radius: float) (state: Sampled) : Ask<Sampled * bool * bool> =
-    let space, blur = state.Space, 2.0 * Sample.significant * Sampled.noise state
+    let space, noiseBound = state.Space, 2.0 * Sample.significant * Sampled.noise state
     let near, far = Array.unzip (Hessians.offsets (Domain.room space state.Incumbent.Choice) radius)
     let line =
         Vec.scale radius (Sample.signs space.Split key)
@@ -37,34 +37,38 @@ let private measure (key: Key) (slack: float) (radius: float) (state: Sampled) :
     |> Array.map (fun step -> if Vec.largest step > 0.0 then Sampled.probe state step else Done(Some state.Incumbent))
     |> Ask.all
     |> Ask.map (fun all ->
-        let bend (ends: Visit option[]) =
+        let curvature (ends: Visit option[]) =
             ends
             |> Array.sumBy (Option.fold (fun _ solved -> Sampled.value solved - Sampled.value state.Incumbent) nan)
-        let wide, close = bend all[0..1], 16.0 * bend all[2..3]
-        Sampled.absorb (all |> Array.choose id |> Array.filter ((<>) state.Incumbent)) { state with Trusted = radius },
-        abs (wide - close) <= Kinked * abs wide + 20.0 * blur + slack,
+        let wide, close = curvature all[0..1], 16.0 * curvature all[2..3]
+        Sampled.absorb (all |> Array.choose id |> Array.filter ((<>) state.Incumbent)) {
+            state with
+                TrustRadius = radius
+        },
+        abs (wide - close) <= Kinked * abs wide + 20.0 * noiseBound + slack,
         Array.contains None all)
 
 /// Stops with a claim, unless the cross shows a way on. Beside a kink no quadratic predicts a gap.
 let run (context: Context) (stopped: Sampled) : Ask<Progress<Sampled> option> =
-    let blur = 2.0 * Sample.significant * Sampled.noise stopped
-    let allowed = max (Sampled.tolerance context stopped) blur
+    let noiseBound = 2.0 * Sample.significant * Sampled.noise stopped
+    let allowed = max (Sampled.tolerance context stopped) noiseBound
     let radius =
         if stopped.Fitted.Errors.Kind.IsExact then
-            Tolerance.LeastReach
+            Tolerance.LeastTrustRadius
         else
-            max stopped.Resolution Tolerance.LeastReach
+            max stopped.Resolution Tolerance.LeastTrustRadius
     attempt {
         let! measured, isSmooth, hasLost = measure context.Key allowed radius stopped |> surely
         let state = { measured with IsPolled = true }
         let step =
-            Stride.propose Poll.Middle { state with Space = { state.Space with Wall = None } } |> Option.map fst
+            TrustStep.propose Poll.Middle { state with Space = { state.Space with Wall = None } }
+            |> Option.map fst
         let gained = state.GainedSince - stopped.GainedSince
-        let isSmall = step |> Option.exists (fun found -> found.Promised <= allowed)
+        let isSmall = step |> Option.exists (fun found -> found.PredictedReduction <= allowed)
         let isWalledIn = hasLost || (state.Space.Wall.IsSome && not isSmall)
         let claim (gap: float option) = {
             PredictedGap = gap |> Option.filter (fun _ -> isSmooth)
-            Hidden = blur
+            Hidden = noiseBound
             Averages = 1.0
             Obstacles = [
                 if isWalledIn then
@@ -74,8 +78,8 @@ let run (context: Context) (stopped: Sampled) : Ask<Progress<Sampled> option> =
         let goOn (fruitless: int) =
             Going {
                 state with
-                    Resolution = state.Trusted
-                    Trusted = Poll.Middle
+                    Resolution = state.TrustRadius
+                    TrustRadius = Poll.Middle
                     HasFailed = false
                     GainedHere = 0.0
                     Fruitless = fruitless
@@ -89,7 +93,7 @@ let run (context: Context) (stopped: Sampled) : Ask<Progress<Sampled> option> =
         elif not isSmall && isSmooth && state.Fruitless < MostFruitless then
             return goOn (state.Fruitless + 1)
         elif
-            step |> Option.exists (fun found -> found.Promised + gained <= allowed)
+            step |> Option.exists (fun found -> found.PredictedReduction + gained <= allowed)
             && stopped.Admissible = Some stopped.Incumbent
         then
             // The referee polls the cross's own points, and so needs no solve, if the answer stays at its centre.
@@ -99,7 +103,7 @@ let run (context: Context) (stopped: Sampled) : Ask<Progress<Sampled> option> =
                     Admissible = stopped.Admissible
                     Multipliers = step.Value.Duals
             }
-            return Stopped(centred, claim (Some(step.Value.Promised + gained)))
+            return Stopped(centred, claim (Some(step.Value.PredictedReduction + gained)))
         else
             // The answer is the best feasible value, which the incumbent may have left behind.
             let behind =
@@ -111,5 +115,5 @@ let run (context: Context) (stopped: Sampled) : Ask<Progress<Sampled> option> =
                 state with
                     Multipliers = step |> Option.fold (fun _ found -> found.Duals) state.Multipliers
             }
-            return Stopped(priced, claim (step |> Option.map (fun found -> found.Promised + behind)))
+            return Stopped(priced, claim (step |> Option.map (fun found -> found.PredictedReduction + behind)))
     }

@@ -118,7 +118,7 @@ module internal Interpolation =
         let refitted (k: int) (given: Quadratic) =
             let isCurved = Array.contains k curved
             let output =
-                Quadratic.move (Vec.scale -1.0 centre) (if isCurved then given else { given with Bends = [||] })
+                Quadratic.move (Vec.scale -1.0 centre) (if isCurved then given else { given with Hessian = [||] })
             let misses =
                 equations.Nodes
                 |> Array.mapi (fun i (step, values) ->
@@ -127,15 +127,15 @@ module internal Interpolation =
                 Dense.times
                     (snd (if k = 0 then equations.Inverses[0] else Array.last equations.Inverses))
                     (Array.append (Vec.zeros (1 + size)) misses)
-            let bends = if isCurved then Quadratic.sum size [ 1.0, output.Bends ] else [||]
+            let hessian = if isCurved then Quadratic.sum size [ 1.0, output.Hessian ] else [||]
             for i, (step, _) in Array.indexed equations.Nodes do
                 let share = solved[1 + size + i] * weight step / (2.0 * radius * radius)
-                bends |> Array.iteri (fun j own -> Vec.addScaledInto own own (share * step[j]) step)
+                hessian |> Array.iteri (fun j own -> Vec.addScaledInto own own (share * step[j]) step)
             if Vec.isFinite solved then
                 Quadratic.move centre {
                     Output = output.Output + solved[0]
-                    Rates = Vec.addScaled output.Rates (1.0 / radius) solved[1..size]
-                    Bends = bends
+                    Gradient = Vec.addScaled output.Gradient (1.0 / radius) solved[1..size]
+                    Hessian = hessian
                 }
             else
                 given

@@ -20,7 +20,7 @@ type internal Sampled = {
     /// The leader's variables alone.
     Space: Domain
     /// The pair that the search began at, and what it takes to evaluate around one.
-    Began: Spot
+    Began: BasePoint
     /// The values near the incumbent, and the latest from anywhere, all on the present scenarios.
     Seen: Visit list
     Visited: Visit list
@@ -33,7 +33,7 @@ type internal Sampled = {
     Equations: (float[] * Equations) option
     Unfitted: Visit list
     /// The trust region's radius, and the resolution below which it does not fall until nothing more is found.
-    Trusted: float
+    TrustRadius: float
     Resolution: float
     /// The last step failed.
     HasFailed: bool
@@ -125,7 +125,7 @@ module internal Sampled =
         min (context.Responses / solves) (context.Left / (solves + count))
 
     /// What it takes to evaluate around a visit.
-    let spot (state: Sampled) (visit: Visit) : Spot = {
+    let basePoint (state: Sampled) (visit: Visit) : BasePoint = {
         state.Began with
             Centre = Region.project state.Space.Region visit.Choice, visit.Reply
             Sizes = state.Space.Lengths, snd state.Began.Sizes
@@ -136,16 +136,16 @@ module internal Sampled =
     let private solved (state: Sampled) (x: float[]) (seed: int) : Ask<float[] option> =
         let hints, counts = state.OfFollower, state.Began.Replies.OfLower
         let holds (reply: float[]) (k: int) =
-            let blur =
+            let noiseBound =
                 Sample.significant
                 * (2.0 * Candidate.noise hints (k + 1) reply[k + 1] + 2.0 * hints.Assumed.Each[k + 1].Scatter)
             (if k < counts.Inequalities then reply[k + 1] else abs reply[k + 1])
-            <= OwnSolver.Feasibility * hints.Norms[k] / 2.0 + blur
+            <= OwnSolver.Feasibility * hints.Norms[k] / 2.0 + noiseBound
         let holdsAll (reply: float[]) =
             Seq.init counts.Total (holds reply) |> Seq.forall id
         OwnSolver.respond seed x state.Incumbent.Reply
         |> Attempt.bind (fun y ->
-            Spot.replies state.Began Lower (sign counts.Total) (fun _ -> (x, y), seed)
+            BasePoint.replies state.Began Lower (sign counts.Total) (fun _ -> (x, y), seed)
             |> Ask.map (fun replies -> if Array.forall holdsAll replies then Some y else None))
 
     /// The solver's answers to x: one for each scenario, or one for all if it ignores the seed.
@@ -162,7 +162,7 @@ module internal Sampled =
     /// The leader's outputs at the solver's answers, as means over the scenarios.
     let visit (state: Sampled) (x: float[]) (ys: float[][]) : Ask<Visit option> =
         let seeds = state.Space.Scenarios
-        Spot.replies state.Began Upper seeds.Length (fun k -> (x, ys[k % ys.Length]), seeds[k])
+        BasePoint.replies state.Began Upper seeds.Length (fun k -> (x, ys[k % ys.Length]), seeds[k])
         |> Ask.map (
             Array.map (Domain.completed state.Space Upper x)
             >> Sample.exactMean
@@ -207,7 +207,7 @@ module internal Sampled =
                 moved.Errors.Each
                 (LevelModel.noise space moved)
         let updated (origin: float[], known: Equations) =
-            let from, ratio = Domain.between space origin, state.Trusted / known.Unit
+            let from, ratio = Domain.between space origin, state.TrustRadius / known.Unit
             let add (sofar: Equations option) (one: Visit) =
                 sofar |> Option.bind (Interpolation.add (from centre) (from one.Choice, one.Readings))
             if
@@ -222,7 +222,7 @@ module internal Sampled =
             |> Option.bind updated
             |> Option.defaultWith (fun () ->
                 centre,
-                Interpolation.solve state.Trusted (Array.ofList (List.truncate count ordered)) noise moved.Outputs)
+                Interpolation.solve state.TrustRadius (Array.ofList (List.truncate count ordered)) noise moved.Outputs)
         {
             state with
                 Seen = state.Seen |> List.filter (fun solved -> Vec.norm (stepTo solved) <= furthest)

@@ -21,7 +21,7 @@ let candidate (context: Context) (state: Sampled) : Candidate =
     let space, best, model, count =
         state.Space, chosen context state, state.Fitted, state.Space.Scenarios.Length
     let slope =
-        (Quadratic.move (Domain.between space model.Centre best.Choice) (LevelModel.cost model)).Rates
+        (Quadratic.move (Domain.between space model.Centre best.Choice) (LevelModel.cost model)).Gradient
     // The multipliers are those of the latest step, which stand for the answer's once steps are short.
     let isPriced =
         context.Aim.IsMinimum
@@ -44,10 +44,13 @@ let candidate (context: Context) (state: Sampled) : Candidate =
                     Some(Vec.divide slope space.Lengths)
                 else
                     None
-            Parameters = [ "TrustRadius", state.Trusted * Sample.medianOr 0.0 space.Lengths; "Scenarios", float count ]
+            Parameters = [
+                "TrustRadius", state.TrustRadius * Sample.medianOr 0.0 space.Lengths
+                "Scenarios", float count
+            ]
     }
     {
-        Candidate.bare (Sampled.spot state best) (fun level -> if level.IsUpper then upper else lower) described with
+        Candidate.bare (Sampled.basePoint state best) (fun level -> if level.IsUpper then upper else lower) described with
             MeanOf = count
             IsSolverRandom = state.IsSolverRandom
             IsFeasible = state.Admissible.IsSome || not context.Aim.IsMinimum
@@ -70,9 +73,9 @@ let candidate (context: Context) (state: Sampled) : Candidate =
 let moves (context: Context) (state: Sampled) : Moves =
     let space, best = state.Space, chosen context state
     let softest (idle: int[]) =
-        let free = Array.except idle (Stride.free state)
+        let free = Array.except idle (TrustStep.free state)
         [|
-            for mode in Array.truncate 1 (snd (Dense.eigen (Dense.block free (LevelModel.cost state.Fitted).Bends))) do
+            for mode in Array.truncate 1 (snd (Dense.eigen (Dense.block free (LevelModel.cost state.Fitted).Hessian))) do
                 for side in [ 1.0; -1.0 ] -> Vec.scale side (Dense.scatter space.Split free mode)
         |]
     {
@@ -102,7 +105,7 @@ let resume (context: Context) (witness: Witness) (state: Sampled) : Ask<Sampled 
         |> Attempt.map (fun found ->
             let reopened = {
                 state with
-                    Trusted = Poll.Middle
+                    TrustRadius = Poll.Middle
                     Resolution = Poll.Middle
                     HasFailed = false
                     Fruitless = 0
@@ -117,7 +120,7 @@ let resume (context: Context) (witness: Witness) (state: Sampled) : Ask<Sampled 
             context
             {
                 candidate context state with
-                    Spot = { Sampled.spot state state.Incumbent with Sizes = ofX, snd state.Began.Sizes }
+                    BasePoint = { Sampled.basePoint state state.Incumbent with Sizes = ofX, snd state.Began.Sizes }
             }
             state.Notes
         |> Attempt.bind (SampledStart.alongAxes >> surely)

@@ -9,7 +9,7 @@ let private Finer = 0.2
 [<Literal>]
 let private Finest = 1e-6
 
-/// The share of its promise below which a step has failed.
+/// The share of its predicted reduction below which a step has failed.
 [<Literal>]
 let private Poor = 0.1
 
@@ -24,10 +24,10 @@ let private RoundLength = 4
 /// a kink, and then creeps along a variable whose effect fades out, and never leaves a plateau. Where calls are few, the
 /// user wants the whole box looked at anyway.
 let private isWorthExploring (context: Context) (state: Sampled) : bool =
-    let bends, fall = (LevelModel.cost state.Fitted).Bends, state.Top - Sampled.value state.Incumbent
+    let hessian, fall = (LevelModel.cost state.Fitted).Hessian, state.Top - Sampled.value state.Incumbent
     let isSoft (i: int) =
-        bends.Length = 0 || bends[i][i] / 2.0 <= Slow * fall / float state.Space.Split
-    not context.Exploration.IsBriefly || Array.exists isSoft (Stride.free state)
+        hessian.Length = 0 || hessian[i][i] / 2.0 <= Slow * fall / float state.Space.Split
+    not context.Exploration.IsBriefly || Array.exists isSoft (TrustStep.free state)
 
 /// Judges a round of values.
 let private reviewed (context: Context) (state: Sampled) : Progress<Sampled> =
@@ -63,7 +63,7 @@ let private exhausted (context: Context) (state: Sampled) : Ask<Progress<Sampled
         Cross.run context state
 
 /// Nothing more is found at this resolution.
-let private refine (context: Context) (promise: float) (coarse: Sampled) : Ask<Progress<Sampled> option> =
+let private refine (context: Context) (predicted: float) (coarse: Sampled) : Ask<Progress<Sampled> option> =
     let isNoiseFree =
         coarse.Resolution < Sampled.FirstResolution
         && coarse.Fitted.Errors.Kind.IsExact
@@ -83,10 +83,10 @@ let private refine (context: Context) (promise: float) (coarse: Sampled) : Ask<P
             Finer * state.Resolution, LevelModel.cost state.Fitted, Sampled.tolerance context state
         let signal =
             finer
-            * (Vec.norm (Dense.pick (Stride.free state) cost.Rates) + finer * Quadratic.largest cost.Bends)
+            * (Vec.norm (Dense.pick (TrustStep.free state) cost.Gradient) + finer * Quadratic.largest cost.Hessian)
         let isSettled =
             state.Resolution <= Poll.Middle
-            && max promise state.GainedHere <= tolerance
+            && max predicted state.GainedHere <= tolerance
             && Sampled.violation state state.Incumbent <= Complementarity.Tie
         if
             finer < Finest
@@ -95,7 +95,7 @@ let private refine (context: Context) (promise: float) (coarse: Sampled) : Ask<P
         then
             return! exhausted context state
         else
-            let refined = { state with Resolution = finer; Trusted = state.Resolution / 2.0; HasFailed = false }
+            let refined = { state with Resolution = finer; TrustRadius = state.Resolution / 2.0; HasFailed = false }
             return Some(Going(Sampled.refit { refined with GainedHere = 0.0 }))
     }
 
@@ -117,7 +117,7 @@ let private companions (context: Context) (step: float[]) (state: Sampled) : Ask
     let beside (k: int) =
         let axis, side =
             (first + k) % size, (if k / size % 2 = 0 then 0.5 else -0.5) / float (1 + k / (2 * size))
-        Array.updateAt axis (step[axis] + side * signs[axis] * state.Trusted) step
+        Array.updateAt axis (step[axis] + side * signs[axis] * state.TrustRadius) step
     Seq.append [ Vec.scale 2.0 step; Vec.scale 0.5 step ] (Seq.init (2 * max 0 count) beside)
     |> Seq.map (Box.clamp room)
     |> Seq.except [ step; Vec.zeros size ]
@@ -127,38 +127,46 @@ let private companions (context: Context) (step: float[]) (state: Sampled) : Ask
     |> Ask.all
     |> Ask.map (Array.choose id)
 
-let private tryStep (context: Context) (stride: Stride) (state: Sampled) : Ask<Sampled> =
-    let length = Vec.norm stride.By
-    Ask.both (Sampled.probe state stride.By) (companions context stride.By state)
+let private tryStep (context: Context) (trustStep: TrustStep) (state: Sampled) : Ask<Sampled> =
+    let length = Vec.norm trustStep.By
+    Ask.both (Sampled.probe state trustStep.By) (companions context trustStep.By state)
     |> Ask.bind (fun (found, others) ->
         let gain =
             found
             |> Option.fold (fun _ solved -> Sampled.merit state state.Incumbent - Sampled.merit state solved) -infinity
         let radius =
-            if gain < Poor * stride.Promised then min length state.Trusted / 2.0
-            elif gain < Sqp.Good * stride.Promised then max (state.Trusted / 2.0) length
-            else max (state.Trusted / 2.0) (2.0 * length)
+            if gain < Poor * trustStep.PredictedReduction then
+                min length state.TrustRadius / 2.0
+            elif gain < Sqp.Good * trustStep.PredictedReduction then
+                max (state.TrustRadius / 2.0) length
+            else
+                max (state.TrustRadius / 2.0) (2.0 * length)
         Sampled.absorb (Array.append (Option.toArray found) others) {
             state with
-                Trusted = if radius < 1.5 * state.Resolution then state.Resolution else radius
-                HasFailed = gain < Poor * stride.Promised
-                Wasted = if gain > max (Sampled.noise state) (Poor * stride.Promised) then 0 else state.Wasted + 1
-                Multipliers = if stride.Left <= Complementarity.Tie then stride.Duals else state.Multipliers
+                TrustRadius = if radius < 1.5 * state.Resolution then state.Resolution else radius
+                HasFailed = gain < Poor * trustStep.PredictedReduction
+                Wasted =
+                    if gain > max (Sampled.noise state) (Poor * trustStep.PredictedReduction) then
+                        0
+                    else
+                        state.Wasted + 1
+                Multipliers = if trustStep.Left <= Complementarity.Tie then trustStep.Duals else state.Multipliers
                 HasLost = state.HasLost && found.IsNone
         }
-        |> if found.IsNone then lost stride.By state else Done)
+        |> if found.IsNone then lost trustStep.By state else Done)
 
 /// One iteration. None if failed evaluations cut it short.
 let run (context: Context) (previous: Sampled) : Ask<Progress<Sampled> option> =
-    let explore (step: float[]) (promise: float) =
+    let explore (step: float[]) (predicted: float) =
         Ask.both (Sampled.probe previous step) (companions context step previous)
         |> Ask.bind (function
             | Some found, others ->
                 let explored = { previous with HasFailed = false; Wasted = previous.Wasted + 1 }
                 Done(Some(Going(Sampled.absorb (Array.append [| found |] others) explored)))
-            | None, _ -> refine context promise previous)
-    let isMending (stride: Stride) =
-        let now = Sampled.violation previous previous.Incumbent in now > Complementarity.Tie && stride.Left < now / 2.0
+            | None, _ -> refine context predicted previous)
+    let isMending (trustStep: TrustStep) =
+        let now = Sampled.violation previous previous.Incumbent in
+        now > Complementarity.Tie && trustStep.Left < now / 2.0
     let regrown = Domain.regrown previous.Space context.Task.StartX previous.Incumbent.Choice
     if Scales.hasRunOff context.Task previous.Incumbent.Choice then
         Done(Some(Stopped(previous, Claim.stuck [ Runaway ])))
@@ -180,24 +188,28 @@ let run (context: Context) (previous: Sampled) : Ask<Progress<Sampled> option> =
     then
         Done(Some(reviewed context previous))
     else
-        match Stride.propose previous.Trusted previous, previous.HasFailed with
-        | Some(stride, state), false when
-            stride.Promised > 0.0 && (Vec.norm stride.By >= previous.Resolution / 2.0 || isMending stride)
+        match TrustStep.propose previous.TrustRadius previous, previous.HasFailed with
+        | Some(trustStep, state), false when
+            trustStep.PredictedReduction > 0.0
+            && (Vec.norm trustStep.By >= previous.Resolution / 2.0 || isMending trustStep)
             ->
-            tryStep context stride state
+            tryStep context trustStep state
             |> Ask.bind (fun next ->
                 // A failure is the resolution's fault only once the region is that small and the slopes are known.
                 let isSpent =
                     next.HasFailed
-                    && state.Trusted <= state.Resolution
-                    && (Stride.exploration next).IsNone
+                    && state.TrustRadius <= state.Resolution
+                    && (TrustStep.exploration next).IsNone
                     && next.GainedHere = state.GainedHere
-                if isSpent then refine context stride.Promised next else Done(Some(Going next)))
+                if isSpent then
+                    refine context trustStep.PredictedReduction next
+                else
+                    Done(Some(Going next)))
         | proposed, hasFailed ->
-            let promise = proposed |> Option.fold (fun _ (stride, _) -> stride.Promised) 0.0
-            let narrowed = { previous with Trusted = max previous.Resolution (previous.Trusted / 10.0) }
-            match Stride.exploration previous with
-            | Some step when hasFailed || previous.Trusted <= previous.Resolution -> explore step promise
+            let predicted = proposed |> Option.fold (fun _ (trustStep, _) -> trustStep.PredictedReduction) 0.0
+            let narrowed = { previous with TrustRadius = max previous.Resolution (previous.TrustRadius / 10.0) }
+            match TrustStep.exploration previous with
+            | Some step when hasFailed || previous.TrustRadius <= previous.Resolution -> explore step predicted
             | _ when hasFailed -> Done(Some(Going { previous with HasFailed = false }))
-            | _ when previous.Trusted > previous.Resolution -> Done(Some(Going(Sampled.refit narrowed)))
-            | _ -> refine context promise previous
+            | _ when previous.TrustRadius > previous.Resolution -> Done(Some(Going(Sampled.refit narrowed)))
+            | _ -> refine context predicted previous

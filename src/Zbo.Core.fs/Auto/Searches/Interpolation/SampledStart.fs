@@ -29,7 +29,7 @@ let alongAxes (state: Sampled) : Ask<Sampled> =
                 state with
                     Seen = List.ofArray values @ [ state.Incumbent ]
                     Equations = None
-                    Trusted = state.Resolution
+                    TrustRadius = state.Resolution
                     HasFailed = false
             }
         Sampled.absorb values {
@@ -73,8 +73,8 @@ let private withNoise (state: Sampled) : Sampled =
 
 /// Measures the noise at the incumbent, with the solver started from `warm`, on so many other seeds; or without it.
 let retest (context: Context) (warm: float[] option, tried: int) (state: Sampled) : Ask<Sampled> =
-    let spot = {
-        Sampled.spot state state.Incumbent with
+    let basePoint = {
+        Sampled.basePoint state state.Incumbent with
             Centre = state.Incumbent.Choice, state.Incumbent.Reply
     }
     let spans = Array.truncate state.OwnNoise.Each.Length (LevelModel.magnitudes state.Space state.Fitted)
@@ -84,15 +84,15 @@ let retest (context: Context) (warm: float[] option, tried: int) (state: Sampled
         |> Option.fold (fun now was -> Array.map2 (fun a b -> Vec.norm [| a; b |] / sqrt 2.0) was now) now
     ask {
         let! own =
-            Spot.noise
-                { spot with Replies = { spot.Replies with HasLowerCost = false } }
+            BasePoint.noise
+                { basePoint with Replies = { basePoint.Replies with HasLowerCost = false } }
                 Upper
                 (context.Task.UpperNoise, state.OwnNoise, spans)
                 (NoiseTest.Glance, 1)
                 (Key.child 0 context.Key)
         and! found =
             warm
-            |> Option.fold (fun _ from -> OwnSolver.test spot from tried (Key.child 1 context.Key)) (Done None)
+            |> Option.fold (fun _ from -> OwnSolver.test basePoint from tried (Key.child 1 context.Key)) (Done None)
         return
             withNoise {
                 state with
@@ -105,15 +105,16 @@ let retest (context: Context) (warm: float[] option, tried: int) (state: Sampled
 /// Stands at the answer of an earlier search, or at the start, with no slopes yet. One more solve shows whether seeds
 /// matter, unless the caller has said that they do not.
 let start (context: Context) (from: Candidate) (notes: Obstacle list) : Ask<Sampled option> =
-    let spot, (x, y) = from.Spot, from.Spot.Centre
-    let space = Domain.ofLeader context spot
+    let basePoint, (x, y) = from.BasePoint, from.BasePoint.Centre
+    let space = Domain.ofLeader context basePoint
     attempt {
         let! reply =
-            Spot.replies spot Upper 1 (fun _ -> (x, y), spot.OwnSeed) |> Ask.map (Array.tryFind Vec.isFinite)
+            BasePoint.replies basePoint Upper 1 (fun _ -> (x, y), basePoint.OwnSeed)
+            |> Ask.map (Array.tryFind Vec.isFinite)
         let first = { Choice = x; Reply = y; Readings = Domain.completed space Upper x reply }
         let blank = {
             Space = space
-            Began = spot
+            Began = basePoint
             Seen = [ first ]
             Visited = [ first ]
             Incumbent = first
@@ -121,7 +122,7 @@ let start (context: Context) (from: Candidate) (notes: Obstacle list) : Ask<Samp
             Fitted = LevelModel.blank Upper Noise.Exact x first.Readings
             Equations = None
             Unfitted = []
-            Trusted = Sampled.FirstResolution
+            TrustRadius = Sampled.FirstResolution
             Resolution = Sampled.FirstResolution
             HasFailed = false
             IsSolverRandom = from.IsSolverRandom
@@ -160,7 +161,7 @@ let restart (scenarios: int[]) (resolution: float) (state: Sampled) : Ask<Sample
      else
          Sampled.probe fresh (Vec.zeros state.Space.Split))
     |> Attempt.bind (fun centre ->
-        let flat = state.Fitted.Outputs |> Array.map (fun output -> { output with Bends = [||] })
+        let flat = state.Fitted.Outputs |> Array.map (fun output -> { output with Hessian = [||] })
         alongAxes {
             fresh with
                 Incumbent = centre

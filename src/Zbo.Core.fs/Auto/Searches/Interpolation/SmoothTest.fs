@@ -6,8 +6,8 @@ module internal Zbo.Core.SmoothTest
 [<Literal>]
 let private Alike = 2.0
 
-/// The state with those values, so many lengths apart, and whether they bend evenly. A step or a kink bends them in one place, and a linear
-/// program's answer leaves them straight.
+/// The state with those values, so many lengths apart, and whether their second differences are even. A step or a kink
+/// has a large one, and a linear program's answer leaves them straight.
 let run (spacing: float) (key: Key) (state: Sampled) : Ask<Sampled * bool> =
     let size, room = state.Space.Split, Domain.room state.Space state.Incumbent.Choice
     let whole = Scales.randomStep room (Array.create size (4.0 * spacing)) (Vec.zeros size) key
@@ -16,8 +16,9 @@ let run (spacing: float) (key: Key) (state: Sampled) : Ask<Sampled * bool> =
         let values =
             Array.append [| Some state.Incumbent |] found
             |> Array.map (Option.fold (fun _ -> Sampled.value) nan)
-        let bends = values |> Array.windowed 3 |> Array.map (fun v -> v[0] - 2.0 * v[1] + v[2])
-        let ratios = bends |> Array.map (fun bend -> bend / bends[1])
-        let blur = 4.0 * Sample.significant * Sampled.noise state + 1e-9 * Vec.largest values
+        let curvatures = values |> Array.windowed 3 |> Array.map (fun v -> v[0] - 2.0 * v[1] + v[2])
+        let ratios = curvatures |> Array.map (fun curvature -> curvature / curvatures[1])
+        let noiseBound = 4.0 * Sample.significant * Sampled.noise state + 1e-9 * Vec.largest values
         Sampled.record (Array.choose id found) state,
-        abs bends[1] > blur && ratios |> Array.forall (fun ratio -> 1.0 / Alike < ratio && ratio < Alike))
+        abs curvatures[1] > noiseBound
+        && ratios |> Array.forall (fun ratio -> 1.0 / Alike < ratio && ratio < Alike))

@@ -20,18 +20,18 @@ type internal Hypergradient = {
 /// The hypergradient ∇ψ = ∇ₓf − ∇ₓ(wᵀ∇_y g), for O(n + m) evaluations.
 [<RequireQualifiedAccess>]
 module internal Adjoint =
-    /// Curvature below this share of the model's is a surprise that the Hessian should be measured for.
+    /// Curvature below this share of the model's calls for measuring the Hessian.
     [<Literal>]
-    let private Surprise = 1e-2
+    let private SoftCurvature = 1e-2
 
     let none (size: int) : Adjoint = { Weights = Vec.zeros size; Pull = Vec.zeros size }
 
     let private onFree (free: bool[]) (vector: float[]) : float[] =
         Array.map2 (fun isFree value -> if isFree then value else 0.0) free vector
 
-    /// The chord for a follower's answer, whose active set may differ from the adjoint's own.
-    let chord (follower: Follower) (adjoint: Adjoint) : Chord =
-        Gradient.chord follower.Scales 1.0 follower.Y (onFree follower.Free adjoint.Weights)
+    /// The directional difference for a follower's answer, whose active set may differ from the adjoint's own.
+    let difference (follower: Follower) (adjoint: Adjoint) : DirectionalDifference =
+        Gradient.difference follower.Scales 1.0 follower.Y (onFree follower.Free adjoint.Weights)
 
     /// H times a direction, and each entry's standard deviation. Smooth values need one more gradient, and others two.
     let private product
@@ -45,7 +45,11 @@ module internal Adjoint =
             [ t; -t ] |> List.tryFind (fun t -> Axis.room scales.Bounds.OfY y (Vec.scale t direction) >= 1.0)
         let isForward = Scales.isSharp Lower scales && not accuracy.IsCentral
         let central () =
-            Gradient.acrossY scales (Gradient.fixedOn scales true) follower.X (Gradient.chord scales 1.0 y direction)
+            Gradient.acrossY
+                scales
+                (Gradient.fixedOn scales true)
+                follower.X
+                (Gradient.difference scales 1.0 y direction)
         match oneSided with
         | Some t when isForward ->
             Follower.gradientAt false follower (Vec.addScaled y t direction) None
@@ -79,17 +83,21 @@ module internal Adjoint =
             attempt {
                 let! whole, errors = product accuracy follower direction
                 let change, hessian = onFree free whole, follower.Model.Hessian
-                let bend, expected = Vec.dot direction change, Curvature.along hessian direction
+                let curvature, expected = Vec.dot direction change, Curvature.along hessian direction
                 let noiseGain = Follower.noiseGain (Curvature.solver free hessian) errors
-                if bend < Surprise * expected && not isMeasured && 2.0 * Follower.price follower < context.Left then
+                if
+                    curvature < SoftCurvature * expected
+                    && not isMeasured
+                    && 2.0 * Follower.price follower < context.Left
+                then
                     let! measured = Follower.withMeasuredHessian follower
                     return! again (left - 1) measured (Vec.zeros pull.Length) pull true
-                elif not (bend > 2.0 * Sample.significant * Vec.norm (Vec.multiply direction errors)) then
+                elif not (curvature > 2.0 * Sample.significant * Vec.norm (Vec.multiply direction errors)) then
                     return follower, Vec.add weights direction
                 else
-                    let step = Vec.dot direction residual / bend
+                    let step = Vec.dot direction residual / curvature
                     let next, rest = Vec.addScaled weights step direction, Vec.addScaled residual -step change
-                    let isClear = bend > Follower.ClearSecant * noiseGain
+                    let isClear = curvature > Follower.ClearSecant * noiseGain
                     let learnt =
                         if isClear then
                             {
@@ -175,11 +183,11 @@ module internal Adjoint =
                 let adjoint = { Weights = weights; Pull = inY.Slopes }
                 let! direct = Gradient.ofCost scales sampling (Upper, InX) point (Some inY.Value)
                 and! coupling =
-                    Gradient.acrossX scales sampling follower.X (chord follower adjoint)
+                    Gradient.acrossX scales sampling follower.X (difference follower adjoint)
                     |> Ask.bind (fun found ->
-                        // A point that has failed may always fail, so the next chord has another length.
+                        // A point that has failed may always fail, so the next difference has another width.
                         let other =
-                            Gradient.chord
+                            Gradient.difference
                                 scales
                                 (0.5 + Key.uniform context.Key / 3.0)
                                 follower.Y

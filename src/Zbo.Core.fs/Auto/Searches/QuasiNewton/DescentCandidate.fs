@@ -34,9 +34,9 @@ let candidate (context: Context) (descent: Descent) : Candidate =
                     descent.Secants > 1
                     && not (Scales.isRandom scales)
                     && here.IsSome
-                    && descent.Promise.Value < infinity
+                    && descent.PredictedReduction.Value < infinity
                 then
-                    Assessment.RemainingGain, descent.Promise.Value
+                    Assessment.RemainingGain, descent.PredictedReduction.Value
                 yield! Scales.parameters scales
             ]
             Hypergradient = latest |> Option.map _.Slope
@@ -61,7 +61,7 @@ let candidate (context: Context) (descent: Descent) : Candidate =
         * size (Vec.subtract follower.Y follower.Origin)
     {
         Candidate.bare
-            (Spot.ofScales context.Layout scales (follower.X, follower.Y))
+            (BasePoint.ofScales context.Layout scales (follower.X, follower.Y))
             (Candidate.ofScales scales)
             described with
             Latest = {

@@ -18,7 +18,7 @@ let private Reshaped = 30.0
 [<Literal>]
 let private ReopenedRadius = 1e-2
 
-/// A promise that shrinks by this factor shows progress, even where noise hides the gains.
+/// A predicted reduction that shrinks by this factor shows progress, even where noise hides the gains.
 [<Literal>]
 let private Closing = 0.7
 
@@ -69,22 +69,22 @@ let sharpen (context: Context) (descent: Descent) : Ask<Descent option> =
         }
     }
 
-let private blurOf (descent: Descent) : float =
+let private noiseBoundOf (descent: Descent) : float =
     max (TrustRegion.noiseGain descent) (TrustRegion.valueNoise descent / 10.0)
 
 /// Whether averages could see through the noise. Rounding that hides nearly all of the fall is not worth that.
 let isWorthAveraging (descent: Descent) : bool =
     let scales = descent.Follower.Scales
     Scales.isRandom scales
-    || (not (Scales.isExact scales) && descent.Fallen > Sample.significant * blurOf descent)
+    || (not (Scales.isExact scales) && descent.Fallen > Sample.significant * noiseBoundOf descent)
 
 /// A descent has stopped. The cause may be its own economies, and then noise.
 let private stopped (context: Context) (descent: Descent) : Ask<Progress<Descent> option> =
     let scales = descent.Follower.Scales
-    let blur = blurOf descent
-    let isHidden = Sample.significant ** 2.0 * blur > Tolerance.underNoise context descent.Fallen
+    let noiseBound = noiseBoundOf descent
+    let isHidden = Sample.significant ** 2.0 * noiseBound > Tolerance.underNoise context descent.Fallen
     let isPromising =
-        descent.Promise.Value > FarFromEnd * max blur (Polish.tolerance context descent)
+        descent.PredictedReduction.Value > FarFromEnd * max noiseBound (Polish.tolerance context descent)
         && context.Aim.IsMinimum
     if isSeeded scales then
         Done(Some(Stopped(descent, Claim.stuck [ Noisy ])))
@@ -110,7 +110,7 @@ let private isGeneral (key: Key) (before: Descent) (after: Descent) : Ask<bool> 
         Gradient.lagrangian
             (Key.seeds Judges key)
             (descent.Follower.X, descent.Follower.Y)
-            (Adjoint.chord descent.Follower descent.Adjoint)
+            (Adjoint.difference descent.Follower descent.Adjoint)
     if isSeeded before.Follower.Scales then
         Attempt.both (value before) (value after)
         |> Ask.map (Option.exists (fun ((_, was), (_, now)) -> was - now > (before.Psi - after.Psi) / 2.0))
@@ -135,17 +135,20 @@ let private descend (context: Context) (previous: Descent) : Ask<Progress<Descen
         let! descent = TrustRegion.measure (Context.part 0 context) previous
         let slope, tolerance = (snd descent.Measured.Value).Slope, Polish.tolerance context descent
         let proposal = TrustRegion.propose context descent descent.Curvature.Value slope
-        let promise = if descent.Wall.IsSome then proposal.Gain else descent.Promise.Value
+        let predicted = if descent.Wall.IsSome then proposal.Gain else descent.PredictedReduction.Value
         if not descent.Follower.Standing.IsSolved then
             return Going descent
         elif OwnSolver.isGiven context && isAtOdds descent then
             return Stopped(descent, Claim.stuck [ Unanswered Unsolved ])
-        elif not context.Aim.IsMinimum || promise <= max (tolerance / 4.0) (2.0 * TrustRegion.noiseGain descent) then
+        elif
+            not context.Aim.IsMinimum
+            || predicted <= max (tolerance / 4.0) (2.0 * TrustRegion.noiseGain descent)
+        then
             return! stopped (Context.part 1 context) descent
         else
             let! moved, hasMoved = TrustRegion.tryStep (Context.part 2 context) slope proposal.Step descent |> surely
             let gain = descent.Psi - moved.Psi
-            let isClosing = previous.Measured.IsSome && promise < Closing * previous.Promised
+            let isClosing = previous.Measured.IsSome && predicted < Closing * previous.LeastPredicted
             let idle =
                 if gain > max (tolerance / 10.0) (TrustRegion.valueNoise descent) || isClosing then
                     0
@@ -157,7 +160,7 @@ let private descend (context: Context) (previous: Descent) : Ask<Progress<Descen
             let next = {
                 moved with
                     Idle = idle
-                    Promised = (if idle = 0 then promise else min promise previous.Promised)
+                    LeastPredicted = (if idle = 0 then predicted else min predicted previous.LeastPredicted)
                     Accuracy = { moved.Accuracy with IsCentral = moved.Accuracy.IsCentral && not isFar }
             }
             let! isGeneral =

@@ -4,7 +4,7 @@ namespace Zbo.Core
 type internal Accuracy = {
     /// The error that may remain in y, as a share of how far y has moved.
     Share: float
-    /// The most that a further Newton step may promise, whatever the move.
+    /// The largest reduction that a further Newton step may predict, whatever the move.
     Decrement: float
     IsCentral: bool
 }
@@ -14,7 +14,7 @@ type internal Follower = {
     Scales: Scales
     Model: FollowerModel
     X: float[]
-    /// The last point at which the gradient was measured, or foretold, and that gradient.
+    /// The last point at which the gradient was measured, or predicted, and that gradient.
     Probed: float[]
     Gradient: Gradient
     /// The answer: the model's step from there.
@@ -64,12 +64,12 @@ module internal Follower =
     let valueAt (follower: Follower) (y: float[]) : Ask<float option> =
         Surface.value Lower [| follower.Scales.Seed |] follower.X y
 
-    let private bendAlong (follower: Follower) (direction: float[]) : Ask<float option> =
+    let private curvatureAlong (follower: Follower) (direction: float[]) : Ask<float option> =
         let box, y = follower.Scales.Bounds.OfY, follower.Probed
         let axis = Scales.axisAlong 1.0 y 0 direction follower.Scales
         let surface = Surface.ofDirections box [| follower.Scales.Seed |] follower.X y [| direction |]
         Differences.profile surface (Some follower.Gradient.Value) true [| axis |]
-        |> Attempt.map _.Parabolas[0].Bend
+        |> Attempt.map _.Parabolas[0].Curvature
 
     let withUpper (value: float) (follower: Follower) : Follower = {
         follower with
@@ -92,7 +92,7 @@ module internal Follower =
         FollowerModel.withDiagonal
             (FollowerModel.usableDiagonal follower.Scales noise profile)
             measured.Gradient.Slopes
-            (bendAlong measured)
+            (curvatureAlong measured)
             follower.Model
         |> Ask.map (fun model -> { measured with Model = model })
 
@@ -147,8 +147,8 @@ module internal Follower =
     /// The gradient at a point, less the bias that the model's diagonal gives a forward difference.
     let gradientAt (isCentral: bool) (follower: Follower) (y: float[]) (known: float option) : Ask<Gradient option> =
         let unbiased (found: Gradient) =
-            let bias (parabola: Parabola) (bend: float) =
-                if parabola.Far = 0.0 then parabola.Near * bend / 2.0 else 0.0
+            let bias (parabola: Parabola) (curvature: float) =
+                if parabola.Far = 0.0 then parabola.Near * curvature / 2.0 else 0.0
             {
                 found with
                     Slopes = Vec.subtract found.Slopes (Array.map2 bias found.Profile.Parabolas follower.Model.Diagonal)
@@ -166,16 +166,18 @@ module internal Follower =
         (y: float[], value: float)
         (follower: Follower)
         : Ask<Follower option> =
-        let factor, sags = staleAfter follower.Scales, Scales.sags Lower InY follower.Scales
+        let factor, secondDifferences =
+            staleAfter follower.Scales, Scales.secondDifferences Lower InY follower.Scales
         let isStale (fitted: float) (parabola: Parabola) =
-            let sag, floor = Parabola.sag parabola, Sample.significant * noise follower
-            sag > factor * max fitted floor || (sag * factor < fitted && sag < factor * factor * floor)
+            let secondDifference, floor = Parabola.secondDifference parabola, Sample.significant * noise follower
+            secondDifference > factor * max fitted floor
+            || (secondDifference * factor < fitted && secondDifference < factor * factor * floor)
         attempt {
             let! gradient = gradientAt (accuracy.IsCentral || follower.Model.IsDrifting) follower y (Some value)
             let moved = { follower with Probed = y; Gradient = gradient }
             if not (isCentral gradient.Profile) then
                 return moved
-            elif Array.exists2 isStale sags gradient.Profile.Parabolas then
+            elif Array.exists2 isStale secondDifferences gradient.Profile.Parabolas then
                 return! resurvey context Quick moved
             else
                 return!

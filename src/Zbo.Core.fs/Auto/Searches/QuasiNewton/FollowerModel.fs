@@ -7,7 +7,7 @@ type internal FollowerModel = {
     Diagonal: float[]
     /// For each entry of x, how it changes the gradient in y. Empty where that would be too large to keep.
     Cross: float[][]
-    /// The model has foretold every answer so far, so that its derivatives can stand in for measured ones.
+    /// The model has predicted every answer so far, so that its derivatives can stand in for measured ones.
     IsPredicting: bool
     /// The curvature has been changing, so that the next gradient should measure the diagonal too.
     IsDrifting: bool
@@ -41,7 +41,7 @@ module internal FollowerModel =
         let usable (length: float) (parabola: Parabola) =
             let hidden = Sample.significant * noise / parabola.Near ** 2.0
             if parabola.Near = 0.0 then max scales.LowerScale.Span 1.0 / length ** 2.0
-            elif abs parabola.Bend > hidden then abs parabola.Bend
+            elif abs parabola.Curvature > hidden then abs parabola.Curvature
             else List.max [ hidden; abs parabola.Slope / length; 1e-100 ]
         Array.map2 usable scales.YLengths profile.Parabolas
 
@@ -67,7 +67,7 @@ module internal FollowerModel =
     let withDiagonal
         (diagonal: float[])
         (gradient: float[])
-        (bendAlong: float[] -> Ask<float option>)
+        (curvatureAlong: float[] -> Ask<float option>)
         (model: FollowerModel)
         : Ask<FollowerModel> =
         let isDrifting = Array.exists2 hasDrifted model.Diagonal diagonal
@@ -86,10 +86,10 @@ module internal FollowerModel =
             let direction = Curvature.solver (Array.create target.Length true) scaled gradient
             let either = [ for hessian in [ scaled; Full shifted ] -> hessian, Curvature.along hessian direction ]
             if hasDrifted (snd either[0]) (snd either[1]) && Dense.isPositive shifted then
-                bendAlong direction
+                curvatureAlong direction
                 |> Ask.map (function
-                    | Some bend when bend > 0.0 ->
-                        either |> List.minBy (fun (_, own) -> abs (log (own / bend))) |> fst |> adopt
+                    | Some curvature when curvature > 0.0 ->
+                        either |> List.minBy (fun (_, own) -> abs (log (own / curvature))) |> fst |> adopt
                     | _ -> adopt scaled)
             else
                 Done(adopt scaled)
@@ -146,10 +146,10 @@ module internal FollowerModel =
                     (Array.mapi axis soft)
             // Errors in the eigenvector leave a flat direction a trace of curvature, of the order of their square.
             let isFlat (fit: Fit) =
-                fit.Shape.IsFlat || (fit.Shape.IsCurved && abs fit.Parabola.Bend < Scales.ExactShare ** 3.0)
+                fit.Shape.IsFlat || (fit.Shape.IsCurved && abs fit.Parabola.Curvature < Scales.ExactShare ** 3.0)
             let corrected (matrix: float[][]) ((value, direction): float * float[], fit: Fit) =
                 let dual = Vec.multiply diagonal direction
-                Dense.addOuter ((if isFlat fit then 1.0 else fit.Parabola.Bend) - value) dual dual matrix
+                Dense.addOuter ((if isFlat fit then 1.0 else fit.Parabola.Curvature) - value) dual dual matrix
             let matrix =
                 Array.fold corrected raw (Array.zip soft fits)
                 |> Array.mapi (fun j row -> Array.updateAt j (max row[j] diagonal[j]) row)
@@ -258,7 +258,9 @@ module internal FollowerModel =
             Box.advance scales.Bounds.OfX x (Vec.scale t dx),
             Box.advance scales.Bounds.OfY y (Vec.addScaled (Vec.scale lift across) t (Vec.subtract dy across))
         let judge (g: float[]) =
-            let change, bend = (g[5] - g[4]) - (g[1] - g[0]), (g[1] - g[0]) - 2.0 * (g[3] - g[2]) + (g[5] - g[4])
-            let blur = Sample.significant * sqrt 12.0 * Scales.noise Lower (Vec.largest g) scales
-            abs bend <= blur + Scales.ExactShare ** 2.0 * abs change && blur < Power * abs change
+            let change, curvature =
+                (g[5] - g[4]) - (g[1] - g[0]), (g[1] - g[0]) - 2.0 * (g[3] - g[2]) + (g[5] - g[4])
+            let noiseBound = Sample.significant * sqrt 12.0 * Scales.noise Lower (Vec.largest g) scales
+            abs curvature <= noiseBound + Scales.ExactShare ** 2.0 * abs change
+            && noiseBound < Power * abs change
         Surface.at Lower [| scales.Seed |] 6 point |> Ask.map judge

@@ -18,13 +18,13 @@ module internal FollowerSolver =
     [<Literal>]
     let private Leap = 2.5
 
-    /// With one variable, a further trial on the line must promise this share of the gain in hand.
+    /// With one variable, a further trial on the line must be predicted to add this share of the gain in hand.
     [<Literal>]
     let private TrialWorth = 0.02
 
     /// A line search that changes the step by this share shows that the curvature has drifted.
     [<Literal>]
-    let private Surprise = 0.3
+    let private StepMismatch = 0.3
 
     /// Radii that a survey narrows by this factor had reached across something.
     [<Literal>]
@@ -144,10 +144,10 @@ module internal FollowerSolver =
                 ask {
                     match! searchLine follower proposal.Step with
                     | Some trial ->
-                        let isSurprise = abs (trial.Share - 1.0) > Surprise
+                        let isMismatch = abs (trial.Share - 1.0) > StepMismatch
                         let expecting = {
                             answer with
-                                Model = { answer.Model with IsDrifting = answer.Model.IsDrifting || isSurprise }
+                                Model = { answer.Model with IsDrifting = answer.Model.IsDrifting || isMismatch }
                         }
                         return!
                             Follower.observe context accuracy (trial.Found, trial.Height) expecting
@@ -262,24 +262,25 @@ module internal FollowerSolver =
 
     /// A prediction is believed if its error is this share of the move, at most.
     [<Literal>]
-    let private Foretold = 1e-2
+    let private PredictionTolerance = 1e-2
 
     /// Tests a prediction by the slope along one random direction, which the model weighs towards its soft side.
-    let isForetold (context: Context) (expected: Follower) : Ask<bool> =
+    let isPredicted (context: Context) (expected: Follower) : Ask<bool> =
         let scales, model, y = expected.Scales, expected.Model, expected.Y
         let pushed = Vec.multiply (Sample.signs y.Length context.Key) (Array.map sqrt model.Diagonal)
         let direction = Curvature.solver expected.Free model.Hessian pushed
         let move = Vec.subtract y expected.Probed
         let slope = Vec.dot direction (Vec.add expected.Gradient.Slopes (Curvature.times model.Hessian move))
         let allowed =
-            Foretold
+            PredictionTolerance
             * sqrt (Curvature.along model.Hessian direction * Curvature.along model.Hessian move / float y.Length)
-        let chord = Gradient.chord scales 1.0 y direction
+        let difference = Gradient.difference scales 1.0 y direction
         let judge (values: float[]) =
-            let weights = Array.map fst chord
+            let weights = Array.map fst difference
             abs (Vec.dot weights values - slope)
             <= allowed + Sample.significant * Vec.norm weights * Scales.noise Lower (Vec.largest values) scales
-        Surface.at Lower [| scales.Seed |] chord.Length (fun k -> expected.X, snd chord[k]) |> Ask.map judge
+        Surface.at Lower [| scales.Seed |] difference.Length (fun k -> expected.X, snd difference[k])
+        |> Ask.map judge
 
     /// Whether the cost has risen so far that its rounding exceeds all that it was before. A y that is left far behind,
     /// on a cost that saturates, shows no slope there and only seems solved.
@@ -303,7 +304,7 @@ module internal FollowerSolver =
                             solved.Standing
             }
         ask {
-            let! isRight = if follower.Model.IsPredicting then isForetold context expected else Done false
+            let! isRight = if follower.Model.IsPredicting then isPredicted context expected else Done false
             if isRight then
                 return Some expected
             else

@@ -23,16 +23,17 @@ let private site (descent: Descent) : ModelSite =
         FollowerHessian = follower.Model.Hessian
         Multipliers =
             Array.map2 (fun isFree slope -> if isFree then 0.0 else slope) follower.Free follower.Gradient.Slopes
-        ChordSize = 1.0
+        DifferenceWidth = 1.0
     }
 
 /// Newton's step on a model of ψ from its values, or where that is too dear on the descent's own.
 let private newton (context: Context) (obstacles: Obstacle list) (descent: Descent) : Ask<Progress<Descent>> =
-    let found, blur = snd descent.Measured.Value, Sample.significant * 2.0 * TrustRegion.valueNoise descent
+    let found, noiseBound =
+        snd descent.Measured.Value, Sample.significant * 2.0 * TrustRegion.valueNoise descent
     let informed (model: ReducedModel) = {
         descent with
             Curvature = Some(Full model.Hessian)
-            Promise = Some model.Gain
+            PredictedReduction = Some model.Gain
             Secants = descent.Secants + 1
             Radius = max descent.Radius Poll.Middle
             Reduced = Some model
@@ -49,18 +50,18 @@ let private newton (context: Context) (obstacles: Obstacle list) (descent: Desce
             | None -> { descent with Reduced = None }, found.Slope, TrustRegion.noiseGain descent
         let claim = {
             PredictedGap =
-                state.Promise
+                state.PredictedReduction
                 |> Option.filter (fun _ -> not (Option.exists (fun (own: ReducedModel) -> own.IsPartial) model))
-            Hidden = max (Sample.significant ** 2.0 * noiseGain) blur
+            Hidden = max (Sample.significant ** 2.0 * noiseGain) noiseBound
             Averages = 1.0
             Obstacles = obstacles
         }
-        if state.Promise.Value <= max (tolerance context descent) claim.Hidden then
+        if state.PredictedReduction.Value <= max (tolerance context descent) claim.Hidden then
             return Stopped(state, claim)
         else
             let step = (TrustRegion.propose context state state.Curvature.Value slope).Step
             let! moved, _ = TrustRegion.tryStep (Context.part 1 context) slope step state
-            if state.Psi - moved.Psi > max blur (tolerance context descent / 10.0) then
+            if state.Psi - moved.Psi > max noiseBound (tolerance context descent / 10.0) then
                 return Going { moved with Idle = 0 }
             else
                 let met = Option.toList moved.Obstacle |> List.map Unanswered

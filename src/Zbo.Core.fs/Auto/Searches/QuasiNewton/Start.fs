@@ -75,11 +75,11 @@ module internal Start =
         (follower: Follower)
         : Ask<Follower option> =
         let scales = follower.Scales
-        let spot = Spot.ofScales Layout.plain scales (follower.X, follower.Y)
+        let basePoint = BasePoint.ofScales Layout.plain scales (follower.X, follower.Y)
         if left > 0 && follower.Standing.IsSolved && not (OwnSolver.isGiven context) then
             FollowerPoll.run
                 context
-                spot
+                basePoint
                 (Candidate.ofScales scales Lower, [||])
                 [| scales.Seed |]
                 (Follower.moves (choose follower) follower)
@@ -101,7 +101,7 @@ module internal Start =
                 && abs follower.Gradient.Slopes[j] > Follower.ClearSecant * follower.Gradient.Errors[j]
             follower.Gradient.Profile.Parabolas
             |> Array.mapi (fun j parabola ->
-                not (isHeld j) && parabola.Bend * parabola.Near ** 2.0 < Sample.significant * sqrt 6.0 * noise)
+                not (isHeld j) && parabola.Curvature * parabola.Near ** 2.0 < Sample.significant * sqrt 6.0 * noise)
             |> Dense.indicesOf
         attempt {
             let! solved, spent =
@@ -156,7 +156,7 @@ module internal Start =
         attempt {
             let! curved = Follower.measureHessian true first
             let! cross = FollowerModel.quadraticCross curved.Scales (first.X, first.Probed) curved.Gradient.Profile
-            let! isRight = FollowerSolver.isForetold context curved |> surely
+            let! isRight = FollowerSolver.isPredicted context curved |> surely
             let solve = Curvature.solver (Array.create first.Y.Length true) curved.Model.Hessian
             let scales =
                 Survey.fromResponses
@@ -188,7 +188,7 @@ module internal Start =
             let isKnown =
                 follower.Model.IsPredicting
                 && (Scales.isSmooth Upper retested
-                    || retested.UpperScale.TestedSag >
+                    || retested.UpperScale.TestedSecondDifference >
                         ClearLine * Scales.noise Upper retested.UpperScale.Noise.Height retested)
             let! scales =
                 if context.Aim.IsResponse || isKnown || not isAffordable then

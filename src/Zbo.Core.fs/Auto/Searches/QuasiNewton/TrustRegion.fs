@@ -15,9 +15,9 @@ type internal Descent = {
     Secants: int
     /// The trust region's half-width, in lengths.
     Radius: float
-    /// How far ψ has fallen since the start, and how much more the model promises.
+    /// How far ψ has fallen since the start, and how much more the model predicts.
     Fallen: float
-    Promise: float option
+    PredictedReduction: float option
     Accuracy: Accuracy
     /// The hypergradient's length over that of its part through the follower. The smaller, the closer the adjoint must be.
     Cancellation: float
@@ -25,8 +25,8 @@ type internal Descent = {
     Idle: int
     /// The referee has found the follower a better answer.
     HasJumped: bool
-    /// The least that the model has promised since the last step that did better.
-    Promised: float
+    /// The least reduction that the model has predicted since the last step that did better.
+    LeastPredicted: float
     /// The follower and ψ before the last step, to go back to if the follower proves unsolved after it.
     Before: (Follower * float) option
     /// y and w at the start, once both are known.
@@ -64,10 +64,10 @@ module internal TrustRegion =
     [<Literal>]
     let private TooLoose = 30.0
 
-    /// The share of the gain in hand that a further trial must promise. A foretold answer costs next to nothing, and
-    /// any other about half as much as a hypergradient; but the first step's length is only a guess.
+    /// The share of the gain in hand that a further trial must be predicted to add. A predicted answer costs next to
+    /// nothing, and any other about half as much as a hypergradient; but the first step's length is only a guess.
     [<Literal>]
-    let private ForetoldWorth = 0.01
+    let private PredictedWorth = 0.01
 
     [<Literal>]
     let private FirstWorth = 0.1
@@ -98,12 +98,12 @@ module internal TrustRegion =
         Secants = 0
         Radius = FirstRadius
         Fallen = 0.0
-        Promise = None
+        PredictedReduction = None
         Accuracy = usual
         Cancellation = 1.0
         Idle = 0
         HasJumped = false
-        Promised = infinity
+        LeastPredicted = infinity
         Before = None
         First = None
         Wall = None
@@ -118,7 +118,7 @@ module internal TrustRegion =
     let private solver (curvature: Curvature) (size: int) : float[] -> float[] =
         Curvature.solver (Array.create size true) curvature
 
-    /// What the model would seem to promise from a hypergradient that is all noise.
+    /// The reduction that the model would predict from a hypergradient that is all noise.
     let noiseGain (descent: Descent) : float =
         match descent.Measured, descent.Curvature with
         | Some(x, found), Some curvature -> Follower.noiseGain (solver curvature x.Length) found.SlopeErrors
@@ -129,7 +129,7 @@ module internal TrustRegion =
         Gradient.lagrangianNoise
             descent.Follower.Scales
             (descent.Psi, descent.Follower.Gradient.Value)
-            (Adjoint.chord descent.Follower descent.Adjoint)
+            (Adjoint.difference descent.Follower descent.Adjoint)
 
     /// The model after a new hypergradient. The first secant sets its size, and later ones may only soften it: BFGS
     /// corrects curvature that is too low at once, and curvature that is too high only slowly.
@@ -141,8 +141,11 @@ module internal TrustRegion =
             // What happens to the slopes of variables that bounds hold says nothing of the free ones.
             let change =
                 Array.map3 (fun moved now was -> if moved = 0.0 then 0.0 else now - was) step found.Slope earlier.Slope
-            let bend = Vec.dot step change
-            if max (abs bend) (Curvature.along curvature step) < Follower.ClearSecant * noiseGain descent / 4.0 then
+            let secantCurvature = Vec.dot step change
+            if
+                max (abs secantCurvature) (Curvature.along curvature step) <
+                    Follower.ClearSecant * noiseGain descent / 4.0
+            then
                 curvature, descent.Secants
             else
                 Curvature.update step change curvature |> Curvature.resize, descent.Secants + 1
@@ -151,7 +154,7 @@ module internal TrustRegion =
             let slope = Subproblem.unblocked descent.Follower.Scales.Bounds.OfX x found.Slope
             isotropic lengths (Vec.largest (Vec.multiply lengths slope) / descent.Radius), 0
 
-    /// The decrement that keeps the follower's error from misleading a step that promises `gain`. That error changes f
+    /// The decrement that keeps the follower's error from misleading a step that predicts `gain`. That error changes f
     /// by up to ‖w‖ times its own size. The adjoint takes most of that out, and the more so the shorter the steps are.
     let private decrementFor (gain: float) (descent: Descent) : float =
         let weight = abs (Vec.dot descent.Adjoint.Weights descent.Adjoint.Pull)
@@ -179,7 +182,7 @@ module internal TrustRegion =
                     Measured = Some(follower.X, found)
                     Curvature = Some curvature
                     Secants = secants
-                    Promise = Some free.Gain
+                    PredictedReduction = Some free.Gain
                     Cancellation =
                         found.Coupling
                         |> Option.fold (fun _ coupling -> sqrt (min 1.0 (free.Gain / (coupled coupling + 1e-300)))) 1.0
@@ -192,7 +195,7 @@ module internal TrustRegion =
     let measure (context: Context) (descent: Descent) : Ask<Descent option> =
         attempt {
             let! measured = measureOnce context descent
-            let follower, wanted = measured.Follower, decrementFor measured.Promise.Value measured
+            let follower, wanted = measured.Follower, decrementFor measured.PredictedReduction.Value measured
             let noise = Scales.noise Lower follower.Gradient.Value follower.Scales
             let left = Curvature.along follower.Model.Hessian (Vec.subtract follower.Y follower.Probed) / 2.0
             // What the last Newton step left should move ψ by less than that step did.
@@ -231,10 +234,10 @@ module internal TrustRegion =
     /// The model's best step within the region, the trust region and any wall.
     let propose (context: Context) (descent: Descent) (curvature: Curvature) (gradient: float[]) : Proposal =
         let x, scales = descent.Follower.X, descent.Follower.Scales
-        let trusted = Vec.scale descent.Radius scales.XLengths
+        let trustRegion = Vec.scale descent.Radius scales.XLengths
         let within (gradient: float[]) =
             let found = Subproblem.inRegion context.Task.XRegion scales.Bounds.OfX x curvature gradient
-            let share = min 1.0 (1.0 / Scales.extent trusted found.Step)
+            let share = min 1.0 (1.0 / Scales.extent trustRegion found.Step)
             {
                 found with
                     Step = Vec.scale share found.Step
@@ -242,7 +245,7 @@ module internal TrustRegion =
             }
         descent.Wall |> Option.fold (fun _ wall -> Wall.stepBehind wall x within gradient) (within gradient)
 
-    /// Whether a wall of failures holds back most of what the model promises.
+    /// Whether a wall of failures holds back most of the predicted reduction.
     let isWalledIn (context: Context) (descent: Descent) : bool =
         match descent.Wall, descent.Curvature, descent.Measured with
         | Some _, Some curvature, Some(_, found) ->
@@ -258,7 +261,10 @@ module internal TrustRegion =
             || descent.Measured |> Option.exists (fun (_, found) -> found.Coupling.IsSome)
         let accuracy =
             if isCorrected then
-                { descent.Accuracy with Decrement = decrementFor descent.Promise.Value descent }
+                {
+                    descent.Accuracy with
+                        Decrement = decrementFor descent.PredictedReduction.Value descent
+                }
             else
                 { descent.Accuracy with Share = min descent.Accuracy.Share close.Share }
         FollowerSolver.respond context accuracy x descent.Follower
@@ -272,7 +278,7 @@ module internal TrustRegion =
                     Gradient.lagrangian
                         [| follower.Scales.Seed |]
                         (x, follower.Y)
-                        (Adjoint.chord follower descent.Adjoint)
+                        (Adjoint.difference follower descent.Adjoint)
                 // No correction may talk round a cost that has risen above the start's.
                 let room = Sample.significant * sqrt (float follower.Y.Length) * valueNoise descent
                 let judged (upper: float, psi: float) =
@@ -290,7 +296,7 @@ module internal TrustRegion =
                 Follower = follower
                 Psi = psi
                 Fallen = descent.Fallen + gain
-                Promise = descent.Promise |> Option.map (fun left -> max 0.0 (left - gain))
+                PredictedReduction = descent.PredictedReduction |> Option.map (fun left -> max 0.0 (left - gain))
         }
 
     /// Tries a step. Where the whole of it fails, the wall in the way is measured for the next. False if nothing was lower.
@@ -320,7 +326,7 @@ module internal TrustRegion =
             Slope = Vec.dot gradient step
             Noise = sqrt 2.0 * valueNoise descent
             Worth =
-                if descent.Follower.Model.IsPredicting then ForetoldWorth
+                if descent.Follower.Model.IsPredicting then PredictedWorth
                 elif descent.Secants = 0 then FirstWorth
                 else UsualWorth
             IsCheap = false
@@ -352,8 +358,8 @@ module internal TrustRegion =
             | Some None ->
                 let works (x: float[]) =
                     Wall.isClear scales.Seed x (FollowerSolver.predict x moved.Follower).Y
-                let spot = Spot.ofScales Layout.plain scales (moved.Follower.X, moved.Follower.Y)
-                let! wall = Wall.locate works spot (Vec.divide step scales.XLengths)
+                let basePoint = BasePoint.ofScales Layout.plain scales (moved.Follower.X, moved.Follower.Y)
+                let! wall = Wall.locate works basePoint (Vec.divide step scales.XLengths)
                 let radius = if wall.IsSome && descent.Wall.IsNone then descent.Radius else moved.Radius
                 return { moved with Wall = wall; Radius = radius }, found.IsSome || (wall.IsSome && descent.Wall.IsNone)
             | Some standing -> return { moved with Obstacle = standing }, found.IsSome

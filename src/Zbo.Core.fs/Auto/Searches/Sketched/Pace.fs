@@ -3,17 +3,17 @@ namespace Zbo.Core
 open System
 open System.Numerics.Tensors
 
-/// What sets the steps of one vector: each is a stride times the gradient over its usual length.
+/// What sets the steps of one vector: each is a step length times the gradient over its usual length.
 type internal Pace = {
     /// In lengths.
-    Stride: float
-    /// The share by which one slope along the path changes the stride. The path renews itself twice as fast, or the
-    /// stride would run on after its cause had gone.
+    StepLength: float
+    /// The share by which one slope along the path changes the step length. The path renews itself twice as fast, or the
+    /// step length would run on after its cause had gone.
     Response: float
     /// The running mean square of the gradient's length, and the gradients that it has taken in.
     Power: float
     Count: float
-    /// The way that the vector has lately come, in strides, and the running mean square of the slope along it.
+    /// The way that the vector has lately come, in step lengths, and the running mean square of the slope along it.
     Path: float[]
     PathPower: float
     /// The mean gradient, or nothing without bounds. They hold it away from 0, and only what departs from it is sketched.
@@ -29,11 +29,11 @@ module internal Pace =
     [<Literal>]
     let Recency = 0.05
 
-    /// The longest step, in strides.
+    /// The longest step, in step lengths.
     [<Literal>]
     let private Longest = 3.0
 
-    /// The response of a long run, and the most. In between, a stride can change by e to this power over a whole run.
+    /// The response of a long run, and the most. In between, a step length can change by e to this power over a whole run.
     [<Literal>]
     let private LeastResponse = 0.05
 
@@ -58,8 +58,8 @@ module internal Pace =
             length, vector)
 
     /// A pace for a run of so many steps, which learns so many directions.
-    let start (stride: float) (steps: float) (size: int) (directions: int) (key: Key) : Pace = {
-        Stride = stride
+    let start (stepLength: float) (steps: float) (size: int) (directions: int) (key: Key) : Pace = {
+        StepLength = stepLength
         Response = Math.Clamp(Range / steps, LeastResponse, MostResponse)
         Power = 0.0
         Count = 0.0
@@ -99,7 +99,7 @@ module internal Pace =
             let share = float sketch.Runs / float departure.Length / 4.0
             Vec.add usual departure, { pace with Usual = Vec.addScaled usual share departure }
 
-    /// The pace after a gradient, and the multiple of that gradient which is its step, in strides.
+    /// The pace after a gradient, and the multiple of that gradient which is its step, in step lengths.
     let take (gradient: float[]) (pace: Pace) : Pace * float =
         let square = Vec.dot gradient gradient
         let counted = if pace.Power > 0.0 then min square (Longest * Longest * pace.Power) else square
@@ -117,24 +117,24 @@ module internal Pace =
         else
             [||]
 
-    /// Lengthens the stride while the cost still falls along the path, and shortens it once that rises.
+    /// Lengthens the step length while the cost still falls along the path, and shortens it once that rises.
     let adapt (slope: float) (pace: Pace) : Pace =
         let power = pace.PathPower + weight pace * (slope * slope - pace.PathPower)
         let fall = if power > 0.0 then Math.Clamp(-slope / sqrt power, -2.0, 2.0) else 0.0
-        { pace with Stride = pace.Stride * exp (pace.Response * fall); PathPower = power }
+        { pace with StepLength = pace.StepLength * exp (pace.Response * fall); PathPower = power }
 
     /// Adds a step that was taken, in lengths, to the path.
     let walked (step: float[]) (pace: Pace) : Pace =
-        let inStrides = Vec.scale (1.0 / pace.Stride) step
+        let inSteps = Vec.scale (1.0 / pace.StepLength) step
         {
             pace with
                 Path =
                     if pace.Path.Length = 0 then
-                        inStrides
+                        inSteps
                     else
-                        Vec.addScaled inStrides (1.0 - 2.0 * pace.Response) pace.Path
+                        Vec.addScaled inSteps (1.0 - 2.0 * pace.Response) pace.Path
         }
 
     /// The steps in which an error of this curvature, in lengths, falls by a factor of e.
     let relaxation (curvature: float) (pace: Pace) : float =
-        sqrt pace.Power / (pace.Stride * curvature)
+        sqrt pace.Power / (pace.StepLength * curvature)

@@ -14,10 +14,13 @@ let candidate (context: Context) (state: Sketching) : Candidate =
     let described = {
         Assessment.bare (answer state) with
             Strategy = "random directions"
-            Parameters = [ "Steps", float state.Clock; "Reach", state.Reach / sqrt (float best.Leader.Length) ]
+            Parameters = [ "Steps", float state.Clock; "Reach", state.Displacement / sqrt (float best.Leader.Length) ]
     }
     {
-        Candidate.bare (Spot.ofScales context.Layout scales (Iterate.pair best)) (Candidate.ofScales scales) described with
+        Candidate.bare
+            (BasePoint.ofScales context.Layout scales (Iterate.pair best))
+            (Candidate.ofScales scales)
+            described with
             Latest = state.Best.Values
             Correction = Correction.ofAdjoint scales 1.0 best.Adjoint
             FollowerBias = state.Bias

@@ -13,10 +13,10 @@ let private ShortestEpoch = 6.0
 /// The reach is measured each time that this share of the budget has gone, and not after the second. Then x moves too
 /// little to tell its effect from the noise in y and w.
 [<Literal>]
-let private ReachShare = 0.09
+let private DisplacementShare = 0.09
 
 [<Literal>]
-let private LastReach = 0.5
+let private LastDisplacement = 0.5
 
 /// The reach is divided by this after an epoch that ends above the start.
 [<Literal>]
@@ -47,7 +47,7 @@ let private walk
         |> Ask.map (function
             | Some(moved, own) -> moved, Some(epoch |> Option.fold (fun _ sum -> Epoch.merge sum own) own)
             | None -> { steps with Now = steps.Last }, epoch)
-    let pace = { state.Steps.OfLeader with Stride = Sketching.stride allotment state }
+    let pace = { state.Steps.OfLeader with StepLength = Sketching.stepLength allotment state }
     Ask.repeat count next ({ state.Steps with OfLeader = pace }, None)
     |> Ask.map (fun (steps, epoch) -> epoch |> Option.map (fun found -> steps, found))
 
@@ -58,10 +58,10 @@ let private bias (key: Key) (epoch: Epoch) (steps: SketchStep) (before: Iterate)
     let error (part: Iterate -> float[]) (pace: Pace) =
         let move = Vec.divide (Vec.subtract (part mean) (part before)) steps.Scales.YLengths
         let length = Vec.norm move
-        let bounded (curvature: float, blur: float) =
-            let lag = Pace.relaxation (curvature - blur) pace / epoch.Steps
-            if curvature > blur && lag < 1.0 then
-                Some(length * sqrt (curvature + blur) * (1.0 + lag))
+        let bounded (curvature: float, noiseBound: float) =
+            let lag = Pace.relaxation (curvature - noiseBound) pace / epoch.Steps
+            if curvature > noiseBound && lag < 1.0 then
+                Some(length * sqrt (curvature + noiseBound) * (1.0 + lag))
             else
                 None
         if length > 0.0 then
@@ -98,7 +98,7 @@ let private review (context: Context) (epoch: Epoch) (mean: Iterate) (state: Ske
                     Steps = { steps with Now = first; Last = first }
                     Best = { Point = first; Values = atFirst }
                     Bias = None
-                    Reach = state.Reach / Setback
+                    Displacement = state.Displacement / Setback
                     Measured = Some(first, context.Spent)
             }
         elif Array.exists System.Double.IsFinite own.Lagrangians then
@@ -107,19 +107,24 @@ let private review (context: Context) (epoch: Epoch) (mean: Iterate) (state: Ske
             return state
     }
 
-let private withReach (context: Context) (state: Sketching) : Ask<Sketching> =
+let private withDisplacement (context: Context) (state: Sketching) : Ask<Sketching> =
     let scales, best, total = state.Steps.Scales, state.Best.Point, context.Spent + context.Left
-    let measured (reach: float) = { state with Reach = reach; Measured = Some(best, context.Spent) }
-    let isAffordable = Reach.cost scales < EpochShare * total
+    let measured (displacement: float) = {
+        state with
+            Displacement = displacement
+            Measured = Some(best, context.Spent)
+    }
+    let isAffordable = Displacement.cost scales < EpochShare * total
     match state.Measured with
     | None when state.Clock > 0 && isAffordable ->
-        Reach.held context FirstTries scales best state.Reach |> Ask.map (min state.Reach >> measured)
-    | None when state.Clock > 0 -> Done(measured state.Reach)
+        Displacement.held context FirstTries scales best state.Displacement
+        |> Ask.map (min state.Displacement >> measured)
+    | None when state.Clock > 0 -> Done(measured state.Displacement)
     | Some(earlier, at) when
-        context.Spent - at > max (ReachShare * total) (Reach.cost scales / (2.0 * EpochShare))
-        && context.Spent < LastReach * total
+        context.Spent - at > max (DisplacementShare * total) (Displacement.cost scales / (2.0 * EpochShare))
+        && context.Spent < LastDisplacement * total
         ->
-        Reach.revised context scales earlier best state.Reach |> Ask.map measured
+        Displacement.revised context scales earlier best state.Displacement |> Ask.map measured
     | _ -> Done state
 
 /// Rough values are tested before every epoch, since their noise grows with them. Smooth ones are tested once more.
@@ -137,7 +142,7 @@ let run (before: Context) (previous: Sketching) : Ask<Progress<Sketching> option
     attempt {
         let! state, spent =
             withNoise (Context.part 3 before) previous
-            |> Ask.bind (withReach (Context.part 0 before))
+            |> Ask.bind (withDisplacement (Context.part 0 before))
             |> surely
             |> Attempt.counted
         let allotment = Sketching.allot before state.Steps.Scales

@@ -12,17 +12,17 @@ type internal SketchStep = {
     OfLeader: Pace
     OfAnswer: Pace
     OfAdjoint: Pace
-    /// The follower's mean curvature over a length, which sizes w's first stride.
-    Bend: float
+    /// The follower's mean curvature over a length, which sizes w's first step length.
+    Curvature: float
     Terms: Terms
 }
 
 /// One step of y, w and x on one fresh scenario. All of its evaluations are one batch.
 [<RequireQualifiedAccess>]
 module internal SketchStep =
-    /// The first stride of y as a share of all its lengths, and of w as a share of Newton's step.
+    /// The first step length of y as a share of all its lengths, and of w as a share of Newton's step.
     [<Literal>]
-    let FirstStride = 0.03
+    let FirstStepLength = 0.03
 
     /// The share of itself that w loses in a step while x is at full pace. Along directions so soft that y cannot follow
     /// x anyway, w would grow large, and its noise would swamp the hypergradient.
@@ -33,7 +33,7 @@ module internal SketchStep =
     [<Literal>]
     let private Thinnest = 30.0
 
-    /// The evaluations that a direction takes: one of f, and one of g at each end of the chord.
+    /// The evaluations that a direction takes: one of f, and one of g at each end of the difference.
     let perDirection (scales: Scales) : float * float =
         let each (level: Level) =
             if Scales.isSmooth level scales then 1.0 else 2.0
@@ -49,7 +49,8 @@ module internal SketchStep =
         : Ask<(Gradient * Gradient) option> =
         let x = Sketch.inward scales sketch 1.0 at.Leader
         let ends =
-            Gradient.chord scales 1.0 at.Answer at.Adjoint |> Array.map (fun (weight, y) -> -weight, (x, y))
+            Gradient.difference scales 1.0 at.Answer at.Adjoint
+            |> Array.map (fun (weight, y) -> -weight, (x, y))
         Attempt.both
             (Sketch.slopes scales sketch (Upper, seed) [| 1.0, (x, at.Answer) |] ofDirect)
             (Sketch.slopes scales sketch (Lower, seed) ends ofImplicit)
@@ -94,9 +95,9 @@ module internal SketchStep =
             let whole, informed = Pace.whole sketch departure state.OfLeader
             let gradient =
                 Region.box context.Task.XRegion |> Option.fold (fun all box -> Subproblem.unblocked box x all) whole
-            let pace, strides = Pace.take gradient informed
+            let pace, stepLengths = Pace.take gradient informed
             let mean (old: float) (now: float) = old + Pace.Recency * (now - old)
-            let moved = Vec.addWeighted x (heat * strides * pace.Stride) scales.XLengths gradient
+            let moved = Vec.addWeighted x (heat * stepLengths * pace.StepLength) scales.XLengths gradient
             {
                 state with
                     Now = { state.Now with Leader = Region.project context.Task.XRegion moved }
@@ -110,8 +111,8 @@ module internal SketchStep =
         terms scales sketch (Key.seed context.Key) (chosen everyDirect, chosen everyImplicit) state.Now
         |> Attempt.map stepped
 
-    /// The steps of y on g, and of w on ½wᵀHw − wᵀ∇_y f. The gradients of g at the chord's ends serve both. Gives the two
-    /// gradients too.
+    /// The steps of y on g, and of w on ½wᵀHw − wᵀ∇_y f. The gradients of g at the difference's ends serve both. Gives
+    /// the two gradients too.
     let private follow
         (context: Context)
         (runs: int)
@@ -124,7 +125,8 @@ module internal SketchStep =
         let sketch = Sketch.draw InY box runs (Array.append ofAnswer ofAdjoint) (Key.child 0 context.Key)
         let y = Sketch.inward scales sketch 2.0 at.Answer
         let ends =
-            let chord = Gradient.chord scales 1.0 y at.Adjoint in if chord.Length = 0 then [| 0.0, y |] else chord
+            let difference = Gradient.difference scales 1.0 y at.Adjoint in
+            if difference.Length = 0 then [| 0.0, y |] else difference
         let slopes (level: Level) (point: float[]) =
             Sketch.slopes scales sketch (level, seed) [| 1.0, (at.Leader, point) |] (Sketch.all sketch)
             |> Attempt.map _.Slopes
@@ -138,9 +140,9 @@ module internal SketchStep =
             let departure = Sketch.gradient sketch [||] (Sketch.less sketch before.Usual measured)
             let whole, informed = Pace.whole sketch departure before
             let gradient = free whole
-            let pace, strides =
+            let pace, stepLengths =
                 along |> Array.fold (fun pace k -> Pace.adapt measured[k] pace) informed |> Pace.take gradient
-            let next = keep (Vec.addWeighted point (strides * pace.Stride) lengths gradient)
+            let next = keep (Vec.addWeighted point (stepLengths * pace.StepLength) lengths gradient)
             next,
             (if next = point then
                  pace
@@ -155,12 +157,12 @@ module internal SketchStep =
             let inBox = Subproblem.unblocked box at.Answer, Box.clamp box
             let answer, answerPace, residual = step (pathOfY, Sample.mean atEnds) inBox at.Answer state.OfAnswer
             let onFree = Array.mapi (fun j w -> if box.Min[j] < answer[j] && answer[j] < box.Max[j] then w else 0.0)
-            let first = FirstStride * Vec.norm pull / state.Bend
+            let first = FirstStepLength * Vec.norm pull / state.Curvature
             let sized =
-                if state.OfAdjoint.Stride > 0.0 then
+                if state.OfAdjoint.StepLength > 0.0 then
                     state.OfAdjoint
                 else
-                    { state.OfAdjoint with Stride = first }
+                    { state.OfAdjoint with StepLength = first }
             let adjoint, adjointPace, mismatch =
                 step (pathOfW, Vec.subtract bent pull) (onFree, onFree) at.Adjoint sized
             let now = { at with Answer = answer; Adjoint = Vec.scale (1.0 - heat * Damping) adjoint }

@@ -12,7 +12,7 @@ type internal Sketching = {
     /// What the correction leaves of y's error in ψ there, if y and w keep up with x.
     Bias: float option
     /// How far x may wander in the whole run; and the answer, and the evaluations, at which that was last measured.
-    Reach: float
+    Displacement: float
     Measured: (Iterate * float) option
     Clock: int
 }
@@ -58,13 +58,13 @@ module internal Sketching =
 
     /// The first reach, in lengths of each variable.
     [<Literal>]
-    let private FirstReach = 2.0
+    let private FirstDisplacement = 2.0
 
     /// x may move a reach in no less time than y takes to see this many whole gradients.
     [<Literal>]
     let private Following = 20.0
 
-    /// x's stride falls to 0 over this last share of the budget.
+    /// x's step length falls to 0 over this last share of the budget.
     [<Literal>]
     let private Cooling = 0.6
 
@@ -90,15 +90,15 @@ module internal Sketching =
             ForLeader = forLeader
         }
 
-    /// x's full stride. Random steps of this length would add up to the reach.
-    let stride (allotment: Allotment) (state: Sketching) : float =
+    /// x's full step length. Random steps of this length would add up to the displacement.
+    let stepLength (allotment: Allotment) (state: Sketching) : float =
         let scales = state.Steps.Scales
         let runs = allotment.ForLeader / (SketchStep.perDirection scales ||> (+))
         let drift = sqrt (min 1.0 (runs / float scales.XLengths.Length))
         let followed = float allotment.Runs / float scales.YLengths.Length / Following / drift
-        state.Reach * min (sqrt (allotment.PerStep / allotment.Total)) followed
+        state.Displacement * min (sqrt (allotment.PerStep / allotment.Total)) followed
 
-    /// The share of that stride that x takes with so many evaluations left.
+    /// The share of that step length that x takes with so many evaluations left.
     let heat (allotment: Allotment) (left: float) : float =
         Math.Clamp(left / allotment.Total / Cooling, 0.0, 1.0)
 
@@ -116,7 +116,7 @@ module internal Sketching =
         Differences.profile surface None true [| { axis with Below = axis.Radius; Above = axis.Radius } |]
         |> Attempt.map (fun found ->
             let noise = Scales.noise Lower found.Centre scales * sqrt (6.0 / float Scenarios)
-            found.Parabolas[0].Bend, Sample.significant * noise / axis.Radius ** 2.0)
+            found.Parabolas[0].Curvature, Sample.significant * noise / axis.Radius ** 2.0)
 
     /// Of random draws around 0, a tenth exceed 2.4 times the median size, and a tenth are below a fifth of it. Sizes
     /// that are spread twice as widely show units.
@@ -154,19 +154,20 @@ module internal Sketching =
         let isLearnable =
             context.Left / (SketchStep.perDirection scales ||> (+)) > ToLearn * float n && n > 10 * Strongest
         let steps = let allotment = allot context scales in allotment.Total / allotment.PerStep
-        let pace (stride: float) = Pace.start stride steps m 0 context.Key
-        let started (bend: (float * float) option) = {
+        let pace (stepLength: float) =
+            Pace.start stepLength steps m 0 context.Key
+        let started (measured: (float * float) option) = {
             Steps = {
                 Scales = scales
                 Now = at
                 Last = at
                 OfLeader = Pace.start 0.0 steps n (if isLearnable then Strongest else 0) (Key.child 0 context.Key)
-                OfAnswer = pace (max SketchStep.FirstStride (1.0 / sqrt steps) * sqrt (float m))
+                OfAnswer = pace (max SketchStep.FirstStepLength (1.0 / sqrt steps) * sqrt (float m))
                 OfAdjoint = pace 0.0
                 // A cost that shows no curvature is taken to change by its own size over all the lengths.
-                Bend =
-                    bend
-                    |> Option.map (fun (own, blur) -> max (abs own) blur)
+                Curvature =
+                    measured
+                    |> Option.map (fun (own, noiseBound) -> max (abs own) noiseBound)
                     |> Option.filter (fun own -> own > 0.0)
                     |> Option.defaultValue ((abs scales.LowerScale.Noise.Magnitude + 1.0) / float m)
                 Terms = { Direct = 0.0; Implicit = 0.0; Product = 0.0 }
@@ -174,7 +175,7 @@ module internal Sketching =
             First = at
             Best = { Point = at; Values = Values.one upper }
             Bias = None
-            Reach = FirstReach * sqrt (float n)
+            Displacement = FirstDisplacement * sqrt (float n)
             Measured = None
             Clock = 0
         }

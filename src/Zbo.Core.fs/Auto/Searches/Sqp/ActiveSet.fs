@@ -7,11 +7,11 @@ module internal Zbo.Core.ActiveSet
 let private program (domain: Domain) (response: Response) : Qp * int[] =
     let model, room = response.Lower, Sqp.room domain response.Lower
     let (qp, unit), (equalities, inequalities) =
-        Sqp.program domain response.Shadow room model, LevelModel.kinds domain model
+        Sqp.program domain response.Multipliers room model, LevelModel.kinds domain model
     let ofBounds =
-        Sqp.newton domain response.Shadow room model
+        Sqp.newton domain response.Multipliers room model
         |> Option.fold (fun _ found -> found.OfBounds) (Vec.zeros room.Min.Length)
-    let ofRows = Dense.pick inequalities (Vec.multiply response.Shadow (LevelModel.norms model))
+    let ofRows = Dense.pick inequalities (Vec.multiply response.Multipliers (LevelModel.norms model))
     let least = max (Sqp.indifference domain response) (Scales.ExactShare * unit)
     let isPriced (k: int, row: Row) =
         (if k < ofRows.Length then ofRows[k] else Vec.dot row.Normal ofBounds) > least
@@ -49,29 +49,29 @@ let moves (domain: Domain) (response: Response) : FollowerMoves =
         Axes = [||]
         Directions = snd (Qp.modes (fst (program domain response)))
         ProjectY = project
-        FollowerGap = Sqp.blur domain response
+        FollowerGap = Sqp.noiseBound domain response
         Indifference = 2.0 * Sqp.indifference domain response * sqrt (float lengths.Length)
         ResolvesTies = true
     }
 
 /// The weights on breaking the follower's constraints.
 let penalties (domain: Domain) (response: Response) : float[] =
-    LevelModel.penalties domain (Sqp.penalty domain response.Shadow response.Lower) response.Lower
+    LevelModel.penalties domain (Sqp.penalty domain response.Multipliers response.Lower) response.Lower
 
 /// The adjoint w of the leader's slopes in y, in lengths over the follower's scale, and each constraint's multiplier
 /// for it. `convex` stands in for each curvature.
 let private adjoint
     (domain: Domain)
     (convex: float -> float)
-    (rates: float[])
+    (gradient: float[])
     (response: Response)
     : (float[] * float[]) option =
     let (qp, active), model = program domain response, response.Lower
     let unit, norms =
-        Sqp.scale domain (LevelModel.lagrangian response.Shadow model) model, LevelModel.norms model
+        Sqp.scale domain (LevelModel.lagrangian response.Multipliers model) model, LevelModel.norms model
     Qp.solve convex {
         qp with
-            Linear = Domain.inY domain rates
+            Linear = Domain.inY domain gradient
             Zeros = qp.Zeros |> Array.map (fun row -> { row with Offset = 0.0 })
             Limits = [||]
     }
@@ -80,27 +80,27 @@ let private adjoint
         Vec.divide (Dense.scatter norms.Length active (Array.truncate active.Length found.OfZeros)) norms)
 
 /// ∇ψ where the constraints that have a price stay active. At a kink that is the slope on one side.
-let hypergradient (domain: Domain) (rates: float[]) (response: Response) : float[] option =
-    adjoint domain (max Complementarity.Tie) rates response
+let hypergradient (domain: Domain) (gradient: float[]) (response: Response) : float[] option =
+    adjoint domain (max Complementarity.Tie) gradient response
     |> Option.map (fun (weights, multipliers) ->
         let coupling =
-            Dense.times (LevelModel.lagrangian response.Shadow response.Lower) (Domain.ofY domain weights)
+            Dense.times (LevelModel.lagrangian response.Multipliers response.Lower) (Domain.ofY domain weights)
         let held =
-            Dense.combine rates.Length (LevelModel.constraints response.Lower |> Array.map _.Rates) multipliers
-        Domain.inX domain (Vec.divide (Vec.subtract (Vec.add rates held) coupling) domain.Lengths))
+            Dense.combine gradient.Length (LevelModel.constraints response.Lower |> Array.map _.Gradient) multipliers
+        Domain.inX domain (Vec.divide (Vec.subtract (Vec.add gradient held) coupling) domain.Lengths))
 
 /// The slope of the follower's Lagrangian along the adjoint, less what its active constraints are off by. Along a
 /// tie, y is the leader's choice and has no error.
-let correction (domain: Domain) (rates: float[]) (response: Response) : Correction =
+let correction (domain: Domain) (gradient: float[]) (response: Response) : Correction =
     fun share y ->
         let box, lengths =
-            (Domain.spot domain response.Lower.Centre).Limits.OfY, Domain.inY domain domain.Lengths
+            (Domain.basePoint domain response.Lower.Centre).Limits.OfY, Domain.inY domain domain.Lengths
         let stiffened (curvature: float) =
             if curvature > Complementarity.Tie then curvature else 1.0 / Complementarity.Tie
         let terms (weights: float[], multipliers: float[]) =
             let inside =
                 weights |> Array.mapi (fun j w -> if box.Min[j] < y[j] && y[j] < box.Max[j] then w else 0.0)
-            let direction, ofLagrangian = Vec.multiply inside lengths, Array.append [| 1.0 |] response.Shadow
+            let direction, ofLagrangian = Vec.multiply inside lengths, Array.append [| 1.0 |] response.Multipliers
             let axis = Axis.ofDirection box y 0 direction
             let room = { Min = [| -axis.Below |]; Max = [| axis.Above |] }
             let a, b =
@@ -114,4 +114,4 @@ let correction (domain: Domain) (rates: float[]) (response: Response) : Correcti
                         Vec.scale weight ofLagrangian, Box.advance box y (Vec.scale by direction)
             |]
             |> Array.filter (fun (own, _) -> Vec.largest own > 0.0)
-        adjoint domain stiffened rates response |> Option.fold (fun _ -> terms) [||]
+        adjoint domain stiffened gradient response |> Option.fold (fun _ -> terms) [||]

@@ -20,7 +20,7 @@ type internal JointStep = {
 }
 
 /// What a joint step minimises, about how much that changes over a length, and how far x and y may go.
-type internal Aim = { Wish: Quadratic; Span: float; ReachX: float; ReachY: float }
+type internal Aim = { Objective: Quadratic; Span: float; TrustRadiusX: float; TrustRadiusY: float }
 
 /// The leader's step under constraints, after Colson, Marcotte and Savard (2005): it minimises a quadratic subject to
 /// the follower's linearised optimality conditions. That takes in kinks of ψ, ties and the edge of the follower's domain.
@@ -40,9 +40,10 @@ module internal BilevelStep =
     /// The Hessian of the follower's Lagrangian. Where its curvature is too slight to be measured, the response would
     /// be a ratio of two errors, so it is raised there to what could be.
     let private firmed (domain: Domain) (response: Response) : float[][] =
-        let hessian, blur = LevelModel.lagrangian response.Shadow response.Lower, LevelModel.blur response.Lower
-        let qp, unit = Sqp.program domain response.Shadow (Sqp.room domain response.Lower) response.Lower
-        let least = blur * Quadratic.largest qp.Square
+        let hessian, noiseBound =
+            LevelModel.lagrangian response.Multipliers response.Lower, LevelModel.noiseBound response.Lower
+        let qp, unit = Sqp.program domain response.Multipliers (Sqp.room domain response.Lower) response.Lower
+        let least = noiseBound * Quadratic.largest qp.Square
         let firm (matrix: float[][]) (curvature: float) (mode: float[]) =
             let direction = Domain.ofY domain mode
             if curvature < least && curvature > -Doubtful * least && abs curvature > Sqp.Feasibility then
@@ -60,11 +61,11 @@ module internal BilevelStep =
         : Complementary * float[] * (Piece * bool -> JointStep) =
         let lower, size, split = response.Lower, Domain.size domain, domain.Split
         let room, roomY = Domain.room domain lower.Centre, Sqp.room domain lower
-        let own = Sqp.newton domain response.Shadow roomY lower
+        let own = Sqp.newton domain response.Multipliers roomY lower
         let isSmall (found: SqpStep) =
-            Vec.largest found.Shift <= aim.ReachY && not (Sqp.isIdle domain response found)
+            Vec.largest found.Shift <= aim.TrustRadiusY && not (Sqp.isIdle domain response found)
         let settling = own |> Option.filter isSmall |> Option.fold (fun _ found -> found.Shift) (Vec.zeros size)
-        let multipliers = own |> Option.fold (fun _ found -> found.Duals) response.Shadow
+        let multipliers = own |> Option.fold (fun _ found -> found.Duals) response.Multipliers
         let hessian, norms = firmed domain response, LevelModel.norms lower
         let unit, (zeros, limits), (equalities, inequalities) =
             Sqp.scale domain hessian lower, LevelModel.rows domain lower, LevelModel.kinds domain lower
@@ -72,26 +73,26 @@ module internal BilevelStep =
         let pairs =
             Array.append limits (bounds |> Array.map (fun row -> { row with Normal = Domain.ofY domain row.Normal }))
         let held = Array.append zeros pairs
-        let reach = Array.init size (fun i -> if i < split then aim.ReachX else aim.ReachY)
-        let trusted: Box = {
+        let radius = Array.init size (fun i -> if i < split then aim.TrustRadiusX else aim.TrustRadiusY)
+        let trustRegion: Box = {
             Min =
                 Array.init size (fun i ->
-                    if i < split then max room.Min[i] -reach[i]
-                    elif settling[i] - reach[i] > room.Min[i] then settling[i] - reach[i]
+                    if i < split then max room.Min[i] -radius[i]
+                    elif settling[i] - radius[i] > room.Min[i] then settling[i] - radius[i]
                     else -infinity)
             Max =
                 Array.init size (fun i ->
-                    if i < split then min room.Max[i] reach[i]
-                    elif settling[i] + reach[i] < room.Max[i] then settling[i] + reach[i]
+                    if i < split then min room.Max[i] radius[i]
+                    elif settling[i] + radius[i] < room.Max[i] then settling[i] + radius[i]
                     else infinity)
         }
         let weight = if aim.Span > 0.0 then aim.Span else 1.0
         let box, (ownZeros, ownLimits) =
-            Array.append (Qp.ofBox size trusted) (Domain.wallRows domain lower.Centre), LevelModel.rows domain upper
+            Array.append (Qp.ofBox size trustRegion) (Domain.wallRows domain lower.Centre), LevelModel.rows domain upper
         let leader =
             Qp.elastic (ownZeros, ownLimits) {
-                Square = aim.Wish.Bends |> Array.map (Vec.scale (1.0 / weight))
-                Linear = Vec.scale (1.0 / weight) aim.Wish.Rates
+                Square = aim.Objective.Hessian |> Array.map (Vec.scale (1.0 / weight))
+                Linear = Vec.scale (1.0 / weight) aim.Objective.Gradient
                 Zeros = [||]
                 Limits = box
             }
@@ -106,7 +107,7 @@ module internal BilevelStep =
                             [| 0.0 |]
                             held |> Array.map (fun row -> row.Normal[j])
                         ]
-                    Offset = (LevelModel.cost lower).Rates[j] / unit
+                    Offset = (LevelModel.cost lower).Gradient[j] / unit
                 }
         |]
         let problem = {
@@ -148,7 +149,7 @@ module internal BilevelStep =
                     OfFollowers = inOrder weight (Array.append found.OfZeros[.. zeros.Length - 1] piece.OfRows)
                     OfStationarity = Domain.ofY domain (Vec.scale (weight / unit) found.OfZeros[zeros.Length ..])
                 }
-                Fall = (Quadratic.move settling aim.Wish).Output - (Quadratic.move step aim.Wish).Output
+                Fall = (Quadratic.move settling aim.Objective).Output - (Quadratic.move step aim.Objective).Output
                 Slack = max 0.0 found.Minimiser[size]
                 IsLocalOptimum = isLocalOptimum
             }
@@ -174,18 +175,18 @@ module internal BilevelStep =
     /// Half the squared distance from the end of a step, with each variable weighted.
     let distance (weights: float[]) (step: float[]) : Quadratic = {
         Output = 0.0
-        Rates = Vec.scale -1.0 (Vec.multiply weights step)
-        Bends = Dense.ofDiagonal weights
+        Gradient = Vec.scale -1.0 (Vec.multiply weights step)
+        Hessian = Dense.ofDiagonal weights
     }
 
     /// The shortest step from the models' centre back to where a proposal's tight constraints and stationarity hold.
     let back (domain: Domain) (proposal: JointStep) (upper: LevelModel) (response: Response) : JointStep option =
-        let size, reach = Domain.size domain, Correctable * Vec.largest proposal.Joint
+        let size, radius = Domain.size domain, Correctable * Vec.largest proposal.Joint
         let aim = {
-            Wish = distance (Array.create size 1.0) (Vec.zeros size)
+            Objective = distance (Array.create size 1.0) (Vec.zeros size)
             Span = 1.0
-            ReachX = reach
-            ReachY = reach
+            TrustRadiusX = radius
+            TrustRadiusY = radius
         }
         let problem, start, read = formulate domain aim upper response
         Complementarity.onPiece problem (Array.mapi (fun i at -> if i < size then 0.0 else at) start) proposal.Tightness
@@ -203,7 +204,7 @@ module internal BilevelStep =
                     back domain proposal (ahead upper) {
                         response with
                             Lower = ahead response.Lower
-                            Shadow = step.After
+                            Multipliers = step.After
                     }
                 else
                     None

@@ -11,7 +11,7 @@ module internal Hessians =
     [<Literal>]
     let private Truncation = 3e-3
 
-    /// A line whose slope is off by this share of its bend crosses a kink, or passes a pole.
+    /// A line whose slope is off by this share of its curvature crosses a kink, or passes a pole.
     [<Literal>]
     let private Unsmooth = 0.05
 
@@ -42,8 +42,8 @@ module internal Hessians =
         if a = 0.0 then
             0.0, 0.0
         else
-            let bend = 2.0 * (atA / a - atB / b) / (a - b)
-            atA / a - bend * a / 2.0, bend
+            let curvature = 2.0 * (atA / a - atB / b) / (a - b)
+            atA / a - curvature * a / 2.0, curvature
 
     /// How much each output changes over some steps. A step of zero costs nothing.
     let changes (domain: Domain) (model: LevelModel) (steps: float[][]) : Ask<float[][]> =
@@ -74,17 +74,17 @@ module internal Hessians =
     /// The models that the axes alone give.
     let private ofArms (domain: Domain) (arms: Arms) (model: LevelModel) : LevelModel =
         let fitted (noise: float[]) (k: int) (output: Quadratic) =
-            let slopes, bends =
+            let slopes, curvatures =
                 (arms.Offsets, arms.Changes)
                 ||> Array.map2 (fun (a, b) (atA, atB) ->
-                    let slope, bend = parabola (a, b) (atA[k], atB[k])
+                    let slope, curvature = parabola (a, b) (atA[k], atB[k])
                     (if atA[k] = 0.0 && atB[k] = 0.0 then 0.0 else slope),
-                    (if clear noise[k] 6.0 (bend * a * a) = 0.0 then 0.0 else bend))
+                    (if clear noise[k] 6.0 (curvature * a * a) = 0.0 then 0.0 else curvature))
                 |> Array.unzip
             {
                 output with
-                    Rates = slopes
-                    Bends = if Vec.largest bends > 0.0 then Dense.ofDiagonal bends else [||]
+                    Gradient = slopes
+                    Hessian = if Vec.largest curvatures > 0.0 then Dense.ofDiagonal curvatures else [||]
             }
         let fit (known: LevelModel) = {
             model with
@@ -136,11 +136,11 @@ module internal Hessians =
             let crossed (k: int) (output: Quadratic) =
                 match Array.mapi (entry k) terms with
                 | entries when Vec.largest entries > 0.0 ->
-                    let bends = Quadratic.sum (Domain.size domain) [ 1.0, output.Bends ]
+                    let hessian = Quadratic.sum (Domain.size domain) [ 1.0, output.Hessian ]
                     for (i, j), value in Array.zip terms entries do
-                        bends[i][j] <- value
-                        bends[j][i] <- value
-                    { output with Bends = bends }
+                        hessian[i][j] <- value
+                        hessian[j][i] <- value
+                    { output with Hessian = hessian }
                 | _ -> output
             return { model with Outputs = Array.mapi crossed model.Outputs }
         }
@@ -155,9 +155,10 @@ module internal Hessians =
         let noise = LevelModel.noise domain model
         let isExplained (k: int) (output: Quadratic) =
             let terms (step: float[]) =
-                Vec.multiply step (Quadratic.times output.Bends step)
+                Vec.multiply step (Quadratic.times output.Hessian step)
             let left =
-                lines |> List.sumBy (fun (weight, step, bends) -> weight * (bends[k] - Array.sum (terms step)))
+                lines
+                |> List.sumBy (fun (weight, step, curvatures) -> weight * (curvatures[k] - Array.sum (terms step)))
             let size = lines |> List.sumBy (fun (_, step, _) -> Vec.norm (terms step))
             abs left <= share * size
             || clear noise[k] (100.0 * float (lines.Length + Domain.size domain)) left = 0.0
@@ -168,7 +169,7 @@ module internal Hessians =
         (domain: Domain)
         (isCareful: bool)
         (arms: Arms)
-        (line: float[], bends: float[])
+        (line: float[], curvatures: float[])
         (axes: LevelModel)
         : Ask<LevelModel * bool> =
         let xs, ys =
@@ -178,7 +179,7 @@ module internal Hessians =
             |> Array.partition (fun i -> i < domain.Split)
         let isLower, isRough = axes.Of.IsLower, axes.Errors.IsRough
         let share = if axes.IsExact || isCareful then 0.0 else Truncation
-        let whole = [ 1.0, line, bends ]
+        let whole = [ 1.0, line, curvatures ]
         let own (entries: int[]) =
             let step = Dense.scatter line.Length entries (Dense.pick entries line)
             changes domain axes [| Vec.scale 0.5 step; step |]
@@ -208,7 +209,7 @@ module internal Hessians =
                 else
                     Ask.both (own ys) (own xs)
                     |> Ask.map (fun ((y, ofY), (x, ofX)) ->
-                        [ 1.0, y, ofY ], [ 1.0, x, ofX ], [ 1.0, line, bends; -1.0, y, ofY; -1.0, x, ofX ])
+                        [ 1.0, y, ofY ], [ 1.0, x, ofX ], [ 1.0, line, curvatures; -1.0, y, ofY; -1.0, x, ofX ])
             return!
                 fill inY required (bands ys ys) (axes, true)
                 |> Ask.bind (fill across required (bands xs ys))
@@ -231,7 +232,7 @@ module internal Hessians =
                 isUntested
                 && (NoiseTest.worse model.Errors.Kind Noise.Exact <> Noise.Exact
                     || NoiseTest.precisionOf [| value; 2.0 * value; 0.0 |] > NoiseTest.Epsilon)
-            // On a seed of its own, a line that the axes foretell rules out every kind of noise.
+            // On a seed of its own, a line that the axes predict rules out every kind of noise.
             let onLine (share: float) =
                 changes
                     (if isUntested && not model.Errors.IsRandom then
@@ -254,20 +255,21 @@ module internal Hessians =
             let curved (arms: Arms) (atHalf: float[], atEnd: float[]) =
                 let axes = ofArms domain arms model
                 let noise = LevelModel.noise domain axes
-                let slopes, bends = Array.map2 (fun a b -> parabola (0.5, 1.0) (a, b)) atHalf atEnd |> Array.unzip
+                let slopes, curvatures = Array.map2 (fun a b -> parabola (0.5, 1.0) (a, b)) atHalf atEnd |> Array.unzip
                 let misses =
                     axes.Outputs
                     |> Array.mapi (fun k output ->
-                        clear noise[k] (30.0 + float size) (slopes[k] - Vec.dot output.Rates line))
+                        clear noise[k] (30.0 + float size) (slopes[k] - Vec.dot output.Gradient line))
                 let isSmooth (k: int) (output: Quadratic) =
-                    let sags = output.Bends |> Array.mapi (fun i row -> abs row[i] * near[i] * near[i])
+                    let secondDifferences = output.Hessian |> Array.mapi (fun i row -> abs row[i] * near[i] * near[i])
                     abs misses[k]
-                    <= Unsmooth * (Array.sum sags + abs bends[k] + radius * radius * Quadratic.span output)
-                let isQuadratic = Vec.largest misses = 0.0 && Vec.isFinite bends && not model.Errors.IsRough
+                    <= Unsmooth
+                       * (Array.sum secondDifferences + abs curvatures[k] + radius * radius * Quadratic.span output)
+                let isQuadratic = Vec.largest misses = 0.0 && Vec.isFinite curvatures && not model.Errors.IsRough
                 let finish (tested: LevelModel) =
                     let isKinked =
                         not model.Errors.IsRough
-                        && Vec.isFinite bends
+                        && Vec.isFinite curvatures
                         && not (axes.Outputs |> Array.mapi isSmooth |> Array.forall id)
                     if isKinked && model.Narrowing * Narrower > Narrowest then
                         within room mayWall {
@@ -277,13 +279,13 @@ module internal Hessians =
                                 Narrowing = model.Narrowing * Narrower
                         }
                     else
-                        crossTerms domain isCareful arms (line, bends) { tested with IsKinked = isKinked }
+                        crossTerms domain isCareful arms (line, curvatures) { tested with IsKinked = isKinked }
                         |> Ask.map (fun (found, isWhole) -> Some { found with IsExact = found.IsExact && isWhole })
                 if isQuadratic && not (needsTest atEnd) then
                     finish (exact axes)
                 elif isUntested then
                     LevelModel.tested
-                        (Domain.spot domain model.Centre)
+                        (Domain.basePoint domain model.Centre)
                         (Key.child 2 key)
                         (LevelModel.magnitudes domain axes)
                         axes
@@ -308,12 +310,12 @@ module internal Hessians =
                                 }
                                 model
                         let noise = LevelModel.noise domain linear
-                        let isForetold (k: int) (output: Quadratic) =
-                            abs (atEnd[k] - Vec.dot output.Rates line)
+                        let isPredicted (k: int) (output: Quadratic) =
+                            abs (atEnd[k] - Vec.dot output.Gradient line)
                             <= Sample.significant * sqrt (float size) * noise[k]
                         if
                             not model.Errors.IsRough
-                            && linear.Outputs |> Array.mapi isForetold |> Array.forall id
+                            && linear.Outputs |> Array.mapi isPredicted |> Array.forall id
                             && not (needsTest atEnd)
                         then
                             Done(Some(exact linear))

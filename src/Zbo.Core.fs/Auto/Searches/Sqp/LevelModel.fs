@@ -8,7 +8,7 @@ type internal LevelModel = {
     /// The noise in each output, and whether that has been tested here or declared absent.
     Errors: LevelNoise
     IsTested: bool
-    /// The move since the slopes in x, and those in y, were last measured or foretold.
+    /// The move since the slopes in x, and those in y, were last measured or predicted.
     SinceX: float[]
     SinceY: float[]
     /// The move since the curvature was measured, and the factor by which the radius had to be narrowed for that.
@@ -16,7 +16,7 @@ type internal LevelModel = {
     Narrowing: float
     /// Its cross terms were central differences.
     IsCentral: bool
-    /// Every second derivative was measured and every value since foretold, as for true quadratics.
+    /// Every second derivative was measured and every value since predicted, as for true quadratics.
     IsExact: bool
     /// No radius made the level look smooth.
     IsKinked: bool
@@ -74,10 +74,10 @@ module internal LevelModel =
 
     /// The size of each output together with its terms, which may cancel.
     let magnitudes (domain: Domain) (model: LevelModel) : float[] =
-        let reach = Vec.divide model.Centre domain.Lengths |> Array.map (fun at -> abs at + ExactRadius)
+        let sizes = Vec.divide model.Centre domain.Lengths |> Array.map (fun at -> abs at + ExactRadius)
         let size (output: Quadratic) =
-            let curved = output.Bends |> Array.mapi (fun i row -> abs row[i] * reach[i] * reach[i] / 2.0)
-            abs output.Output + Vec.dot (Array.map abs output.Rates) reach + Array.sum curved
+            let curved = output.Hessian |> Array.mapi (fun i row -> abs row[i] * sizes[i] * sizes[i] / 2.0)
+            abs output.Output + Vec.dot (Array.map abs output.Gradient) sizes + Array.sum curved
         Array.map size model.Outputs
 
     /// The standard deviation of each output's value.
@@ -94,11 +94,11 @@ module internal LevelModel =
                 Candidate.Roundings * NoiseTest.Epsilon * size
             ])
 
-    /// The model with the noise at a spot measured. The region's constraint is exact.
-    let tested (spot: Spot) (key: Key) (spans: float[]) (model: LevelModel) : Ask<LevelModel> =
-        let count = Layout.outputs model.Of spot.Replies
-        Spot.noise
-            spot
+    /// The model with the noise at a base point measured. The region's constraint is exact.
+    let tested (basePoint: BasePoint) (key: Key) (spans: float[]) (model: LevelModel) : Ask<LevelModel> =
+        let count = Layout.outputs model.Of basePoint.Replies
+        BasePoint.noise
+            basePoint
             model.Of
             (Noise.Unknown, NoiseTest.resized count model.Errors, spans[.. count - 1])
             (NoiseTest.Glance, 1)
@@ -134,14 +134,14 @@ module internal LevelModel =
     let private Drift = 0.03
 
     [<Literal>]
-    let private MostBlur = 1e-2
+    let private MostNoiseBound = 1e-2
 
     /// The share of the largest curvature below which one cannot be told from none.
-    let blur (model: LevelModel) : float =
+    let noiseBound (model: LevelModel) : float =
         if model.IsExact then
             0.0
         else
-            min MostBlur ((if model.IsCentral then 0.0 else OneSided) + Drift * model.Travelled)
+            min MostNoiseBound ((if model.IsCentral then 0.0 else OneSided) + Drift * model.Travelled)
 
     /// The models around the end of a step, with nothing evaluated.
     let moved (domain: Domain) (step: float[]) (model: LevelModel) : LevelModel = {
@@ -153,7 +153,7 @@ module internal LevelModel =
     /// What each constraint is divided by, to make its value about a distance.
     let norms (model: LevelModel) : float[] =
         let norm (output: Quadratic) =
-            max (Vec.norm output.Rates) (Degenerate * Quadratic.size output.Bends)
+            max (Vec.norm output.Gradient) (Degenerate * Quadratic.size output.Hessian)
         constraints model
         |> Array.map (fun output -> let size = norm output in if size > 0.0 then size else 1.0)
 
@@ -165,7 +165,7 @@ module internal LevelModel =
     let rows (domain: Domain) (model: LevelModel) : Row[] * Row[] =
         let norms, (equalities, inequalities) = norms model, kinds domain model
         let row (k: int) = {
-            Normal = Vec.scale (1.0 / norms[k]) model.Outputs[k + 1].Rates
+            Normal = Vec.scale (1.0 / norms[k]) model.Outputs[k + 1].Gradient
             Offset = model.Outputs[k + 1].Output / norms[k]
         }
         Array.map row equalities, Array.map row inequalities
@@ -184,15 +184,15 @@ module internal LevelModel =
 
     /// The constraints' Hessians, each with its multiplier.
     let weighted (multipliers: float[]) (model: LevelModel) : (float * float[][]) seq =
-        Seq.zip multipliers (constraints model |> Seq.map _.Bends)
+        Seq.zip multipliers (constraints model |> Seq.map _.Hessian)
 
     /// The constraints' gradients, summed with their multipliers.
     let pull (multipliers: float[]) (model: LevelModel) : float[] =
-        Dense.combine model.Centre.Length (constraints model |> Array.map _.Rates) multipliers
+        Dense.combine model.Centre.Length (constraints model |> Array.map _.Gradient) multipliers
 
     /// The Hessian of the Lagrangian.
     let lagrangian (multipliers: float[]) (model: LevelModel) : float[][] =
-        Quadratic.sum model.Centre.Length (Seq.append [ 1.0, (cost model).Bends ] (weighted multipliers model))
+        Quadratic.sum model.Centre.Length (Seq.append [ 1.0, (cost model).Hessian ] (weighted multipliers model))
 
     /// Each constraint's multiplier, from those of the rows that `Qp.elastic` adds to a program in some unit. A row
     /// with no slope only shares the price of the slack.
@@ -203,7 +203,8 @@ module internal LevelModel =
             (Vec.subtract ofElastic[.. count - 1] ofElastic[count .. 2 * count - 1])
             (Array.sub ofElastic (2 * count) inequalities.Length)
         |> Dense.scatter norms.Length (Array.append equalities inequalities)
-        |> Array.mapi (fun k own -> if Vec.largest model.Outputs[k + 1].Rates > 0.0 then unit * own / norms[k] else 0.0)
+        |> Array.mapi (fun k own ->
+            if Vec.largest model.Outputs[k + 1].Gradient > 0.0 then unit * own / norms[k] else 0.0)
 
     /// What the referee is told of a level whose latest reply is given.
     let hints (domain: Domain) (reply: float[]) (multipliers: float[] option) (model: LevelModel) : LevelHints =

@@ -37,12 +37,12 @@ let private slopes (state: Modelled) (pair: ModelPair) (level: Level) : float[] 
         [
             LevelModel.pull prices.OfOwn pair.Leading
             LevelModel.pull prices.OfFollowers lower
-            Dense.times (LevelModel.lagrangian pair.Following.Shadow lower) prices.OfStationarity
+            Dense.times (LevelModel.lagrangian pair.Following.Multipliers lower) prices.OfStationarity
         ]
-        |> List.fold Vec.add (LevelModel.cost pair.Leading).Rates
+        |> List.fold Vec.add (LevelModel.cost pair.Leading).Gradient
     else
-        Vec.add (LevelModel.cost lower).Rates (LevelModel.pull pair.Following.Shadow lower)
-    |> fun rates -> Vec.divide rates domain.Lengths
+        Vec.add (LevelModel.cost lower).Gradient (LevelModel.pull pair.Following.Multipliers lower)
+    |> fun gradient -> Vec.divide gradient domain.Lengths
     |> if level.IsUpper then Domain.inX domain else Domain.inY domain
 
 let candidate (context: Context) (state: Modelled) : Candidate =
@@ -59,10 +59,10 @@ let candidate (context: Context) (state: Modelled) : Candidate =
     let hints (model: LevelModel) (isKnown: bool) (multipliers: float[]) =
         LevelModel.hints domain (LevelModel.values model) (if isKnown then Some multipliers else None) model
     let upper, lower =
-        hints pair.Leading isPriced state.Priced.OfOwn, hints response.Lower isSolved response.Shadow
+        hints pair.Leading isPriced state.Priced.OfOwn, hints response.Lower isSolved response.Multipliers
     let slope =
         if context.Aim.IsHypergradient && isSolved then
-            ActiveSet.hypergradient domain cost.Rates response
+            ActiveSet.hypergradient domain cost.Gradient response
         else
             None
     let own = { answer state with Stationarity = slope |> Option.map Vec.norm }
@@ -71,7 +71,7 @@ let candidate (context: Context) (state: Modelled) : Candidate =
             Strategy = "quadratic models"
             Hypergradient = slope
             Parameters = [
-                "TrustRadius", state.Reach * Sample.medianOr 0.0 (Domain.inX domain domain.Lengths)
+                "TrustRadius", state.TrustRadius * Sample.medianOr 0.0 (Domain.inX domain domain.Lengths)
                 "Scenarios", float count
             ]
     }
@@ -83,7 +83,7 @@ let candidate (context: Context) (state: Modelled) : Candidate =
         + state.Resettled / float FirstSet
     {
         Candidate.bare
-            (Domain.spot domain (Array.append own.X own.Y))
+            (Domain.basePoint domain (Array.append own.X own.Y))
             (fun level -> if level.IsUpper then upper else lower)
             described with
             MeanOf = count
@@ -95,7 +95,7 @@ let candidate (context: Context) (state: Modelled) : Candidate =
                         Some(slopes state pair level)
                     else
                         None
-            Correction = ActiveSet.correction domain cost.Rates response
+            Correction = ActiveSet.correction domain cost.Gradient response
             FollowerBias = if isBounded then Some(bias ()) else None
     }
 
@@ -104,14 +104,14 @@ let private move (state: Modelled) (aim: Aim) : JointStep option =
     BilevelStep.propose state.Domain Brief aim state.Here.Leading state.Here.Following
 
 /// The direction that a model of the leader's favours near the answer.
-let private favoured (state: Modelled) (tilt: float[]) (wish: Quadratic) : float[][] =
-    let near = max Tolerance.LeastReach (LevelModel.radius state.Domain state.Here.Leading)
+let private favoured (state: Modelled) (tilt: float[]) (objective: Quadratic) : float[][] =
+    let near = max Tolerance.LeastTrustRadius (LevelModel.radius state.Domain state.Here.Leading)
     let span = let own = Modelled.span state in if own > 0.0 then own else 1.0
     move state {
-        Wish = { wish with Rates = Vec.addScaled wish.Rates (Tilt * near * span) tilt }
+        Objective = { objective with Gradient = Vec.addScaled objective.Gradient (Tilt * near * span) tilt }
         Span = span
-        ReachX = near
-        ReachY = near
+        TrustRadiusX = near
+        TrustRadiusY = near
     }
     |> Option.map (fun found -> Vec.subtract found.Joint found.Settling)
     |> Option.filter (fun step -> Vec.largest step > Sqp.Feasibility)
@@ -124,8 +124,8 @@ let private softest (key: Key) (state: Modelled) (idle: int[]) : float[][] =
     let domain, upper, size = state.Domain, state.Here.Leading, Domain.size state.Domain
     if state.Feasible.IsSome then
         let held = Dense.scatter size idle (Array.create idle.Length (Modelled.span state / Slight))
-        let wish = Modelled.wish state
-        let stiffened = { wish with Bends = Dense.mix 1.0 wish.Bends 1.0 (Dense.ofDiagonal held) }
+        let objective = Modelled.objective state
+        let stiffened = { objective with Hessian = Dense.mix 1.0 objective.Hessian 1.0 (Dense.ofDiagonal held) }
         [| 1.0; -1.0 |]
         |> Array.collect (fun side -> favoured state (Vec.scale side (Sample.signs size key)) stiffened)
     else
@@ -143,16 +143,16 @@ let private respond (context: Context) (state: Modelled) (key: Key) (step: float
     let isJoint = Vec.largest (Domain.inY domain whole) > 0.0
     let weights = whole |> Array.mapi (fun i _ -> if i < domain.Split || isJoint then 1.0 else Slight)
     let aim = {
-        Wish = BilevelStep.distance weights whole
+        Objective = BilevelStep.distance weights whole
         Span = 1.0
-        ReachX = distance
-        ReachY = if isJoint then distance else Sqp.WholeBox
+        TrustRadiusX = distance
+        TrustRadiusY = if isJoint then distance else Sqp.WholeBox
     }
     match move state aim with
     | Some found when Vec.largest (Vec.subtract found.Joint found.Settling) > Scales.ExactShare * distance ->
-        Trial.evaluate { context with Key = key } (distance * Tolerance.LeastReach) state found
+        Trial.evaluate { context with Key = key } (distance * Tolerance.LeastTrustRadius) state found
         |> Ask.map (Option.filter _.Following.Ending.IsSolved)
-        |> Attempt.map (fun pair -> (Domain.spot domain pair.Leading.Centre).Centre)
+        |> Attempt.map (fun pair -> (Domain.basePoint domain pair.Leading.Centre).Centre)
     | _ -> Done None
 
 let moves (context: Context) (state: Modelled) : Moves =
@@ -162,11 +162,11 @@ let moves (context: Context) (state: Modelled) : Moves =
         Array.append here.Leading.Outputs here.Following.Lower.Outputs
         |> Array.filter (Quadratic.isLinear >> not)
     let steps () =
-        let downhill = favoured state (Vec.zeros size) { Modelled.wish state with Bends = [||] }
+        let downhill = favoured state (Vec.zeros size) { Modelled.objective state with Hessian = [||] }
         // ψ has shallow dips between its kinks. Exact models have shown what lies beyond them, and others have not.
         let wider = if here.Leading.IsExact && here.Following.Lower.IsExact then [] else [ Poll.Middle; 0.5 ]
         [|
-            yield! downhill |> Array.map (Vec.scale Tolerance.LeastReach)
+            yield! downhill |> Array.map (Vec.scale Tolerance.LeastTrustRadius)
             for distance in wider do
                 for direction in
                     Array.concat [ soft [||]; downhill; LeaderPoll.rays domain.Split (Key.child 1 context.Key) ] do
@@ -205,12 +205,12 @@ let resume (context: Context) (witness: Witness) (stopped: Modelled) : Ask<Model
             let! upper = Secants.visit domain solved.Lower.Centre here.Leading
             // The pairs so far may all have had a follower that was not at its best.
             return
-                Modelled.arrive { Leading = upper; Following = solved } {
+                Modelled.record { Leading = upper; Following = solved } {
                     state with
                         Feasible = None
                         IsWary = true
                         IsCareful = false
-                        Reach = Sqp.WholeBox
+                        TrustRadius = Sqp.WholeBox
                 }
         }
     | BetterPair(x, y) ->
@@ -226,7 +226,7 @@ let resume (context: Context) (witness: Witness) (stopped: Modelled) : Ask<Model
             let gain = Modelled.value here - Modelled.value pair
             return {
                 Modelled.accept gain pair state with
-                    Reach = max state.Reach (if state.Feasible.IsSome then Poll.Middle else Sqp.WholeBox)
+                    TrustRadius = max state.TrustRadius (if state.Feasible.IsSome then Poll.Middle else Sqp.WholeBox)
             }
         }
     | TooFewScenarios -> Modelled.resample context more state

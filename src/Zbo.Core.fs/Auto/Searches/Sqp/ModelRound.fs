@@ -6,25 +6,29 @@ module internal Zbo.Core.ModelRound
 let private claimed (context: Context) (stopped: Modelled) : Progress<Modelled> =
     let domain = stopped.Domain
     match
-        Modelled.propose Nearby (max stopped.Reach Tolerance.LeastReach) {
+        Modelled.propose Nearby (max stopped.TrustRadius Tolerance.LeastTrustRadius) {
             stopped with
                 Domain = { domain with Wall = None }
         }
     with
     | Some proposal when Modelled.isFeasible domain stopped.Here ->
-        let state, promise = Modelled.promising proposal { stopped with Priced = proposal.Prices }
+        let state, predicted = Modelled.promising proposal { stopped with Priced = proposal.Prices }
         let hidden = 2.0 * Sample.significant * Modelled.valueNoise state
         let claim = {
-            PredictedGap = if proposal.IsLocalOptimum && not state.Here.Leading.IsKinked then Some promise else None
+            PredictedGap =
+                if proposal.IsLocalOptimum && not state.Here.Leading.IsKinked then
+                    Some predicted
+                else
+                    None
             Hidden = hidden
             Averages = 1.0
             Obstacles =
-                if domain.Wall.IsSome && promise > max (Modelled.tolerance context state) hidden then
+                if domain.Wall.IsSome && predicted > max (Modelled.tolerance context state) hidden then
                     [ Failures ]
                 else
                     []
         }
-        Stopped(Modelled.arrive state.Here { state with HasStopped = true }, claim)
+        Stopped(Modelled.record state.Here { state with HasStopped = true }, claim)
     | _ -> Stopped({ stopped with Here = defaultArg stopped.Feasible stopped.Here }, Claim.stuck [])
 
 /// A search on models has stopped. Under noise it goes on with more scenarios, until fresh ones find nothing to gain.
@@ -76,15 +80,15 @@ let run (context: Context) (previous: Modelled) : Ask<Progress<Modelled> option>
             let! measured = Modelled.measure (Context.part 0 context) previous
             let tolerance = Modelled.tolerance context measured / 4.0
             match
-                Modelled.propose Anywhere measured.Reach measured
+                Modelled.propose Anywhere measured.TrustRadius measured
                 |> Option.map (fun step -> step, Modelled.promising step measured)
             with
-            | Some(step, (state, promise)) when
-                measured.Reach > Sqp.Feasibility
-                && (promise > tolerance
+            | Some(step, (state, predicted)) when
+                measured.TrustRadius > Sqp.Feasibility
+                && (predicted > tolerance
                     || (step.Slack < LevelModel.violation state.Domain state.Here.Leading / 2.0
                         && not (Modelled.isFeasible state.Domain state.Here)))
                 ->
-                return! Trial.run (Context.part 1 context) tolerance step promise state |> Ask.map (Going >> Some)
+                return! Trial.run (Context.part 1 context) tolerance step predicted state |> Ask.map (Going >> Some)
             | _ -> return! exhausted (Context.part 2 context) measured
         }

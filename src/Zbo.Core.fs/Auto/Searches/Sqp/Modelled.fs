@@ -15,7 +15,7 @@ type internal Modelled = {
     Hidden: float[][]
     /// The follower before the last step, until that secant has been used.
     Earlier: Response option
-    Reach: float
+    TrustRadius: float
     /// The weight of violations in the leader's merit.
     Penalty: float
     /// The leader's highest cost so far, from which its fall is counted.
@@ -61,7 +61,7 @@ module internal Modelled =
         && LevelModel.violation domain pair.Leading <= Complementarity.Tie
 
     /// Moves to a pair.
-    let arrive (pair: ModelPair) (state: Modelled) : Modelled =
+    let record (pair: ModelPair) (state: Modelled) : Modelled =
         let isAnswer = pair.Following.Ending.IsSolved && isFeasible state.Domain pair
         {
             state with
@@ -97,20 +97,20 @@ module internal Modelled =
                     Leading = upper
                     Following = {
                         Lower = measured
-                        Shadow = none lower
+                        Multipliers = none lower
                         Ending = if OwnSolver.isGiven context then Solved else Unsolved
                     }
                 }
             let! leading = Hessians.measure domain (Key.child 2 context.Key) false pair.Leading
             return
-                arrive { pair with Leading = leading } {
+                record { pair with Leading = leading } {
                     Domain = domain
                     Here = pair
                     Feasible = None
                     Priced = { OfOwn = none upper; OfFollowers = none lower; OfStationarity = Vec.zeros point.Length }
                     Hidden = [||]
                     Earlier = None
-                    Reach = Sqp.WholeBox
+                    TrustRadius = Sqp.WholeBox
                     Penalty = 0.0
                     Highest = value pair + fallen
                     Rejected = 0
@@ -144,19 +144,24 @@ module internal Modelled =
         Tolerance.gap context Tolerance.Exact (isRandom state) (fall state)
 
     /// The leader's cost, with the curvature of its Lagrangian.
-    let wish (state: Modelled) : Quadratic =
+    let objective (state: Modelled) : Quadratic =
         let upper, lower = state.Here.Leading, state.Here.Following.Lower
         let terms =
             Seq.append
                 [ 1.0, LevelModel.lagrangian state.Priced.OfOwn upper; 1.0, state.Hidden ]
                 (LevelModel.weighted state.Priced.OfFollowers lower)
-        { LevelModel.cost upper with Bends = Quadratic.sum (Domain.size state.Domain) terms }
+        { LevelModel.cost upper with Hessian = Quadratic.sum (Domain.size state.Domain) terms }
 
-    let propose (scope: Scope) (reach: float) (state: Modelled) : JointStep option =
+    let propose (scope: Scope) (radius: float) (state: Modelled) : JointStep option =
         BilevelStep.propose
             state.Domain
             scope
-            { Wish = wish state; Span = span state; ReachX = reach; ReachY = reach }
+            {
+                Objective = objective state
+                Span = span state
+                TrustRadiusX = radius
+                TrustRadiusY = radius
+            }
             state.Here.Leading
             state.Here.Following
 
@@ -185,7 +190,7 @@ module internal Modelled =
             let measured = { state with Here = { Leading = upper; Following = { response with Lower = lower } } }
             // Multipliers that served to reach the feasible set say nothing of the cost.
             let prices =
-                propose Nearby state.Reach measured
+                propose Nearby state.TrustRadius measured
                 |> Option.filter (fun step -> step.Slack <= Complementarity.Tie)
                 |> Option.fold (fun _ step -> step.Prices) state.Priced
             let adjoint = prices.OfStationarity
@@ -201,7 +206,7 @@ module internal Modelled =
                 let step = Domain.between domain earlier.Lower.Centre sharp.Centre
                 let pull (multipliers: float[]) (model: LevelModel) =
                     Dense.times (LevelModel.lagrangian multipliers model) adjoint
-                let change = Vec.subtract (pull response.Shadow sharp) (pull earlier.Shadow earlier.Lower)
+                let change = Vec.subtract (pull response.Multipliers sharp) (pull earlier.Multipliers earlier.Lower)
                 let kept = state.Hidden |> Array.map (Vec.scale (exp (-Vec.largest step / Memory)))
                 if Vec.largest step > LevelModel.radius domain sharp && not sharp.Errors.IsRough then
                     Quadratic.update step (Vec.subtract change (Quadratic.times kept step)) kept
@@ -229,7 +234,8 @@ module internal Modelled =
     let settled (state: Modelled) (proposal: JointStep) : float[] =
         LevelModel.values (LevelModel.moved state.Domain proposal.Settling state.Here.Leading)
 
-    /// The state with a penalty that outweighs the multipliers and makes the proposal a descent; and the gain promised.
+    /// The state with a penalty that outweighs the multipliers and makes the proposal a descent; and the predicted
+    /// reduction.
     let promising (proposal: JointStep) (state: Modelled) : Modelled * float =
         let upper = state.Here.Leading
         let mended =
@@ -248,7 +254,7 @@ module internal Modelled =
     let accept (gain: float) (pair: ModelPair) (state: Modelled) : Modelled =
         let distance = Vec.largest (Domain.between state.Domain state.Here.Leading.Centre pair.Leading.Centre)
         let moved =
-            arrive pair {
+            record pair {
                 state with
                     Earlier = Some state.Here.Following
                     Rejected = 0
@@ -264,7 +270,7 @@ module internal Modelled =
           }
         | _ -> moved
 
-    /// Measures both levels afresh and with care, and solves the follower closely. Models that have foretold
+    /// Measures both levels afresh and with care, and solves the follower closely. Models that have predicted
     /// everything need their slopes alone.
     let sharpen (context: Context) (state: Modelled) : Ask<Modelled option> =
         let afresh (part: int) (model: LevelModel) =
@@ -286,13 +292,13 @@ module internal Modelled =
                 }
             let! upper = afresh 2 pair.Leading
             return
-                arrive { pair with Leading = upper } {
+                record { pair with Leading = upper } {
                     state with
                         IsCareful = true
                         Idling = 0
                         Rejected = 0
                         Earlier = None
-                        Reach = Sqp.WholeBox
+                        TrustRadius = Sqp.WholeBox
                         Domain = { state.Domain with Wall = None }
                 }
         }
@@ -303,7 +309,7 @@ module internal Modelled =
         let afresh (part: int) (point: float[]) (model: LevelModel) =
             attempt {
                 let! values = LevelModel.evaluate domain model [| point |] |> Ask.map (Array.tryFind Vec.isFinite)
-                let arrived = Secants.arrive domain point values model
+                let arrived = Secants.record domain point values model
                 return! Hessians.measure domain (Key.child part context.Key) false arrived
             }
         let response = state.Here.Following
@@ -317,14 +323,14 @@ module internal Modelled =
             let! upper = afresh 3 solved.Lower.Centre state.Here.Leading
             let moved = Domain.between domain response.Lower.Centre upper.Centre
             return
-                arrive { Leading = upper; Following = solved } {
+                record { Leading = upper; Following = solved } {
                     state with
                         Domain = domain
                         Earlier = None
-                        Reach = max state.Reach 1.0
+                        TrustRadius = max state.TrustRadius 1.0
                         Rejected = 0
                         Idling = 0
                         Gained = 0.0
-                        Resettled = abs (Vec.dot (LevelModel.cost upper).Rates moved)
+                        Resettled = abs (Vec.dot (LevelModel.cost upper).Gradient moved)
                 }
         }

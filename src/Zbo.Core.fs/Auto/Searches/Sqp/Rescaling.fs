@@ -28,7 +28,7 @@ let start
     let lengthened (state: Modelled) =
         let effect (i: int) (output: Quadratic) =
             let own =
-                max (abs output.Rates[i]) (if Quadratic.isLinear output then 0.0 else Vec.largest output.Bends[i])
+                max (abs output.Gradient[i]) (if Quadratic.isLinear output then 0.0 else Vec.largest output.Hessian[i])
             own / (max (Quadratic.span output) (Faint * abs output.Output) + System.Double.Epsilon)
         let outputs = Array.append state.Here.Leading.Outputs state.Here.Following.Lower.Outputs
         let longer (i: int) (length: float) =

@@ -1,6 +1,6 @@
 namespace Zbo.Core
 
-/// Carries a level's models from point to point. Values that they foretell cost nothing more; otherwise slopes are
+/// Carries a level's models from point to point. Values that they predict cost nothing more; otherwise slopes are
 /// measured, and what those show updates the curvature.
 [<RequireQualifiedAccess>]
 module internal Secants =
@@ -13,14 +13,14 @@ module internal Secants =
     let private ShortestSecant = 30.0
 
     /// The models at a point whose values are known. The slopes are the models' own until `refresh` measures them.
-    let arrive (domain: Domain) (point: float[]) (values: float[]) (model: LevelModel) : LevelModel =
+    let record (domain: Domain) (point: float[]) (values: float[]) (model: LevelModel) : LevelModel =
         let step = Domain.between domain model.Centre point
         let expected = { LevelModel.moved domain step model with Centre = point }
         let radii = Vec.norm step / LevelModel.radius domain model
         let allowed =
             Array.map2 max (LevelModel.noise domain model) (LevelModel.noise domain expected)
             |> Vec.scale (Sample.significant * (2.0 + radii) ** 2.0)
-        let isForetold =
+        let isPredicted =
             not model.Errors.IsRough
             // A value can be right by the accident of a step's direction, so only models that seem exact are believed.
             && (model.IsExact || Vec.norm step < ShortestSecant * LevelModel.spacing domain model)
@@ -31,7 +31,7 @@ module internal Secants =
                 allowed
                |> Array.forall id
         let since (earlier: float[]) =
-            if isForetold && Vec.largest earlier = 0.0 then earlier else Vec.add earlier step
+            if isPredicted && Vec.largest earlier = 0.0 then earlier else Vec.add earlier step
         {
             expected with
                 Outputs =
@@ -39,7 +39,7 @@ module internal Secants =
                 SinceX = since model.SinceX
                 SinceY = since model.SinceY
                 Travelled = model.Travelled + Vec.largest step
-                IsExact = model.IsExact && isForetold
+                IsExact = model.IsExact && isPredicted
         }
 
     /// The same after evaluating there. None if that fails.
@@ -48,7 +48,7 @@ module internal Secants =
             Done(Some model)
         else
             LevelModel.evaluate domain model [| point |]
-            |> Ask.map (fun found -> if Vec.isFinite found[0] then Some(arrive domain point found[0] model) else None)
+            |> Ask.map (fun found -> if Vec.isFinite found[0] then Some(record domain point found[0] model) else None)
 
     /// By how much each output's slopes differ from the model's, along the chosen variables.
     let private residuals (domain: Domain) (isChosen: int -> bool) (model: LevelModel) : Ask<float[][] option> =
@@ -66,13 +66,13 @@ module internal Secants =
                         model
                         (Hessians.along domain (if isRough then far else Vec.zeros far.Length))
                 let residual (k: int) (output: Quadratic) (i: int) (a: float) =
-                    let bend = if Quadratic.isLinear output then 0.0 else output.Bends[i][i]
+                    let curvature = if Quadratic.isLinear output then 0.0 else output.Hessian[i][i]
                     if a = 0.0 then
                         0.0
                     elif isRough then
-                        fst (Hessians.parabola offsets[i] (atNear[i][k], atFar[i][k])) - output.Rates[i]
+                        fst (Hessians.parabola offsets[i] (atNear[i][k], atFar[i][k])) - output.Gradient[i]
                     else
-                        Hessians.clear errors[k] 1.0 (atNear[i][k] / a - bend * a / 2.0 - output.Rates[i])
+                        Hessians.clear errors[k] 1.0 (atNear[i][k] / a - curvature * a / 2.0 - output.Gradient[i])
                 if Array.forall Vec.isFinite (Array.append atNear atFar) then
                     return Some(model.Outputs |> Array.mapi (fun k output -> Array.mapi (residual k output) near))
                 elif mayWall then
@@ -87,7 +87,7 @@ module internal Secants =
             not model.Errors.IsRough && Vec.norm step > ShortestSecant * LevelModel.spacing domain model
         fun residual output ->
             if isLong && Vec.largest residual > 0.0 then
-                { output with Bends = Quadratic.update step residual output.Bends }
+                { output with Hessian = Quadratic.update step residual output.Hessian }
             else
                 output
 
@@ -100,7 +100,7 @@ module internal Secants =
         : Ask<LevelModel option> =
         let learn = learnt domain model step
         let corrected (residual: float[]) (output: Quadratic) =
-            learn residual { output with Rates = Vec.add output.Rates residual }
+            learn residual { output with Gradient = Vec.add output.Gradient residual }
         residuals domain isChosen model
         |> Attempt.counted
         |> Attempt.map (fun (found, spent) -> {
@@ -109,7 +109,7 @@ module internal Secants =
                 Paid = model.Paid + spent
         })
 
-    /// Measures all slopes, whatever the models have foretold.
+    /// Measures all slopes, whatever the models have predicted.
     let remeasure (domain: Domain) (model: LevelModel) : Ask<LevelModel option> =
         let still = Vec.zeros (Domain.size domain)
         measureSlopes domain (fun _ -> true) still { model with SinceX = still; SinceY = still }
@@ -135,10 +135,10 @@ module internal Secants =
 
     /// Makes the curvature right along one direction, by the slopes a radius away.
     let sharpen (domain: Domain) (direction: float[]) (model: LevelModel) : Ask<LevelModel> =
-        let room, reach =
+        let room, width =
             Domain.room domain model.Centre, LevelModel.radius domain model / Vec.largest direction
         let inside (side: float) =
-            Box.clamp room (Vec.scale (side * reach) direction)
+            Box.clamp room (Vec.scale (side * width) direction)
         attempt {
             let step = List.maxBy Vec.norm [ inside 1.0; inside -1.0 ]
             let! beside = visit domain (Domain.advance domain model.Centre step) model

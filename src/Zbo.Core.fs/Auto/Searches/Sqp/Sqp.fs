@@ -1,7 +1,7 @@
 namespace Zbo.Core
 
 /// The follower's answer under constraints: its models there, and the multiplier of each constraint.
-type internal Response = { Lower: LevelModel; Shadow: float[]; Ending: Standing }
+type internal Response = { Lower: LevelModel; Multipliers: float[]; Ending: Standing }
 
 /// The follower's step on its models, with the multipliers at its end.
 type internal SqpStep = { Shift: float[]; Duals: float[]; OfBounds: float[] }
@@ -25,7 +25,7 @@ module internal Sqp =
     [<Literal>]
     let private Proximal = 1e-6
 
-    /// The share of its promise that a step must keep, and the share that widens the region.
+    /// The share of its predicted reduction that a step must achieve, and the share that widens the region.
     [<Literal>]
     let Acceptable = 0.05
 
@@ -51,7 +51,7 @@ module internal Sqp =
     let scale (domain: Domain) (hessian: float[][]) (model: LevelModel) : float =
         let size =
             max
-                (Vec.largest (Domain.inY domain (LevelModel.cost model).Rates))
+                (Vec.largest (Domain.inY domain (LevelModel.cost model).Gradient))
                 (Quadratic.largest hessian[domain.Split ..])
         if size > 0.0 then size else 1.0
 
@@ -78,7 +78,7 @@ module internal Sqp =
         let unit = scale domain hessian model
         {
             Square = hessian[domain.Split ..] |> Array.map (Domain.inY domain >> Vec.scale (1.0 / unit))
-            Linear = Vec.scale (1.0 / unit) (Domain.inY domain (LevelModel.cost model).Rates)
+            Linear = Vec.scale (1.0 / unit) (Domain.inY domain (LevelModel.cost model).Gradient)
             Zeros = zeros
             Limits = limits
         },
@@ -109,12 +109,12 @@ module internal Sqp =
     let indifference (domain: Domain) (response: Response) : float =
         let model = response.Lower
         let errors = LevelModel.slopeErrors domain model
-        let blur = errors[0] + Vec.dot (Array.map abs response.Shadow) errors[1..]
-        max (Indifference * scale domain (LevelModel.lagrangian response.Shadow model) model) (2.0 * blur)
+        let noiseBound = errors[0] + Vec.dot (Array.map abs response.Multipliers) errors[1..]
+        max (Indifference * scale domain (LevelModel.lagrangian response.Multipliers model) model) (2.0 * noiseBound)
 
     /// The change in the cost that noise explains, its own and that of the constraints that hold y.
-    let blur (domain: Domain) (response: Response) : float =
-        let noise, prices = LevelModel.noise domain response.Lower, Array.map abs response.Shadow
+    let noiseBound (domain: Domain) (response: Response) : float =
+        let noise, prices = LevelModel.noise domain response.Lower, Array.map abs response.Multipliers
         2.0 * Sample.significant * (noise[0] + Vec.dot prices noise[1..])
         + Feasibility * Vec.dot prices (LevelModel.norms response.Lower)
 
@@ -142,7 +142,7 @@ module internal Sqp =
         LevelModel.violation domain response.Lower <= Feasibility
         && (length <= Complementarity.Tie
             || abs (gainOf domain response.Lower step)
-               <= chasing + indifference domain { response with Shadow = step.Duals } * length)
+               <= chasing + indifference domain { response with Multipliers = step.Duals } * length)
 
     /// The best of some Newton steps on the models.
     let private plan (domain: Domain) (radius: float) (response: Response) : SqpStep option =
@@ -159,7 +159,9 @@ module internal Sqp =
             |> Option.map (fun more ->
                 let whole = { more with Shift = Vec.add last.Shift more.Shift } in whole, (made + 1, whole))
         match
-            List.unfold next (0, { Shift = Vec.zeros (Domain.size domain); Duals = response.Shadow; OfBounds = [||] })
+            List.unfold
+                next
+                (0, { Shift = Vec.zeros (Domain.size domain); Duals = response.Multipliers; OfBounds = [||] })
         with
         | [] -> None
         | steps ->
@@ -211,20 +213,20 @@ module internal Sqp =
                      Secants.refresh domain key false model)
                 |> Attempt.bind (fun fresh ->
                     from (left - 1) (Shrinking * Vec.largest step) (failures + 1) { response with Lower = fresh })
-            let tryStep (height: float[] -> float) (blur: float) (step: float[]) (multipliers: float[]) =
+            let tryStep (height: float[] -> float) (noiseBound: float) (step: float[]) (multipliers: float[]) =
                 let here = height (LevelModel.values model)
-                let promise = here - height (expected model step)
+                let predicted = here - height (expected model step)
                 ask {
                     match!
-                        if promise > -blur then
+                        if predicted > -noiseBound then
                             Secants.visit domain (Domain.advance domain model.Centre step) model
                         else
                             Done None
                     with
-                    | Some reached when here - height (LevelModel.values reached) >= Acceptable * promise - blur ->
+                    | Some reached when here - height (LevelModel.values reached) >= Acceptable * predicted - noiseBound ->
                         let length = Vec.largest step
                         let wider =
-                            if here - height (LevelModel.values reached) >= Good * promise then
+                            if here - height (LevelModel.values reached) >= Good * predicted then
                                 max radius (WholeBox * length)
                             else
                                 radius
@@ -234,14 +236,14 @@ module internal Sqp =
                              else
                                  Done(Some reached))
                             |> Attempt.bind (fun fresh ->
-                                from (left - 1) wider 0 { response with Lower = fresh; Shadow = multipliers })
+                                from (left - 1) wider 0 { response with Lower = fresh; Multipliers = multipliers })
                     | _ -> return! shrunk step
                 }
             let restore () =
                 let worst = LevelModel.violations domain model >> Vec.largest
                 let own = restoration domain false radius model
                 let isHopeless =
-                    (newton domain response.Shadow (room domain model) model).IsNone
+                    (newton domain response.Multipliers (room domain model) model).IsNone
                     || failures > 1
                     || Domain.inX domain model.Centre <> Domain.inX domain first.Lower.Centre
                     || Vec.largest own <= Complementarity.Tie
@@ -251,7 +253,7 @@ module internal Sqp =
                     Secants.refresh domain key true model
                     |> Attempt.bind (fun fresh -> from (left - 1) radius failures { response with Lower = fresh })
                 elif Vec.largest step > Feasibility / 10.0 then
-                    tryStep worst 0.0 step response.Shadow
+                    tryStep worst 0.0 step response.Multipliers
                 else
                     ended (if isFeasible domain response then Solved else Unsolved)
             if Scales.hasRunOff context.Task (Domain.inY domain model.Centre) then
@@ -262,11 +264,17 @@ module internal Sqp =
                 match plan domain radius response with
                 | None -> restore ()
                 | Some step when isIdle domain response step ->
-                    Done(Some { response with Shadow = step.Duals; Ending = if model.IsKinked then OnKink else Solved })
+                    Done(
+                        Some {
+                            response with
+                                Multipliers = step.Duals
+                                Ending = if model.IsKinked then OnKink else Solved
+                        }
+                    )
                 | Some step ->
                     tryStep
                         (merit domain step.Duals model)
-                        (blur domain { response with Shadow = step.Duals })
+                        (noiseBound domain { response with Multipliers = step.Duals })
                         step.Shift
                         step.Duals
         from MostIterations firstRadius 0 first
@@ -287,7 +295,11 @@ module internal Sqp =
                 isFeasible domain response
                 && (Vec.largest step.Shift <= OwnSolver.Disagreement || isIdle domain response step)
                 ->
-                return { response with Shadow = step.Duals; Ending = if lower.IsKinked then OnKink else Solved }
+                return {
+                    response with
+                        Multipliers = step.Duals
+                        Ending = if lower.IsKinked then OnKink else Solved
+                }
             | None when moves > 0 && context.Aim.IsMinimum ->
                 let! whole = Secants.refresh domain context.Key true lower
                 let! moved =

@@ -37,7 +37,7 @@ let private polled (context: Context) (domain: Domain) (closeness: float) (respo
         LevelModel.hints domain (LevelModel.values model) None model, ActiveSet.penalties domain response
     FollowerPoll.run
         context
-        (Domain.spot domain model.Centre)
+        (Domain.basePoint domain model.Centre)
         hints
         (LevelModel.seeds domain model)
         (ActiveSet.moves domain response)
@@ -48,30 +48,31 @@ let private polled (context: Context) (domain: Domain) (closeness: float) (respo
 /// The pair that a proposal leads to. The leader is evaluated only if the follower is solved. None if evaluations fail.
 let evaluate (context: Context) (closeness: float) (state: Modelled) (proposal: JointStep) : Ask<ModelPair option> =
     let domain, upper = state.Domain, state.Here.Leading
-    let rec reach (returns: int) (step: JointStep) (from: Response) =
+    let rec approach (returns: int) (step: JointStep) (from: Response) =
         attempt {
             let! lower =
                 Secants.visit domain (Domain.advance domain from.Lower.Centre step.Joint) from.Lower
                 |> Attempt.bind (Secants.refresh domain (Key.child returns context.Key) false)
-            let there = { from with Lower = lower; Shadow = step.After; Ending = Unsolved }
+            let there = { from with Lower = lower; Multipliers = step.After; Ending = Unsolved }
             let isJump (own: SqpStep) =
                 Vec.largest own.Shift > Jump * Vec.largest proposal.Joint
             let ahead = LevelModel.moved domain (Domain.between domain upper.Centre lower.Centre) upper
             let back =
                 if
-                    returns > 0 && Sqp.newton domain there.Shadow (Sqp.room domain lower) lower |> Option.forall isJump
+                    returns > 0
+                    && Sqp.newton domain there.Multipliers (Sqp.room domain lower) lower |> Option.forall isJump
                 then
                     BilevelStep.back domain proposal ahead there
                     |> Option.filter (fun more -> Vec.largest more.Joint > Sqp.Feasibility)
                 else
                     None
             match back with
-            | Some more -> return! reach (returns - 1) more there
+            | Some more -> return! approach (returns - 1) more there
             | None -> return there
         }
     attempt {
         let! there =
-            reach Returns (BilevelStep.corrected domain upper state.Here.Following proposal) state.Here.Following
+            approach Returns (BilevelStep.corrected domain upper state.Here.Following proposal) state.Here.Following
         let! solved = Sqp.solve (Context.part -1 context) domain closeness there
         let! response =
             if state.IsWary && solved.Ending.IsSolved then
@@ -95,12 +96,12 @@ let rec private restored (context: Context) (returns: int) (state: Modelled) (pa
             output
         else
             { output with Output = output.Output + excess * norms[k - 1] }
-    let reach = Jump * Vec.largest (Domain.between domain state.Here.Leading.Centre upper.Centre)
+    let radius = Jump * Vec.largest (Domain.between domain state.Here.Leading.Centre upper.Centre)
     let aim = {
-        Wish = BilevelStep.distance (Array.create size 1.0) (Vec.zeros size)
+        Objective = BilevelStep.distance (Array.create size 1.0) (Vec.zeros size)
         Span = 1.0
-        ReachX = reach
-        ReachY = reach
+        TrustRadiusX = radius
+        TrustRadiusY = radius
     }
     let back =
         if returns > 0 && excess > Complementarity.Tie && pair.Following.Ending.IsSolved then
@@ -133,11 +134,18 @@ let private failed (proposal: JointStep) (shrunk: Modelled) (state: Modelled) : 
     Domain.walled works centre proposal.Joint domain
     |> Ask.map (fun (walled, isFirst) -> { (if isFirst then state else shrunk) with Domain = walled })
 
-/// Tries a proposal, and adjusts the trust region by how much of its promise it kept. `tolerance` is a negligible gain.
-let run (context: Context) (tolerance: float) (proposal: JointStep) (promise: float) (state: Modelled) : Ask<Modelled> =
-    let length, blur =
+/// Tries a proposal, and adjusts the trust region by how much of its predicted reduction it achieved. `tolerance` is a
+/// negligible gain.
+let run
+    (context: Context)
+    (tolerance: float)
+    (proposal: JointStep)
+    (predicted: float)
+    (state: Modelled)
+    : Ask<Modelled> =
+    let length, noiseBound =
         Vec.largest (Vec.subtract proposal.Joint proposal.Settling), 2.0 * Modelled.valueNoise state
-    let sensitivity = Vec.norm (Domain.inY state.Domain (LevelModel.cost state.Here.Leading).Rates)
+    let sensitivity = Vec.norm (Domain.inY state.Domain (LevelModel.cost state.Here.Leading).Gradient)
     let height = Modelled.merit state
     let gainOf (pair: ModelPair) =
         if pair.Following.Ending.IsSolved then
@@ -145,15 +153,19 @@ let run (context: Context) (tolerance: float) (proposal: JointStep) (promise: fl
         else
             -infinity
     let isAcceptable (pair: ModelPair) =
-        gainOf pair >= Sqp.Acceptable * promise - blur
+        gainOf pair >= Sqp.Acceptable * predicted - noiseBound
     let shrunk = {
         state with
-            Reach = Sqp.Shrinking * min length state.Reach
+            TrustRadius = Sqp.Shrinking * min length state.TrustRadius
             Rejected = state.Rejected + 1
     }
     ask {
         match!
-            evaluate context (min (Closeness * length) (promise / (sensitivity + System.Double.Epsilon))) state proposal
+            evaluate
+                context
+                (min (Closeness * length) (predicted / (sensitivity + System.Double.Epsilon)))
+                state
+                proposal
         with
         | None -> return! failed proposal shrunk state
         | Some reached ->
@@ -167,13 +179,17 @@ let run (context: Context) (tolerance: float) (proposal: JointStep) (promise: fl
             | None -> return shrunk
             | Some pair ->
                 let gain = gainOf pair
-                let reach =
-                    if gain >= Sqp.Good * promise then max state.Reach (2.0 * length)
-                    elif gain + blur >= Sqp.Shrinking * promise then state.Reach
+                let radius =
+                    if gain >= Sqp.Good * predicted then max state.TrustRadius (2.0 * length)
+                    elif gain + noiseBound >= Sqp.Shrinking * predicted then state.TrustRadius
                     else length / 2.0
                 return {
                     Modelled.accept gain pair state with
-                        Reach = reach
-                        Idling = if gain > max tolerance blur && state.Reach > Collapsed then 0 else state.Idling + 1
+                        TrustRadius = radius
+                        Idling =
+                            if gain > max tolerance noiseBound && state.TrustRadius > Collapsed then
+                                0
+                            else
+                                state.Idling + 1
                 }
     }

@@ -17,7 +17,7 @@ type internal Averaging = {
     /// The least decrement at the end of an epoch in which x moved. The running one creeps up with a y that falls behind.
     Calmest: float
     Pooled: PooledHessian option
-    /// The evaluations by which each piece of upkeep was last paid for.
+    /// The evaluations by which each part of the recalibration was last paid for.
     SurveyedAt: float
     PreconditionedAt: float
     ModelledAt: float
@@ -29,7 +29,7 @@ type internal Averaging = {
     HasKinks: bool
     HasMetKink: bool
     /// Kinks that move with the seed have been looked for.
-    IsGrainTested: bool
+    AreKinksTested: bool
 }
 
 /// What the averages of small steps say.
@@ -63,18 +63,18 @@ module internal Averaging =
         Reduced = None
         HasKinks = false
         HasMetKink = hasMetKink
-        IsGrainTested = false
+        AreKinksTested = false
     }
 
     let window (state: Averaging) : Epoch list =
         List.truncate state.Averaged state.Epochs
 
-    /// A value needs a first derivative alone, for which smooth scenarios allow the shortest chord.
-    let chordSize (steps: SmallSteps) : float =
-        if Scales.isSmooth Lower steps.Scales then 1.0 else steps.ChordSize
+    /// A value needs a first derivative alone, for which smooth scenarios allow the narrowest difference.
+    let differenceWidth (steps: SmallSteps) : float =
+        if Scales.isSmooth Lower steps.Scales then 1.0 else steps.DifferenceWidth
 
     let correction (steps: SmallSteps) (at: Iterate) : Correction =
-        Correction.ofAdjoint steps.Scales (chordSize steps) at.Adjoint
+        Correction.ofAdjoint steps.Scales (differenceWidth steps) at.Adjoint
 
     /// Whether y has come to rest on kinks: one was met head on and is still there, or the curvature along a step has
     /// grown without limit as the steps shrank.
@@ -121,5 +121,5 @@ module internal Averaging =
                 residual
                 |> Array.mapi (fun j slope ->
                     if at.Adjoint[j] = 0.0 && steps.FollowerMultipliers[j] * slope > 0.0 then slope else 0.0)
-            ChordSize = chordSize steps
+            DifferenceWidth = differenceWidth steps
         }

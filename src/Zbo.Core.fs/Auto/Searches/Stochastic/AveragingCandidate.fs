@@ -72,7 +72,7 @@ let candidate (context: Context) (state: Averaging) : Candidate =
     }
     {
         Candidate.bare
-            (Spot.ofScales context.Layout steps.Scales (best.Leader, best.Answer))
+            (BasePoint.ofScales context.Layout steps.Scales (best.Leader, best.Answer))
             (Candidate.ofScales steps.Scales)
             described with
             Latest = state.Best.Values

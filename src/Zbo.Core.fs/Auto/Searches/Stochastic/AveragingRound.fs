@@ -118,11 +118,15 @@ let run (before: Context) (previous: Averaging) : Ask<Progress<Averaging> option
                     Epochs = []
                     HasKinks = true
             }
-            let! rough = Grain.restart (Context.part 2 context) state |> surely
+            let! rough = ScenarioKinks.restart (Context.part 2 context) state |> surely
             return rough |> Option.fold (fun _ -> Going) (Stopped(atStart, Claim.stuck [ Unanswered OnKink ]))
-        elif Grain.isDue context state && scales.LowerScale.Noise.Source.IsSeeded && Scales.isSmooth Lower scales then
-            let! rough = Grain.restart (Context.part 2 context) state |> surely
-            return Going(defaultArg rough { state with IsGrainTested = true })
+        elif
+            ScenarioKinks.isDue context state
+            && scales.LowerScale.Noise.Source.IsSeeded
+            && Scales.isSmooth Lower scales
+        then
+            let! rough = ScenarioKinks.restart (Context.part 2 context) state |> surely
+            return Going(defaultArg rough { state with AreKinksTested = true })
         else
             return! modelled (Context.part 0 context) state |> surely
     }

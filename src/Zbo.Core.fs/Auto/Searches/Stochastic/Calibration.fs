@@ -14,7 +14,7 @@ module internal Calibration =
     [<Literal>]
     let private MostDiagonals = 16
 
-    /// y wanders over about this many chords.
+    /// y wanders over about this many widths of the difference.
     [<Literal>]
     let private Wandering = 2.0
 
@@ -38,8 +38,8 @@ module internal Calibration =
     [<Literal>]
     let private Outdated = 5.0
 
-    /// The chord's length for rough values, by the rule for radii.
-    let private fitChord (repeats: int) (key: Key) (state: SmallSteps) : Ask<SmallSteps> =
+    /// The difference's width for rough values, by the rule for radii.
+    let private fitDifferenceWidth (repeats: int) (key: Key) (state: SmallSteps) : Ask<SmallSteps> =
         let scales, at, seeds = state.Scales, state.At, Key.seeds repeats key
         let unit = Vec.scale (Scales.radiusAlong at.Adjoint scales) at.Adjoint
         let demand =
@@ -59,7 +59,7 @@ module internal Calibration =
                 Option.fold
                     (fun _ fits -> {
                         state with
-                            ChordSize = System.Math.Clamp(fits[0].Fitted, 0.5, sqrt (float unit.Length))
+                            DifferenceWidth = System.Math.Clamp(fits[0].Fitted, 0.5, sqrt (float unit.Length))
                     })
                     state
             )
@@ -82,10 +82,10 @@ module internal Calibration =
                 let! scales = Survey.leader (Context.part 3 context) depth (fst point, snd point, None) inY
                 let rescaled = Vec.norm (Scales.radii Lower InY state.Scales) / Vec.norm (Scales.radii Lower InY scales)
                 return!
-                    fitChord repeats (Key.child 4 context.Key) {
+                    fitDifferenceWidth repeats (Key.child 4 context.Key) {
                         state with
                             Scales = scales
-                            ChordSize = max 1.0 (state.ChordSize * rescaled)
+                            DifferenceWidth = max 1.0 (state.DifferenceWidth * rescaled)
                     }
                     |> surely
             }
@@ -103,7 +103,7 @@ module internal Calibration =
     let diagonal (key: Key) (allowed: float) (state: SmallSteps) : Ask<SmallSteps> =
         let count = int (min (float MostDiagonals) (allowed / float (2 * state.At.Answer.Length + 1)))
         // A scenario's kinks add to the mean's curvature, and only differences as wide as y's own wandering see them.
-        let width = if Scales.isSmooth Lower state.Scales then Wandering * state.ChordSize else 1.0
+        let width = if Scales.isSmooth Lower state.Scales then Wandering * state.DifferenceWidth else 1.0
         let adopt (found: (Surface * Profile)[]) =
             let profiles = Array.map snd found
             let noise = Scales.noise Lower profiles[0].Centre state.Scales
@@ -144,9 +144,9 @@ module internal Calibration =
                 let! gradient =
                     Gradient.ofCost scales (how 1 (Key.child (2 * index) key)) (Lower, InY) (at.Leader, at.Answer) None
                 let direction = Curvature.solver free model gradient.Slopes
-                let chord = Gradient.chord scales state.ChordSize at.Answer direction
+                let difference = Gradient.difference scales state.DifferenceWidth at.Answer direction
                 let! change, _ =
-                    Gradient.acrossY scales (how PerDirection (Key.child (2 * index + 1) key)) at.Leader chord
+                    Gradient.acrossY scales (how PerDirection (Key.child (2 * index + 1) key)) at.Leader difference
                 return
                     if Vec.dot direction change > Curvature.along model direction then
                         Curvature.update direction change model

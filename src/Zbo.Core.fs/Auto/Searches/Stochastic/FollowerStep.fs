@@ -17,11 +17,11 @@ module internal FollowerStep =
     [<Literal>]
     let private MostShortenings = 4
 
-    /// In lengths. A longer chord would no longer measure the curvature here.
+    /// In lengths. A wider difference would no longer measure the curvature here.
     [<Literal>]
-    let private LongestChord = 0.2
+    let private WidestDifference = 0.2
 
-    /// y lags once a Newton step promises this many times what noise would, and is this many radii long.
+    /// y lags once a Newton step predicts this many times what noise would, and is this many radii long.
     [<Literal>]
     let private LagGain = 10.0
 
@@ -55,27 +55,27 @@ module internal FollowerStep =
         (first: float[])
         : Ask<float[] * float option> =
         let scales, at = state.Scales, state.At
-        let blur = Sample.significant * sqrt 2.0 * Scales.noise Lower gradient.Value scales
+        let noiseBound = Sample.significant * sqrt 2.0 * Scales.noise Lower gradient.Value scales
         let rec from (left: int) (step: float[]) (stiffness: float option) =
             ask {
                 let! value = Surface.value Lower seeds at.Leader (Box.advance scales.Bounds.OfY at.Answer step)
                 let rise, slope = defaultArg value infinity - gradient.Value, Vec.dot gradient.Slopes step
-                let bend, expected = 2.0 * (rise - slope), Curvature.along state.FollowerHessian step
+                let curvature, expected = 2.0 * (rise - slope), Curvature.along state.FollowerHessian step
                 let isSmooth = Scales.isSmooth Lower scales
                 // Within the gradient's own differences, their bias would pass for a curvature without limit.
                 let isResolved =
                     gradient.Profile.Axes
                     |> Array.exists (fun axis -> abs step[axis.Index - at.Leader.Length] > axis.Radius)
                 let seen =
-                    if isSmooth && value.IsSome && expected > blur && isResolved then
-                        Some(bend / expected)
+                    if isSmooth && value.IsSome && expected > noiseBound && isResolved then
+                        Some(curvature / expected)
                     else
                         None
-                let isTooLong = if isSmooth then bend > abs slope + blur else rise > blur
+                let isTooLong = if isSmooth then curvature > abs slope + noiseBound else rise > noiseBound
                 if not isTooLong then
                     return step, Option.orElse seen stiffness
                 else
-                    let factor = max (1.0 / SmallSteps.Outlier) (min 1.0 (abs slope / bend))
+                    let factor = max (1.0 / SmallSteps.Outlier) (min 1.0 (abs slope / curvature))
                     if left > 0 && factor = 1.0 / SmallSteps.Outlier then
                         return! from (left - 1) (Vec.scale factor step) (Option.orElse seen stiffness)
                     else
@@ -86,11 +86,11 @@ module internal FollowerStep =
         if Vec.largest first = 0.0 then Done(first, None) else from MostShortenings first None
 
     /// H times w on one scenario. Smooth values need one more gradient, on a side drawn at random so that its bias
-    /// averages out. The chord is as long as y's own steps, and so sees the kinks that they meet.
+    /// averages out. The difference is as wide as y's own steps, and so sees the kinks that they meet.
     let private product (state: SmallSteps) (how: Sampling) (gradient: Gradient) (key: Key) : Ask<float[] option> =
         let scales, at = state.Scales, state.At
         let side = if Key.uniform key < 0.5 then -1.0 else 1.0
-        let t = side * state.ChordSize * Scales.radiusAlong at.Adjoint scales
+        let t = side * state.DifferenceWidth * Scales.radiusAlong at.Adjoint scales
         if Vec.largest at.Adjoint = 0.0 then
             Done(Some at.Adjoint)
         elif
@@ -100,7 +100,11 @@ module internal FollowerStep =
             Gradient.ofCost scales how (Lower, InY) (at.Leader, Vec.addScaled at.Answer t at.Adjoint) None
             |> Attempt.map (fun ahead -> Vec.scale (1.0 / t) (Vec.subtract ahead.Slopes gradient.Slopes))
         else
-            Gradient.acrossY scales how at.Leader (Gradient.chord scales state.ChordSize at.Answer at.Adjoint)
+            Gradient.acrossY
+                scales
+                how
+                at.Leader
+                (Gradient.difference scales state.DifferenceWidth at.Answer at.Adjoint)
             |> Attempt.map fst
 
     /// The share of the adjoint's step that its scenario's curvature allows, as far as that stands clear of the noise.
@@ -114,12 +118,12 @@ module internal FollowerStep =
         let scales, at = state.Scales, state.At
         let allowed (found: Profile) =
             let along = found.Parabolas[0]
-            let bend = along.Bend - 2.0 * sqrt 6.0 * Scales.noise Lower centre scales / along.Near ** 2.0
-            if bend > 0.0 then min 1.0 (Vec.dot residual step / bend) else 1.0
+            let curvature = along.Curvature - 2.0 * sqrt 6.0 * Scales.noise Lower centre scales / along.Near ** 2.0
+            if curvature > 0.0 then min 1.0 (Vec.dot residual step / curvature) else 1.0
         if Vec.largest step > 0.0 then
             let surface = Surface.ofDirections scales.Bounds.OfY how.Seeds at.Leader at.Answer [| step |]
             Differences.profile surface (Some centre) true [|
-                Scales.axisAlong state.ChordSize at.Answer 0 step scales
+                Scales.axisAlong state.DifferenceWidth at.Answer 0 step scales
             |]
             |> Ask.map (Option.fold (fun _ -> allowed) 0.0)
         else
@@ -168,10 +172,10 @@ module internal FollowerStep =
         let scales, at, box = state.Scales, state.At, state.Scales.Bounds.OfY
         let isSmooth = Scales.isSmooth Lower scales
         attempt {
-            let rate = SmallSteps.share state / state.Stiffness
+            let stepSize = SmallSteps.share state / state.Stiffness
             let proposal, multipliers =
                 SmallSteps.held
-                    (Curvature.scale (1.0 / rate) state.FollowerHessian)
+                    (Curvature.scale (1.0 / stepSize) state.FollowerHessian)
                     (reachable scales at.Answer)
                     gradient.Slopes
                     state.FollowerMultipliers
@@ -183,21 +187,21 @@ module internal FollowerStep =
             let! pull =
                 Gradient.ofCost scales (SmallSteps.sampling (Key.child 2 key)) (Upper, InY) (at.Leader, y) None
             let residual = Vec.subtract pull.Slopes bent
-            let correction = Vec.scale rate (solve residual)
+            let correction = Vec.scale stepSize (solve residual)
             let! allowed = adjointShare state how gradient.Value residual correction |> surely
-            let chordSag =
+            let secondDifference =
                 Curvature.along state.FollowerHessian at.Adjoint * Scales.radiusAlong at.Adjoint scales ** 2.0
             // Noise in a product grows with w, and feeds back into it as a stiffer scenario would.
             let stiffness =
                 if isSmooth then
                     defaultArg seen state.Stiffness
-                elif chordSag > 0.0 then
-                    1.0 + Follower.noiseGain solve gradient.Errors / (chordSag * state.ChordSize ** 2.0)
+                elif secondDifference > 0.0 then
+                    1.0 + Follower.noiseGain solve gradient.Errors / (secondDifference * state.DifferenceWidth ** 2.0)
                 else
                     state.Stiffness
             let longest =
-                LongestChord / (Scales.extent scales.YLengths at.Adjoint * Scales.radiusAlong at.Adjoint scales)
-            let stride = min longest (sqrt (Curvature.along state.FollowerHessian step / chordSag))
+                WidestDifference / (Scales.extent scales.YLengths at.Adjoint * Scales.radiusAlong at.Adjoint scales)
+            let stepLength = min longest (sqrt (Curvature.along state.FollowerHessian step / secondDifference))
             // Where the cost curves down along w, w would grow without limit.
             let along = Vec.dot at.Adjoint bent / Curvature.along state.FollowerHessian at.Adjoint
             let convexity =
@@ -205,7 +209,7 @@ module internal FollowerStep =
                     state.Convexity + 2.0 * SmallSteps.Recency * (along - state.Convexity)
                 else
                     state.Convexity
-            let kept = (if convexity < 0.0 then max 0.5 (1.0 + 3.0 * rate * convexity) else 1.0)
+            let kept = (if convexity < 0.0 then max 0.5 (1.0 + 3.0 * stepSize * convexity) else 1.0)
             let next = {
                 state with
                     At = {
@@ -222,11 +226,13 @@ module internal FollowerStep =
                            + SmallSteps.Recency
                              * (Math.Clamp(stiffness / state.Stiffness, 0.0, SmallSteps.Outlier) - 1.0))
                         |> max (1.0 / SmallSteps.Outlier)
-                    ChordSize =
-                        if isSmooth && stride < infinity then
-                            max 1.0 (state.ChordSize + 3.0 * SmallSteps.Recency * (stride - state.ChordSize))
+                    DifferenceWidth =
+                        if isSmooth && stepLength < infinity then
+                            max
+                                1.0
+                                (state.DifferenceWidth + 3.0 * SmallSteps.Recency * (stepLength - state.DifferenceWidth))
                         else
-                            state.ChordSize
+                            state.DifferenceWidth
                     FollowerMultipliers = Array.map2 (fun isFree held -> if isFree then 0.0 else held) free multipliers
                     Convexity = convexity
             }

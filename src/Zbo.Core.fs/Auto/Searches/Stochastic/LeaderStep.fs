@@ -9,13 +9,13 @@ module internal LeaderStep =
 
     /// Without a Hessian, an entry of x moves this many lengths over the root of its steps, as in AdaGrad.
     [<Literal>]
-    let private Stride = 0.75
+    let private StepLength = 0.75
 
     /// Nor does it move more lengths than this for each Newton step that y takes, or it overshoots while y lags.
     [<Literal>]
     let private Followable = 0.7
 
-    /// The steps that count as taken already, so that the first strides are well below a length.
+    /// The steps that count as taken already, so that the first steps are well below a length.
     [<Literal>]
     let private HeadStart = 6.0
 
@@ -30,14 +30,16 @@ module internal LeaderStep =
              lengths |> Array.map (fun length -> typical / length / length))
         |> Array.map2 (fun entry power -> power + weight * (entry * entry - power)) slope
 
-    /// The leader's step: Newton's where the Hessian is known, damped so that no entry moves much more than its stride.
+    /// The leader's step: Newton's where the Hessian is known, damped so that no entry moves much more than its step
+    /// length.
     let lead (problem: Problem) (slope: float[]) (state: SmallSteps) : SmallSteps =
         let scales, x = state.Scales, state.At.Leader
         let power = powerAfter slope state
         let followed = Followable * SmallSteps.share state / state.Stiffness
-        let stride = min 1.0 state.Gain * min followed (Stride / sqrt (HeadStart + float state.LeaderClock))
+        let stepLength =
+            min 1.0 state.Gain * min followed (StepLength / sqrt (HeadStart + float state.LeaderClock))
         let dampingAt (i: int) =
-            max 1e-100 (sqrt power[i] / (stride * scales.XLengths[i]))
+            max 1e-100 (sqrt power[i] / (stepLength * scales.XLengths[i]))
         let metric =
             let damping = Array.init x.Length dampingAt
             match state.LeaderHessian with

@@ -49,10 +49,10 @@ module internal Review =
     let run (context: Context) (count: int) (candidate: Iterate) (state: Averaging) : Ask<Averaging> =
         let steps, seeds, best = state.Steps, Key.seeds count context.Key, state.Best.Point
         let lower (y: float[]) =
-            let spot = Spot.ofScales Layout.plain steps.Scales (candidate.Leader, y)
-            Spot.replies spot Lower (min count FollowerScenarios) (fun k -> spot.Centre, seeds[k])
+            let basePoint = BasePoint.ofScales Layout.plain steps.Scales (candidate.Leader, y)
+            BasePoint.replies basePoint Lower (min count FollowerScenarios) (fun k -> basePoint.Centre, seeds[k])
             |> Ask.map Array.concat
-        let sample = Iterate.sample steps.Scales (Averaging.chordSize steps) seeds
+        let sample = Iterate.sample steps.Scales (Averaging.differenceWidth steps) seeds
         let rivals = if candidate.Leader <> best.Leader then Array.distinct [| best; state.First |] else [||]
         ask {
             let! own = sample candidate

@@ -16,8 +16,8 @@ type internal SmallSteps = {
     Decrement: float
     /// The running mean of one scenario's curvature along w, over the preconditioner's.
     Convexity: float
-    /// The length of the chord along w, in radii.
-    ChordSize: float
+    /// The width of the difference along w, in radii.
+    DifferenceWidth: float
     /// The running mean square of each entry of the hypergradient.
     Power: float[]
     /// The factor on the leader's step that the reviews have arrived at.
@@ -61,8 +61,8 @@ module internal SmallSteps =
 
     /// The decrement that is no cause for concern, whatever the usual one.
     let harmless (state: SmallSteps) : float =
-        let reach = Vec.scale InTouch state.Scales.YLengths
-        Array.min (Vec.multiply (Curvature.diagonal state.FollowerHessian) (Vec.multiply reach reach))
+        let radius = Vec.scale InTouch state.Scales.YLengths
+        Array.min (Vec.multiply (Curvature.diagonal state.FollowerHessian) (Vec.multiply radius radius))
 
     let start (scales: Scales) (hessians: Curvature * Curvature option) (at: Iterate) : SmallSteps = {
         Scales = scales
@@ -74,7 +74,7 @@ module internal SmallSteps =
         Stiffness = FirstStiffness
         Decrement = 0.0
         Convexity = 0.0
-        ChordSize = 1.0
+        DifferenceWidth = 1.0
         Power = [||]
         Gain = 1.0
         LeaderMultipliers = Vec.zeros at.Leader.Length

@@ -80,7 +80,7 @@ module internal Walk =
                         followed.Scales
                         how
                         x
-                        (Gradient.chord followed.Scales followed.ChordSize at.Answer at.Adjoint)
+                        (Gradient.difference followed.Scales followed.DifferenceWidth at.Answer at.Adjoint)
                 let slope = Vec.subtract direct.Slopes coupling.Slopes
                 let next = if isLeading then LeaderStep.lead context.Task slope followed else followed
                 return stepped next slope
@@ -114,12 +114,12 @@ module internal Walk =
              else
                  0.0)
 
-    /// Upkeep, an epoch and its review.
+    /// Recalibration, an epoch and its review.
     let advance (context: Context) (previous: Averaging) : Ask<Averaging option> =
         attempt {
-            let! state, upkeep = Upkeep.run (Context.part 0 context) previous |> Ask.counted |> surely
+            let! state, recalibration = Recalibration.run (Context.part 0 context) previous |> Ask.counted |> surely
             let scales, each = state.Steps.Scales, SmallSteps.cost state.Steps
-            let affordable = int (min 1e9 ((context.Left - float upkeep) * (1.0 - 2.0 * ReviewShare) / each))
+            let affordable = int (min 1e9 ((context.Left - float recalibration) * (1.0 - 2.0 * ReviewShare) / each))
             let wanted = max ShortestEpoch (int (EpochShare * float state.Steps.Clock))
             // A last epoch that the budget would cut short joins this one.
             let count = if affordable < wanted + wanted / 2 then max 1 affordable else wanted

@@ -7,7 +7,7 @@ open System.Collections.Generic
 type internal Chart = {
     Room: Box
     /// The change that takes each integer to the next near the centre, and 0 for any other variable.
-    Grains: float[]
+    Resolutions: float[]
     /// The nearest point that may be asked for.
     Snap: float[] -> float[]
     /// Whether each of the leader's constraints is an equality.
@@ -54,19 +54,22 @@ module internal Acquisition =
         |> Array.sumBy (max 0.0)
 
     /// Moves the continuous variables onto the equalities, which no point at random meets (Kaczmarz, 1937).
-    let private repaired (chart: Chart) (fence: Fence) (point: float[]) : float[] =
+    let private repaired (chart: Chart) (constraints: ConstraintModel) (point: float[]) : float[] =
         let onto (at: float[]) (k: int) =
             let normal =
-                Array.map2 (fun grain slope -> if grain > 0.0 then 0.0 else slope) chart.Grains fence.Trends[k]
+                Array.map2
+                    (fun resolution slope -> if resolution > 0.0 then 0.0 else slope)
+                    chart.Resolutions
+                    constraints.Trends[k]
             if Vec.largest normal > 0.0 then
-                Box.clamp chart.Room (Vec.addScaled at (-(fence.Excesses at)[k] / Vec.dot normal normal) normal)
+                Box.clamp chart.Room (Vec.addScaled at (-(constraints.Excesses at)[k] / Vec.dot normal normal) normal)
             else
                 at
         let rows = Dense.indicesOf chart.Equalities |> Array.truncate 4
         Array.fold onto point (Array.append rows rows)
 
     /// A point with some of its variables moved, each by up to its reach.
-    let private mutated (chart: Chart) (reach: float[]) (point: float[]) (key: Key) : float[] =
+    let private mutated (chart: Chart) (radius: float[]) (point: float[]) (key: Key) : float[] =
         let share = moved[Key.seed key % moved.Length] / float point.Length
         let surely = Key.seed (Key.child -1 key) % point.Length
         point
@@ -74,22 +77,23 @@ module internal Acquisition =
             let own = Key.child i key
             if i = surely || Key.uniform own < share - 1.0 / float point.Length then
                 let by = 2.0 * Key.uniform (Key.child 0 own) - 1.0
-                let size = max (abs by * reach[i]) chart.Grains[i]
+                let size = max (abs by * radius[i]) chart.Resolutions[i]
                 let isBlocked =
-                    chart.Grains[i] > 0.0 && at = (if by > 0.0 then chart.Room.Max[i] else chart.Room.Min[i])
+                    chart.Resolutions[i] > 0.0 && at = (if by > 0.0 then chart.Room.Max[i] else chart.Room.Min[i])
                 at + (if (by > 0.0) <> isBlocked then size else -size)
             else
                 at)
 
     /// The untried point with the least `bound`, within a reach of the centre. None if no candidate is untried.
     let next
-        (chart: Chart, fence: Fence option)
+        (chart: Chart, constraints: ConstraintModel option)
         (bound: float[] -> float)
-        (centre: float[], reach: float[])
+        (centre: float[], radius: float[])
         (tried: float[][], batchSize: int)
         (key: Key)
         : float[] option =
-        let widest = Array.map2 (fun own grain -> max own (FewestUnits * grain)) reach chart.Grains
+        let widest =
+            Array.map2 (fun own resolution -> max own (FewestUnits * resolution)) radius chart.Resolutions
         let region = {
             Min = Box.clamp chart.Room (Vec.subtract centre widest)
             Max = Box.clamp chart.Room (Vec.add centre widest)
@@ -97,14 +101,14 @@ module internal Acquisition =
         let drawn, known =
             HashSet<float[]>(HashIdentity.Structural), HashSet<float[]>(tried, HashIdentity.Structural)
         let scored (point: float[]) =
-            fence |> Option.fold (fun _ own -> breach chart (own.Excesses point)) 0.0, bound point, point
+            constraints |> Option.fold (fun _ own -> breach chart (own.Excesses point)) 0.0, bound point, point
         let brood (generation: int) (count: int) (parents: float[][]) =
-            let own = Vec.scale (pown 0.5 generation) reach
+            let own = Vec.scale (pown 0.5 generation) radius
             Array.init (if batchSize > LargeBatch then count / 2 else count) (fun k ->
                 mutated chart own parents[k % parents.Length] (key |> Key.child generation |> Key.child k)
                 |> Box.clamp region
                 |> chart.Snap
-                |> Option.foldBack (fun found -> repaired chart found >> chart.Snap) fence)
+                |> Option.foldBack (fun found -> repaired chart found >> chart.Snap) constraints)
             |> Array.filter drawn.Add
             |> Array.map scored
         let ranked = Array.sortBy (fun (breach: float, bound: float, _) -> struct (breach, bound))

@@ -76,7 +76,7 @@ module internal Explorer =
         let shifted (by: float) =
             Box.clamp chart.Room (centre |> Array.map ((+) by))
         // An integer at a bound gets as wide a share as any other.
-        let half = Vec.scale 0.5 chart.Grains
+        let half = Vec.scale 0.5 chart.Resolutions
         Sample.latinHypercube { Min = Vec.subtract (shifted -1.0) half; Max = Vec.add (shifted 1.0) half } count key
         |> Array.map (Box.clamp chart.Room >> chart.Snap)
         |> Array.distinct
@@ -92,7 +92,7 @@ module internal Explorer =
             explorer
         else
             let near = nearest Nearest centre observations
-            let found = Matern.fit isNoisy explorer.Matern (near |> Array.map _.Site) (fst (Forecast.warped near))
+            let found = Matern.fit isNoisy explorer.Matern (near |> Array.map _.Site) (fst (Posterior.warped near))
             { explorer with Matern = Some found; FittedAt = explorer.Proposed }
 
     /// The models around a centre, once the kernel has been fitted.
@@ -100,10 +100,10 @@ module internal Explorer =
         (centre: float[])
         (observations: Observation[])
         (explorer: Explorer)
-        : (Forecast * (float -> float)) option * Fence option =
+        : (Posterior * (float -> float)) option * ConstraintModel option =
         let near = nearest Nearest centre observations
-        explorer.Matern |> Option.bind (fun own -> Forecast.rugged own near),
-        explorer.Matern |> Option.bind (fun own -> Forecast.fence own near)
+        explorer.Matern |> Option.bind (fun own -> Posterior.rugged own near),
+        explorer.Matern |> Option.bind (fun own -> Posterior.constraints own near)
 
     /// The lowest observations that lie apart from one another, so that a cluster does not crowd out the rest of the box.
     let thinned (observations: Observation[]) : Observation[] =
@@ -117,22 +117,26 @@ module internal Explorer =
         |> Array.ofList
 
     /// A model of the whole box that doubts a long scale: a variable that does nothing here may matter further on.
-    let private sceptical (observations: Observation[]) (matern: Matern) : Forecast option =
+    let private sceptical (observations: Observation[]) (matern: Matern) : Posterior option =
         let cap = LongestScale * sqrt (float matern.Scales.Length)
         thinned observations
-        |> Forecast.rugged { matern with Scales = Array.map (min cap) matern.Scales }
+        |> Posterior.rugged { matern with Scales = Array.map (min cap) matern.Scales }
         |> Option.map fst
 
     /// The chart on which the continuous variables go to where a convex model is least, given the integers. Candidates at
     /// random do not hit a narrow valley.
     let private alongValley (centre: float[]) (model: Quadratic) (chart: Chart) : Chart =
         let free =
-            Array.map3 (fun grain low high -> grain = 0.0 && low < high) chart.Grains chart.Room.Min chart.Room.Max
+            Array.map3
+                (fun resolution low high -> resolution = 0.0 && low < high)
+                chart.Resolutions
+                chart.Room.Min
+                chart.Room.Max
         let indices = Dense.indicesOf free
-        if indices.Length > 0 && Dense.isPositive (Dense.block indices model.Bends) then
-            let solve = Dense.solver free model.Bends
+        if indices.Length > 0 && Dense.isPositive (Dense.block indices model.Hessian) then
+            let solve = Dense.solver free model.Hessian
             let newton (point: float[]) =
-                Vec.subtract point (solve (Quadratic.move (Vec.subtract point centre) model).Rates)
+                Vec.subtract point (solve (Quadratic.move (Vec.subtract point centre) model).Gradient)
             { chart with Snap = chart.Snap >> newton >> Box.clamp chart.Room >> chart.Snap }
         else
             chart
@@ -147,9 +151,9 @@ module internal Explorer =
         (key: Key)
         (explorer: Explorer)
         : float[][] * Explorer =
-        let rugged, fence = models centre observations explorer
+        let rugged, constraints = models centre observations explorer
         let whole = lazy (explorer.Matern |> Option.bind (sceptical observations))
-        let quadratic = lazy (Forecast.quadratic centre (nearest (2 * Nearest) centre observations))
+        let quadratic = lazy (Posterior.quadratic centre (nearest (2 * Nearest) centre observations))
         let stretches =
             let logs =
                 explorer.Matern |> Option.fold (fun _ own -> Array.map log own.Scales) (Vec.zeros centre.Length)
@@ -158,15 +162,15 @@ module internal Explorer =
         let add (pending: float[][]) (turn: int) =
             let every = if explorer.Radius < Late then LateWideEvery else WideEvery
             let isWide, isQuadratic = turn % every = every - 1, triesQuadratic && turn % 2 = 0
-            let forecast =
+            let posterior =
                 (if isWide then whole.Value
                  elif isQuadratic then Option.map fst quadratic.Value
                  else None)
                 |> Option.orElse (Option.map fst rugged)
-            let foresee = forecast |> Option.fold (fun _ own -> own pending) (fun _ -> struct (0.0, 0.0))
+            let predict = posterior |> Option.fold (fun _ own -> own pending) (fun _ -> struct (0.0, 0.0))
             let bold = if isWide || turn / 2 % 2 = 1 then 1.0 else Cautious
             let bound (point: float[]) =
-                let struct (mean, deviation) = foresee point in
+                let struct (mean, deviation) = predict point in
                 if isBarred point then infinity else mean - bold * deviation
             let radius = if isWide then max 1.0 explorer.Radius else explorer.Radius
             let own =
@@ -174,7 +178,7 @@ module internal Explorer =
                 | Some(_, model) -> alongValley centre model chart
                 | None -> chart
             Acquisition.next
-                (own, fence)
+                (own, constraints)
                 bound
                 (centre, Vec.scale radius stretches)
                 (Array.append (observations |> Array.map _.Site) pending, count)
@@ -189,7 +193,7 @@ module internal Explorer =
         let misses = explorer.Misses + sqrt (float count)
         if isEncouraging then
             { explorer with Radius = min widest (Growth * explorer.Radius); Misses = 0.0 }
-        elif misses >= MostMisses * max 1.0 (float chart.Grains.Length / 8.0) then
+        elif misses >= MostMisses * max 1.0 (float chart.Resolutions.Length / 8.0) then
             { explorer with Radius = explorer.Radius / 2.0; Misses = 0.0 }
         else
             { explorer with Misses = misses }

@@ -61,7 +61,7 @@ module internal Matern =
     let private logarithms (matern: Matern) : float[] =
         Array.map log (Array.append matern.Scales [| matern.Nugget |])
 
-    /// The gradient of the values' surprise in the logarithms of the parameters.
+    /// The gradient of the values' negative log likelihood in the logarithms of the parameters.
     let private gradient (matern: Matern) (kriging: Kriging) (values: float[]) : float[] =
         let weights, amplitude = Kriging.weights kriging values, Kriging.amplitude kriging values
         let columns, sites, size = Array.transpose kriging.Whitening, kriging.Sites, matern.Scales.Length
@@ -88,12 +88,12 @@ module internal Matern =
             let away = Vec.divide (Vec.subtract (at.ToArray()) centre) doubts
             let kept = away |> Array.mapi (fun k by -> exp (centre[k] + doubts[k] * Math.Clamp(by, -6.0, 6.0)))
             let matern = { Scales = kept[.. size - 1]; Nugget = max LeastNugget kept[size] }
-            let surprise, slopes =
+            let negativeLogLikelihood, slopes =
                 observed matern sites
                 |> Option.fold
-                    (fun _ kriging -> Kriging.surprise kriging values, gradient matern kriging values)
+                    (fun _ kriging -> Kriging.negativeLogLikelihood kriging values, gradient matern kriging values)
                     (1e6, Vec.zeros (size + 1))
-            let total = surprise + Vec.dot away away / 2.0
+            let total = negativeLogLikelihood + Vec.dot away away / 2.0
             if total < fst best.Value then
                 best.Value <- total, matern
             struct (total, Vector<float>.Build.Dense(Vec.add slopes (Vec.divide away doubts)))

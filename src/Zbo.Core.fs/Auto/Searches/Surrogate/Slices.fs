@@ -25,9 +25,9 @@ let through
     (observations: Observation[])
     : SliceFound list =
     let spread = Explorer.thinned observations
-    let slice (forecast: Forecast, toCost: float -> float) (i: int) =
-        let low, high, foresee =
-            max chart.Room.Min[i] (centre[i] - 1.0), min chart.Room.Max[i] (centre[i] + 1.0), forecast [||]
+    let slice (posterior: Posterior, toCost: float -> float) (i: int) =
+        let low, high, predict =
+            max chart.Room.Min[i] (centre[i] - 1.0), min chart.Room.Max[i] (centre[i] + 1.0), posterior [||]
         let sites =
             Array.append
                 [| centre[i] |]
@@ -37,8 +37,8 @@ let through
             |> Array.sort
         let found =
             sites
-            |> Array.map (fun site -> let struct (mean, deviation) = foresee site in mean, 2.0 * deviation)
-        let edges = found |> Array.map (fun (mean, reach) -> toCost (mean - reach), toCost (mean + reach))
+            |> Array.map (fun site -> let struct (mean, deviation) = predict site in mean, 2.0 * deviation)
+        let edges = found |> Array.map (fun (mean, margin) -> toCost (mean - margin), toCost (mean + margin))
         SliceFound(i, sites |> Array.map (fun site -> (choice site)[i]), Array.map (fst >> toCost) found, edges)
     let range (one: SliceFound) =
         Array.max one.Means - Array.min one.Means

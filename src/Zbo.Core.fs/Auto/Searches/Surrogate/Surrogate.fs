@@ -68,7 +68,7 @@ module internal Surrogate =
         let space = state.Shared.Space
         {
             Room = { Min = site state space.Box.Min; Max = site state space.Box.Max }
-            Grains = Vec.zeros space.Split
+            Resolutions = Vec.zeros space.Split
             Snap = if space.Region.IsBall || space.Region.IsSimplex then choice state >> site state else id
             Equalities = Array.init (state.Shared.Incumbent.Readings.Length - 1) (Domain.isEquality space Upper)
         }
@@ -166,7 +166,7 @@ module internal Surrogate =
             Sampled.refit {
                 shared with
                     Resolution = resolution
-                    Trusted = max resolution shared.Trusted
+                    TrustRadius = max resolution shared.TrustRadius
                     HasFailed = false
                     Wasted = 0
                     Turns = { turns with IsExhausted = false; IsRugged = turns.IsRugged || turns.IsExhausted }

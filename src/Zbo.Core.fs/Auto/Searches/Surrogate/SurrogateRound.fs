@@ -20,12 +20,12 @@ let private denoised (state: Surrogate) : Surrogate =
     let centre = Surrogate.site state shared.Incumbent.Choice
     let explorer = Explorer.fitted true centre observations state.Explorer
     match Explorer.models centre observations explorer with
-    | Some(forecast, toCost), fence ->
-        let foresee = forecast [||]
+    | Some(posterior, toCost), constraints ->
+        let predict = posterior [||]
         let judged (visit: Visit) =
             let site = Surrogate.site state visit.Choice
-            let struct (mean, deviation) = foresee site
-            let breach = fence |> Option.fold (fun _ own -> Acquisition.breach chart (own.Excesses site)) 0.0
+            let struct (mean, deviation) = predict site
+            let breach = constraints |> Option.fold (fun _ own -> Acquisition.breach chart (own.Excesses site)) 0.0
             (breach, mean + deviation), { visit with Readings = Array.updateAt 0 (toCost mean) visit.Readings }
         let (breach, _), best = shared.Visited |> List.map judged |> List.minBy fst
         let answered = { shared with Incumbent = best; Admissible = if breach = 0.0 then Some best else None }

@@ -1,11 +1,11 @@
 namespace Zbo.Core
 
 /// A step of x, with what it gains by the model, the violation that it leaves and its multipliers.
-type internal Stride = { By: float[]; Promised: float; Left: float; Duals: float[] }
+type internal TrustStep = { By: float[]; PredictedReduction: float; Left: float; Duals: float[] }
 
 /// Where a search on values of ψ looks next: downhill, or where its slopes are least known.
 [<RequireQualifiedAccess>]
-module internal Stride =
+module internal TrustStep =
     /// Slopes whose variance is this many times that from values one radius away need another value.
     [<Literal>]
     let private Doubtful = 30.0
@@ -18,9 +18,9 @@ module internal Stride =
     [<Literal>]
     let private MostFactored = 40
 
-    let private exact (radius: float) (state: Sampled) : (Stride * Sampled) option =
+    let private exact (radius: float) (state: Sampled) : (TrustStep * Sampled) option =
         let space, model = state.Space, state.Fitted
-        let wish = { LevelModel.cost model with Bends = LevelModel.lagrangian state.Multipliers model }
+        let objective = { LevelModel.cost model with Hessian = LevelModel.lagrangian state.Multipliers model }
         let unit = Quadratic.span (LevelModel.cost model) + System.Double.Epsilon
         let room, (zeros, limits) = Domain.room space model.Centre, LevelModel.rows space model
         let box =
@@ -28,8 +28,8 @@ module internal Stride =
             |> Array.append (Domain.wallRows space model.Centre)
         let qp =
             Qp.elastic (zeros, limits) {
-                Square = wish.Bends |> Array.map (Vec.scale (1.0 / unit))
-                Linear = Vec.scale (1.0 / unit) wish.Rates
+                Square = objective.Hessian |> Array.map (Vec.scale (1.0 / unit))
+                Linear = Vec.scale (1.0 / unit) objective.Gradient
                 Zeros = [||]
                 Limits = box
             }
@@ -49,13 +49,13 @@ module internal Stride =
                     (Option.orElse (Some found) (best |> Option.filter (fun own -> length own <= radius)))
             | Some found -> search (if length found > 0.9 * radius then 0 else left - 1) (low, middle) (Some found)
             | None -> best
-        let most = (Vec.norm wish.Rates / radius + Quadratic.largest wish.Bends) / unit * 2.0
-        let stride (found: Optimum) =
+        let most = (Vec.norm objective.Gradient / radius + Quadratic.largest objective.Hessian) / unit * 2.0
+        let trustStep (found: Optimum) =
             let step, slack =
                 Box.clamp room found.Minimiser[.. space.Split - 1], max 0.0 found.Minimiser[space.Split]
             let multipliers = LevelModel.multipliers space unit found.OfLimits[box.Length ..] model
             let fall, mended =
-                wish.Output - (Quadratic.move step wish).Output,
+                objective.Output - (Quadratic.move step objective).Output,
                 max 0.0 (Sampled.violation state state.Incumbent - slack)
             let weight =
                 List.max [
@@ -65,27 +65,32 @@ module internal Stride =
                     if mended > Sqp.Feasibility then
                         -2.0 * fall / mended
                 ]
-            { By = step; Promised = fall + weight * mended; Left = slack; Duals = multipliers },
+            {
+                By = step
+                PredictedReduction = fall + weight * mended
+                Left = slack
+                Duals = multipliers
+            },
             { state with Weight = weight }
         match shifted 0.0 with
         | Some found when length found > radius -> search Shifts (most / 1e4, most) (Some found)
         | found -> found
-        |> Option.map stride
+        |> Option.map trustStep
 
     /// The models' best step within a radius, and the state with a weight on violations that makes it a descent.
-    let propose (radius: float) (state: Sampled) : (Stride * Sampled) option =
+    let propose (radius: float) (state: Sampled) : (TrustStep * Sampled) option =
         let space, cost = state.Space, LevelModel.cost state.Fitted
         if space.Split > MostFactored && state.Multipliers.Length = 0 && space.Wall.IsNone then
             let step =
                 Subproblem.truncated
-                    (Quadratic.times cost.Bends)
-                    cost.Rates
+                    (Quadratic.times cost.Hessian)
+                    cost.Gradient
                     radius
                     (Domain.room space state.Fitted.Centre)
             Some(
                 {
                     By = step
-                    Promised = cost.Output - (Quadratic.move step cost).Output
+                    PredictedReduction = cost.Output - (Quadratic.move step cost).Output
                     Left = 0.0
                     Duals = [||]
                 },
@@ -96,23 +101,25 @@ module internal Stride =
 
     /// The variables that no bound holds.
     let free (state: Sampled) : int[] =
-        let room, rates = Domain.room state.Space state.Incumbent.Choice, (LevelModel.cost state.Fitted).Rates
+        let room, gradient =
+            Domain.room state.Space state.Incumbent.Choice, (LevelModel.cost state.Fitted).Gradient
         Array.map3
-            (fun below above rate -> below < above && not ((below = 0.0 && rate > 0.0) || (above = 0.0 && rate < 0.0)))
+            (fun below above slope ->
+                below < above && not ((below = 0.0 && slope > 0.0) || (above = 0.0 && slope < 0.0)))
             room.Min
             room.Max
-            rates
+            gradient
         |> Dense.indicesOf
 
     /// The step along which the slope is least known, if it is too little known for the trust region.
     let exploration (state: Sampled) : float[] option =
         let free, room = free state, Domain.room state.Space state.Incumbent.Choice
         state.Equations
-        |> Option.bind (snd >> Interpolation.covariance state.Trusted >> Dense.block free >> Dense.dominant)
+        |> Option.bind (snd >> Interpolation.covariance state.TrustRadius >> Dense.block free >> Dense.dominant)
         |> Option.filter (fun (variance, _) -> 4.0 * variance > Doubtful)
         |> Option.map (fun (_, direction) ->
             let along (side: float) =
-                Box.clamp room (Vec.scale (side * state.Trusted) (Dense.scatter state.Space.Split free direction))
+                Box.clamp room (Vec.scale (side * state.TrustRadius) (Dense.scatter state.Space.Split free direction))
             let sides = [ along 1.0; along -1.0 ]
             let longest = sides |> List.map Vec.norm |> List.max
             sides

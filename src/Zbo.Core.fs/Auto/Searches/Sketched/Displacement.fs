@@ -1,7 +1,7 @@
 /// How far x may wander in a whole run, in lengths. A sketch's error makes its steps a random walk, which does no harm
 /// for as long as one scenario's hypergradient changes little on the way.
 [<RequireQualifiedAccess>]
-module internal Zbo.Core.Reach
+module internal Zbo.Core.Displacement
 
 /// The scenarios and the runs on which two hypergradients are compared.
 [<Literal>]
@@ -17,7 +17,7 @@ let private Held = 8.0
 [<Literal>]
 let private Followed = 4.5
 
-/// The most that one measurement changes the reach by. The noise in y and w can fake a shortfall of as much.
+/// The most that one measurement changes the displacement by. The noise in y and w can fake a shortfall of as much.
 [<Literal>]
 let private Change = 2.0
 
@@ -51,22 +51,28 @@ let private halving (key: Key) (scales: Scales) (one: Iterate) (other: Iterate) 
             None)
 
 /// The reach that a random move of x allows, with y and w held. It is tried closer in while that shortens it much.
-let rec held (context: Context) (tries: int) (scales: Scales) (at: Iterate) (reach: float) : Ask<float> =
+let rec held (context: Context) (tries: int) (scales: Scales) (at: Iterate) (displacement: float) : Ask<float> =
     let signs, each =
-        Sample.signs at.Leader.Length context.Key, reach / Held / sqrt (float at.Leader.Length)
+        Sample.signs at.Leader.Length context.Key, displacement / Held / sqrt (float at.Leader.Length)
     let moved = Region.project context.Task.XRegion (Vec.addWeighted at.Leader each scales.XLengths signs)
     halving (Key.child -1 context.Key) scales at { at with Leader = moved }
     |> Ask.bind (function
-        | Some distance when Held * distance * Change < reach && tries > 1 ->
+        | Some distance when Held * distance * Change < displacement && tries > 1 ->
             held (Context.part -2 context) (tries - 1) scales at (Held * distance)
         | found -> Done(found |> Option.fold (fun _ distance -> Held * distance) infinity))
 
 /// The next reach, after x has moved between two averages. Only this shows the curvature that comes through the follower.
-let revised (context: Context) (scales: Scales) (earlier: Iterate) (latest: Iterate) (reach: float) : Ask<float> =
+let revised
+    (context: Context)
+    (scales: Scales)
+    (earlier: Iterate)
+    (latest: Iterate)
+    (displacement: float)
+    : Ask<float> =
     ask {
-        let! most = held (Context.part 0 context) 1 scales latest reach
+        let! most = held (Context.part 0 context) 1 scales latest displacement
         and! distance = halving (Key.child 1 context.Key) scales latest earlier
-        let wanted = distance |> Option.fold (fun _ found -> Followed * found) reach
-        let next = if wanted > reach then wanted else min reach (Change * wanted)
-        return System.Math.Clamp(min most next, reach / Change, reach * Change)
+        let wanted = distance |> Option.fold (fun _ found -> Followed * found) displacement
+        let next = if wanted > displacement then wanted else min displacement (Change * wanted)
+        return System.Math.Clamp(min most next, displacement / Change, displacement * Change)
     }

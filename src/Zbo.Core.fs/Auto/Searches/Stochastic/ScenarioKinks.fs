@@ -1,7 +1,7 @@
 /// Kinks that move with the seed, as where simulated agents switch between choices. The mean is smooth, and only
 /// differences across many kinks see its curvature, so such a cost is best taken for a rough one.
 [<RequireQualifiedAccess>]
-module internal Zbo.Core.Grain
+module internal Zbo.Core.ScenarioKinks
 
 /// The spacing of the line's points, in lengths.
 [<Literal>]
@@ -46,7 +46,7 @@ let private measure (isKinked: bool) (key: Key) (scales: Scales) (at: Iterate) :
 
 /// Whether to look for such kinks now, once, when y has first settled.
 let isDue (context: Context) (state: Averaging) : bool =
-    not (state.IsGrainTested || state.IsWaiting)
+    not (state.AreKinksTested || state.IsWaiting)
     && context.Left > Worth * float (NoiseTest.Measurement * NoiseTest.Measurement)
 
 /// The share of what is left of the budget that the wide radii may take to measure.
@@ -58,12 +58,17 @@ let restart (context: Context) (state: Averaging) : Ask<Averaging option> =
     let scales, first =
         state.Steps.Scales, { state.First with Adjoint = Vec.zeros state.First.Answer.Length }
     attempt {
-        let! grain =
+        let! roughness =
             if scales.LowerScale.Noise.Source.IsSeeded then
                 measure (Averaging.isOnKink state) context.Key scales state.Steps.At
             else
                 Done None
-        let noise = { scales.LowerScale.Noise with Grain = grain; Roughness = grain; IsSmooth = false }
+        let noise = {
+            scales.LowerScale.Noise with
+                KinkRoughness = roughness
+                Roughness = roughness
+                IsSmooth = false
+        }
         let rough = Scales.withCost Lower { scales.LowerScale with Noise = noise } scales
         let! surveyed =
             Calibration.survey (Context.part 2 context) (SurveyShare * context.Left) {
@@ -75,8 +80,8 @@ let restart (context: Context) (state: Averaging) : Ask<Averaging option> =
         // Close differences that met a kink have made the old preconditioner far too stiff.
         let diagonal =
             Array.map2
-                (fun sag radius -> max sag grain / radius / radius)
-                (Scales.sags Lower InY surveyed.Scales)
+                (fun secondDifference radius -> max secondDifference roughness / radius / radius)
+                (Scales.secondDifferences Lower InY surveyed.Scales)
                 (Scales.radii Lower InY surveyed.Scales)
         let steps = SmallSteps.start surveyed.Scales (Limited(diagonal, []), None) first
         return Averaging.start context first steps (Probes.meanOfFinite state.Best.Values.Uppers, 0.0) false

@@ -4,7 +4,7 @@ namespace Zbo.Core
 type internal Pair = float[] * float[]
 
 /// A pair, with what it takes to evaluate around it.
-type internal Spot = {
+type internal BasePoint = {
     Centre: Pair
     Replies: Layout
     Limits: Bounds
@@ -16,8 +16,8 @@ type internal Spot = {
 
 /// Evaluating every output of a level around a pair.
 [<RequireQualifiedAccess>]
-module internal Spot =
-    let ofScales (layout: Layout) (scales: Scales) (pair: Pair) : Spot = {
+module internal BasePoint =
+    let ofScales (layout: Layout) (scales: Scales) (pair: Pair) : BasePoint = {
         Centre = pair
         Replies = layout
         Limits = scales.Bounds
@@ -26,36 +26,39 @@ module internal Spot =
     }
 
     /// The levels that have a cost.
-    let levels (spot: Spot) : Level list =
-        if spot.Replies.HasLowerCost then [ Upper; Lower ] else [ Upper ]
+    let levels (basePoint: BasePoint) : Level list =
+        if basePoint.Replies.HasLowerCost then [ Upper; Lower ] else [ Upper ]
 
     /// A level's replies at some pairs, each with its seed. They are built as they are read, and a failed one is NaN.
-    let replies (spot: Spot) (level: Level) (count: int) (at: int -> Pair * int) : Ask<float[][]> =
+    let replies (basePoint: BasePoint) (level: Level) (count: int) (at: int -> Pair * int) : Ask<float[][]> =
         let read (i: int) =
             let (x, y), seed = at i
             { Level = level; X = x; Y = y; Seed = seed }
         Ask.replies { Count = count; Uppers = (if level.IsUpper then count else 0); Reader = fun () -> read }
-        |> Ask.map (Array.map (Array.truncate (Layout.outputs level spot.Replies)))
+        |> Ask.map (Array.map (Array.truncate (Layout.outputs level basePoint.Replies)))
 
     /// The pair so far along a random line, in lengths. A y that only the caller's solver has given stays as it is.
-    let along (spot: Spot) (key: Key, index: int) (distance: float) : Pair =
+    let along (basePoint: BasePoint) (key: Key, index: int) (distance: float) : Pair =
         let moved (part: int) (box: Box) (lengths: float[]) (point: float[]) =
             let step = Scales.randomStep box lengths point (key |> Key.child part |> Key.child index)
             Box.advance box point (Vec.scale distance step)
-        let x, y = spot.Centre
-        moved -1 spot.Limits.OfX (fst spot.Sizes) x,
-        (if spot.Replies.HasLowerCost then moved -2 spot.Limits.OfY (snd spot.Sizes) y else y)
+        let x, y = basePoint.Centre
+        moved -1 basePoint.Limits.OfX (fst basePoint.Sizes) x,
+        (if basePoint.Replies.HasLowerCost then
+             moved -2 basePoint.Limits.OfY (snd basePoint.Sizes) y
+         else
+             y)
 
     /// The noise in every output of a level, as `NoiseTest.measure` finds it.
     let noise
-        (spot: Spot)
+        (basePoint: BasePoint)
         (level: Level)
         (known: Noise * LevelNoise * float[])
         (tried: int, repeats: int)
         (key: Key)
         : Ask<LevelNoise> =
         let line (index: int) (places: (float * int)[]) =
-            replies spot level places.Length (fun i -> along spot (key, index) (fst places[i]), snd places[i])
+            replies basePoint level places.Length (fun i -> along basePoint (key, index) (fst places[i]), snd places[i])
             |> Ask.map Array.transpose
-        let widest = if spot.Replies.HasLowerCost then NoiseTest.WidestSpacing else NoiseTest.Spacing
-        NoiseTest.measure (line, widest) known (spot.OwnSeed, tried, repeats) key
+        let widest = if basePoint.Replies.HasLowerCost then NoiseTest.WidestSpacing else NoiseTest.Spacing
+        NoiseTest.measure (line, widest) known (basePoint.OwnSeed, tried, repeats) key

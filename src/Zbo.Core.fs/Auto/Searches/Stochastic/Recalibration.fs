@@ -2,7 +2,7 @@ namespace Zbo.Core
 
 /// When to measure the scales and the preconditioner again: each has a share of the evaluations.
 [<RequireQualifiedAccess>]
-module internal Upkeep =
+module internal Recalibration =
     /// The shares for surveys, for the follower's Hessian, and in each epoch for its diagonal while there is no Hessian.
     [<Literal>]
     let private SurveyShare = 0.2
@@ -29,13 +29,15 @@ module internal Upkeep =
         let box, radii = steps.Scales.Bounds.OfY, Scales.radii Lower InY steps.Scales
         let direction = Vec.multiply radii (Sample.signs radii.Length (Key.ofSeed seeds[0]))
         let axes = [|
-            for size in [ 1.0; steps.ChordSize ] -> { Axis.ofDirection box at.Answer 0 direction with Radius = size }
+            for size in [ 1.0; steps.DifferenceWidth ] ->
+                { Axis.ofDirection box at.Answer 0 direction with Radius = size }
         |]
         if Scales.isSmooth Lower steps.Scales then
             Differences.profile (Surface.ofDirections box seeds at.Leader at.Answer [| direction |]) None true axes
             |> Ask.map (
                 Option.exists (fun found ->
-                    abs (found.Parabolas[1].Bend - found.Parabolas[0].Bend) > KinkShare * abs found.Parabolas[0].Bend)
+                    abs (found.Parabolas[1].Curvature - found.Parabolas[0].Curvature) >
+                        KinkShare * abs found.Parabolas[0].Curvature)
             )
         else
             Done false

@@ -5,15 +5,15 @@ type internal Observation = { Site: float[]; Measures: float[] option }
 
 /// A model of the leader's cost, in units of its own. Given some sites whose values are still to come, it gives the mean
 /// and the standard deviation at a point.
-type internal Forecast = float[][] -> float[] -> struct (float * float)
+type internal Posterior = float[][] -> float[] -> struct (float * float)
 
 /// A model of the leader's constraints: their values at a point, each in units of its own spread, and their slopes.
 [<NoEquality; NoComparison>]
-type internal Fence = { Excesses: float[] -> float[]; Trends: float[][] }
+type internal ConstraintModel = { Excesses: float[] -> float[]; Trends: float[][] }
 
 /// Models of observations.
 [<RequireQualifiedAccess>]
-module internal Forecast =
+module internal Posterior =
     /// The variance of a polynomial's free terms, beside 1 for the rest of a kernel.
     [<Literal>]
     let private Vague = 1e4
@@ -55,11 +55,11 @@ module internal Forecast =
         (observe: float[][] -> Kriging option)
         (place: float[] -> float[])
         (sites: float[][], values: float[])
-        : Forecast option =
+        : Posterior option =
         observe sites
         |> Option.map (fun known ->
             let weights, amplitude = Kriging.weights known values, Kriging.amplitude known values
-            let foresee (pending: float[][]) =
+            let predict (pending: float[][]) =
                 let all =
                     if pending.Length = 0 then
                         known
@@ -70,14 +70,14 @@ module internal Forecast =
                     let at = place point
                     let links = Kriging.links all at
                     struct (Vec.dot links padded, sqrt (amplitude * Kriging.variance all at links))
-            foresee)
+            predict)
 
     /// The Matérn process, which takes steps, kinks and plateaus; and the cost that a mean of its stands for.
-    let rugged (matern: Matern) (observations: Observation[]) : (Forecast * (float -> float)) option =
+    let rugged (matern: Matern) (observations: Observation[]) : (Posterior * (float -> float)) option =
         let values, toCost = warped observations
         let place (point: float[]) = Vec.divide point matern.Scales
         ofKriging (Matern.observed matern) place (observations |> Array.map _.Site, values)
-        |> Option.map (fun forecast -> forecast, toCost)
+        |> Option.map (fun posterior -> posterior, toCost)
 
     /// A cost that is 0 at the least, bent so much; and the logarithm of that map's slope.
     let private bent (bending: float) (cost: float) : float * float =
@@ -89,7 +89,7 @@ module internal Forecast =
     /// A quadratic that trusts a value less with the cube of its distance from the centre. It finds narrow valleys. The
     /// costs are first bent as makes them likeliest (Box and Cox, 1964), which keeps their order. Also gives its mean,
     /// around the centre.
-    let quadratic (centre: float[]) (observations: Observation[]) : (Forecast * Quadratic) option =
+    let quadratic (centre: float[]) (observations: Observation[]) : (Posterior * Quadratic) option =
         let sites, measures = Array.unzip (answered observations)
         let least, unit = range (Array.map Array.head measures)
         let costs = measures |> Array.map (fun own -> (own[0] - least) / unit)
@@ -103,31 +103,31 @@ module internal Forecast =
             Kriging.create kernel (Array.map error steps) steps
         let mean (kriging: Kriging) (values: float[]) =
             let weights, size = Kriging.weights kriging values, centre.Length
-            let bends (i: int) =
+            let curvatures (i: int) =
                 Dense.combine
                     size
                     kriging.Sites
                     (Array.map2 (fun weight (site: float[]) -> 2.0 * weight * site[i]) weights kriging.Sites)
             {
                 Output = Array.sum weights
-                Rates = Dense.combine size kriging.Sites weights
-                Bends = Array.init size bends
+                Gradient = Dense.combine size kriging.Sites weights
+                Hessian = Array.init size curvatures
             }
         let shapes = bendings |> List.map (fun bending -> Array.unzip (Array.map (bent bending) costs))
         [
             for drift in (if sites.Length > 1 then drifts else []) do
                 for kriging in Option.toList (observe drift sites) do
                     for values, slopes in shapes ->
-                        Kriging.surprise kriging values - Array.sum slopes, (drift, kriging, values)
+                        Kriging.negativeLogLikelihood kriging values - Array.sum slopes, (drift, kriging, values)
         ]
         |> List.sortBy fst
         |> List.tryHead
         |> Option.bind (fun (_, (drift, kriging, values)) ->
             ofKriging (observe drift) place (sites, values)
-            |> Option.map (fun forecast -> forecast, mean kriging values))
+            |> Option.map (fun posterior -> posterior, mean kriging values))
 
     /// Each constraint as a linear function, which most are, and a Matérn process for the rest. None without any.
-    let fence (matern: Matern) (observations: Observation[]) : Fence option =
+    let constraints (matern: Matern) (observations: Observation[]) : ConstraintModel option =
         let sites, measures = Array.unzip (answered observations)
         let place (point: float[]) =
             Vec.divide (Vec.subtract point sites[0]) matern.Scales

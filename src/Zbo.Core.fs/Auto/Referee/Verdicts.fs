@@ -3,7 +3,7 @@ namespace Zbo.Core
 /// What a global search has come to.
 type internal Searched =
     /// The report of its best run if that has ended, and whether any run has come there.
-    | Best of Report option * hasArrivals: bool
+    | Best of Report option * hasHits: bool
     | NoneFeasible
     /// Failures kept it from measuring the box.
     | Unmapped
@@ -21,7 +21,7 @@ type internal Support =
 
 /// The referee's word on a search that is made of local runs, from its reports on those.
 [<RequireQualifiedAccess>]
-module internal Rulings =
+module internal Verdicts =
     /// A local run's report, where the constraints that a wrapper gave it were not the true ones.
     let unconfirmed (report: Report) : Report =
         if report.Reason.IsConverged then { report with Reason = Stop.Stalled } else report
@@ -46,7 +46,7 @@ module internal Rulings =
     let ofGlobal (searched: Searched) : Stop =
         match searched with
         | Best(Some report, _) -> report.Reason
-        | Best(None, hasArrivals) -> if hasArrivals then Stop.EvaluationLimit else Stop.Stalled
+        | Best(None, hasHits) -> if hasHits then Stop.EvaluationLimit else Stop.Stalled
         | NoneFeasible -> Stop.Infeasible
         | Unmapped -> Stop.Failed
 
