@@ -172,6 +172,22 @@ module internal ExchangeRound =
         && state.Run.Spent > LocalRun.LongRun * float (Problem.defaultBudget context.Task)
         && violation state.Problem found.Reply > (1.0 - LocalRun.Negligible) * violation state.Problem state.Best.Reply
 
+    /// Ends on a converged run's report, unless a poll finds a design that is lower. Then that run has stalled.
+    let private confirm (context: Context) (report: Report) (state: Exchanging) : Ask<Exchanging> =
+        let problem, design = state.Problem, state.Best.Design
+        let slack = design.Tie + Tolerance.underNoise context (max 0.0 (state.Top - design.Worst.Height))
+        let known = List.map _.At design.Peaks
+        attempt {
+            let! x = Relaxation.lowerNearby (Context.part 0 context) problem slack design
+            let! other = Design.inspect (Context.part 1 context) problem x (Array.ofList known) [||]
+            return! incumbent context problem other
+        }
+        |> Ask.bind (function
+            | Some other when other.IsFeasible && Design.isAbove slack design.Worst other.Design.Worst ->
+                remeasured (Context.part 2 context) { state with Best = other; Stalls = state.Stalls + 1 }
+                |> Ask.bind (restart (Context.part 3 context) report known)
+            | _ -> Done { state with Verdict = Some(Verdicts.ofExchange true report) })
+
     /// Takes in the design that a run has come to, and goes on with that run, starts another, or ends.
     let private settle (context: Context) (report: Report) (found: Incumbent) (state: Exchanging) : Ask<Exchanging> =
         let design, best, hasEnded = found.Design, state.Best, LocalRun.hasEnded state.Run
@@ -216,6 +232,8 @@ module internal ExchangeRound =
             Done next
         elif report.Reason.IsStalled && context.Aim.IsMinimum then
             restart context report known { next with Stalls = next.Stalls + 1 }
+        elif report.Reason.IsConverged && context.Aim.IsMinimum && not (Relaxation.isPlain state.Cases state.Radius) then
+            confirm context report next
         else
             Done { next with Verdict = Some(Verdicts.ofExchange true report) }
 

@@ -36,7 +36,7 @@ let choose (context: Context) (problem: GlobalProblem) (design: Design) (earlier
     }
 
 /// One peak needs no restating, which leaves Auto all its searches.
-let private isPlain (cases: Cases) (radius: float) : bool =
+let isPlain (cases: Cases) (radius: float) : bool =
     cases.All.Length = 1 && not cases.IsHeld && radius = infinity
 
 let private trustRegion (problem: GlobalProblem) (radius: float) (x: float[]) : Box =
@@ -90,3 +90,25 @@ let multipliers (context: Context) (cases: Cases) (radius: float) (report: Repor
     if Array.contains None all then None
     elif isPlain cases radius then Some(Array.choose id all, [| 1.0 |])
     else Epigraph.split context cases (Array.choose id all)
+
+/// A feasible x nearby at which the highest of the cases is lower by more than the slack. A restated run's own poll
+/// moves x and t apart, so it cannot see this.
+let lowerNearby (context: Context) (problem: GlobalProblem) (slack: float) (design: Design) : Ask<float[] option> =
+    let box, x = GlobalProblem.boxOf InX problem, design.Choice
+    let highest (at: float[]) =
+        Attempt.all [| for one in design.Peaks -> GlobalProblem.read problem problem.OfLeader at one.At |]
+        |> Attempt.map (fun each -> at, Array.max (Array.map fst each), snd each[0])
+    let moved (ray: float[]) =
+        Box.advance box x (Vec.multiply (Vec.scale Poll.Middle ray) (lengths problem))
+        |> Region.project context.Task.XRegion
+    attempt {
+        let! _, height, violation = highest x
+        let! polled = LeaderPoll.rays x.Length context.Key |> Array.map (moved >> highest) |> Ask.all |> surely
+        let least = height - slack - GlobalProblem.roughness problem problem.OfLeader height
+        return!
+            Array.choose id polled
+            |> Array.filter (fun (_, there, broken) -> there < least && broken <= violation)
+            |> Array.sortBy (fun (_, there, _) -> there)
+            |> Array.tryPick (fun (at, _, _) -> Some at)
+            |> Done
+    }
