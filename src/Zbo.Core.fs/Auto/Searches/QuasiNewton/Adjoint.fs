@@ -8,8 +8,8 @@ type internal Hypergradient = {
     Slope: float[]
     /// The standard deviation of each entry, from noise in the values.
     SlopeErrors: float[]
-    /// ∇ₓ(wᵀ∇_y g), the part that comes through the follower, or None if the model stood in for it.
-    Coupling: float[] option
+    /// The part that comes through the follower was measured, and not taken from its model.
+    HasAdjoint: bool
     /// ψ, and the leader's cost without the correction for y's error.
     Psi: float
     Upper: float
@@ -59,12 +59,11 @@ module internal Adjoint =
             |> Ask.bind (fun found -> if found.IsSome then Done found else central ())
         | _ -> central ()
 
-    /// Solves Hw = pull until the model's own correction is below `share` of w. Each product also updates the model, by
-    /// BFGS, which makes these conjugate gradients that the next x can build on.
+    /// Solves Hw = pull until the model's own correction is below the accuracy's share of w. Each product also updates
+    /// the model, by BFGS, which makes these conjugate gradients that the next x can build on.
     let private solve
         (context: Context)
         (accuracy: Accuracy)
-        (share: float)
         (pull: float[])
         (earlier: Adjoint)
         (first: Follower)
@@ -107,7 +106,8 @@ module internal Adjoint =
                         else
                             follower
                     let correction = byModel learnt rest
-                    let allowed = max (share * share * abs (Vec.dot next pull)) (4.0 * step * step * noiseGain)
+                    let allowed =
+                        max (accuracy.Share * accuracy.Share * abs (Vec.dot next pull)) (4.0 * step * step * noiseGain)
                     if left = 0 || not isClear || Vec.dot correction rest <= allowed then
                         return learnt, Vec.add next correction
                     else
@@ -152,17 +152,16 @@ module internal Adjoint =
             {
                 Slope = found.Slopes
                 SlopeErrors = found.Errors
-                Coupling = None
+                HasAdjoint = false
                 Psi = found.Value
                 Upper = found.Value
                 IsPartial = profile.HasLost
             })
 
-    /// The hypergradient, with the follower's model as it has been improved on the way. `share` is the adjoint's accuracy.
+    /// The hypergradient, with the follower's model as it has been improved on the way.
     let differentiate
         (context: Context)
         (accuracy: Accuracy)
-        (share: float)
         (earlier: Adjoint)
         (follower: Follower)
         : Ask<(Follower * Adjoint * Hypergradient) option> =
@@ -179,7 +178,7 @@ module internal Adjoint =
                         (Upper, InY)
                         point
                         (Follower.knownUpper follower)
-                let! solved, weights = solve context accuracy share inY.Slopes earlier follower
+                let! solved, weights = solve context accuracy inY.Slopes earlier follower
                 let adjoint = { Weights = weights; Pull = inY.Slopes }
                 let! direct = Gradient.ofCost scales sampling (Upper, InX) point (Some inY.Value)
                 and! coupling =
@@ -197,7 +196,7 @@ module internal Adjoint =
                     Slope = Vec.subtract direct.Slopes coupling.Slopes
                     // The adjoint's own noise is of the same origin as the coupling's, and about as large.
                     SlopeErrors = Array.map2 (fun a b -> sqrt (a * a + 2.0 * b * b)) direct.Errors coupling.Errors
-                    Coupling = Some coupling.Slopes
+                    HasAdjoint = true
                     Psi = direct.Value - coupling.Value
                     Upper = direct.Value
                     IsPartial = [ inY; direct; coupling; follower.Gradient ] |> List.exists _.Profile.HasLost

@@ -51,7 +51,7 @@ let candidate (context: Context) (descent: Descent) : Candidate =
                 else
                     None
     }
-    let hasAdjoint = latest |> Option.exists _.Coupling.IsSome
+    let hasAdjoint = latest |> Option.exists _.HasAdjoint
     // The correction leaves the product of the errors in w and in y, each a share of its last move, and may itself
     // vanish by chance.
     let size = Curvature.along follower.Model.Hessian >> sqrt

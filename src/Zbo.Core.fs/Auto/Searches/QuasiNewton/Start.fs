@@ -26,13 +26,6 @@ module internal Start =
     [<Literal>]
     let private Judges = 6
 
-    /// A solve on one scenario goes on so many times at most, while each stretch costs less than this share of the budget.
-    [<Literal>]
-    let private MostStretches = 4
-
-    [<Literal>]
-    let private StretchShare = 0.05
-
     /// The evaluations that a whole hypergradient takes, with one gradient for the follower.
     let hypergradientCost (problem: Problem) : float =
         float (3 * problem.StartX.Length + 4 * problem.StartY.Length)
@@ -137,18 +130,16 @@ module internal Start =
             return! escape (Context.part 3 context) MostEscapes doubtful current
         }
 
-    /// The answer, as far as fresh scenarios bear it out. A solve on one scenario is cut short, and goes on while they do.
-    let rec private solveGenerally (context: Context) (left: int) (first: Follower) : Ask<Follower option> =
+    /// The answer, if fresh scenarios bear it out.
+    let private solveGenerally (context: Context) (first: Follower) : Ask<Follower option> =
         attempt {
-            let! solved, spent = solve (Context.part 4 context) first |> Attempt.counted
+            let! solved = solve (Context.part 4 context) first
             let! isGeneral = isGeneral (Key.child 2 context.Key) first solved |> surely
-            let isSeeded = first.Scales.LowerScale.Noise.Source.IsSeeded
-            if not (isGeneral || solved.Standing.IsUnbounded || OwnSolver.isGiven context) then
-                return first
-            elif isSeeded && solved.Standing.IsUnsolved && left > 0 && spent < StretchShare * context.Left then
-                return! solveGenerally (Context.part 7 context) (left - 1) solved
-            else
-                return solved
+            return
+                if isGeneral || solved.Standing.IsUnbounded || OwnSolver.isGiven context then
+                    solved
+                else
+                    first
         }
 
     /// A quadratic follower's whole model, and the answer that it gives. None if that answer does not bear it out.
@@ -229,7 +220,7 @@ module internal Start =
                 | Some solved ->
                     isGeneral (Key.child 2 context.Key) first solved
                     |> Ask.map (fun isGeneral -> Some(if isGeneral then solved else first))
-                | None -> solveGenerally context MostStretches first
+                | None -> solveGenerally context first
             let isNoisy =
                 NoiseTest.isRandom first.Scales.LowerScale.Noise
                 && not (follower.Standing.IsUnbounded || OwnSolver.isGiven context)

@@ -19,8 +19,6 @@ type internal Descent = {
     Fallen: float
     PredictedReduction: float option
     Accuracy: Accuracy
-    /// The hypergradient's length over that of its part through the follower. The smaller, the closer the adjoint must be.
-    Cancellation: float
     /// The steps in a row that have gained next to nothing.
     Idle: int
     /// The referee has found the follower a better answer.
@@ -51,10 +49,6 @@ module internal TrustRegion =
 
     [<Literal>]
     let private Growth = 4.0
-
-    /// A correction this many times what the follower's last step explains shows that its derivatives disagree, as at a kink.
-    [<Literal>]
-    let private Inconsistent = 30.0
 
     /// The adjoint takes out most of y's error, so ψ's value allows this many times the follower's share.
     [<Literal>]
@@ -100,7 +94,6 @@ module internal TrustRegion =
         Fallen = 0.0
         PredictedReduction = None
         Accuracy = usual
-        Cancellation = 1.0
         Idle = 0
         HasJumped = false
         LeastPredicted = infinity
@@ -161,13 +154,10 @@ module internal TrustRegion =
         (Leeway * descent.Accuracy.Share) ** 2.0 * gain * max gain descent.Fallen / (2.0 * weight + 1e-300)
 
     let private measureOnce (context: Context) (descent: Descent) : Ask<Descent option> =
-        let share = descent.Accuracy.Share * descent.Cancellation
         let adopt (follower: Follower, adjoint: Adjoint, found: Hypergradient) =
             let curvature, secants = learn found descent
             let free =
                 Subproblem.inRegion context.Task.XRegion follower.Scales.Bounds.OfX follower.X curvature found.Slope
-            let coupled (coupling: float[]) =
-                Vec.dot coupling (Curvature.solver free.Free curvature coupling) / 2.0
             {
                 descent with
                     Follower = follower
@@ -183,12 +173,8 @@ module internal TrustRegion =
                     Curvature = Some curvature
                     Secants = secants
                     PredictedReduction = Some free.Gain
-                    Cancellation =
-                        found.Coupling
-                        |> Option.fold (fun _ coupling -> sqrt (min 1.0 (free.Gain / (coupled coupling + 1e-300)))) 1.0
             }
-        Adjoint.differentiate context descent.Accuracy share descent.Adjoint descent.Follower
-        |> Attempt.map adopt
+        Adjoint.differentiate context descent.Accuracy descent.Adjoint descent.Follower |> Attempt.map adopt
 
     /// Measures the hypergradient at the present x, and updates the model. If that shows the follower to have been
     /// solved too loosely, it is solved again first.
@@ -198,32 +184,12 @@ module internal TrustRegion =
             let follower, wanted = measured.Follower, decrementFor measured.PredictedReduction.Value measured
             let noise = Scales.noise Lower follower.Gradient.Value follower.Scales
             let left = Curvature.along follower.Model.Hessian (Vec.subtract follower.Y follower.Probed) / 2.0
-            // What the last Newton step left should move ψ by less than that step did.
-            let explained =
-                sqrt (
-                    2.0
-                    * (left + float follower.Y.Length * noise)
-                    * abs (Vec.dot measured.Adjoint.Weights measured.Adjoint.Pull)
-                )
-            let found = snd measured.Measured.Value
             let again (closer: Follower) =
                 if closer.Standing.IsSolved then
-                    measureOnce context {
-                        descent with
-                            Follower = closer
-                            Adjoint = measured.Adjoint
-                            Cancellation = measured.Cancellation
-                    }
+                    measureOnce context { descent with Follower = closer; Adjoint = measured.Adjoint }
                 else
                     Done(Some { measured with Follower = closer })
-            if follower.Model.IsPredicting then
-                return measured
-            elif
-                abs (found.Upper - found.Psi) > Inconsistent * (explained + valueNoise measured)
-                && Scales.isExact follower.Scales
-            then
-                return! FollowerSolver.recheck context descent.Accuracy follower |> Attempt.bind again
-            elif left > TooLoose * max wanted noise then
+            if not follower.Model.IsPredicting && left > TooLoose * max wanted noise then
                 return!
                     FollowerSolver.iterate context { descent.Accuracy with Decrement = wanted } follower.Origin follower
                     |> Attempt.bind again
@@ -258,7 +224,7 @@ module internal TrustRegion =
     let respond (context: Context) (descent: Descent) (x: float[]) : Ask<Follower option> =
         let isCorrected =
             Vec.largest descent.Adjoint.Weights > 0.0
-            || descent.Measured |> Option.exists (fun (_, found) -> found.Coupling.IsSome)
+            || descent.Measured |> Option.exists (fun (_, found) -> found.HasAdjoint)
         let accuracy =
             if isCorrected then
                 {
