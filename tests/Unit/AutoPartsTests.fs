@@ -141,6 +141,14 @@ let tests =
                 NoiseTest.Epsilon
                 "double precision"
         }
+        test "a step on a line is taken for noise, and a curve or a kink is not" {
+            let oscillates (cost: float -> float) =
+                NoiseTest.oscillates (Array.init NoiseTest.Measurement (float >> cost))
+            Expect.isTrue (oscillates (fun t -> 0.3 * t + floor (t / 4.0))) "a step"
+            Expect.isFalse (oscillates exp) "a curve"
+            for at in [ 2.5; 3.0; 3.2; 4.9 ] do
+                Expect.isFalse (oscillates (fun t -> abs (t - at))) $"a kink at {at}"
+        }
         test "asks side by side share their batches" {
             let at x =
                 Ask.points [| { Level = Upper; X = [| x |]; Y = [| 3.0 |]; Seed = 0 } |]

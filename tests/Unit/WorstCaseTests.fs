@@ -46,6 +46,17 @@ let private twoHills = {
     Least = 1.125
 }
 
+/// A rounded output plus an exact term, so that the digits of the sum do not show the rounding.
+let private partlyRounded = {
+    Cost =
+        fun x y ->
+            Math.Round(3.0 + square (x[0] - 1.0) + 2.0 * square (x[1] - 2.0) + x[0] * x[1], 5)
+            + (y[0] * x[0] + square y[0] - 1.0)
+    X = cube 2 -6.0 6.0
+    Y = cube 1 -1.0 1.0
+    Least = 4.0
+}
+
 let private psi (known: Known) (x: seq<float>) =
     let low, high, at = known.Y.Min[0], known.Y.Max[0], Array.ofSeq x
     Seq.max (seq { for k in 0..20_000 -> known.Cost at [| low + (high - low) * float k / 20_000.0 |] })
@@ -102,6 +113,13 @@ let private answers =
             nearAll 1e-3 [ 1.1; -1.0 ] [ for one in result.WorstCases -> one.Y[0] ]
             mentions "weight 0.75, at 1.1" $"{result}"
             mentions "<td>y[0] = -1</td><td>1.125</td><td>0.25</td>" (Reports.Report.ToHtml result)
+        }
+        test "a cost that is rounded in one part converges at its least worst case or not at all" {
+            let results = [ for seed in 1..20 -> run seed (stated partlyRounded seed) ]
+            let converged = results |> List.filter (fun result -> result.StopReason = StopReason.Converged)
+            Expect.isNonEmpty converged "the runs that converge"
+            for result in converged do
+                near 1e-3 partlyRounded.Least (psi partlyRounded result.X)
         }
         test "two costs that are opposed get the same from the global search, whatever their units" {
             for seed in 1..3 do

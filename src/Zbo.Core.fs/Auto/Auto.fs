@@ -16,7 +16,7 @@ type AutoState = internal { Course: Course; Round: int; Evaluations: int64 }
 module Auto =
     /// Raised whenever a change makes Auto ask for other points, so that old checkpoints are not replayed.
     [<Literal>]
-    let internal Revision = 7
+    let internal Revision = 8
 
     /// A local minimum, to the default tolerance.
     let defaults: AutoSettings = { Goal = Goal.Minimum; Tolerance = None }

@@ -175,7 +175,8 @@ module internal ExchangeRound =
     /// Ends on a converged run's report, unless a poll finds a design that is lower. Then that run has stalled.
     let private confirm (context: Context) (report: Report) (state: Exchanging) : Ask<Exchanging> =
         let problem, design = state.Problem, state.Best.Design
-        let slack = design.Tie + Tolerance.underNoise context (max 0.0 (state.Top - design.Worst.Height))
+        let fall = max 0.0 (state.Top - design.Worst.Height)
+        let slack = design.Tie + Tolerance.gap context Tolerance.Exact (GlobalProblem.isRandom problem) fall
         let known = List.map _.At design.Peaks
         attempt {
             let! x = Relaxation.lowerNearby (Context.part 0 context) problem slack design
@@ -232,7 +233,11 @@ module internal ExchangeRound =
             Done next
         elif report.Reason.IsStalled && context.Aim.IsMinimum then
             restart context report known { next with Stalls = next.Stalls + 1 }
-        elif report.Reason.IsConverged && context.Aim.IsMinimum && not (Relaxation.isPlain state.Cases state.Radius) then
+        elif
+            report.Reason.IsConverged
+            && context.Aim.IsMinimum
+            && not (Relaxation.isPlain state.Cases state.Radius)
+        then
             confirm context report next
         else
             Done { next with Verdict = Some(Verdicts.ofExchange true report) }

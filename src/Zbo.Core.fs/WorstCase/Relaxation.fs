@@ -98,12 +98,16 @@ let lowerNearby (context: Context) (problem: GlobalProblem) (slack: float) (desi
     let highest (at: float[]) =
         Attempt.all [| for one in design.Peaks -> GlobalProblem.read problem problem.OfLeader at one.At |]
         |> Attempt.map (fun each -> at, Array.max (Array.map fst each), snd each[0])
-    let moved (ray: float[]) =
-        Box.advance box x (Vec.multiply (Vec.scale Poll.Middle ray) (lengths problem))
+    let moved (distance: float, ray: float[]) =
+        Box.advance box x (Vec.multiply (Vec.scale distance ray) (lengths problem))
         |> Region.project context.Task.XRegion
     attempt {
         let! _, height, violation = highest x
-        let! polled = LeaderPoll.rays x.Length context.Key |> Array.map (moved >> highest) |> Ask.all |> surely
+        let! polled =
+            Array.allPairs [| Poll.Near; Poll.Middle |] (LeaderPoll.rays x.Length context.Key)
+            |> Array.map (moved >> highest)
+            |> Ask.all
+            |> surely
         let least = height - slack - GlobalProblem.roughness problem problem.OfLeader height
         return!
             Array.choose id polled

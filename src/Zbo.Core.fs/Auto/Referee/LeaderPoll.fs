@@ -17,7 +17,7 @@ module internal LeaderPoll =
     let private Far = 0.5
 
     /// The stages of distances, in lengths. Random values show nothing at the nearest.
-    let private exactStages: float[] list = [ [| 1e-3 |]; [| Poll.Middle |]; [| Far |]; [| 4.0 |] ]
+    let private exactStages: float[] list = [ [| Poll.Near |]; [| Poll.Middle |]; [| Far |]; [| 4.0 |] ]
     let private randomStages: float[] list = [ [| Poll.Middle; 0.15 |]; [| Far |]; [| 4.0 |] ]
 
     /// Up to this many variables ψ is polled along each, and beyond along as many random directions.

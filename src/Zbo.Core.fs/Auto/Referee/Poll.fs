@@ -9,6 +9,10 @@ type internal Reading<'T> =
 /// Comparing values along rays from an answer. Derivatives vanish on a maximum, a saddle and an inflection too.
 [<RequireQualifiedAccess>]
 module internal Poll =
+    /// The shortest distance that is polled, in lengths.
+    [<Literal>]
+    let Near = 1e-3
+
     /// A distance beyond the reach of differences, and well short of a length.
     [<Literal>]
     let Middle = 3e-2
