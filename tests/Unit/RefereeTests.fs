@@ -247,6 +247,15 @@ let tests =
             let found = Referee.assess (contextOf sound) Looking 4 (seen (candidateOf sound)) |> answered sound
             Expect.isNone found.Assessed.Margin "the margin"
         }
+        test "the interval of a skewed cost holds its mean 19 times in 20" {
+            let scene, runs = shaken (fun _ seed -> exp (1.3 * Statements.normal 0 seed)) sound, 2_000
+            let holds (run: int) =
+                let context = { contextOf scene with Key = Key.ofSeed run }
+                let found = (Referee.assess context Looking 400 (candidateOf scene) |> answered scene).Assessed
+                abs (found.Answer.UpperValue - (2.0 + exp (1.3 * 1.3 / 2.0))) <= found.Margin.Value
+            let share = float (List.filter holds [ 1..runs ]).Length / float runs
+            near (3.0 * sqrt (0.95 * 0.05 / float runs)) 0.95 share
+        }
         test "the interval holds the follower's error" {
             // With w = f_y / g_yy, the correction is w·g_y.
             let difference _ (y: float[]) = [|

@@ -67,6 +67,16 @@ let private integers =
                 Expect.isFalse result.Constraints[0].Multiplier.HasValue "a price that was not measured"
                 Expect.equal (limited -1.0).StopReason StopReason.Infeasible "no feasible point"
             }
+        testPropertyWithConfig
+            { seeded with maxTest = 10 }
+            "an equality holds from below too, where breaking it would pay"
+            (fun (pick: byte) ->
+                let half = float (2 + int pick % 8)
+                let result =
+                    fst (onLattice FollowerKind.Cost 2 NoiseKind.Unknown (fun x _ -> square x[0] + square x[1]))
+                    |> ConstraintTests.zero Level.Upper (fun x _ -> x[0] + x[1] - 2.0 * half)
+                    |> solve
+                Expect.equal (List.ofSeq result.X) [ half; half ] $"{result}")
         test "no lattice point is solved twice without noise" {
             for follower in [ FollowerKind.Solver; FollowerKind.Both ] do
                 let problem, calls = onLattice follower 2 NoiseKind.None (fun x _ -> valley x)
@@ -194,6 +204,22 @@ let private logarithms =
             Expect.equal (solve bounded).X[0] 0.007 "x"
             near 1.0 -4.0 (log10 (solveWith (PenaltyMethod(OuterStep = 0.1, InnerStep = 0.01)) 40_000 problem).X[0])
         }
+        testPropertyWithConfig
+            { seeded with maxTest = 20 }
+            "a bound's multiplier is the slope of ψ in plain units"
+            (fun (pick: byte) ->
+                let least = 10.0 ** (float pick / 64.0 - 2.0)
+                let result =
+                    BilevelProblem(
+                        objective (fun x y _ -> x[0] * y[0]),
+                        objective (fun x y _ -> square (y[0] - x[0])),
+                        [ 5.0 * least ],
+                        [ least ],
+                        XSet = boxed [ least ] [ 100.0 * least ],
+                        XLogarithmic = [ true ]
+                    )
+                    |> solve
+                near (1e-2 * least) (2.0 * least) (Seq.exactlyOne result.ActiveBounds).Multiplier.Value)
         test "they need a min above 0, and a checkpoint knows them" {
             let unbounded = BilevelProblem([ 1.0 ], [ 1.0 ], XLogarithmic = [ true ])
             mentions

@@ -114,6 +114,18 @@ let private answers =
             mentions "weight 0.75, at 1.1" $"{result}"
             mentions "<td>y[0] = -1</td><td>1.125</td><td>0.25</td>" (Reports.Report.ToHtml result)
         }
+        testPropertyWithConfig
+            { seeded with maxTest = 20 }
+            "the interval holds ψ where a flat peak is never climbed to its top"
+            (fun (seed: int) ->
+                let flat = {
+                    Cost = fun x y -> square (x[0] - 1.0) - (y[0] - x[0] / 4.0) ** 4.0
+                    X = cube 1 -2.0 2.0
+                    Y = cube 1 -1.0 1.0
+                    Least = 0.0
+                }
+                let result = Bilevel.Solve(stated flat seed, SolveOptions(Seed = abs seed, MaxEvaluations = 700L))
+                near result.UpperValueMargin.Value (square (result.X[0] - 1.0)) result.UpperValue)
         test "a cost that is rounded in one part converges at its least worst case or not at all" {
             let results = [ for seed in 1..20 -> run seed (stated partlyRounded seed) ]
             let converged = results |> List.filter (fun result -> result.StopReason = StopReason.Converged)
