@@ -141,13 +141,13 @@ let tests =
                 NoiseTest.Epsilon
                 "double precision"
         }
-        test "a step on a line is taken for noise, and a curve or a kink is not" {
+        test "a step on a line is taken for noise, and an inflection or kinks are not" {
             let oscillates (cost: float -> float) =
                 NoiseTest.oscillates (Array.init NoiseTest.Measurement (float >> cost))
             Expect.isTrue (oscillates (fun t -> 0.3 * t + floor (t / 4.0))) "a step"
-            Expect.isFalse (oscillates exp) "a curve"
+            Expect.isFalse (oscillates (fun t -> (t - 3.5) ** 3.0)) "an inflection"
             for at in [ 2.5; 3.0; 3.2; 4.9 ] do
-                Expect.isFalse (oscillates (fun t -> abs (t - at))) $"a kink at {at}"
+                Expect.isFalse (oscillates (fun t -> abs (t - at) + abs (t - 5.0))) $"kinks at {at} and 5"
         }
         test "asks side by side share their batches" {
             let at x =
