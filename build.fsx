@@ -74,6 +74,11 @@ let restore: Lazy<unit> =
          | 0, _ -> paket [ "restore"; "--silent" ]
          | code, _ -> raise (StepFailed code))
 
+/// Paket does not see the framework in Directory.Build.props, and without it would restore each project by itself.
+let restoreProjects () : unit =
+    restore.Force()
+    paket [ "restore"; "--silent"; "--target-framework"; "net10.0" ]
+
 let build (project: string) : unit =
     restore.Force()
     dotnet [ "build"; project; "-c"; "Release"; "-v"; "quiet"; "--nologo" ]
@@ -88,6 +93,7 @@ let run (project: string) (arguments: string list) : unit =
     dotnet (program project arguments)
 
 let solution: string = "Zbo.slnx"
+let packages: string = "Packages.slnf"
 let tool: string = "src/Zbo.Cli/Zbo.Cli.csproj"
 let bench: string = "bench/Zbo.Bench/Zbo.Bench.csproj"
 let unitTests: string = "tests/Unit/Unit.fsproj"
@@ -99,7 +105,6 @@ let test (arguments: string list) : unit =
         match lines |> List.map (Regex(@"\w+: (\d+) passed, (\d+) failed").Match) |> List.tryFindBack _.Success with
         | Some found -> int found.Groups[1].Value, max (int found.Groups[2].Value) (sign (abs code))
         | None -> 0, 1
-    List.iter build [ unitTests; properties ]
     // The unit tests often wait for child processes, and the properties use that time.
     use unitRun = startCaptured root (program unitTests arguments)
     use propertiesRun = startCaptured root (program properties arguments)
@@ -174,10 +179,10 @@ let format () : unit =
     dotnet ("fantomas" :: sources)
     dotnet [ "format"; solution; "--verbosity"; "quiet" ]
 
-/// Builds the solution first, unless the arguments say that it is built.
-let afterBuild (action: string list -> unit) (arguments: string list) : unit =
+/// Builds some projects first, unless the arguments say that they are built.
+let afterBuild (projects: string list) (action: string list -> unit) (arguments: string list) : unit =
     if not (List.contains "--no-build" arguments) then
-        build solution
+        List.iter build projects
     action arguments
 
 let lint () : unit =
@@ -225,13 +230,14 @@ let docs (isCheck: bool) : unit =
             raise (StepFailed 1)
 
 let pack () : unit =
-    restore.Force()
-    dotnet [ "pack"; "Packages.slnf"; "-c"; "Release"; "-v"; "quiet"; "--nologo"; "-o"; "artifacts/packages" ]
+    dotnet [ "pack"; packages; "--no-build"; "-c"; "Release"; "-v"; "quiet"; "--nologo"; "-o"; "artifacts/packages" ]
     printfn "The packages are in artifacts/packages."
 
 let targets: (string * string * (string list -> unit)) list = [
     "demo", "tune 30 penalties on the breast cancer data", (fun arguments -> run tool ("demo" :: arguments))
-    "test", "run the unit tests and the quick properties", test
+    "test",
+    "run the unit tests and the quick properties",
+    afterBuild [ unitTests; properties ] (List.filter ((<>) "--no-build") >> test)
     "verify",
     "check the paper's claims on many cases: [--seed S]",
     (fun arguments -> run properties ("verify" :: arguments))
@@ -244,14 +250,15 @@ let targets: (string * string * (string list -> unit)) list = [
     "score Auto against the stored baseline: [SUITE...], or --save to store a new one",
     (fun arguments -> run bench ("scoreboard" :: arguments))
     "build", "compile everything, with warnings as errors", (fun _ -> build solution)
-    "lint", "check format and style", afterBuild (ignore >> lint)
+    "lint", "check format and style", afterBuild [ solution ] (ignore >> lint)
     "format", "format all code", (fun _ -> format ())
-    "examples", "run the examples", afterBuild (ignore >> examples)
-    "docs", "run the notebooks and write their .ipynb files", afterBuild (List.contains "--check" >> docs)
+    "examples", "run the examples", afterBuild [ solution ] (ignore >> examples)
+    "docs", "run the notebooks and write their .ipynb files", afterBuild [ solution ] (List.contains "--check" >> docs)
     "surface",
     "rewrite the listings of the F# libraries' public surface",
     (fun _ -> run unitTests [ "--write-surface"; "tests/Unit/samples" ])
-    "pack", "write the packages to artifacts/packages", (fun _ -> pack ())
+    "restore", "restore the tools and the packages", (fun _ -> restoreProjects ())
+    "pack", "write the packages to artifacts/packages", afterBuild [ packages ] (ignore >> pack)
     "paket", "run Paket with this machine's feed", paket
 ]
 

@@ -2,19 +2,50 @@
 [<RequireQualifiedAccess>]
 module internal Zbo.Problems.Matrices
 
+open System
+open System.Runtime.Intrinsics
 open MathNet.Numerics.LinearAlgebra
 open Zbo.Core
 
-let times (rows: float[][]) (vector: float[]) : float[] = rows |> Array.map (Vec.dot vector)
+let inline private load (a: float[]) (i: int) : Vector256<float> = Vector256.Create(ReadOnlySpan(a, i, 4))
+
+/// Four rows at a time, whose sums the processor can overlap. Each is rounded as `Vec.dot` rounds it.
+let times (rows: float[][]) (vector: float[]) : float[] =
+    let product, whole = Vec.zeros rows.Length, vector.Length / 4 * 4
+    let finish (k: int) (lanes: Vector256<float>) =
+        product[k] <- (lanes[0] + lanes[1]) + (lanes[2] + lanes[3])
+        for i in whole .. vector.Length - 1 do
+            product[k] <- product[k] + vector[i] * rows[k][i]
+    for k in 0..4 .. rows.Length - 4 do
+        let first, second, third, fourth = rows[k], rows[k + 1], rows[k + 2], rows[k + 3]
+        let mutable a = Vector256<float>.Zero
+        let mutable b = Vector256<float>.Zero
+        let mutable c = Vector256<float>.Zero
+        let mutable d = Vector256<float>.Zero
+        let mutable i = 0
+        while i < whole do
+            let entries = load vector i
+            a <- a + entries * load first i
+            b <- b + entries * load second i
+            c <- c + entries * load third i
+            d <- d + entries * load fourth i
+            i <- i + 4
+        finish k a
+        finish (k + 1) b
+        finish (k + 2) c
+        finish (k + 3) d
+    for k in rows.Length / 4 * 4 .. rows.Length - 1 do
+        product[k] <- Vec.dot vector rows[k]
+    product
 
 let transposeTimes (rows: float[][]) (weights: float[]) : float[] =
     let sum = Vec.zeros rows[0].Length
     for i in 0 .. rows.Length - 1 do
         System.Numerics.Tensors.TensorPrimitives.MultiplyAdd(
-            System.ReadOnlySpan rows[i],
+            ReadOnlySpan rows[i],
             weights[i],
-            System.ReadOnlySpan sum,
-            System.Span sum
+            ReadOnlySpan sum,
+            Span sum
         )
     sum
 

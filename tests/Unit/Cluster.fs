@@ -13,12 +13,23 @@ let freeAddress () =
     listener.Start()
     string listener.LocalEndpoint
 
+let private references = Collections.Concurrent.ConcurrentDictionary<string * string * string list, Lazy<Tool.Finished>>()
+
+/// The run without a cluster, which is made once for all the tests that compare with it.
+let private reference (fault: string, lines: string, arguments: string list) =
+    lazy
+        (let found = ref None
+         inFolder (fun folder ->
+             Tool.prepare folder fault lines
+             found.Value <- Some(Tool.run folder (arguments @ [ "--workers"; "4" ])))
+         found.Value.Value)
+
 type Cluster(folder: string, ?fault: string, ?budget: int, ?lines: string) =
     let address = freeAddress ()
     let arguments = Tool.solveArguments @ [ "--max-evaluations"; string (defaultArg budget 1500) ]
-    do Tool.prepare folder (defaultArg fault "seeded-slow-logged") (defaultArg lines "")
-    let local = Tool.run folder (arguments @ [ "--workers"; "4" ])
-    do File.Delete(Path.Combine(folder, "calls"))
+    let fault, lines = defaultArg fault "seeded-slow-logged", defaultArg lines ""
+    let local = references.GetOrAdd((fault, lines, arguments), reference)
+    do Tool.prepare folder fault lines
 
     member _.Address = address
 
@@ -33,12 +44,12 @@ type Cluster(folder: string, ?fault: string, ?budget: int, ?lines: string) =
 
     member _.Calls = Tool.lines folder "calls"
 
-    member _.Evaluations = (Tool.field "evaluations" local).GetInt32()
+    member _.Evaluations = (Tool.field "evaluations" local.Value).GetInt32()
 
     member _.EqualsLocal(solver: Tool.Running) =
         let finished = solver.Finish()
         Tool.exits 0 finished
-        Expect.equal finished.Output local.Output "the result"
+        Expect.equal finished.Output local.Value.Output "the result"
 
 /// Forwards a port of its own to the target, as `ssh -L` does, and at most so many bytes a second back.
 type Forwarder(target: string, bytesPerSecond: float) =
