@@ -230,7 +230,18 @@ let docs (isCheck: bool) : unit =
             raise (StepFailed 1)
 
 let pack () : unit =
-    dotnet [ "pack"; packages; "--no-build"; "-c"; "Release"; "-v"; "quiet"; "--nologo"; "-o"; "artifacts/packages" ]
+    dotnet [
+        "pack"
+        packages
+        "--no-build"
+        "-c"
+        "Release"
+        "-v"
+        "quiet"
+        "--nologo"
+        "-o"
+        "artifacts/packages"
+    ]
     printfn "The packages are in artifacts/packages."
 
 let targets: (string * string * (string list -> unit)) list = [

@@ -37,7 +37,7 @@ public static class Runner
     {
         ArgumentException.ThrowIfNullOrWhiteSpace(name);
         ArgumentNullException.ThrowIfNull(create);
-        return new OwnMethod(name, (problem, key) => Core.Method.boxed(create.Invoke(problem).Invoke(key)));
+        return new OwnMethod(name, (problem, key) => BilevelMethod.SchemeOf(create.Invoke(problem).Invoke(key)));
     }
 
     /// <summary>A model as the facade's problem, for a session, a cluster or a report with names. <see cref="Options"/> has the rest of it.</summary>

@@ -51,7 +51,7 @@ public static class Report
             {Variables(result, Level.Upper)}{SlopeCaveat(result)}
             <h2>The follower's answer, y</h2>
             {Variables(result, Level.Lower)}
-            {WorstCases(result)}{Constraints(result)}{Optima(result)}
+            {WorstCases(result)}{Constraints(result)}{Optima(result)}{Checks(result)}
             <h2>How good it is</h2>
             {Table(null, Answer(result))}
             <h2>Progress</h2>
@@ -118,6 +118,10 @@ public static class Report
         result.Hypergradient is null || result.StopReason == StopReason.Converged
             ? ""
             : "<p>The run did not converge, and x may have moved since these slopes were measured.</p>";
+
+    private static string Checks(BilevelResult result) => result.Checks.Count == 0
+        ? ""
+        : "<h2>Checks</h2>" + Table(["Check", "Finding", "Why"], result.Checks.Select(one => new[] { one.Name, one.Finding.ToString().ToLowerInvariant(), one.Why ?? "" }));
 
     private static string Constraints(BilevelResult result)
     {

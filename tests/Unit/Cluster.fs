@@ -13,7 +13,8 @@ let freeAddress () =
     listener.Start()
     string listener.LocalEndpoint
 
-let private references = Collections.Concurrent.ConcurrentDictionary<string * string * string list, Lazy<Tool.Finished>>()
+let private references =
+    Collections.Concurrent.ConcurrentDictionary<string * string * string list, Lazy<Tool.Finished>>()
 
 /// The run without a cluster, which is made once for all the tests that compare with it.
 let private reference (fault: string, lines: string, arguments: string list) =

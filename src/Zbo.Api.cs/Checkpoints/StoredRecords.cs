@@ -57,7 +57,7 @@ internal sealed record StoredTime(double? Seconds);
 [JsonSourceGenerationOptions(
     PropertyNamingPolicy = JsonKnownNamingPolicy.CamelCase,
     PropertyNameCaseInsensitive = true,
-    Converters = [typeof(FiniteOrNull), typeof(CamelCase<StopReason>), typeof(CamelCase<NoiseKind>), typeof(CamelCase<Level>)])]
+    Converters = [typeof(FiniteOrNull), typeof(CamelCase<StopReason>), typeof(CamelCase<NoiseKind>), typeof(CamelCase<Level>), typeof(CamelCase<CheckFinding>)])]
 [JsonSerializable(typeof(BilevelResult))]
 [JsonSerializable(typeof(HistoryPoint))]
 [JsonSerializable(typeof(RunHeader))]

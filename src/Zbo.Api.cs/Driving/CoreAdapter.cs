@@ -95,6 +95,7 @@ internal static class CoreAdapter
         Warnings = [.. found.Warnings.Distinct().Select(warning => Summary.Describe(warning, constraints, [.. findings.IdleVariables.Select(i => problem.NameOf(Level.Upper, i))])),
             .. findings.Notices.Select(notice => notice.Sentence)],
         WarningCodes = [.. found.Warnings.Distinct().Select(warning => warning.Code), .. findings.Notices.Select(notice => notice.Code)],
+        Checks = new Listed<CheckResult>([.. found.Checks.Select(FromCore)], Environment.NewLine),
         Optima = [.. findings.Optima.Select(FromCore)],
         WorstCases = [.. findings.WorstCases.Select(one => new WorstCase { Y = one.Y.AsReadOnly(), Value = one.Value, Weight = one.Weight?.Value })],
         Constraints = new Listed<ConstraintResult>([.. constraints], Environment.NewLine),
@@ -104,14 +105,21 @@ internal static class CoreAdapter
         IsMaximised = problem.MaximiseUpper,
         IsLowerMaximised = problem.IsWorstCase ? !problem.MaximiseUpper : problem.MaximiseLower,
         Strategy = found.Strategy,
-        RemainingGain = found.Parameters.FirstOrDefault(parameter => parameter.Item1 == Core.AssessmentModule.RemainingGain)?.Item2,
-        Parameters = found.Parameters.Where(parameter => parameter.Item1 != Core.AssessmentModule.RemainingGain).ToDictionary(parameter => parameter.Item1, parameter => parameter.Item2),
+        RemainingGain = found.Parameters.FirstOrDefault(parameter => parameter.Item1 == Core.DescriptionModule.RemainingGain)?.Item2,
+        Parameters = found.Parameters.Where(parameter => parameter.Item1 != Core.DescriptionModule.RemainingGain).ToDictionary(parameter => parameter.Item1, parameter => parameter.Item2),
         Name = problem.Name,
         XNames = problem.XNames,
         YNames = problem.YNames,
     };
 
     public static NoiseKind FromCore(Core.Noise noise) => Enum.GetValues<NoiseKind>().First(kind => ToCore(kind).Equals(noise));
+
+    private static CheckResult FromCore(Core.CheckFound found) => found.Finding switch
+    {
+        Core.Finding.Skipped skipped => new(found.Check, CheckFinding.Skipped, skipped.why),
+        Core.Finding.Refuted refuted => new(found.Check, CheckFinding.Refuted, refuted.why),
+        _ => new(found.Check, CheckFinding.Passed, null),
+    };
 
     private static NoiseEstimate? FromCore(Core.NoiseFound? noise) => noise is null ? null : new(FromCore(noise.Kind), noise.Size);
 

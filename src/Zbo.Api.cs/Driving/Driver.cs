@@ -154,7 +154,7 @@ internal sealed partial class Driver : IDisposable
             FailedEvaluations = counts.Sum(count => count.FailedCalls),
             ResumedEvaluations = resumed,
             Elapsed = elapsedBefore + Stopwatch.GetElapsedTime(started),
-            Slices = reason == StopReason.Running ? [] : [.. findings.Slices.Select(CoreAdapter.FromCore)],
+            Slices = reason == StopReason.Running ? [] : [.. findings.Slices.Value.Select(CoreAdapter.FromCore)],
             Iterations = leg.Iterations + Core.Gate.iterations(run),
             LastFailure = failure,
             Method = options.Method.Name,

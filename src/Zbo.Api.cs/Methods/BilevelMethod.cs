@@ -23,16 +23,18 @@ public abstract record BilevelMethod
 
     internal abstract Core.Scheme<object> Create(Core.Problem problem, Core.Layout layout, Core.Variables kinds, Core.Key key);
 
+    internal static Core.Scheme<object> SchemeOf<TState>(Core.Method<TState> method) => Core.Scheme.boxed(Core.Scheme.ofMethod(method));
+
     internal virtual long DefaultBudget(Core.Problem problem, Core.Layout layout) => Core.ProblemModule.defaultBudget(problem);
 
     private protected abstract IEnumerable<(string Name, object? Value)> Settings();
 
     /// <summary>The scheme of a method that takes two costs, and nothing else.</summary>
-    private protected Core.Scheme<object> OnCostsAlone(Func<Core.Problem, Core.Method<object>> create, Core.Problem problem, Core.Layout layout, Core.Variables kinds) =>
+    private protected Core.Scheme<object> OnCostsAlone(Func<Core.Problem, Core.Scheme<object>> create, Core.Problem problem, Core.Layout layout, Core.Variables kinds) =>
         Core.LayoutModule.hasConstraints(layout) ? throw new ArgumentException($"The {Name} method cannot handle constraints, since it takes two costs alone. Use the auto method.")
         : Core.LayoutModule.hasSolver(layout) ? throw new ArgumentException($"The {Name} method cannot use the follower's solver. Use the auto method.")
         : Core.VariablesModule.hasIntegers(kinds) ? throw new ArgumentException($"The {Name} method cannot handle integers, since it steps along gradients. Use the auto method.")
-        : Core.VariablesModule.scaled(FuncConvert.FromFunc((Core.Problem own) => Core.Scheme.ofMethod(create(own))), layout, problem, kinds);
+        : Core.VariablesModule.scaled(FuncConvert.FromFunc(create), layout, problem, kinds);
 
     private IEnumerable<(string Name, object? Value)> Changed() => Settings().Where(setting => setting.Value is not null);
 }

@@ -1,7 +1,7 @@
 namespace Zbo;
 
 /// <summary>A method that the caller wrote against the core.</summary>
-internal sealed record OwnMethod(string Title, Func<Core.Problem, Core.Key, Core.Method<object>> Make) : BilevelMethod
+internal sealed record OwnMethod(string Title, Func<Core.Problem, Core.Key, Core.Scheme<object>> Make) : BilevelMethod
 {
     public override string Name => Title;
 

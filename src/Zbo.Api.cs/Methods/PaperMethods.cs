@@ -76,7 +76,7 @@ public abstract record PaperMethod : BilevelMethod
     internal sealed override Core.Scheme<object> Create(Core.Problem problem, Core.Layout layout, Core.Variables kinds, Core.Key key) =>
         OnCostsAlone(own => Create(own, key), problem, layout, kinds);
 
-    private protected abstract Core.Method<object> Create(Core.Problem problem, Core.Key key);
+    private protected abstract Core.Scheme<object> Create(Core.Problem problem, Core.Key key);
 }
 
 /// <summary>The paper's Algorithm 3: first differences only, and O((n + m)/ε²) evaluations. Its steps must suit the problem.</summary>
@@ -94,8 +94,8 @@ public sealed record PenaltyMethod : PaperMethod
     /// <inheritdoc/>
     public override string Name => "penalty";
 
-    private protected override Core.Method<object> Create(Core.Problem problem, Core.Key key) =>
-        Core.Method.boxed(Core.Penalty.create(new Core.PenaltySettings(Loops, Penalty, RadiusX, RadiusY), problem, key));
+    private protected override Core.Scheme<object> Create(Core.Problem problem, Core.Key key) =>
+        SchemeOf(Core.Penalty.create(new Core.PenaltySettings(Loops, Penalty, RadiusX, RadiusY), problem, key));
 
     private protected override IEnumerable<(string Name, object? Value)> Settings() =>
         [.. base.Settings(), ("Penalty", Penalty), ("RadiusX", RadiusX), ("RadiusY", RadiusY)];
@@ -130,11 +130,11 @@ public sealed record HessianMethod : PaperMethod
     /// <inheritdoc/>
     public override string Name => "hessian";
 
-    private protected override Core.Method<object> Create(Core.Problem problem, Core.Key key)
+    private protected override Core.Scheme<object> Create(Core.Problem problem, Core.Key key)
     {
         var settings = new Core.HessianSettings(
             Loops, InverseStep.Real, InverseIterations.Counts, Tuple.Create(UpperRadiusX, UpperRadiusY), Tuple.Create(LowerRadiusX, LowerRadiusY));
-        return Core.Method.boxed(Core.Hessian.create(settings, problem, key));
+        return SchemeOf(Core.Hessian.create(settings, problem, key));
     }
 
     private protected override IEnumerable<(string Name, object? Value)> Settings() =>

@@ -76,6 +76,9 @@ public sealed record BilevelResult
     /// <summary>For each of <see cref="Warnings"/>, a name that no release changes, such as "follower-kinked". A result stored before 0.3.0 has none.</summary>
     public IReadOnlyList<string> WarningCodes { get => field ?? []; init; }
 
+    /// <summary>What <see cref="StopReason"/> rests on. Auto has converged only if none is refuted. Other methods make none, and a result stored before 0.4.0 has none.</summary>
+    public IReadOnlyList<CheckResult> Checks { get => field ?? []; init; }
+
     /// <summary>The latest evaluation that failed.</summary>
     public Evaluation? LastFailure { get; init; }
 

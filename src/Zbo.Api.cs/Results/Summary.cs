@@ -44,6 +44,11 @@ internal static class Summary
             Line("", $"{Number(one.UpperValue, 7, ValueError(result))}, reached {(one.Arrivals == 1 ? "once" : $"{one.Arrivals} times")}{(one.IsConverged ? "" : ", unchecked")}, at {Vector(one.X, result.XNames, i => Variable(result, Level.Upper, i, one.X[i]))}");
         }
 
+        foreach (var found in result.Checks.GroupBy(one => one.Finding).OrderBy(group => group.Key))
+        {
+            Line($"checks {found.Key.ToString().ToLowerInvariant()}", List([.. found], one => Plain(one.Name)));
+        }
+
         Line("noise", result is { UpperNoise: { } upper, LowerNoise: { } lower } ? $"upper {Noise(upper)}, lower {Noise(lower)}" : null);
         Line("noise test", result.Parameters.GetValueOrDefault("SeedsTried") is > 0 and < FewSeeds and var seeds ? $"only {seeds} seeds, which can miss rare noise" : null);
         Line("evaluations", string.Create(

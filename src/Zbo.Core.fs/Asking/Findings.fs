@@ -78,91 +78,55 @@ type Notice internal (code: string, sentence: string) =
     /// The notice in words.
     member _.Sentence: string = sentence
 
-/// A model of ψ along one entry of x, with the others at the answer. Nothing measured these values.
-[<Sealed>]
-type internal SliceFound(index: int, positions: float[], means: float[], edges: (float * float)[]) =
-    /// Which entry of x moves.
-    member _.Index: int = index
-    /// The values of that entry.
-    member _.Positions: float[] = Array.copy positions
-    /// The model's ψ at each.
-    member _.Means: float[] = Array.copy means
-    /// The values two of the model's standard deviations below that, and above.
-    member _.Edges: (float * float)[] = Array.copy edges
-
 /// What a run found beyond its assessment.
-[<Sealed>]
-type internal Findings
-    private
-    (
-        constraints: ConstraintFound list,
-        optima: OptimumFound list,
-        idle: int list,
-        worstCases: WorstCaseFound list,
-        notices: Notice list,
-        lowerValue: float option,
-        boundPrices: (Level * int * float) list,
-        slices: Lazy<SliceFound list>
-    ) =
-    static member val Nothing: Findings = Findings([], [], [], [], [], None, [], lazy [])
+[<NoEquality; NoComparison>]
+type internal Findings = {
     /// The leader's constraints and then the follower's, each with the inequalities first. Empty until they are evaluated.
-    member _.Constraints: ConstraintFound list = constraints
+    Constraints: ConstraintFound list
     /// The distinct optima of a global search, best first.
-    member _.Optima: OptimumFound list = optima
+    Optima: OptimumFound list
     /// The entries of x that have no effect on ψ at the answer.
-    member _.IdleVariables: int list = idle
+    IdleVariables: int list
     /// The worst cases that are active at the answer, the weightiest first.
-    member _.WorstCases: WorstCaseFound list = worstCases
+    WorstCases: WorstCaseFound list
     /// The reasons to distrust the answer, beside the assessment's warnings.
-    member _.Notices: Notice list = notices
+    Notices: Notice list
     /// The follower's cost at the answer; a mean, if it is noisy.
-    member _.LowerValue: float option = lowerValue
+    LowerValue: float option
     /// For variables on a bound, by level and index: how much that level's optimum improves for each unit that it gives way.
-    member _.BoundPrices: (Level * int * float) list = boundPrices
+    BoundPrices: (Level * int * float) list
     /// Where ψ was modelled from its values, a slice along each variable that matters.
-    member _.Slices: SliceFound list = slices.Value
+    Slices: Lazy<SliceFound list>
+}
 
-    /// The same findings, but for those that are given.
-    member this.With
-        (
-            ?constraints: ConstraintFound list,
-            ?optima: OptimumFound list,
-            ?idle: int list,
-            ?worstCases: WorstCaseFound list,
-            ?notices: Notice list,
-            ?measured: float option,
-            ?prices: (Level * int * float) list,
-            ?modelled: Lazy<SliceFound list>
-        ) : Findings =
-        Findings(
-            defaultArg constraints this.Constraints,
-            defaultArg optima this.Optima,
-            defaultArg idle this.IdleVariables,
-            defaultArg worstCases this.WorstCases,
-            defaultArg notices this.Notices,
-            defaultArg measured lowerValue,
-            defaultArg prices boundPrices,
-            defaultArg modelled slices
-        )
+[<RequireQualifiedAccess>]
+module internal Findings =
+    let nothing: Findings = {
+        Constraints = []
+        Optima = []
+        IdleVariables = []
+        WorstCases = []
+        Notices = []
+        LowerValue = None
+        BoundPrices = []
+        Slices = lazy []
+    }
 
     /// The same findings in other units of x, of y and of the leader's cost. `toX` maps each entry on its own.
-    member this.Map(toX: float[] -> float[], toY: float[] -> float[], toValue: float -> float) : Findings =
-        let slice (one: SliceFound) =
-            let position (at: float) =
-                Array.last (toX (Array.create (one.Index + 1) at))
-            let edges (low: float, high: float) =
-                min (toValue low) (toValue high), max (toValue low) (toValue high)
-            SliceFound(
-                one.Index,
-                Array.map position one.Positions,
-                Array.map toValue one.Means,
-                Array.map edges one.Edges
-            )
-        this.With(
-            modelled = lazy (List.map slice slices.Value),
-            optima = [
-                for one in optima ->
-                    OptimumFound(toX one.X, toY one.Y, toValue one.UpperValue, one.Arrivals, one.IsConverged)
-            ],
-            worstCases = [ for one in worstCases -> WorstCaseFound(toY one.Y, toValue one.Value, one.Weight) ]
-        )
+    let map (toX: float[] -> float[], toY: float[] -> float[], toValue: float -> float) (found: Findings) : Findings =
+        let edges (low: float, high: float) =
+            min (toValue low) (toValue high), max (toValue low) (toValue high)
+        let slice (one: SliceFound) = {
+            one with
+                Positions = one.Positions |> Array.map (Array.create (one.Index + 1) >> toX >> Array.last)
+                Means = Array.map toValue one.Means
+                Edges = Array.map edges one.Edges
+        }
+        let optimum (one: OptimumFound) =
+            OptimumFound(toX one.X, toY one.Y, toValue one.UpperValue, one.Arrivals, one.IsConverged)
+        {
+            found with
+                Slices = lazy (List.map slice found.Slices.Value)
+                Optima = List.map optimum found.Optima
+                WorstCases = [ for one in found.WorstCases -> WorstCaseFound(toY one.Y, toValue one.Value, one.Weight) ]
+        }

@@ -1,15 +1,5 @@
 namespace Zbo.Core
 
-/// What a method would answer if the run stopped now.
-type Answer = {
-    X: float[]
-    Y: float[]
-    /// The latest estimate of ψ.
-    UpperValue: float
-    /// The length of the projected hypergradient, once there is an estimate.
-    Stationarity: float option
-}
-
 /// Why a run ended.
 [<RequireQualifiedAccess>]
 type Stop =
@@ -96,6 +86,16 @@ type Warning =
 /// The noise found in one cost: its kind, and its standard deviation or rounding error.
 type NoiseFound = { Kind: Noise; Size: float }
 
+/// What a check made of an answer.
+[<RequireQualifiedAccess>]
+type Finding =
+    | Passed
+    | Skipped of why: string
+    | Refuted of why: string
+
+/// A check by its name, which no release changes, and its finding.
+type CheckFound = { Check: string; Finding: Finding }
+
 /// An answer with what is known of its quality. What a method did not measure is None.
 type Assessment = {
     Answer: Answer
@@ -113,6 +113,8 @@ type Assessment = {
     Strategy: string
     Parameters: (string * float) list
     Warnings: Warning list
+    /// What the stop reason rests on. A run has converged only if none of them is refuted.
+    Checks: CheckFound list
 }
 
 /// Both costs at the start, evaluated with one seed.
@@ -138,10 +140,6 @@ type Method<'State> = {
 /// Building assessments.
 [<RequireQualifiedAccess>]
 module Assessment =
-    /// The name of the parameter that says about how much further ψ can fall, where that could be estimated.
-    [<Literal>]
-    let internal RemainingGain = "RemainingGain"
-
     /// An answer of which nothing more is known.
     let bare (answer: Answer) : Assessment = {
         Answer = answer
@@ -154,6 +152,7 @@ module Assessment =
         Strategy = ""
         Parameters = []
         Warnings = []
+        Checks = []
     }
 
     /// Takes ψ and its error from independent samples of it, leaving out failed ones.
@@ -180,15 +179,3 @@ module Assessment =
 module Method =
     /// The method, going on from one of its states in place of the start. The state is unchanged, so it can be forked.
     let from (state: 'State) (method: Method<'State>) : Method<'State> = { method with Init = fun _ -> state }
-
-    /// Hides the type of the state, so that methods can be chosen at run time.
-    let internal boxed (method: Method<'State>) : Method<obj> = {
-        Problem = method.Problem
-        Key = method.Key
-        Init = method.Init >> box
-        Step = fun left state -> method.Step left (unbox state) |> Ask.map box
-        Current = unbox >> method.Current
-        Verdict = unbox >> method.Verdict
-        Reserve = fun budget state -> method.Reserve budget (unbox state)
-        Assess = fun allowed state -> method.Assess allowed (unbox state)
-    }

@@ -18,28 +18,10 @@ module internal Report =
     let bare (reason: Stop) (assessed: Assessment) : Report = {
         Reason = reason
         Assessed = assessed
-        Found = Findings.Nothing
+        Found = Findings.nothing
         RandomLevels = []
         Correction = lazy [||]
     }
-
-/// How far a search on a solver's answers looks beyond the minimum that it is near.
-type internal Exploration =
-    | Briefly
-    /// The calls are few, and meant to be spent unless ψ proves smooth.
-    | Widely
-    /// They are few, and the search is global.
-    | ToTheEnd
-
-/// What a step may spend.
-[<RequireQualifiedAccess>]
-type internal Allowance = {
-    Evaluations: int64
-    /// The calls of the caller's solver that are left, and those that checking an answer may take.
-    Responses: int64
-    Solves: int
-    Exploration: Exploration
-}
 
 /// Why the gate asks for a report.
 type internal Occasion =
@@ -49,17 +31,20 @@ type internal Occasion =
     /// The report's reason says whether ψ is as good as this target.
     | Aiming of target: float
 
-/// A method for replies of some layout.
+/// A `Method` for replies of any layout.
 [<NoEquality; NoComparison>]
 type internal Scheme<'State> = {
-    Method: Method<'State>
+    Task: Problem
     Layout: Layout
-    /// `Init` with the whole replies at the start: the leader's, the follower's, and the solver's if there is one.
-    Open: Opening -> float[][] -> 'State
-    /// `Step`, given all its limits.
+    RunKey: Key
+    Open: FirstReplies -> 'State
     Advance: Allowance -> 'State -> Ask<'State>
-    /// `Assess` with the findings, within so many evaluations and solves.
+    /// Measures the answer afresh, within so many evaluations and solves.
     Appraise: Occasion -> int * int -> 'State -> Ask<Report>
+    Answer: 'State -> Answer
+    Reason: 'State -> Stop option
+    /// The evaluations to keep back for that, given the whole budget.
+    KeptBack: int64 -> 'State -> int
     /// A value that ψ at the answer does not exceed by the latest estimate, if the answer is feasible.
     Ceiling: 'State -> float option
 }
@@ -84,69 +69,44 @@ module internal Restatement =
 /// Making schemes.
 [<RequireQualifiedAccess>]
 module internal Scheme =
-    /// The most solves that checking an answer takes.
-    [<Literal>]
-    let MostSolves = 28
-
-    /// A run has few calls of the solver if its limits pay for no more than this many.
-    [<Literal>]
-    let FewCalls = 1000L
-
-    /// So many evaluations, and no other limit.
-    let allowing (evaluations: int64) : Allowance = {
-        Evaluations = evaluations
-        Responses = System.Int64.MaxValue
-        Solves = MostSolves
-        Exploration = Briefly
-    }
-
-    /// A scheme from how it opens, advances and appraises, and how a state is read. Its method is for two costs alone.
-    let create
-        (problem: Problem, layout: Layout, key: Key)
-        (opened: Opening -> float[][] -> 'State)
-        (advance: Allowance -> 'State -> Ask<'State>)
-        (appraise: Occasion -> int * int -> 'State -> Ask<Report>)
-        (
-            current: 'State -> Answer,
-            verdict: 'State -> Stop option,
-            reserve: int64 -> 'State -> int,
-            ceiling: 'State -> float option
-        ) : Scheme<'State> = {
-        Method = {
-            Problem = problem
-            Key = key
-            Init = fun opening -> opened opening [| [| opening.UpperAtStart |]; [| opening.LowerAtStart |] |]
-            Step = allowing >> advance
-            Current = current
-            Verdict = verdict
-            Reserve = reserve
-            Assess = fun allowed -> appraise Looking (allowed, 0) >> Ask.map _.Assessed
-        }
-        Layout = layout
+    /// A scheme on another kind of state, from which `inner` takes the old one.
+    let around
+        (inner: 'Outer -> 'Inner)
+        (opened: FirstReplies -> 'Outer, advance: Allowance -> 'Outer -> Ask<'Outer>)
+        (scheme: Scheme<'Inner>)
+        : Scheme<'Outer> = {
+        Task = scheme.Task
+        Layout = scheme.Layout
+        RunKey = scheme.RunKey
         Open = opened
         Advance = advance
-        Appraise = appraise
-        Ceiling = ceiling
+        Appraise = fun occasion allowed -> inner >> scheme.Appraise occasion allowed
+        Answer = inner >> scheme.Answer
+        Reason = inner >> scheme.Reason
+        KeptBack = fun budget -> inner >> scheme.KeptBack budget
+        Ceiling = inner >> scheme.Ceiling
     }
 
+    /// Hides the type of the state, so that schemes can be chosen at run time.
+    let boxed (scheme: Scheme<'State>) : Scheme<obj> =
+        around unbox (scheme.Open >> box, fun left -> unbox >> scheme.Advance left >> Ask.map box) scheme
+
     /// A restated problem's scheme, as one for the problem itself. It still opens on the restated replies.
-    let restated
-        (problem: Problem, layout: Layout)
-        (restatement: Restatement)
-        (inner: Scheme<'State>)
-        : Scheme<'State> =
-        let price = restatement.Price
-        create
-            (problem, layout, inner.Method.Key)
-            inner.Open
-            (fun allowance ->
-                inner.Advance { allowance with Evaluations = allowance.Evaluations / int64 price }
-                >> Restatement.translate restatement)
-            (fun occasion (allowed, solves) ->
-                inner.Appraise occasion (allowed / price, solves)
-                >> Restatement.translate restatement
-                >> Ask.map restatement.Reported)
-            (inner.Method.Current >> restatement.Answered, inner.Method.Verdict, inner.Method.Reserve, inner.Ceiling)
+    let restated (problem: Problem, layout: Layout) (restatement: Restatement) (inner: Scheme<obj>) : Scheme<obj> = {
+        inner with
+            Task = problem
+            Layout = layout
+            Advance =
+                fun allowance ->
+                    inner.Advance { allowance with Evaluations = allowance.Evaluations / int64 restatement.Price }
+                    >> restatement.Asked
+            Appraise =
+                fun occasion (allowed, solves) ->
+                    inner.Appraise occasion (allowed / restatement.Price, solves)
+                    >> Restatement.translate restatement
+                    >> Ask.map restatement.Reported
+            Answer = inner.Answer >> restatement.Answered
+    }
 
     /// A method that takes two costs alone.
     let ofMethod (method: Method<'State>) : Scheme<'State> =
@@ -158,11 +118,13 @@ module internal Scheme =
                 Report.bare Stop.Infeasible { found with Warnings = others }
             else
                 Report.bare (if stop.IsConverged && isDoubtful then Stop.Stalled else stop) found
+        let opening (first: FirstReplies) =
+            { UpperAtStart = first.Replies[0][0]; LowerAtStart = first.Replies[1][0]; OpeningSeed = first.FirstSeed }
         {
-            Method = method
+            Task = method.Problem
             Layout = Layout.plain
-            Ceiling = fun state -> Some (method.Current state).UpperValue
-            Open = fun opening _ -> method.Init opening
+            RunKey = method.Key
+            Open = opening >> method.Init
             Advance = fun allowance -> method.Step allowance.Evaluations
             Appraise =
                 fun occasion (allowed, _) state ->
@@ -170,20 +132,32 @@ module internal Scheme =
                     | Ending stop -> method.Assess allowed state |> Ask.map (report stop)
                     | Looking -> method.Assess allowed state |> Ask.map (report Stop.Failed)
                     | Aiming _ -> method.Assess 0 state |> Ask.map (report Stop.TargetReached)
+            Answer = method.Current
+            Reason = method.Verdict
+            KeptBack = method.Reserve
+            Ceiling = fun state -> Some (method.Current state).UpperValue
+        }
+
+    /// A scheme for two costs alone as a method, with its state wrapped in a public type.
+    let toMethod (wrap: obj -> 'State, unwrap: 'State -> obj) (scheme: Scheme<obj>) : Method<'State> =
+        let first (opening: Opening) = {
+            FirstY = scheme.Task.StartY
+            Replies = [| [| opening.UpperAtStart |]; [| opening.LowerAtStart |] |]
+            FirstSeed = opening.OpeningSeed
+        }
+        {
+            Problem = scheme.Task
+            Key = scheme.RunKey
+            Init = first >> scheme.Open >> wrap
+            Step = fun left -> unwrap >> scheme.Advance(Allowance.only left) >> Ask.map wrap
+            Current = unwrap >> scheme.Answer
+            Verdict = unwrap >> scheme.Reason
+            Reserve = fun budget -> unwrap >> scheme.KeptBack budget
+            Assess = fun allowed -> unwrap >> scheme.Appraise Looking (allowed, 0) >> Ask.map _.Assessed
         }
 
     /// The same scheme, with a level's value to be as high as possible.
     let maximising (level: Level) (scheme: Scheme<'State>) : Scheme<'State> = {
         scheme with
             Layout = Layout.maximising level scheme.Layout
-    }
-
-    /// Hides the type of the state, so that schemes can be chosen at run time.
-    let boxed (scheme: Scheme<'State>) : Scheme<obj> = {
-        Method = Method.boxed scheme.Method
-        Layout = scheme.Layout
-        Ceiling = unbox >> scheme.Ceiling
-        Open = fun opening replies -> box (scheme.Open opening replies)
-        Advance = fun left state -> scheme.Advance left (unbox state) |> Ask.map box
-        Appraise = fun occasion allowed state -> scheme.Appraise occasion allowed (unbox state)
     }

@@ -4,7 +4,7 @@ namespace Zbo.Core
 [<NoEquality; NoComparison>]
 type internal Course = {
     Search: Search
-    Opened: Opening * float[][]
+    Opened: FirstReplies
     /// The referee's report, once the run has ended.
     FinalReport: Report option
     /// The noise that the referee has found in each level, which counts as declared from then on.
@@ -28,14 +28,14 @@ module internal Loop =
     [<Literal>]
     let private MostSetbacks = 8
 
-    let start (context: Context) (opening: Opening) (replies: float[][]) : Course =
+    let start (context: Context) (first: FirstReplies) : Course =
         let mayIgnore = Layout.hasConstraints context.Layout && not (OwnSolver.isGiven context)
         {
-            Search = Starting(opening, replies)
-            Opened = opening, replies
+            Search = Starting first
+            Opened = first
             FinalReport = None
             Declared = context.Task.UpperNoise, context.Task.LowerNoise
-            Inside = if mayIgnore && Slack.holds context.Layout replies then Some replies else None
+            Inside = if mayIgnore && Slack.holds context.Layout first.Replies then Some first.Replies else None
             Fruitless = 0
             RefutedAt = infinity
             Setbacks = 0
@@ -65,7 +65,7 @@ module internal Loop =
     /// Models take over from the last answer that was inside the constraints.
     let private bound (context: Context) (course: Course) : Ask<Course option> =
         if course.Search.IsStarting then
-            course.Opened ||> Plan.first context false
+            Plan.first context false course.Opened
         else
             Plan.next context [ Binding ] (candidate context course) course.Search
         |> Attempt.map (handedTo { course with Inside = None })
@@ -127,27 +127,24 @@ module internal Loop =
     let private judged (context: Context) (claim: Claim) (course: Course) : Ask<Course option> =
         let own, mayRefute = candidate context course, course.Fruitless < MostFruitless
         let moves = Search.moves (Context.part 0 context) claim course.Search
+        let allowed = if (ignored course).IsSome then Slack.confined context own.BasePoint moves else moves
         ask {
-            let! examined, forPolls =
-                Referee.examine
-                    (Context.part 1 context)
-                    mayRefute
-                    claim
-                    (if (ignored course).IsSome then Slack.confined context own.BasePoint moves else moves)
-                    own
-                |> Ask.counted
-            let later = Context.after (float forPolls) context
-            match examined with
-            | Error witness -> return! refuted (Context.part 2 later) own witness course
-            | Ok standing ->
-                match! Plan.next (Context.part 3 later) standing.Claim.Obstacles own course.Search with
-                | Some search ->
-                    let inside = if search.IsModelling then None else course.Inside
-                    return Some(handedTo { course with Inside = inside } search)
-                | None ->
-                    match! Referee.rule (Context.part 4 later) mayRefute standing own with
-                    | Error witness -> return! refuted (Context.part 2 later) own witness course
-                    | Ok report -> return Some { course with FinalReport = Some report }
+            let! polled, spent = Referee.poll (Context.part 1 context) claim allowed own |> Ask.counted
+            let later = Context.after (float spent) context
+            let unlessRefuted (evidence: Evidence) (goOn: unit -> Ask<Course option>) =
+                match evidence.Witness with
+                | Some witness when mayRefute -> refuted (Context.part 2 later) own witness course
+                | _ -> goOn ()
+            let handOver (search: Search) =
+                Done(Some(handedTo { course with Inside = if search.IsModelling then None else course.Inside } search))
+            let conclude () =
+                Referee.conclude (Context.part 4 later) polled
+                |> Ask.bind (fun (evidence, report) ->
+                    unlessRefuted evidence (fun () -> Done(Some { course with FinalReport = Some report })))
+            return!
+                unlessRefuted polled (fun () ->
+                    Plan.next (Context.part 3 later) polled.Claimed.Obstacles own course.Search
+                    |> Ask.bind (Option.map handOver >> Option.defaultWith conclude))
         }
 
     let private advance (context: Context) (course: Course) : Ask<Course option> =
@@ -156,8 +153,8 @@ module internal Loop =
             OwnSolver.isGiven context
             && (context.Aim.IsResponse || (Problem.isHeld context.Task && not context.Layout.HasLowerCost))
         match course.Search with
-        | Starting(opening, replies) when not isAnswered ->
-            Plan.first context course.Inside.IsSome opening replies
+        | Starting first when not isAnswered ->
+            Plan.first context course.Inside.IsSome first
             |> Attempt.bind (watched context (Some >> Done) course)
         | search ->
             attempt {
@@ -176,7 +173,6 @@ module internal Loop =
             | None when course.Setbacks < MostSetbacks -> return { course with Setbacks = course.Setbacks + 1 }
             | None ->
                 let claim = Claim.stuck [ (if course.Search.IsStarting then Unstarted else Failures) ]
-                let! ruled =
-                    Referee.rule (Context.part -4 context) false (Examined.Unpolled claim) (candidate context course)
-                return { course with FinalReport = Result.toOption ruled }
+                let! _, report = Referee.conclude (Context.part -4 context) (Polls.skipped claim (candidate context course))
+                return { course with FinalReport = Some report }
         }

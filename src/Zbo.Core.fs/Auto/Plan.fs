@@ -18,8 +18,8 @@ let private Few = 100.0
 let private Many = 400.0
 
 /// The searches that know no constraints, from the start.
-let private unconstrained (given: Context) (opening: Opening) (replies: float[][]) : Ask<Search option> =
-    let x, y = Search.atStart given.Task replies
+let private unconstrained (given: Context) (opening: FirstReplies) : Ask<Search option> =
+    let x, y = given.Task.StartX, opening.FirstY
     let context = { given with Task = { given.Task with StartY = y } }
     let gain = min 1.0 ((float (x.Length + y.Length) - Few) / (Many - Few))
     let isShortOf (fewest: float) =
@@ -34,7 +34,7 @@ let private unconstrained (given: Context) (opening: Opening) (replies: float[][
         if isShortOf (if Scales.isRandom scales then FewestNoisy else FewestExact) then
             return! Sketching.start (Context.part 1 context) opening scales.Bounds |> Ask.map (Sketched >> Some)
         else
-            match! Start.search context opening guessed with
+            match! Start.search context opening.Replies[1].[0] guessed with
             | Some(Choice1Of2 descent) -> return Some(Descending descent)
             | Some(Choice2Of2 averaging) -> return Some(Averaged averaging)
             | None -> return None
@@ -97,10 +97,10 @@ let private isShaken (context: Context) (basePoint: BasePoint) (replies: float[]
     Ask.all (Array.mapi differs [| Upper; Lower |]) |> Ask.map (Array.contains true)
 
 /// The first search. `isSlack` says that no constraint has bound yet. None if the black box failed where it was needed.
-let first (context: Context) (isSlack: bool) (opening: Opening) (replies: float[][]) : Ask<Search option> =
-    let start = Search.candidate context (Starting(opening, replies))
+let first (context: Context) (isSlack: bool) (opening: FirstReplies) : Ask<Search option> =
+    let start = Search.candidate context (Starting opening)
     let constrained () =
-        models context start (Some replies)
+        models context start (Some opening.Replies)
         |> Attempt.bind (fun state ->
             let both = [| state.Here.Leading; state.Here.Following.Lower |]
             let isInside =
@@ -111,16 +111,16 @@ let first (context: Context) (isSlack: bool) (opening: Opening) (replies: float[
                     |> Array.forall (fun row -> row.Offset < -Tolerance.LeastTrustRadius))
             // Models of true quadratics need next to no evaluations, whatever binds.
             if isSlack && isInside && not (both |> Array.forall _.IsExact) then
-                unconstrained context opening replies
+                unconstrained context opening
             else
                 Done(Some(Modelling state)))
     if not context.Layout.HasLowerCost then
         bySolver context start []
     elif not (Layout.hasConstraints context.Layout) then
-        unconstrained context opening replies
+        unconstrained context opening
     elif isSlack then
-        isShaken (Context.part -1 context) start.BasePoint replies
-        |> Ask.bind (fun isNoisy -> if isNoisy then unconstrained context opening replies else constrained ())
+        isShaken (Context.part -1 context) start.BasePoint opening.Replies
+        |> Ask.bind (fun isNoisy -> if isNoisy then unconstrained context opening else constrained ())
     else
         constrained ()
 

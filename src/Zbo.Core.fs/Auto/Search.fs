@@ -3,8 +3,7 @@ namespace Zbo.Core
 /// Auto's searches. Each brings steps, and leaves all judging to the referee.
 [<NoEquality; NoComparison>]
 type internal Search =
-    /// The costs at the start, and the whole replies.
-    | Starting of Opening * float[][]
+    | Starting of FirstReplies
     /// BFGS on the adjoint's hypergradient, while values can judge its steps.
     | Descending of Descent
     /// Averages of small steps, once they cannot.
@@ -21,17 +20,9 @@ type internal Search =
 /// What every search offers.
 [<RequireQualifiedAccess>]
 module internal Search =
-    /// The start, with the solver's answer if there is one.
-    let atStart (problem: Problem) (replies: float[][]) : Pair =
-        problem.StartX,
-        Array.tryItem 2 replies
-        |> Option.fold (fun _ -> Array.truncate problem.StartY.Length) problem.StartY
-
     let answer (context: Context) (search: Search) : Answer =
         match search with
-        | Starting(opening, replies) ->
-            let x, y = atStart context.Task replies
-            { X = x; Y = y; UpperValue = opening.UpperAtStart; Stationarity = None }
+        | Starting first -> { X = context.Task.StartX; Y = first.FirstY; UpperValue = first.Replies[0][0]; Stationarity = None }
         | Descending descent -> DescentCandidate.answer context.Task descent
         | Averaged state -> AveragingCandidate.answer context.Task state
         | Sketched state -> SketchCandidate.answer state
@@ -57,20 +48,19 @@ module internal Search =
 
     let candidate (context: Context) (search: Search) : Candidate =
         match search with
-        | Starting(opening, replies) ->
+        | Starting first ->
             let hints (level: Level) =
                 let reply =
-                    Array.truncate (Layout.outputs level context.Layout) replies[(if level.IsUpper then 0 else 1)]
+                    Array.truncate (Layout.outputs level context.Layout) first.Replies[(if level.IsUpper then 0 else 1)]
                 let declared =
                     if level.IsUpper || context.Layout.HasLowerCost then
                         Problem.noise level context.Task
                     else
                         Noise.Unknown
                 Candidate.hintsOf (NoiseTest.untested declared reply) reply
-            let basePoint =
-                BasePoint.ofScales context.Layout (Scales.guess context.Task opening) (atStart context.Task replies)
+            let basePoint = BasePoint.create context first.FirstSeed (context.Task.StartX, first.FirstY)
             {
-                Candidate.bare basePoint hints { Assessment.bare (answer context search) with Strategy = "calibrating" } with
+                Candidate.bare basePoint hints (Description.create "calibrating" [] (answer context search)) with
                     Fall = context.Fallen
                     // A solver alone has answered already, and that answer defines ψ.
                     FollowerBias = if context.Layout.HasLowerCost then None else Some 0.0

@@ -42,10 +42,7 @@ let rec private translate (cuts: Branch list) (plain: Layout) (ask: Ask<'T>) : A
 let private hide (plain: Layout) (report: Report) : Report =
     let isOwn (one: ConstraintFound) =
         one.Level.IsLower || one.IsEquality || one.Index < plain.OfUpper.Inequalities
-    {
-        report with
-            Found = report.Found.With(constraints = List.filter isOwn report.Found.Constraints)
-    }
+    { report with Found.Constraints = List.filter isOwn report.Found.Constraints }
 
 /// A run of Auto that stands at a pair, and keeps to these cuts. None if the black box fails there.
 let start (context: Context) (cuts: Branch list) (pair: Pair) : Ask<LocalRun option> =

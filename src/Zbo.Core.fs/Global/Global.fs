@@ -2,23 +2,25 @@ namespace Zbo.Core
 
 open System
 
-/// The state of a global search. `Method.Current` gives its answer.
+/// Where a global search stands.
 [<NoEquality; NoComparison>]
-type GlobalState = internal {
+type internal GlobalSearch = {
     /// The local run from the caller's start. It is the answer until a pair has withstood a challenge.
     Opener: LocalRun
     Restarting: Multistart option
     Stopped: Stop option
-    Stage: int
-    Used: float
 }
+
+/// The state of a global search. `Method.Current` gives its answer.
+[<NoEquality; NoComparison>]
+type GlobalState = internal | GlobalState of obj
 
 /// Searches the whole box at both levels, by runs of Auto from many starts. It proves nothing.
 [<RequireQualifiedAccess>]
 module Global =
     /// Raised whenever a change makes the search ask for other points.
     [<Literal>]
-    let internal Revision = 4
+    let internal Revision = 5
 
     /// The share of the budget that the first run may take before anything else is tried.
     [<Literal>]
@@ -33,7 +35,7 @@ module Global =
 
     /// Throws an ArgumentException if the problem cannot be searched. `name` gives a variable's name from its level and index.
     let internal check (name: Level -> int -> string) (layout: Layout) (problem: Problem) : unit =
-        let bounds = (Scales.guess problem { UpperAtStart = 0.0; LowerAtStart = 0.0; OpeningSeed = 0 }).Bounds
+        let bounds = Scales.bounds problem
         let boxes = [
             Upper, bounds.OfX
             if layout.HasLowerCost then
@@ -52,12 +54,12 @@ module Global =
                     $"A global search takes {Layout.MostVariables} variables at both levels together, and this problem has {size}."
             )
 
-    let private found (state: GlobalState) : LocalSolution list =
+    let private found (state: GlobalSearch) : LocalSolution list =
         state.Restarting |> Option.fold (fun _ -> Multistart.optima) []
 
-    let private best (state: GlobalState) : LocalSolution option = List.tryHead (found state)
+    let private best (state: GlobalSearch) : LocalSolution option = List.tryHead (found state)
 
-    let private answering (state: GlobalState) : LocalRun =
+    let private answering (state: GlobalSearch) : LocalRun =
         best state
         |> Option.map _.Run
         |> Option.orElse (state.Restarting |> Option.bind _.Infeasible)
@@ -81,13 +83,13 @@ module Global =
                     first
         }
 
-    let private advance (context: Context) (state: GlobalState) : Ask<GlobalState> =
+    let private advance (context: Context) (state: GlobalSearch) : Ask<GlobalSearch> =
         let first, opener = FirstShare * (context.Spent + context.Left), state.Opener
         match state.Restarting with
         // Few calls of a solver alone cannot pay for restarts, and all go to the first run's surrogate.
         | None when not (context.Layout.HasLowerCost || context.Exploration.IsBriefly) ->
             if LocalRun.hasEnded opener then
-                Done { state with Stopped = Some(Verdicts.ofGlobal (Best(LocalRun.report opener, true))) }
+                Done { state with Stopped = LocalRun.verdict opener }
             else
                 LocalRun.step (Context.allowance ToTheEnd context.Left context) opener
                 |> Ask.map (fun run -> { state with Opener = run })
@@ -103,20 +105,26 @@ module Global =
             |> Ask.map (fun search -> {
                 state with
                     Restarting = search
-                    Stopped = if search.IsNone then Some(Verdicts.ofGlobal Unmapped) else None
+                    Stopped = if search.IsNone then Some Stop.Failed else None
             })
         | Some search ->
             let ending (found: LocalSolution) =
-                Best(LocalRun.report found.Run, found.Hits > 0)
+                match LocalRun.report found.Run with
+                | Some report -> report.Reason
+                | None -> if found.Hits > 0 then Stop.EvaluationLimit else Stop.Stalled
             match Restarts.step (LocalRun.informing opener context) search with
             | Some work -> work |> Ask.map (fun next -> { state with Restarting = Some next })
             | None ->
-                Done {
-                    state with
-                        Stopped = Some(Verdicts.ofGlobal (best state |> Option.fold (fun _ -> ending) NoneFeasible))
-                }
+                Done { state with Stopped = Some(best state |> Option.fold (fun _ -> ending) Stop.Infeasible) }
 
-    let private appraise (layout: Layout) (occasion: Occasion) (allowed: int * int) (state: GlobalState) : Ask<Report> =
+    /// The check that new starts have stopped finding other optima.
+    let private restarts (state: GlobalSearch) : Finding =
+        if state.Stopped.IsNone then Finding.Skipped Verdicts.CutShort
+        elif state.Restarting.IsNone then Finding.Skipped "No other run was started."
+        else Finding.Passed
+
+    let private appraise (context: Context) (occasion: Occasion) (allowed: int) (state: GlobalSearch) : Ask<Report> =
+        let layout = context.Layout
         let optimum (index: int, found: LocalSolution) =
             let x, y = LocalRun.pair found.Run
             let hasEnded =
@@ -143,39 +151,34 @@ module Global =
                 [ OptimumFound(answer.X, answer.Y, answer.UpperValue, 1, own.Reason.IsConverged) ]
             else
                 optima
-        LocalRun.appraise occasion allowed (answering state)
+        let isChallenged = layout.HasLowerCost && not ranked.IsEmpty
+        LocalRun.appraise occasion (allowed, context.Solves) (answering state)
         |> Ask.map (fun own ->
-            Verdicts.ofSearch occasion support { own with Found = own.Found.With(optima = listed own) })
+            { own with Found.Optima = listed own }
+            |> (if isChallenged then Verdicts.amended "follower-box" Finding.Passed else id)
+            |> Verdicts.amended "restarts" (restarts state)
+            |> Verdicts.ofSearch occasion support)
 
     /// The method, for replies of any layout. Its first run is the one that Auto makes with this key.
-    let internal scheme (settings: AutoSettings) (layout: Layout) (problem: Problem) (key: Key) : Scheme<GlobalState> =
+    let internal scheme (settings: AutoSettings) (layout: Layout) (problem: Problem) (key: Key) : Scheme<obj> =
         let closing = Auto.context settings layout problem key
         check (fun level i -> if level.IsUpper then $"x[{i}]" else $"y[{i}]") layout problem
         if not settings.Goal.IsMinimum then
             invalidArg (nameof settings) "A global search looks for a minimum, and takes no other goal."
-        let opened (opening: Opening) (replies: float[][]) = {
-            Opener = LocalRun.opened (Exchange.orAuto closing) (opening, replies)
-            Restarting = None
-            Stopped = None
-            Stage = 0
-            Used = 0.0
-        }
-        let step (allowance: Allowance) (state: GlobalState) =
-            advance (Context.allowed allowance state.Used (key |> Key.child 2 |> Key.child state.Stage) closing) state
-            |> Ask.counted
-            |> Ask.map (fun (next, spent) -> { next with Stage = state.Stage + 1; Used = state.Used + float spent })
-        let ceiling (state: GlobalState) =
+        let opened (first: FirstReplies) =
+            { Opener = LocalRun.opened (Exchange.orAuto closing) first; Restarting = None; Stopped = None }
+        let ceiling (state: GlobalSearch) =
             if layout.HasLowerCost && not layout.IsWorstCase && (best state).IsNone then
                 None
             else
                 LocalRun.ceiling (answering state)
-        Scheme.create
-            (problem, layout, key)
-            opened
-            step
-            (appraise layout)
-            (answering >> LocalRun.answer, _.Stopped, (fun budget -> answering >> LocalRun.reserve budget), ceiling)
+        Rounds.scheme
+            (closing, 2)
+            (opened, advance)
+            appraise
+            (answering >> LocalRun.answer, _.Stopped)
+            ((fun budget -> answering >> LocalRun.keptBack budget), ceiling)
 
     /// The method, for two costs alone.
     let create (settings: AutoSettings) (problem: Problem) (key: Key) : Method<GlobalState> =
-        (scheme settings Layout.plain problem key).Method
+        scheme settings Layout.plain problem key |> Scheme.toMethod (GlobalState, fun (GlobalState state) -> state)

@@ -44,8 +44,7 @@ module internal GlobalProblem =
 
     /// Measures both levels at a pair. None if evaluations fail there.
     let measure (context: Context) (x: float[], y: float[]) : Ask<GlobalProblem option> =
-        let opening = { UpperAtStart = 0.0; LowerAtStart = 0.0; OpeningSeed = Key.seed context.Key }
-        let basePoint = BasePoint.ofScales context.Layout (Scales.guess context.Task opening) (x, y)
+        let basePoint = BasePoint.create context (Key.seed context.Key) (x, y)
         // A solver's y is data. The leader's model is then of ψ, in x alone.
         let domain, point, answered =
             if context.Layout.HasLowerCost then

@@ -215,7 +215,7 @@ module internal Multistart =
             let refuted = {
                 Liked = { Restart.at (x, y) one.Value (one.Depth + 1) with Against = one.Cuts }
                 Rival = better.Reply
-                Anchor = one.Run.Runs.Method.Problem.StartX
+                Anchor = one.Run.Runs.Task.StartX
             }
             // A pair in the same place may have withstood its challenge by luck.
             let doubted, sound = search.Archive |> List.partition (Archive.isSame problem (x, y))

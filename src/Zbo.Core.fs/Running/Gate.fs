@@ -5,7 +5,7 @@ open System
 /// What a finished ask tells the gate.
 [<NoEquality; NoComparison>]
 type internal Event<'State> =
-    | Opened of (Opening * float[][]) option
+    | Opened of FirstReplies option
     | Stepped of 'State
     /// The answer was measured against the target. If it falls short, the step goes on.
     | Aimed of Report * step: Ask<Event<'State>>
@@ -41,7 +41,7 @@ type internal Run<'State> = {
     Parked: (Ask<Event<'State>> * Limits) option
     IsClosing: bool
     /// The costs at the start, against which a flag for failure stands out, and whether one has been seen.
-    Opening: Opening option
+    Opening: FirstReplies option
     HasFlag: bool
 }
 
@@ -51,10 +51,10 @@ module internal Gate =
     /// The answer if the run stopped now. Before the start has been evaluated its value is NaN.
     let answer (run: Run<'State>) : Answer =
         match run.Latest with
-        | Some state -> Intake.answer run.Scheme.Layout (run.Scheme.Method.Current state)
+        | Some state -> Intake.answer run.Scheme.Layout (run.Scheme.Answer state)
         | None -> {
-            X = run.Scheme.Method.Problem.StartX
-            Y = run.Scheme.Method.Problem.StartY
+            X = run.Scheme.Task.StartX
+            Y = run.Scheme.Task.StartY
             UpperValue = nan
             Stationarity = None
           }
@@ -77,7 +77,7 @@ module internal Gate =
     /// The solves that are kept back to check the answer: 5% of their limit, and three if that is not most of it.
     let private closingSolves (run: Run<'State>) : int =
         let most = run.Limits.MostResponses
-        int (Math.Clamp(most / 20L, Math.Clamp(most / 4L, 1L, 3L), int64 Scheme.MostSolves))
+        int (Math.Clamp(most / 20L, Math.Clamp(most / 4L, 1L, 3L), int64 Allowance.MostSolves))
 
     let private responsesLeft (run: Run<'State>) : int64 =
         run.Limits.MostResponses
@@ -143,7 +143,7 @@ module internal Gate =
 
     let private reserve (run: Run<'State>) : Run<'State> = {
         run with
-            Reserved = run.Latest |> Option.map (run.Scheme.Method.Reserve run.Limits.Budget) |> Option.defaultValue 0
+            Reserved = run.Latest |> Option.map (run.Scheme.KeptBack run.Limits.Budget) |> Option.defaultValue 0
     }
 
     let private allowance (run: Run<'State>) : Allowance = {
@@ -152,7 +152,7 @@ module internal Gate =
         Solves = closingSolves run
         // A call takes an evaluation of the leader's cost too.
         Exploration =
-            if min run.Limits.MostResponses (run.Limits.Budget / 2L) <= Scheme.FewCalls then
+            if min run.Limits.MostResponses (run.Limits.Budget / 2L) <= Allowance.FewCalls then
                 Widely
             else
                 Briefly
@@ -160,7 +160,7 @@ module internal Gate =
 
     let private enter (state: 'State) (run: Run<'State>) : Run<'State> =
         let entered = reserve { run with Latest = Some state; IsUnaimed = run.Limits.Target.IsSome }
-        match run.Scheme.Method.Verdict state with
+        match run.Scheme.Reason state with
         | Some stop -> close stop entered
         | None -> { entered with Pending = run.Scheme.Advance (allowance entered) state |> Ask.map Stepped }
 
@@ -192,7 +192,7 @@ module internal Gate =
         | Evaluate _, _ when run.IsUnaimed && not run.IsClosing -> settle (takeAim run)
         | Evaluate _, _ when run.Withheld > MostWithheld && not run.IsClosing -> settle (close Stop.Failed run)
         | Evaluate(batch, resume), _ when int64 batch.Count <= left run && not (passesResponses batch run) ->
-            match Outlet.sendable run.Scheme.Method.Problem batch with
+            match Outlet.sendable run.Scheme.Task batch with
             | None -> run
             | Some sound ->
                 settle {
@@ -202,8 +202,8 @@ module internal Gate =
                 }
         | Evaluate(batch, resume), _ when run.IsClosing -> settle { run with Pending = resume (failedRows batch run) }
         | Evaluate _, _ -> settle (close Stop.EvaluationLimit { run with Parked = Some(run.Pending, run.Limits) })
-        | Done(Opened(Some(opening, replies))), _ ->
-            settle (enter (run.Scheme.Open opening replies) { run with Opening = Some opening })
+        | Done(Opened(Some first)), _ ->
+            settle (enter (run.Scheme.Open first) { run with Opening = Some first })
         | Done(Opened None), _ -> settle (close Stop.Failed run)
         | Done(Stepped _), _ when run.Steps - run.FedAt > MostUnfed ->
             invalidArg
@@ -241,7 +241,7 @@ module internal Gate =
             IsUnaimed = false
             AimsFrom = 0L
             Steps = 0
-            Pending = FirstReplies.ofBlackBox scheme |> Ask.map Opened
+            Pending = Outset.ofBlackBox scheme |> Ask.map Opened
             Responses = 0L
             Retries = 0
             Withheld = 0
@@ -265,7 +265,7 @@ module internal Gate =
     let private screened (batch: Batch) (values: float[]) (run: Run<'State>) : struct (float[] * Run<'State>) =
         let usual (level: Level) =
             run.Opening
-            |> Option.fold (fun _ start -> abs (if level.IsUpper then start.UpperAtStart else start.LowerAtStart)) 0.0
+            |> Option.fold (fun _ start -> abs start.Replies[(if level.IsUpper then 0 else 1)].[0]) 0.0
         match if Flags.mayHold values then Flags.screen batch usual values else None with
         | Some cleared -> struct (cleared, { run with HasFlag = true })
         | None -> struct (values, run)
@@ -279,7 +279,7 @@ module internal Gate =
             invalidArg (nameof values) $"The batch has {batch.Count} points, but there are {values.Length} values."
         | Evaluate(batch, resume) ->
             let width = values.Length / max 1 batch.Count
-            let struct (values, read) = Intake.read run.Scheme.Method.Problem run.Scheme.Layout batch values
+            let struct (values, read) = Intake.read run.Scheme.Task run.Scheme.Layout batch values
             let struct (costs, run) = screened batch read run
             let responses = run.Responses + int64 (Layout.responses batch run.Scheme.Layout)
             let failed = Ledger.failedIndices costs

@@ -181,7 +181,7 @@ module Model =
                 from (Gate.tell (Layout.rows batch layout (Array.init batch.Count (batch.Reader() >> reply))) run)
             | None ->
                 let found = Gate.findings run
-                let named = found.With(constraints = List.map name found.Constraints)
+                let named = { found with Constraints = List.map name found.Constraints }
                 Solution((Gate.outcome run).Value, named, Gate.responses run, Gate.isOutOfResponses run)
         Variables.auto settings model.IsGlobal layout model.Stated key model.Kinds
         |> Gate.launch budget

@@ -20,6 +20,8 @@ type Solution internal (outcome: Outcome, findings: Findings, responses: int64, 
     member _.WorstCases: WorstCaseFound list = findings.WorstCases
     /// The reasons to distrust the answer, beside the outcome's warnings.
     member _.Notices: Notice list = findings.Notices
+    /// What the stop reason rests on.
+    member _.Checks: CheckFound list = outcome.Assessment.Checks
     /// The entries of x that have no effect on ψ at the answer.
     member _.IdleVariables: int list = findings.IdleVariables
 

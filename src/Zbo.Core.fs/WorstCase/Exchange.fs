@@ -7,8 +7,6 @@ type internal ExchangeState = {
     Local: LocalRun
     IsLocal: bool
     Exchanging: Exchanging option
-    Stage: int
-    Used: float
 }
 
 /// The exchange method as a scheme. Its answer is always a design that has been challenged.
@@ -72,11 +70,9 @@ module internal Exchange =
             else
                 0.0
         let described = {
-            Assessment.bare (answer best) with
-                Strategy = "exchange"
+            Description.create "exchange" [ "Peaks", float design.Peaks.Length ] (answer best) with
                 Hypergradient = own |> Option.bind _.Hypergradient
                 HypergradientError = own |> Option.bind _.HypergradientError
-                Parameters = [ "Peaks", float design.Peaks.Length ]
         }
         {
             Candidate.bare
@@ -89,62 +85,60 @@ module internal Exchange =
         }
 
     let private appraise (context: Context) (occasion: Occasion) (allowed: int) (state: Exchanging) : Ask<Report> =
-        let last = state.Best.Upheld |> Option.map fst |> Option.filter (fun _ -> state.Verdict.IsSome)
+        let last = state.Best.Upheld |> Option.map fst |> Option.filter (fun _ -> state.Ended.IsSome)
+        let finding =
+            state.Ended
+            |> Option.fold (fun _ report -> (List.last report.Assessed.Checks).Finding) (Finding.Skipped Verdicts.CutShort)
         Referee.assess context occasion allowed (candidate state)
         |> Ask.map (fun own ->
-            { own with Found = own.Found.With(worstCases = worstCases state.Problem state.Best) }
+            { own with Found.WorstCases = worstCases state.Problem state.Best }
             |> Option.foldBack Verdicts.withRun last
+            |> Verdicts.amended "follower-box" Finding.Passed
+            |> Verdicts.amended "worst-case" finding
             |> Verdicts.ofSearch occasion Arrived)
 
-    /// The scheme for a context's problem. `rate` turns the follower's units into the leader's, and the hints are y that
-    /// have been worst cases elsewhere.
-    let scheme (closing: Context) (factor: float) (hints: float[][]) : Scheme<ExchangeState> =
-        let key = closing.Key
-        let opened (opening: Opening) (replies: float[][]) = {
-            Local = LocalRun.opened (Scheme.boxed (Auto.within closing)) (opening, replies)
-            IsLocal = not (ZeroSum.fits closing && closing.Aim.IsMinimum)
+    /// The scheme for a context's problem. `factor` turns the follower's units into the leader's, and the hints are y
+    /// that have been worst cases elsewhere.
+    let scheme (given: Context) (factor: float) (hints: float[][]) : Scheme<obj> =
+        let opened (first: FirstReplies) = {
+            Local = LocalRun.opened (Auto.within given) first
+            IsLocal = not (ZeroSum.fits given && given.Aim.IsMinimum)
             Exchanging = None
-            Stage = 0
-            Used = 0.0
         }
-        let advance (allowance: Allowance) (state: ExchangeState) =
-            let context = Context.allowed allowance state.Used (key |> Key.child 3 |> Key.child state.Stage) closing
+        let iterate (context: Context) (state: ExchangeState) =
             match state.Exchanging with
             | Some going ->
                 ExchangeRound.run context going |> Ask.map (fun next -> { state with Exchanging = Some next })
             | None when state.IsLocal ->
-                LocalRun.step allowance state.Local |> Ask.map (fun run -> { state with Local = run })
+                LocalRun.step (Context.allowance context.Exploration context.Left context) state.Local
+                |> Ask.map (fun run -> { state with Local = run })
             | None ->
                 ExchangeRound.start context factor hints
                 |> Ask.map (fun first -> { state with Exchanging = first; IsLocal = first.IsNone })
-            |> Ask.counted
-            |> Ask.map (fun (next, spent) -> { next with Stage = state.Stage + 1; Used = state.Used + float spent })
         let either (ofExchange: Exchanging -> 'T) (ofLocal: LocalRun -> 'T) (state: ExchangeState) =
             match state.Exchanging with
             | Some going -> ofExchange going
             | None -> ofLocal state.Local
-        let appraised (occasion: Occasion) (allowed: int * int) (state: ExchangeState) =
-            let support = if state.IsLocal then OnlyLocal else Unchallenged
-            let context = { closing with Key = key |> Key.child 4 |> Key.child state.Stage }
-            state
-            |> either
-                (appraise context occasion (fst allowed))
-                (LocalRun.appraise occasion allowed >> Ask.map (Verdicts.ofSearch occasion support))
-        let reserve (budget: int64) =
-            either (_.Problem >> GlobalProblem.isRandom >> Some >> Evidence.reserve budget) (LocalRun.reserve budget)
+        let appraised (context: Context) (occasion: Occasion) (allowed: int) (state: ExchangeState) =
+            let local =
+                LocalRun.appraise occasion (allowed, context.Solves)
+                >> Ask.map (Verdicts.ofSearch occasion (if state.IsLocal then OnlyLocal else Unchallenged))
+            either (appraise context occasion allowed) local state
+        let keptBack (budget: int64) =
+            either (_.Problem >> GlobalProblem.isRandom >> Some >> Measurements.reserve budget) (LocalRun.keptBack budget)
         let ceiling (state: ExchangeState) =
             state
             |> either (candidate >> Interval.ceiling) (LocalRun.ceiling >> Option.filter (fun _ -> state.IsLocal))
-        Scheme.create
-            (closing.Task, closing.Layout, key)
-            opened
-            advance
+        Rounds.scheme
+            (given, 3)
+            (opened, iterate)
             appraised
-            (either (_.Best >> answer) LocalRun.answer, either _.Verdict LocalRun.verdict, reserve, ceiling)
+            (either (_.Best >> answer) LocalRun.answer, either (_.Ended >> Option.map _.Reason) LocalRun.verdict)
+            (keptBack, ceiling)
 
     /// The local method for a context: this one for a worst case, unless the caller's solver finds that, and else Auto.
     let orAuto (context: Context) : Scheme<obj> =
         if context.Layout.IsWorstCase && not (OwnSolver.isGiven context) then
-            Scheme.boxed (scheme context 1.0 [||])
+            scheme context 1.0 [||]
         else
-            Scheme.boxed (Auto.within context)
+            Auto.within context

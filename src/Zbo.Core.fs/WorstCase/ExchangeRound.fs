@@ -28,7 +28,8 @@ type internal Exchanging = {
     ChallengeCost: float
     /// The runs that have stalled since ψ last fell.
     Stalls: int
-    Verdict: Stop option
+    /// The last run's report, with what the search for a lower design made of it, once the method has ended.
+    Ended: Report option
 }
 
 /// The steps of the exchange method (Blankenship and Falk, 1976). A run minimises the highest of the peaks that are
@@ -92,9 +93,13 @@ module internal ExchangeRound =
                 Challenged = 0.0, x
                 ChallengeCost = cost
                 Stalls = 0
-                Verdict = None
+                Ended = None
             }
         }
+
+    let private ended (finding: Finding) (last: Report) (state: Exchanging) : Exchanging =
+        let reason = if finding.IsRefuted && not last.Reason.IsFailed then Stop.Stalled else last.Reason
+        { state with Ended = Some(Verdicts.amended "worst-case" finding { last with Reason = reason }) }
 
     /// Starts the next run from the best design. The search ends if none is worth starting, or can be.
     let private restart
@@ -122,7 +127,7 @@ module internal ExchangeRound =
                     Origin = design.Choice
                     Challenged = 0.0, design.Choice
               }
-            | None -> { state with Verdict = Some(Verdicts.ofExchange false last) })
+            | None -> ended (Finding.Refuted "No run came to a design that the search for other peaks upheld.") last state)
 
     /// The state with both levels measured at the best design, since scales and rounding change as the cost falls.
     let private remeasured (context: Context) (state: Exchanging) : Ask<Exchanging> =
@@ -187,7 +192,7 @@ module internal ExchangeRound =
             | Some other when other.IsFeasible && Design.isAbove slack design.Worst other.Design.Worst ->
                 remeasured (Context.part 2 context) { state with Best = other; Stalls = state.Stalls + 1 }
                 |> Ask.bind (restart (Context.part 3 context) report known)
-            | _ -> Done { state with Verdict = Some(Verdicts.ofExchange true report) })
+            | _ -> Done(ended Finding.Passed report state))
 
     /// Takes in the design that a run has come to, and goes on with that run, starts another, or ends.
     let private settle (context: Context) (report: Report) (found: Incumbent) (state: Exchanging) : Ask<Exchanging> =
@@ -240,7 +245,7 @@ module internal ExchangeRound =
         then
             confirm context report next
         else
-            Done { next with Verdict = Some(Verdicts.ofExchange true report) }
+            Done(ended Finding.Passed report next)
 
     let private challenge (context: Context) (state: Exchanging) : Ask<Exchanging> =
         let (x, y), report =

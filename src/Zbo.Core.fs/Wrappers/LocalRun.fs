@@ -23,19 +23,19 @@ module internal LocalRun =
     let Negligible = 1e-2
 
     /// A run whose first replies are in hand.
-    let opened (scheme: Scheme<obj>) (opening: Opening, replies: float[][]) : LocalRun = {
+    let opened (scheme: Scheme<obj>) (first: FirstReplies) : LocalRun = {
         Runs = scheme
-        Reached = scheme.Open opening replies
+        Reached = scheme.Open first
         Spent = 0.0
         IsStale = false
         Trail = []
     }
 
     /// A run of a restated problem's scheme, as one of the context's problem. None if the black box fails at its start.
-    let restated (context: Context) (restatement: Restatement) (inner: Scheme<'State>) : Ask<LocalRun option> =
-        FirstReplies.evaluate inner
+    let restated (context: Context) (restatement: Restatement) (inner: Scheme<obj>) : Ask<LocalRun option> =
+        Outset.evaluate inner
         |> Restatement.translate restatement
-        |> Attempt.map (opened (Scheme.boxed (Scheme.restated (context.Task, context.Layout) restatement inner)))
+        |> Attempt.map (opened (Scheme.restated (context.Task, context.Layout) restatement inner))
 
     /// The context of a run that starts at a pair.
     let from (x: float[], y: float[]) (context: Context) : Context = {
@@ -48,14 +48,15 @@ module internal LocalRun =
         let own = from pair context
         restated own Restatement.none (Auto.within own)
 
-    let answer (run: LocalRun) : Answer = run.Runs.Method.Current run.Reached
+    let answer (run: LocalRun) : Answer = run.Runs.Answer run.Reached
 
     let pair (run: LocalRun) : Pair = let own = answer run in own.X, own.Y
 
     /// The run's report, within the evaluations and solves allowed.
     let appraise (occasion: Occasion) (allowed: int * int) (run: LocalRun) : Ask<Report> =
+        let outdated = Finding.Refuted "The follower's other answers had moved from where the run took them to be."
         run.Runs.Appraise occasion allowed run.Reached
-        |> Ask.map (if run.IsStale then Verdicts.unconfirmed else id)
+        |> Ask.map (if run.IsStale then Verdicts.amended "rivals" outdated else id)
 
     let private unmeasured (occasion: Occasion) (run: LocalRun) : Report =
         match appraise occasion (0, 0) run with
@@ -67,7 +68,10 @@ module internal LocalRun =
 
     /// Why the run has ended, once it has.
     let verdict (run: LocalRun) : Stop option =
-        run.Runs.Method.Verdict run.Reached |> if run.IsStale then Verdicts.ofStale >> Some else id
+        match run.Runs.Reason run.Reached with
+        | None
+        | Some Stop.Converged when run.IsStale -> Some Stop.Stalled
+        | own -> own
 
     /// The referee's report, once the run has ended.
     let report (run: LocalRun) : Report option =
@@ -102,8 +106,7 @@ module internal LocalRun =
 
     let ceiling (run: LocalRun) : float option = run.Runs.Ceiling run.Reached
 
-    let reserve (budget: int64) (run: LocalRun) : int =
-        run.Runs.Method.Reserve budget run.Reached
+    let keptBack (budget: int64) (run: LocalRun) : int = run.Runs.KeptBack budget run.Reached
 
     /// One iteration. It counts as one evaluation at least, so that a run which asks for none still comes to its limit.
     let step (allowance: Allowance) (run: LocalRun) : Ask<LocalRun> =
@@ -119,7 +122,7 @@ module internal LocalRun =
                 run with
                     Reached = state
                     Spent = spent
-                    Trail = (spent, (run.Runs.Method.Current state).UpperValue) :: earlier
+                    Trail = (spent, (run.Runs.Answer state).UpperValue) :: earlier
             })
 
     /// Whether the latter half of a long run has gained next to nothing. More can wait until it has proved to be the best.

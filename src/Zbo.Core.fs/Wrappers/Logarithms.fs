@@ -56,7 +56,7 @@ let private reported (ofX: Scale, ofY: Scale) (answer: Answer -> Answer) (report
                     FollowerDistance =
                         own.FollowerDistance |> Option.filter (fun _ -> not (Array.contains true ofY.IsLogarithmic))
             }
-            Found = report.Found.Map(toX, toY, id).With(prices = List.map price report.Found.BoundPrices)
+            Found = { Findings.map (toX, toY, id) report.Found with BoundPrices = List.map price report.Found.BoundPrices }
     }
 
 /// The scheme that `create` makes for the problem on these scales. Such an entry must lie in a box above 0.
@@ -92,6 +92,5 @@ let scheme (inX: bool[], inY: bool[]) (create: Problem -> Scheme<obj>) (problem:
             Answered = answer
             Reported = reported (ofX, ofY) answer
     }
-    let opened (opening: Opening) =
-        Array.mapi (fun k row -> if k = 2 then answered ofY row else row) >> inner.Open opening
+    let opened (first: FirstReplies) = inner.Open { first with FirstY = inward ofY first.FirstY }
     Scheme.restated (problem, inner.Layout) restatement { inner with Open = opened }

@@ -17,23 +17,18 @@ let rec private translate (layout: Layout) (memo: Memo) (asked: Ask<'T>) : Ask<'
             |> translate layout next)
 
 /// The scheme for a black box that has the one cost.
-let scheme (inner: Scheme<'State>) : Scheme<'State * Memo> =
-    let method, layout = inner.Method, Layout.worstCase inner.Layout
+let scheme (inner: Scheme<obj>) : Scheme<obj> =
+    let layout = Layout.worstCase inner.Layout
     let repeats =
-        match method.Problem.UpperNoise with
+        match inner.Task.UpperNoise with
         | Noise.Unknown -> Tested
         | Noise.Fresh -> AlwaysPaid
         | _ -> NeverPaid
-    let opened (opening: Opening) (replies: float[][]) =
-        let lower = Array.updateAt 0 -(replies[1][0]) replies[1]
-        inner.Open { opening with LowerAtStart = lower[0] } (Array.updateAt 1 lower replies), Memo.empty repeats
-    Scheme.create
-        (method.Problem, layout, method.Key)
-        opened
-        (fun allowance (state, memo) -> inner.Advance allowance state |> translate layout memo)
-        (fun occasion allowed (state, memo) ->
-            inner.Appraise occasion allowed state |> translate layout memo |> Ask.map fst)
-        (fst >> method.Current,
-         fst >> method.Verdict,
-         (fun budget -> fst >> method.Reserve budget),
-         fst >> inner.Ceiling)
+    let opened (first: FirstReplies) =
+        let lower = Array.updateAt 0 -(first.Replies[1][0]) first.Replies[1]
+        inner.Open { first with Replies = Array.updateAt 1 lower first.Replies }, Memo.empty repeats
+    let advance (allowance: Allowance) (state: obj, memo: Memo) =
+        inner.Advance allowance state |> translate layout memo
+    let appraise (occasion: Occasion) (allowed: int * int) (state: obj, memo: Memo) =
+        inner.Appraise occasion allowed state |> translate layout memo |> Ask.map fst
+    Scheme.boxed { Scheme.around fst (opened, advance) inner with Layout = layout; Appraise = appraise }

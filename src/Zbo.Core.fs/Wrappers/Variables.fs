@@ -87,7 +87,7 @@ module internal Variables =
                 Logarithms.scheme (inX, inY) create problem
             else
                 create problem
-        if layout.IsWorstCase then Scheme.boxed (OneCost.scheme own) else own
+        if layout.IsWorstCase then OneCost.scheme own else own
 
     /// The budget of a run that was given none. One that searches a whole box gets the global search's.
     let defaultBudget (isGlobal: bool) (layout: Layout) (problem: Problem) : int64 =
@@ -113,7 +113,7 @@ module internal Variables =
             let isHeld = isAnswering && isWanted && ZeroSum.fits (Auto.context settings layout given key)
             let aim, own = if isHeld then Auto.defaults, Problem.held given else settings, given
             if isGlobal && (isHeld || not isAnswering) then
-                Scheme.boxed (Global.scheme aim layout own key)
+                Global.scheme aim layout own key
             else
                 Exchange.orAuto (Auto.context aim layout own key)
         let onLattice (own: Problem) =
@@ -126,7 +126,6 @@ module internal Variables =
             else
                 Auto.context settings layout own key
                 |> Integers.scheme (lattice, isGlobal) (searching (isGlobal && layout.HasLowerCost))
-                |> Scheme.boxed
         scaled
             (if hasIntegers variables then onLattice else (fun own -> searching isGlobal own key))
             layout

@@ -25,6 +25,11 @@ module internal BasePoint =
         OwnSeed = scales.Seed
     }
 
+    /// A pair of a problem that has not been measured.
+    let create (context: Context) (seed: int) (pair: Pair) : BasePoint =
+        let first = { FirstY = snd pair; Replies = Array.create 2 [| 0.0 |]; FirstSeed = seed }
+        ofScales context.Layout (Scales.guess context.Task first) pair
+
     /// The levels that have a cost.
     let levels (basePoint: BasePoint) : Level list =
         if basePoint.Replies.HasLowerCost then [ Upper; Lower ] else [ Upper ]

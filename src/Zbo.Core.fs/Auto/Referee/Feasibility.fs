@@ -116,15 +116,20 @@ let private ofLevel
             distance > tolerance && one.Excess > one.Scatter
     ])
 
-/// The constraints of both levels, and whether one that counts is broken: at all, and in most scenarios. The leader's
-/// do not count where x is given.
-let check (context: Context) (mayEvaluate: bool) (evidence: Evidence) : Ask<ConstraintFound list * bool * bool> =
+/// Every constraint holds, when it is measured again. The leader's do not count where x is given.
+let check (mayEvaluate: bool) (context: Context) (evidence: Evidence) : Ask<Finding * Evidence> =
     Ask.both (ofLevel context mayEvaluate evidence Upper) (ofLevel context mayEvaluate evidence Lower)
     |> Ask.map (fun (upper, lower) ->
-        let counted = if context.Aim.IsMinimum then upper @ lower else lower
-        List.map fst (upper @ lower),
-        counted |> List.exists (fun (one, _) -> one.Violation > 0.0),
-        List.exists snd counted)
+        let counted, candidate = (if context.Aim.IsMinimum then upper @ lower else lower), evidence.Measured
+        let next = { evidence with Constraints = List.map fst (upper @ lower) }
+        if counted |> List.exists (fun (one, _) -> one.Violation > 0.0) then
+            let isNews = candidate.IsFeasible && mayEvaluate && evidence.Witness.IsNone
+            Evidence.refute "A constraint is broken." [] (if isNews then Some(Violated(lengths candidate.BasePoint)) else None) {
+                next with
+                    Breach = if List.exists snd counted then InMostScenarios else InTheMean
+            }
+        elif next.Constraints.IsEmpty then Finding.Skipped "The constraints have not been evaluated.", next
+        else Finding.Passed, next)
 
 /// For each variable on a bound of its box, how much its level's optimum improves for each unit that the bound gives way.
 let boundPrices (context: Context) (candidate: Candidate) : (Level * int * float) list = [

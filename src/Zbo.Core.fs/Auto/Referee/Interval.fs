@@ -41,10 +41,18 @@ let private ofSamples (rest: float) (sampled: Values) (assessment: Assessment) :
 /// The search's description, with ψ and its interval from the evidence. Without a sample of the referee's own, the
 /// search's latest will do if it has several scenarios.
 let state (evidence: Evidence) : Assessment =
-    let candidate = evidence.Measured
+    let candidate, own = evidence.Measured, evidence.Measured.Described
+    let described = {
+        Assessment.bare own.Answer with
+            Strategy = own.Strategy
+            Parameters = own.Parameters
+            Hypergradient = own.Hypergradient
+            HypergradientError = own.HypergradientError
+            FollowerDistance = own.FollowerDistance
+    }
     let values = evidence.AtAnswer |> Option.fold (fun _ found -> found.Values) candidate.Latest
     let plain = {
-        Assessment.withSamples (Sample.finite values.Uppers) candidate.Described with
+        Assessment.withSamples (Sample.finite values.Uppers) described with
             StandardError = None
             Margin = None
     }
@@ -53,9 +61,9 @@ let state (evidence: Evidence) : Assessment =
     match candidate.FollowerBias, evidence.AtAnswer, Sample.finite values.Lagrangians with
     // A few scenarios may all have missed the event that the noise test met.
     | _, _, samples when
-        upper.Scatter > 0.0 && NoiseTest.scatter values.Uppers = 0.0 && samples.Length < Evidence.MostSeeds
+        upper.Scatter > 0.0 && NoiseTest.scatter values.Uppers = 0.0 && samples.Length < NoiseTest.MostSeeds
         ->
-        if evidence.AtAnswer.IsSome then plain else candidate.Described
+        if evidence.AtAnswer.IsSome then plain else described
     | Some bias, Some _, [| psi |] when values.Uppers.Length = 1 ->
         let error =
             abs (values.Uppers[0] - psi) + Observed.noise candidate.Hints evidence.Terms psi + bias + bySolver
@@ -71,8 +79,8 @@ let state (evidence: Evidence) : Assessment =
             if not upper.Source.IsFresh then
                 Candidate.noise (candidate.Hints Upper) 0 samples[0]
         ]
-        ofSamples (List.sum errors) values candidate.Described
-    | _, None, _ -> candidate.Described
+        ofSamples (List.sum errors) values described
+    | _, None, _ -> described
     | _ -> plain
 
 /// The noise in both costs, where both have been tested. A sample sizes random noise better than the test does.

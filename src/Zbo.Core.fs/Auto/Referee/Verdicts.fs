@@ -1,13 +1,5 @@
 namespace Zbo.Core
 
-/// What a global search has come to.
-type internal Searched =
-    /// The report of its best run if that has ended, and whether any run has come there.
-    | Best of Report option * hasHits: bool
-    | NoneFeasible
-    /// Failures kept it from measuring the box.
-    | Unmapped
-
 /// What stands behind the answer of a search that is made of local runs.
 type internal Support =
     /// A run has come there.
@@ -22,47 +14,32 @@ type internal Support =
 /// The referee's word on a search that is made of local runs, from its reports on those.
 [<RequireQualifiedAccess>]
 module internal Verdicts =
-    /// A local run's report, where the constraints that a wrapper gave it were not the true ones.
-    let unconfirmed (report: Report) : Report =
-        if report.Reason.IsConverged then { report with Reason = Stop.Stalled } else report
+    [<Literal>]
+    let CutShort = "The run ended before this search had."
 
-    /// Why such a run has ended, whether or not it had by itself.
-    let ofStale (own: Stop option) : Stop =
-        own |> Option.filter (_.IsConverged >> not) |> Option.defaultValue Stop.Stalled
+    /// The report with one more check's finding. One that is refuted takes "converged" back.
+    let amended (name: string) (finding: Finding) (report: Report) : Report = {
+        report with
+            Reason = (if finding.IsRefuted && report.Reason.IsConverged then Stop.Stalled else report.Reason)
+            Assessed.Checks =
+                (report.Assessed.Checks |> List.filter (fun one -> one.Check <> name)) @ [ { Check = name; Finding = finding } ]
+    }
 
-    /// Whether no unit move of an integer gains more than the slack, from what each adds to ψ on a set of scenarios.
-    /// The scenarios do not show what noise in the follower's cost leaves in y.
-    let risesAround (random: Level list, scenarios: int) (slack: float) (rises: float[] list) : bool =
-        (random.IsEmpty || (scenarios >= Evidence.MostSeeds && not (List.contains Lower random)))
-        && rises |> List.forall (fun each -> Array.forall ((<=) 0.0) each || Sample.isAbove -slack each)
-
-    /// Why a search with integers ends, from the report of the run that held them at its answer.
-    let ofLattice (rises: bool) (held: Report) : Stop =
-        (if rises then held else unconfirmed held).Reason
-
-    let ofRunaway: Stop = Stop.Diverged
-
-    /// Why a global search ends, once it has no more work.
-    let ofGlobal (searched: Searched) : Stop =
-        match searched with
-        | Best(Some report, _) -> report.Reason
-        | Best(None, hasHits) -> if hasHits then Stop.EvaluationLimit else Stop.Stalled
-        | NoneFeasible -> Stop.Infeasible
-        | Unmapped -> Stop.Failed
-
-    /// Why the exchange method ends, from the report of its last run and whether the challenge has upheld that.
-    let ofExchange (isUpheld: bool) (last: Report) : Stop =
-        if isUpheld || last.Reason.IsFailed then last.Reason else Stop.Stalled
-
-    /// A design's report, with the doubts and the prices of the run that came there. That run's constraints were not the caller's.
+    /// A design's report, with the polls, the doubts and the prices of the run that came there. That run's constraints
+    /// were not the caller's.
     let withRun (run: Report) (own: Report) : Report =
         let warnings, size =
             List.except [ Warning.Infeasible ] run.Assessed.Warnings, own.Assessed.Answer.X.Length
-        let prices = run.Found.BoundPrices |> List.filter (fun (level, i, _) -> level.IsUpper && i < size)
+        let made (skipped: CheckFound) =
+            run.Assessed.Checks
+            |> List.tryFind (fun one -> one.Check = skipped.Check && skipped.Finding.IsSkipped)
+            |> Option.defaultValue skipped
         {
             own with
-                Assessed = { own.Assessed with Warnings = List.distinct (warnings @ own.Assessed.Warnings) }
-                Found = own.Found.With(idle = List.filter ((>) size) run.Found.IdleVariables, prices = prices)
+                Assessed.Warnings = List.distinct (warnings @ own.Assessed.Warnings)
+                Assessed.Checks = List.map made own.Assessed.Checks
+                Found.IdleVariables = List.filter ((>) size) run.Found.IdleVariables
+                Found.BoundPrices = run.Found.BoundPrices |> List.filter (fun (level, i, _) -> level.IsUpper && i < size)
         }
 
     let private notices (reason: Stop) (support: Support) (local: Report) : Notice list = [
@@ -105,9 +82,10 @@ module internal Verdicts =
                 Warning.FollowerUnchallenged
         ]
         let own = if isOver || support.IsOnlyLocal then notices reason support local else []
+        let isRefuted = local.Assessed.Checks |> List.exists _.Finding.IsRefuted
         {
             local with
-                Reason = reason
-                Assessed = { local.Assessed with Warnings = List.distinct warnings }
-                Found = local.Found.With(notices = List.distinctBy _.Code (local.Found.Notices @ own))
+                Reason = (if reason.IsConverged && isRefuted then Stop.Stalled else reason)
+                Assessed.Warnings = List.distinct warnings
+                Found.Notices = List.distinctBy _.Code (local.Found.Notices @ own)
         }

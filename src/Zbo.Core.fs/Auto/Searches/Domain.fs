@@ -50,6 +50,12 @@ module internal Domain =
 
     let inY (domain: Domain) (vector: float[]) : float[] = vector[domain.Split ..]
 
+    /// A trust radius and the number of scenarios, as a result lists them.
+    let parameters (domain: Domain) (radius: float) : (string * float) list = [
+        "TrustRadius", radius * Sample.medianOr 0.0 (inX domain domain.Lengths)
+        "Scenarios", float domain.Scenarios.Length
+    ]
+
     /// A step of y alone.
     let ofY (domain: Domain) (step: float[]) : float[] =
         Array.append (Vec.zeros domain.Split) step

@@ -30,12 +30,8 @@ let private withoutSlopes (report: Report) : Report =
                     Strategy = "integers"
                     Parameters = own.Parameters |> List.filter (fun (name, _) -> name = "SeedsTried")
             }
-            Found =
-                report.Found.With(
-                    constraints = List.map unpriced report.Found.Constraints,
-                    optima = [],
-                    prices = prices
-                )
+            Found.Constraints = List.map unpriced report.Found.Constraints
+            Found.BoundPrices = prices
     }
 
 /// A solver that is declared free of noise is not asked again about a run's start.
@@ -56,15 +52,15 @@ let scheme
     (lattice: Lattice, isGlobal: bool)
     (create: Problem -> Key -> Scheme<obj>)
     (closing: Context)
-    : Scheme<LatticeState> =
+    : Scheme<obj> =
     let problem, key = closing.Task, closing.Key
     let holding (pair: Pair) (own: Key) =
         let held = Lattice.held lattice pair problem, closing.Layout
         create (fst held) own |> Scheme.restated held { Restatement.none with Asked = remembering held }
     let task = { Lattice = lattice; IsGlobal = isGlobal; Holding = holding }
-    let opened (opening: Opening) (replies: float[][]) = {
-        Outset = LocalRun.opened (task.Holding (Search.atStart problem replies) (Key.child 0 key)) (opening, replies)
-        Scenarios = { Seeds = [| opening.OpeningSeed |]; Random = [] }
+    let opened (first: FirstReplies) = {
+        Outset = LocalRun.opened (task.Holding (problem.StartX, first.FirstY) (Key.child 0 key)) first
+        Scenarios = { Seeds = [| first.FirstSeed |]; Random = [] }
         Entries = []
         Unanswered = []
         Inspected = [||]
@@ -75,32 +71,25 @@ let scheme
         GainedAt = 0
         Unrewarded = 0
         Verdict = None
-        Rounds = 0
-        Spent = 0.0
     }
-    let advance (allowance: Allowance) (state: LatticeState) =
-        LatticeRound.run
-            task
-            (Context.allowed allowance state.Spent (key |> Key.child 1 |> Key.child state.Rounds) closing)
-            state
-        |> Ask.counted
-        |> Ask.map (fun (next, spent) -> { next with Rounds = state.Rounds + 1; Spent = state.Spent + float spent })
-    let appraise (occasion: Occasion) (allowed: int * int) (state: LatticeState) =
-        let run = fst (answering state)
+    let appraise (context: Context) (occasion: Occasion) (allowed: int) (state: LatticeState) =
         let optimum (own: Report) =
             let answer = own.Assessed.Answer
             OptimumFound(answer.X, answer.Y, answer.UpperValue, 1, state.Verdict |> Option.exists _.IsConverged)
-        LocalRun.appraise occasion allowed run
+        let moves = if state.Verdict.IsSome then LatticeRound.unitMoves task context state else Finding.Skipped Verdicts.CutShort
+        LocalRun.appraise occasion (allowed, context.Solves) (fst (answering state))
         |> Ask.map (fun own ->
-            let report = Verdicts.ofSearch occasion Arrived (withoutSlopes own)
-            let optima = if isGlobal && not own.Reason.IsInfeasible then [ optimum own ] else []
+            let report = Verdicts.ofSearch occasion Arrived (Verdicts.amended "unit-moves" moves (withoutSlopes own))
             {
-                report with
-                    Found =
-                        report.Found.With(optima = optima, modelled = lazy (LatticeSteps.slices task closing state))
+              report with
+                Found.Optima = (if isGlobal && not own.Reason.IsInfeasible then [ optimum own ] else [])
+                Found.Slices = lazy (LatticeSteps.slices task closing state)
             })
-    let reserve (budget: int64) (state: LatticeState) =
-        Evidence.reserve budget (Some(not state.Scenarios.Random.IsEmpty))
-    let ceiling (state: LatticeState) =
-        LocalRun.ceiling (fst (answering state))
-    Scheme.create (problem, closing.Layout, key) opened advance appraise (current, _.Verdict, reserve, ceiling)
+    let keptBack (budget: int64) (state: LatticeState) =
+        Measurements.reserve budget (Some(not state.Scenarios.Random.IsEmpty))
+    Rounds.scheme
+        (closing, 1)
+        (opened, LatticeRound.run task)
+        appraise
+        (current, _.Verdict)
+        (keptBack, answering >> fst >> LocalRun.ceiling)

@@ -18,15 +18,32 @@ let private MostUnrewarded = 2
 [<Literal>]
 let private RunShare = 0.4
 
-/// What each feasible unit move adds to ψ, scenario by scenario.
-let private rises (task: LatticeTask) (context: Context) (best: Entry) (state: LatticeState) : float[] list =
-    let moves, breach =
-        Lattice.neighbours task.Lattice (Entry.choice best), Entry.breaches context.Layout.OfUpper state.Entries
-    [
-        for entry in state.Entries do
-            if Array.contains (Entry.choice entry) moves && breach entry = 0.0 then
-                Entry.rises best entry
-    ]
+/// The check that no unit move of an integer gains more than the slack, from what each adds to ψ on a set of scenarios.
+/// The scenarios do not show what noise in the follower's cost leaves in y.
+let risesAround (random: Level list, scenarios: int) (slack: float) (rises: float[] list) : Finding =
+    if not random.IsEmpty && (scenarios < NoiseTest.MostSeeds || List.contains Lower random) then
+        Finding.Refuted "The scenarios cannot show whether a change of one integer by 1 is better."
+    elif rises |> List.forall (fun each -> Array.forall ((<=) 0.0) each || Sample.isAbove -slack each) then
+        Finding.Passed
+    else
+        Finding.Refuted "A change of one integer by 1 may be better."
+
+/// That check on the feasible unit moves from the best point, once all have been tried.
+let unitMoves (task: LatticeTask) (context: Context) (state: LatticeState) : Finding =
+    match state.Entries |> List.tryHead |> Option.map (fun best -> best, Lattice.neighbours task.Lattice (Entry.choice best)) with
+    | Some(best, moves) when Array.forall (LatticeSteps.isTried state) moves ->
+        let breach = Entry.breaches context.Layout.OfUpper state.Entries
+        state.Entries
+        |> List.filter (fun entry -> Array.contains (Entry.choice entry) moves && breach entry = 0.0)
+        |> List.map (Entry.rises best)
+        |> risesAround (state.Scenarios.Random, state.Scenarios.Seeds.Length) (LatticeSteps.tolerance context state)
+    | Some _ -> Finding.Skipped Verdicts.CutShort
+    | None -> Finding.Refuted "The follower has no answer at any point that was tried."
+
+let private ended (task: LatticeTask) (context: Context) (held: Report option) (state: LatticeState) : LatticeState = {
+    state with
+        Verdict = held |> Option.map (Verdicts.amended "unit-moves" (unitMoves task context state) >> _.Reason)
+}
 
 /// The next piece of work, once some point has been valued.
 let private next (task: LatticeTask) (context: Context) (best: Entry) (state: LatticeState) : Ask<LatticeState> =
@@ -37,12 +54,6 @@ let private next (task: LatticeTask) (context: Context) (best: Entry) (state: La
         Lattice.neighbours lattice (Entry.choice best) |> Array.filter (LatticeSteps.isTried state >> not)
     let report = LocalRun.report best.Polish
     let random = scenarios.Random
-    let isLowest =
-        untried.Length = 0
-        && Verdicts.risesAround
-            (random, scenarios.Seeds.Length)
-            (LatticeSteps.tolerance context state)
-            (rises task context best state)
     // Four times the scenarios cost about that much more than the last set, for two points a variable.
     let solves = if List.contains Respond random then 8.0 * float (scenarios.Seeds.Length * size) else 0.0
     let canResample = context.Left > 2.5 * context.Spent && context.Responses > solves
@@ -70,7 +81,7 @@ let private next (task: LatticeTask) (context: Context) (best: Entry) (state: La
     elif untried.Length > 0 then
         LatticeSteps.visit task context (Array.truncate (LatticeSteps.batchSize context state) untried) state
         |> Ask.map fst
-    elif not isLowest && not random.IsEmpty && canResample then
+    elif not random.IsEmpty && canResample && not (unitMoves task context state).IsPassed then
         LatticeSteps.resample task context state
     elif best.Polish.Spent = 0.0 && Lattice.isMixed lattice then
         polishing RunShare best
@@ -79,14 +90,14 @@ let private next (task: LatticeTask) (context: Context) (best: Entry) (state: La
     elif
         (idle < patience && random.IsEmpty)
         || (isUnspent
-            && idle < 2 * int Scheme.FewCalls
+            && idle < 2 * int Allowance.FewCalls
             && (report.IsSome || context.Responses > 2.0 * float context.Solves))
     then
         LatticeSteps.explore task context state
     elif report.IsNone then
         polishing infinity best
     else
-        Done { state with Verdict = Some(Verdicts.ofLattice isLowest report.Value) }
+        Done(ended task context report state)
 
 /// One iteration.
 let run (task: LatticeTask) (context: Context) (state: LatticeState) : Ask<LatticeState> =
@@ -94,7 +105,7 @@ let run (task: LatticeTask) (context: Context) (state: LatticeState) : Ask<Latti
     | None, _, _ -> LatticeSteps.opening task context state
     | _, Some running, _ -> LatticeSteps.polish task context running state
     | _, _, best :: _ when Scales.hasRunOff context.Task (Entry.choice best) ->
-        Done { state with Verdict = Some Verdicts.ofRunaway }
+        Done { state with Verdict = Some Stop.Diverged }
     | Some design, _, _ when design.Length > 0 ->
         let now, later = Array.splitAt (min design.Length (LatticeSteps.batchSize context state)) design
         LatticeSteps.visit task context now { state with Design = Some later } |> Ask.map fst
@@ -103,8 +114,4 @@ let run (task: LatticeTask) (context: Context) (state: LatticeState) : Ask<Latti
     // The follower has no answer anywhere. The run at the start finds out why.
     | _ ->
         LocalRun.step (Context.allowance Briefly context.Left context) state.Outset
-        |> Ask.map (fun run -> {
-            state with
-                Outset = run
-                Verdict = LocalRun.report run |> Option.map (Verdicts.ofLattice false)
-        })
+        |> Ask.map (fun run -> ended task context (LocalRun.report run) { state with Outset = run })

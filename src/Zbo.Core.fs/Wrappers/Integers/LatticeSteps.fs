@@ -20,8 +20,6 @@ type internal LatticeState = {
     GainedAt: int
     Unrewarded: int
     Verdict: Stop option
-    Rounds: int
-    Spent: float
 }
 
 /// What a search with integers goes by.
@@ -162,7 +160,7 @@ module internal LatticeSteps =
 
     /// Noise may be rare, or absent at the start, so the leader's cost is tried on many seeds at the best point.
     let inspect (context: Context) (best: Entry) (state: LatticeState) : Ask<LatticeState> =
-        let seeds = Evidence.seedsFor (context.Spent + context.Left)
+        let seeds = Measurements.seedsFor (context.Spent + context.Left)
         inspected context (4 * seeds, 0) best.Polish state.Scenarios
         |> Ask.map (fun scenarios -> { state with Scenarios = scenarios; Inspected = Entry.choice best })
 

@@ -9,7 +9,7 @@ type internal Valuation = {
     /// The leader's outputs on each scenario.
     OnEach: float[][]
     /// The replies on the first, as a run that starts here is given them.
-    Opening: Opening * float[][]
+    Opening: FirstReplies
     /// The follower's models, where its cost was minimised.
     Solved: Response option
 }
@@ -25,8 +25,7 @@ module internal Valuation =
     let readings (valuation: Valuation) : float[] = Sample.exactMean valuation.OnEach
 
     let private basePointAt (context: Context) (scenarios: Scenarios) (x: float[], y: float[]) : BasePoint =
-        let opening = { UpperAtStart = 0.0; LowerAtStart = 0.0; OpeningSeed = scenarios.Seeds[0] }
-        let basePoint = BasePoint.ofScales context.Layout (Scales.guess context.Task opening) (x, y)
+        let basePoint = BasePoint.create context scenarios.Seeds[0] (x, y)
         { basePoint with Limits = { basePoint.Limits with OfX = { Min = x; Max = x } } }
 
     /// Minimises the follower's cost, with the curvature that an earlier solve has found.
@@ -89,12 +88,10 @@ module internal Valuation =
                 | None when layout.HasLowerCost ->
                     BasePoint.replies basePoint Lower 1 (fun _ -> basePoint.Centre, seeds[0]) |> Ask.map finite
                 | None -> Done(Some [| [| 0.0 |] |])
-            let opening = { UpperAtStart = uppers[0][0]; LowerAtStart = lowers[0][0]; OpeningSeed = seeds[0] }
             return {
                 At = x, ys[0]
                 OnEach = uppers
-                Opening =
-                    opening, Array.append [| uppers[0]; lowers[0] |] (if Layout.hasSolver layout then ys[..0] else [||])
+                Opening = { FirstY = ys[0]; Replies = [| uppers[0]; lowers[0] |]; FirstSeed = seeds[0] }
                 Solved = solved
             }
         }

@@ -36,18 +36,10 @@ let candidate (context: Context) (state: Sampled) : Candidate =
             Reply = [||]
             Multipliers = None
     }
+    let isSloped = state.IsPolled && not (Sampled.isRandom state)
     let described = {
-        Assessment.bare (answer context state) with
-            Strategy = "interpolation"
-            Hypergradient =
-                if state.IsPolled && not (Sampled.isRandom state) then
-                    Some(Vec.divide slope space.Lengths)
-                else
-                    None
-            Parameters = [
-                "TrustRadius", state.TrustRadius * Sample.medianOr 0.0 space.Lengths
-                "Scenarios", float count
-            ]
+        Description.create "interpolation" (Domain.parameters space state.TrustRadius) (answer context state) with
+            Hypergradient = if isSloped then Some(Vec.divide slope space.Lengths) else None
     }
     {
         Candidate.bare (Sampled.basePoint state best) (fun level -> if level.IsUpper then upper else lower) described with

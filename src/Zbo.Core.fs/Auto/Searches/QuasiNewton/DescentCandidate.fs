@@ -25,20 +25,16 @@ let candidate (context: Context) (descent: Descent) : Candidate =
     // After a step the hypergradient is not known until it is measured again.
     let here = latest |> Option.filter (fun _ -> fst descent.Measured.Value = follower.X)
     let isSolved = follower.Standing.IsSolved && not scales.LowerScale.Noise.Source.IsSeeded
+    let isPredicted = descent.Secants > 1 && here.IsSome && not (Scales.isRandom scales)
+    let parameters = [
+        "TrustRadius", descent.Radius * Sample.medianOr 0.0 scales.XLengths
+        if isPredicted && descent.PredictedReduction.Value < infinity then
+            Description.RemainingGain, descent.PredictedReduction.Value
+        yield! Scales.parameters scales
+    ]
+    let strategy = if follower.Model.IsPredicting then "quadratic follower" else "quasi-Newton"
     let described = {
-        Assessment.bare (answer context.Task descent) with
-            Strategy = if follower.Model.IsPredicting then "quadratic follower" else "quasi-Newton"
-            Parameters = [
-                "TrustRadius", descent.Radius * Sample.medianOr 0.0 scales.XLengths
-                if
-                    descent.Secants > 1
-                    && not (Scales.isRandom scales)
-                    && here.IsSome
-                    && descent.PredictedReduction.Value < infinity
-                then
-                    Assessment.RemainingGain, descent.PredictedReduction.Value
-                yield! Scales.parameters scales
-            ]
+        Description.create strategy parameters (answer context.Task descent) with
             Hypergradient = latest |> Option.map _.Slope
             HypergradientError =
                 here

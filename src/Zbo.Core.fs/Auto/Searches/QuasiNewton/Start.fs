@@ -200,7 +200,7 @@ module internal Start =
         Choice2Of2(Averaging.start context at (SmallSteps.start scales (hessian, None) at) (psi, 0.0) hasMetKink)
 
     /// A descent where one can be had, and else small steps. The scales have the follower's noise. None if the black box failed where it was needed.
-    let search (context: Context) (opening: Opening) (guessed: Scales) : Ask<Choice<Descent, Averaging> option> =
+    let search (context: Context) (lower: float) (guessed: Scales) : Ask<Choice<Descent, Averaging> option> =
         let problem = context.Task
         let x, y = problem.StartX, problem.StartY
         let price = float (x.Length * y.Length) + Differences.hessianCost false y.Length
@@ -208,7 +208,7 @@ module internal Start =
             y.Length <= Dense.Limit
             && price <= min (context.Left / 3.0) (ModelWorth * hypergradientCost problem)
         attempt {
-            let! first = Follower.start (Context.part 1 context) (x, y, opening.LowerAtStart) guessed
+            let! first = Follower.start (Context.part 1 context) (x, y, lower) guessed
             let! isQuadratic =
                 if isModelAffordable && context.Aim.IsMinimum && not (OwnSolver.isGiven context) then
                     FollowerModel.isQuadratic first.Scales (x, y) (Key.child 3 context.Key) |> surely

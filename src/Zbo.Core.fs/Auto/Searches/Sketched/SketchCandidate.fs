@@ -11,11 +11,8 @@ let answer (state: Sketching) : Answer = {
 
 let candidate (context: Context) (state: Sketching) : Candidate =
     let scales, best = state.Steps.Scales, state.Best.Point
-    let described = {
-        Assessment.bare (answer state) with
-            Strategy = "random directions"
-            Parameters = [ "Steps", float state.Clock; "Reach", state.Displacement / sqrt (float best.Leader.Length) ]
-    }
+    let parameters = [ "Steps", float state.Clock; "Reach", state.Displacement / sqrt (float best.Leader.Length) ]
+    let described = Description.create "random directions" parameters (answer state)
     {
         Candidate.bare
             (BasePoint.ofScales context.Layout scales (Iterate.pair best))

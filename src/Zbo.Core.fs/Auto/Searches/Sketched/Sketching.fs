@@ -183,12 +183,12 @@ module internal Sketching =
         |> curvature (Key.child 2 context.Key) scales at
         |> Ask.map started
 
-    let start (context: Context) (opening: Opening) (bounds: Bounds) : Ask<Sketching> =
+    let start (context: Context) (first: FirstReplies) (bounds: Bounds) : Ask<Sketching> =
         let problem = context.Task
         let scaled = {
             problem with
                 XScale = Some(within problem.XRegion (lengthsOf problem.XScale problem.StartX bounds.OfX))
                 YScale = Some(lengthsOf problem.YScale problem.StartY bounds.OfY)
         }
-        Survey.overall (Context.part 3 context) (problem.StartX, problem.StartY) (Scales.guess scaled opening)
-        |> Ask.bind (from context opening.UpperAtStart)
+        Survey.overall (Context.part 3 context) (problem.StartX, problem.StartY) (Scales.guess scaled first)
+        |> Ask.bind (from context first.Replies[0].[0])

@@ -67,13 +67,8 @@ let candidate (context: Context) (state: Modelled) : Candidate =
             None
     let own = { answer state with Stationarity = slope |> Option.map Vec.norm }
     let described = {
-        Assessment.bare own with
-            Strategy = "quadratic models"
+        Description.create "quadratic models" (Domain.parameters domain state.TrustRadius) own with
             Hypergradient = slope
-            Parameters = [
-                "TrustRadius", state.TrustRadius * Sample.medianOr 0.0 (Domain.inX domain domain.Lengths)
-                "Scenarios", float count
-            ]
     }
     // One scenario's answer may be far from the true follower's. Later sets show how far, by how much they move it.
     let isBounded = isSolved && isFeasible && (count > 1 || not response.Lower.Errors.IsRandom)

@@ -51,16 +51,15 @@ let candidate (context: Context) (state: Averaging) : Candidate =
             List.sumBy (Curvature.along steps.FollowerHessian) (Epoch.departures part epochs)
             + abs (newton matrix residual ||> Vec.dot)
         )
+    let parameters = [
+        "StepGain", steps.Gain
+        "Steps", float steps.Clock
+        for gap in Averaging.gap context.Task state |> Option.bind Attempt.finite |> Option.toList do
+            Description.RemainingGain, gap
+        yield! Scales.parameters steps.Scales
+    ]
     let described = {
-        Assessment.bare (answer context.Task state) with
-            Strategy = "small steps"
-            Parameters = [
-                "StepGain", steps.Gain
-                "Steps", float steps.Clock
-                for gap in Averaging.gap context.Task state |> Option.bind Attempt.finite |> Option.toList do
-                    Assessment.RemainingGain, gap
-                yield! Scales.parameters steps.Scales
-            ]
+        Description.create "small steps" parameters (answer context.Task state) with
             Hypergradient = slope
             HypergradientError = if slope.IsSome && epochs.Length > 1 then Some(Epoch.slopeErrors epochs) else None
             FollowerDistance =

@@ -39,7 +39,7 @@ let through
             sites
             |> Array.map (fun site -> let struct (mean, deviation) = predict site in mean, 2.0 * deviation)
         let edges = found |> Array.map (fun (mean, margin) -> toCost (mean - margin), toCost (mean + margin))
-        SliceFound(i, sites |> Array.map (fun site -> (choice site)[i]), Array.map (fst >> toCost) found, edges)
+        { Index = i; Positions = sites |> Array.map (fun site -> (choice site)[i]); Means = Array.map (fst >> toCost) found; Edges = edges }
     let range (one: SliceFound) =
         Array.max one.Means - Array.min one.Means
     let model =

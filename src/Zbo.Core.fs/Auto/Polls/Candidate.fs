@@ -65,12 +65,25 @@ type internal LevelHints = {
     Multipliers: float[] option
 }
 
+/// What a search alone can tell of its answer. The fields are those of an assessment.
+type internal Description = {
+    Answer: Answer
+    Strategy: string
+    Parameters: (string * float) list
+    Hypergradient: float[] option
+    HypergradientError: float[] option
+    FollowerDistance: float option
+}
+
+/// A model of ψ along one entry of x, with the others at the answer. Nothing measured these values. The edges are two of
+/// the model's standard deviations from its means.
+type internal SliceFound = { Index: int; Positions: float[]; Means: float[]; Edges: (float * float)[] }
+
 /// A search's answer, as the referee is given it.
 [<NoEquality; NoComparison>]
 type internal Candidate = {
     BasePoint: BasePoint
-    /// What the search alone can tell: its estimate of ψ, its slopes and its parameters.
-    Described: Assessment
+    Described: Description
     /// Its latest values, which are means over so many scenarios each.
     Latest: Values
     MeanOf: int
@@ -134,6 +147,21 @@ type internal Witness =
     | BetterPair of Pair
     /// The search's set of scenarios is too small to show that ψ rises.
     | TooFewScenarios
+
+[<RequireQualifiedAccess>]
+module internal Description =
+    /// The name of the parameter that says about how much further ψ can fall, where that could be estimated.
+    [<Literal>]
+    let RemainingGain = "RemainingGain"
+
+    let create (strategy: string) (parameters: (string * float) list) (answer: Answer) : Description = {
+        Answer = answer
+        Strategy = strategy
+        Parameters = parameters
+        Hypergradient = None
+        HypergradientError = None
+        FollowerDistance = None
+    }
 
 [<RequireQualifiedAccess>]
 module internal Claim =
@@ -202,7 +230,7 @@ module internal Candidate =
         { hintsOf { Each = [| cost.Noise |] } [||] with Spans = [| cost.Span |] }
 
     /// An answer of which nothing is known but its latest value.
-    let bare (basePoint: BasePoint) (hints: Level -> LevelHints) (described: Assessment) : Candidate = {
+    let bare (basePoint: BasePoint) (hints: Level -> LevelHints) (described: Description) : Candidate = {
         BasePoint = basePoint
         Described = described
         Latest = Values.one described.Answer.UpperValue

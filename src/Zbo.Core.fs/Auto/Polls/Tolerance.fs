@@ -61,7 +61,7 @@ let moreScenarios (context: Context) (count: int) : int =
 
 /// Making sure may always cost this much, and beyond it as much as the search did.
 [<Literal>]
-let private Allowance = 3000.0
+let private AlwaysAffordable = 3000.0
 
 let isAffordable (context: Context) (cost: float) : bool =
-    cost <= max Allowance context.Spent && cost < context.Left / 2.0
+    cost <= max AlwaysAffordable context.Spent && cost < context.Left / 2.0

@@ -1,0 +1,14 @@
+namespace Zbo.Core
+
+/// What a method would answer if the run stopped now.
+type Answer = {
+    X: float[]
+    Y: float[]
+    /// The latest estimate of ψ.
+    UpperValue: float
+    /// The length of the projected hypergradient, once there is an estimate.
+    Stationarity: float option
+}
+
+/// The leader's whole reply at a run's start and the follower's, on one seed. y is the solver's answer, if there is one.
+type internal FirstReplies = { FirstY: float[]; Replies: float[][]; FirstSeed: int }

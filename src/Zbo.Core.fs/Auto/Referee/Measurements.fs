@@ -1,0 +1,204 @@
+/// The checks that measure an answer afresh, however its run has ended: the noise, the solver's error, and a sample.
+[<RequireQualifiedAccess>]
+module internal Zbo.Core.Measurements
+
+/// The most scenarios that an answer is measured on. The start gets one for every so many of them.
+[<Literal>]
+let private MostScenarios = 200
+
+[<Literal>]
+let private PerFirst = 3
+
+/// The scenarios on which a random follower's cost is reported, and the evaluations that must be left for each.
+[<Literal>]
+let private ForFollower = 16
+
+[<Literal>]
+let private PerFollower = 10
+
+[<Literal>]
+let private Unpaid = "The limits left nothing to pay for it."
+
+/// The seeds that 5% of a budget pays for, at both levels.
+let seedsFor (budget: float) : int =
+    int (System.Math.Clamp(budget / 40.0, float NoiseTest.Glance, float NoiseTest.MostSeeds))
+
+/// The evaluations to keep back: for a sample where values are random, and else for a test that they are not. A
+/// budget that ends before they are first tested can still tell what the noise is.
+let reserve (budget: int64) (isRandom: bool option) : int =
+    match isRandom with
+    | Some true -> 4 * int (System.Math.Clamp(budget / 100L, 2L, int64 MostScenarios))
+    | Some false -> int (System.Math.Clamp(budget / 20L, min 9L (budget / 5L), 4L * int64 NoiseTest.MostSeeds))
+    | None -> int (min (budget / 5L) 60L)
+
+/// A level's noise. What the search found is kept if it is worse, or if it is random, which the sample sizes.
+let private levelNoise (context: Context) (tried: int) (candidate: Candidate) (level: Level) : Ask<LevelHints> =
+    let hints, declared = candidate.Hints level, Problem.noise level context.Task
+    let isAsked = tried > 0 && List.contains level (BasePoint.levels candidate.BasePoint)
+    if not isAsked || hints.Assumed.IsRandom then
+        Done hints
+    else
+        BasePoint.noise
+            candidate.BasePoint
+            level
+            (declared, hints.Assumed, hints.Spans)
+            (tried, 1)
+            (Key.child (if level.IsUpper then 0 else 1) context.Key)
+        |> Ask.map (fun found ->
+            if NoiseTest.worse found.Kind hints.Assumed.Kind = found.Kind then
+                { hints with Assumed = found }
+            else
+                hints)
+
+let private noisier (candidate: Candidate) : Witness option =
+    Some(Noisier((candidate.Hints Upper).Assumed.Kind, (candidate.Hints Lower).Assumed.Kind, candidate.IsSolverRandom))
+
+/// The values are no more random than the search took them for, on at most so many seeds.
+let noise (seeds: int) (context: Context) (evidence: Evidence) : Ask<Finding * Evidence> =
+    let candidate = evidence.Measured
+    let tried = min seeds (evidence.Allowed / (2 * (BasePoint.levels candidate.BasePoint).Length))
+    Ask.both (levelNoise context tried candidate Upper) (levelNoise context tried candidate Lower)
+    |> Ask.counted
+    |> Ask.map (fun ((upper, lower), spent) ->
+        let found (level: Level) = if level.IsUpper then upper else lower
+        let isNew (level: Level) =
+            (found level).Assumed.IsRandom && not (candidate.Hints level).Assumed.IsRandom
+        let isMissed (level: Level) =
+            isNew level && not (candidate.Hints level).Assumed.Kind.IsUnknown
+        // A y that was solved on one scenario of many is off by who knows how much.
+        let bias = if isNew Lower && not (OwnSolver.isGiven context) then None else candidate.FollowerBias
+        let measured = { candidate with Hints = found; FollowerBias = bias }
+        let next = { evidence with Measured = measured; SeedsTried = (if spent > 0L then tried else 0) }
+        if isMissed Upper || isMissed Lower then
+            Evidence.refute "A cost is random, and the search took it for repeatable." [] (noisier measured) next
+        elif tried > 0 then Finding.Passed, next
+        else Finding.Skipped Unpaid, next)
+
+/// The solver's seed matters only if the search knew that. Beside the follower's cost, one more seed is enough to tell.
+let solver (context: Context) (evidence: Evidence) : Ask<Finding * Evidence> =
+    let candidate, solves = evidence.Measured, System.Math.Clamp(evidence.Allowed / 2, 0, context.Solves)
+    let tried =
+        if context.Task.LowerNoise.IsExact then 0
+        elif context.Layout.HasLowerCost then 1
+        else solves
+    let unknown (why: string) =
+        Finding.Skipped why, { evidence with SolverError = None; Measured.FollowerBias = None }
+    if candidate.IsSolverRandom then
+        Done(Finding.Skipped "The solver is known to be random, and is called on every scenario.", evidence)
+    elif solves = 0 then
+        Done(unknown Unpaid)
+    else
+        OwnSolver.test candidate.BasePoint (snd candidate.BasePoint.Centre) tried (Key.child 2 context.Key)
+        |> Ask.map (function
+            | None -> unknown "The solver failed when it was called again."
+            | Some(false, error) -> Finding.Passed, { evidence with SolverError = Some error }
+            | Some(true, error) ->
+                let next = { evidence with SolverError = Some error; Measured.IsSolverRandom = true }
+                Evidence.refute "The solver is random, and the search took it for repeatable." [] (noisier next.Measured) next)
+
+/// A random solver is called anew on each scenario.
+let private solvedEach (basePoint: BasePoint) (seeds: int[]) : Ask<Observed> =
+    let x, y = basePoint.Centre
+    let on (seed: int) =
+        OwnSolver.respond seed x y
+        |> Attempt.bind (fun own -> Observed.take basePoint [||] ([| seed |], true) (x, own) |> surely)
+    Ask.all (Array.map on seeds)
+    |> Ask.map (Array.choose id)
+    |> Ask.map (fun each ->
+        let costs = each |> Array.collect _.Values.Uppers
+        {
+            OfUpper = each |> Array.collect _.OfUpper
+            OfLower = each |> Array.collect _.OfLower
+            Values = { Uppers = costs; Lagrangians = costs }
+        })
+
+/// Samples the answer, and where values are random the start too, on the first of the same scenarios.
+let private sampled (context: Context) (allowed: int) (evidence: Evidence) : Ask<Evidence * Observed option> =
+    let candidate = evidence.Measured
+    let basePoint, lower = candidate.BasePoint, (candidate.Hints Lower).Assumed
+    let termsOf (correction: Correction) (pair: Pair) =
+        (if lower.Each[0].IsSmooth then correction else Observed.unbiased correction) 1.0 (snd pair)
+    let terms =
+        if candidate.FollowerBias.IsSome then
+            termsOf candidate.Correction basePoint.Centre
+        else
+            [||]
+    let once, each = Observed.cost basePoint terms.Length lower.IsRandom
+    let isRandom = Candidate.isRandom candidate || candidate.IsSolverRandom
+    let first =
+        candidate.First
+        |> Option.filter (fun (pair, _) ->
+            isRandom && not candidate.IsSolverRandom && fst pair <> fst basePoint.Centre)
+        |> Option.map (fun (pair, correction) -> pair, (if terms.Length = 0 then [||] else termsOf correction pair))
+    let count =
+        if candidate.IsSolverRandom then
+            min context.Solves (allowed / 3)
+        elif first.IsSome then
+            min MostScenarios ((allowed - 3 * once) * PerFirst / (each * (PerFirst + 1)))
+        else
+            min (if isRandom then MostScenarios else 1) ((allowed - once) / each)
+    let seeds =
+        if isRandom then
+            Key.seeds (max 0 count) (Key.child 3 context.Key)
+        else
+            [| basePoint.OwnSeed |]
+    let take (pair: Pair, terms: (float[] * float[])[]) (seeds: int[]) =
+        Observed.take basePoint terms (seeds, lower.IsRandom) pair
+    let usable (found: Observed) =
+        Some found |> Option.filter (fun _ -> Array.exists System.Double.IsFinite found.Values.Uppers)
+    if count < (if isRandom then 2 else 1) then
+        Done(evidence, None)
+    else
+        ask {
+            let! atAnswer =
+                if candidate.IsSolverRandom then
+                    solvedEach basePoint seeds
+                else
+                    take (basePoint.Centre, terms) seeds
+            let! atFirst =
+                first
+                |> Option.fold (fun _ own -> take own seeds[.. count / PerFirst - 1] |> Ask.map usable) (Done None)
+            return { evidence with Terms = terms; AtAnswer = usable atAnswer }, atFirst
+        }
+
+/// The follower's own cost at the answer, on scenarios that y was not fitted to, if a small share of the evaluations
+/// pays for it. An exact one that its poll has found is not paid for again.
+let private followersCost (context: Context) (evidence: Evidence) : Ask<float option> =
+    let basePoint, isRandom = evidence.Measured.BasePoint, (evidence.Measured.Hints Lower).Assumed.IsRandom
+    let wanted = if isRandom then ForFollower else 1
+    let count = if context.Layout.HasLowerCost && evidence.Allowed >= wanted * PerFollower then wanted else 0
+    let seeds = Key.seeds count (Key.child 5 context.Key)
+    if evidence.LowerValue.IsSome && not isRandom then
+        Done evidence.LowerValue
+    else
+        BasePoint.replies basePoint Lower count (fun k -> basePoint.Centre, seeds[k])
+        |> Ask.map (Array.map Array.head >> Probes.meanOfFinite >> Attempt.finite)
+
+/// The evidence for the start, in place of an answer that has proved worse.
+let private backTo (x: float[], y: float[]) (first: Observed) (evidence: Evidence) : Evidence =
+    let own = evidence.Measured
+    let start = Description.create own.Described.Strategy [] { X = x; Y = y; UpperValue = nan; Stationarity = None }
+    let hints (level: Level) = { own.Hints level with Multipliers = None }
+    let candidate = Candidate.bare { own.BasePoint with Centre = x, y } hints start
+    { evidence with Measured = { candidate with Notes = own.Notes }; AtAnswer = Some first; LowerValue = None }
+
+/// Under noise the answer is not clearly worse than the start. Its sample gives the result's value too.
+let start (context: Context) (evidence: Evidence) : Ask<Finding * Evidence> =
+    ask {
+        let! cost, spent = followersCost context evidence |> Ask.counted
+        let! next, atFirst = sampled context (evidence.Allowed - int spent) { evidence with LowerValue = cost }
+        match next.AtAnswer, atFirst, next.Measured.First with
+        | Some answer, Some first, Some(pair, _) when Interval.isAboveStart answer.Values first.Values ->
+            return Finding.Refuted "The search ended above the start, so the start is the answer.", backTo pair first next
+        | Some _, Some _, _ -> return Finding.Passed, next
+        | _ -> return Finding.Skipped "Only a search whose noise may have misled it is compared with its start.", next
+    }
+
+/// The noise that was found and the solver's error hide no more than the tolerance.
+let resolution (context: Context) (evidence: Evidence) : Ask<Finding * Evidence> =
+    if evidence.Claimed.PredictedGap.IsNone || not evidence.Claimed.Obstacles.IsEmpty then
+        Done(Finding.Skipped "No gap within the tolerance is claimed.", evidence)
+    elif evidence.SolverError |> Option.exists (fun error -> Polls.isSupported context error[0] evidence) then
+        Done(Finding.Passed, evidence)
+    else
+        Done(Finding.Refuted "Noise or the solver's error may hide more than the tolerance.", evidence)
