@@ -48,7 +48,7 @@ public static class Runner
     public static BilevelProblem Problem(Core.Model model, string? name = null, IEnumerable<string>? xNames = null, IEnumerable<string>? yNames = null)
     {
         ArgumentNullException.ThrowIfNull(model);
-        var (stated, kinds, replier) = (model.Stated, model.Kinds, Core.ModelModule.replier(model));
+        var (stated, replier) = (model.Stated, Core.ModelModule.replier(model));
         double[] Reply(Core.Level level, ReadOnlySpan<double> x, ReadOnlySpan<double> y, int seed) => replier.Invoke(new(level, [.. x], [.. y], seed));
         ConstrainedObjective Cost(Core.Level level) => (x, y, seed, constraints) =>
         {
@@ -71,9 +71,9 @@ public static class Runner
             IsWorstCase = model.IsWorstCase,
             MaximiseUpper = model.Maximised.Contains(Core.Level.Upper),
             MaximiseLower = model.Maximised.Contains(Core.Level.Lower),
-            XInteger = Flags(kinds.Integers),
-            XLogarithmic = Flags(kinds.LogarithmicX),
-            YLogarithmic = Flags(kinds.LogarithmicY),
+            XInteger = Flags(model.Integers),
+            XLogarithmic = Flags(model.Logarithmic.Item1),
+            YLogarithmic = Flags(model.Logarithmic.Item2),
             Name = name,
             Identity = name ?? "",
             XNames = xNames?.ToArray(),

@@ -39,16 +39,12 @@ internal static class CoreAdapter
         Core.ProblemModule.check(core);
         var layout = new Replies(problem).Layout;
         Core.LayoutModule.check(core, problem.MaximiseLower ? Core.LayoutModule.maximising(Core.Level.Lower, layout) : layout);
-        Core.VariablesModule.check(layout, core, Kinds(problem));
+        Core.VariablesModule.check(layout, core, VariablesOf(problem, core));
         return core;
     }
 
-    public static Core.Variables Kinds(BilevelProblem problem)
-    {
-        var kinds = Core.VariablesModule.withIntegers([.. problem.XInteger ?? []], Core.VariablesModule.plain);
-        kinds = Core.VariablesModule.withLogarithms(Core.Level.Upper, [.. problem.XLogarithmic ?? []], kinds);
-        return Core.VariablesModule.withLogarithms(Core.Level.Lower, [.. problem.YLogarithmic ?? []], kinds);
-    }
+    public static Core.Variables VariablesOf(BilevelProblem problem, Core.Problem core) =>
+        Core.VariablesModule.create(core, [.. problem.XInteger ?? []], [.. problem.XLogarithmic ?? []], [.. problem.YLogarithmic ?? []]);
 
     public static void CheckGlobal(BilevelProblem problem, Core.Problem core, Core.Layout layout)
     {

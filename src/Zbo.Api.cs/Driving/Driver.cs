@@ -208,7 +208,7 @@ internal sealed partial class Driver : IDisposable
     {
         var core = CoreAdapter.ToCore(problem with { StartX = from.X ?? problem.StartX, StartY = from.Y ?? problem.StartY });
         var key = Core.KeyModule.ofSeed(options.Seed);
-        var scheme = options.Method.Create(core, replies.Layout, CoreAdapter.Kinds(problem), from.Spent == 0 ? key : Core.KeyModule.child(unchecked((int)from.Spent), key));
+        var scheme = options.Method.Create(core, replies.Layout, CoreAdapter.VariablesOf(problem, core), from.Spent == 0 ? key : Core.KeyModule.child(unchecked((int)from.Spent), key));
         scheme = problem.MaximiseUpper ? Core.Scheme.maximising(Core.Level.Upper, scheme) : scheme;
         scheme = problem.MaximiseLower ? Core.Scheme.maximising(Core.Level.Lower, scheme) : scheme;
         return Limited(Core.Gate.launch(from.Budget, scheme), from.MaxResponses - from.Responses, from.Target);

@@ -5,8 +5,8 @@ internal sealed record OwnMethod(string Title, Func<Core.Problem, Core.Key, Core
 {
     public override string Name => Title;
 
-    internal override Core.Scheme<object> Create(Core.Problem problem, Core.Layout layout, Core.Variables kinds, Core.Key key) =>
-        OnCostsAlone(own => Make(own, key), problem, layout, kinds);
+    internal override Core.Scheme<object> Create(Core.Problem problem, Core.Layout layout, Core.Variables variables, Core.Key key) =>
+        OnCostsAlone(own => Make(own, key), problem, layout, variables);
 
     private protected override IEnumerable<(string Name, object? Value)> Settings() => [];
 }

@@ -73,8 +73,8 @@ public abstract record PaperMethod : BilevelMethod
         ("BatchSize", BatchSize), ("Iterations", Iterations), ("Answer", Answer),
     ];
 
-    internal sealed override Core.Scheme<object> Create(Core.Problem problem, Core.Layout layout, Core.Variables kinds, Core.Key key) =>
-        OnCostsAlone(own => Create(own, key), problem, layout, kinds);
+    internal sealed override Core.Scheme<object> Create(Core.Problem problem, Core.Layout layout, Core.Variables variables, Core.Key key) =>
+        OnCostsAlone(own => Create(own, key), problem, layout, variables);
 
     private protected abstract Core.Scheme<object> Create(Core.Problem problem, Core.Key key);
 }

@@ -15,7 +15,7 @@ public sealed partial record BilevelProblem
         var y = Carried("y", earlier.Y, earlier.YNames, StartY, YNames);
         return this with
         {
-            StartX = Core.VariablesModule.nearest(SetOf(Level.Upper).Region, CoreAdapter.Kinds(this), x),
+            StartX = Core.VariablesModule.nearest(SetOf(Level.Upper).Region, CoreAdapter.VariablesOf(this, CoreAdapter.ToCore(this)), x),
             StartY = Core.RegionModule.project(SetOf(Level.Lower).Region, y),
         };
     }

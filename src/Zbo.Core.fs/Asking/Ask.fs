@@ -104,6 +104,16 @@ module Ask =
         let groups = Array.chunkBySize (max 1 (min size items.Length)) items
         repeat groups.Length (fun k sofar -> all (Array.map job groups[k]) |> map (Array.append sofar)) [||]
 
+    /// An ask whose batches are answered by other asks, which carry a state from one to the next.
+    let rec internal through (answer: 'M -> Batch -> Ask<float[] * 'M>) (memory: 'M) (ask: Ask<'T>) : Ask<'T * 'M> =
+        match ask with
+        | Done result -> Done(result, memory)
+        | Evaluate(batch, resume) -> answer memory batch |> bind (fun (values, next) -> through answer next (resume values))
+
+    /// The same with no state.
+    let internal translate (answer: Batch -> Ask<float[]>) (ask: Ask<'T>) : Ask<'T> =
+        through (fun () -> answer >> map (fun values -> values, ())) () ask |> map fst
+
     /// The result, with the number of evaluations that were asked for.
     let counted (ask: Ask<'T>) : Ask<'T * int64> =
         let rec from (count: int64) (ask: Ask<'T>) =

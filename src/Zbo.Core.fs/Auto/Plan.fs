@@ -43,10 +43,7 @@ let private unconstrained (given: Context) (opening: FirstReplies) : Ask<Search 
 let private models (context: Context) (from: Candidate) (replies: float[][] option) : Ask<Modelled option> =
     let basePoint = from.BasePoint
     let domain, point = Domain.create context basePoint, basePoint.Centre ||> Array.append
-    let reply (level: Level) =
-        BasePoint.replies basePoint level 1 (fun _ -> basePoint.Centre, basePoint.OwnSeed)
-        |> Ask.map (Array.tryFind Vec.isFinite)
-    (if replies.IsSome then Done replies else Attempt.all [| reply Upper; reply Lower |])
+    (if replies.IsSome then Done replies else Attempt.all (Array.map (BasePoint.reply basePoint) [| Upper; Lower |]))
     |> Attempt.bind (fun known -> Rescaling.start context domain point known from.Fall)
 
 /// The spacing, in lengths, at which ψ is first tested for steps and kinks.
@@ -151,11 +148,11 @@ let next (context: Context) (obstacles: Obstacle list) (from: Candidate) (search
     | Descending descent when canInterpolate -> fromDescent context from notes descent
     | Modelling _ when canInterpolate -> bySolver context from notes
     | Sampling state when has Slowed ->
-        let worth = if state.Turns.IsExhausted then Sampled.tolerance context state else snd state.Recent
+        let worth = if state.Turn.IsExhausted then Sampled.tolerance context state else snd state.Turn.Recent
         Done(Some(Exploring(Surrogate.start context worth state)))
     // Few calls are not left unspent for a verdict of "stalled".
     | Sampling state when context.Aim.IsMinimum && not context.Exploration.IsBriefly ->
-        let rugged = { state with Turns = { state.Turns with IsExhausted = true; IsRugged = true } }
+        let rugged = { state with Turn = { state.Turn with IsExhausted = true; IsRugged = true } }
         Done(Some(Exploring(Surrogate.start context (Sampled.tolerance context state) rugged)))
     | Exploring state -> Done(Some(Sampling(Surrogate.handBack state)))
     | _ when hasSolver -> Done None

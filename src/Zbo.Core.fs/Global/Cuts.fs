@@ -12,31 +12,17 @@ let private layout (cuts: Branch list) (plain: Layout) : Layout =
 let private excess (own: float[]) (cut: Branch) (rival: float[]) : float =
     own[0] - rival[0] - Vec.dot cut.Prices rival[1 .. cut.Prices.Length]
 
-/// A run's asks as the black box takes them.
-let rec private translate (cuts: Branch list) (plain: Layout) (ask: Ask<'T>) : Ask<'T> =
-    match ask with
-    | Done _ -> ask
-    | Evaluate(batch, resume) ->
-        let uppers = Dense.indicesOf (Layout.levels batch |> Array.map _.IsUpper)
-        let each, rivals = 1 + cuts.Length, Array.ofList cuts
-        let reader () =
-            let read = batch.Reader()
-            fun (i: int) ->
-                let point = read uppers[i / each]
-                {
-                    point with
-                        Level = Lower
-                        Y = if i % each = 0 then point.Y else rivals[i % each - 1].Reply
-                }
-        let joined (own: float[][], lowers: float[][]) =
-            let rows = Array.copy own
-            for k, index in Array.indexed uppers do
-                let values = rivals |> Array.mapi (fun c cut -> excess lowers[k * each] cut lowers[k * each + c + 1])
-                let row = Array.insertManyAt (1 + plain.OfUpper.Inequalities) values own[index]
-                rows[index] <- if Vec.isFinite row then row else Array.create row.Length nan
-            Layout.rows batch (layout cuts plain) rows
-        Ask.both (Ask.replies batch) (Ask.replies { Count = uppers.Length * each; Uppers = 0; Reader = reader })
-        |> Ask.bind (joined >> resume >> translate cuts plain)
+/// A point of the leader's takes the follower's reply there too, and at each rival.
+let private translate (cuts: Branch list) (plain: Layout) (ask: Ask<'T>) : Ask<'T> =
+    let parts (point: Point) = [|
+        point
+        for y in (if point.Level.IsUpper then point.Y :: List.map _.Reply cuts else []) do
+            { point with Level = Lower; Y = y }
+    |]
+    let join (point: Point) (_: Point[]) (replies: float[][]) =
+        let excesses = cuts |> Seq.mapi (fun c cut -> excess replies[1] cut replies[c + 2])
+        if point.Level.IsUpper then Array.insertManyAt (1 + plain.OfUpper.Inequalities) excesses replies[0] else replies[0]
+    Expansion.translate (layout cuts plain, AlwaysPaid) (parts, join) ask
 
 /// A report with the caller's own constraints alone.
 let private hide (plain: Layout) (report: Report) : Report =

@@ -15,9 +15,6 @@ type internal GlobalProblem = {
     /// Whether they are, so that ψ is the height of the highest of the follower's peaks.
     member this.IsZeroSum: bool = this.ZeroSumFactor.IsSome
 
-/// One of the follower's local optima at some x: its cost, and the multipliers of its constraints.
-type internal Branch = { Reply: float[]; Cost: float; Prices: float[] }
-
 /// Both levels at any x of the box.
 [<RequireQualifiedAccess>]
 module internal GlobalProblem =
@@ -30,7 +27,7 @@ module internal GlobalProblem =
 
     /// A constraint that is broken by a length weighs this many times what the cost changes over one.
     [<Literal>]
-    let private Penalty = 10.0
+    let Penalty = 10.0
 
     /// The first step towards a peak, in lengths. A longer one could land on the slope of another, and lose it.
     [<Literal>]
@@ -52,11 +49,8 @@ module internal GlobalProblem =
             else
                 Domain.ofLeader context basePoint, x, OwnSolver.answering y
         let model (level: Level) =
-            Domain.means domain level domain.Scenarios [| point |]
-            |> Ask.map (Array.tryFind Vec.isFinite)
-            |> Attempt.bind (fun reply ->
-                LevelModel.blank level (Problem.noise level context.Task) point reply
-                |> Hessians.measure domain (Key.child (if level.IsUpper then 0 else 1) context.Key) false)
+            let key = Key.child (if level.IsUpper then 0 else 1) context.Key
+            Hessians.start domain key (level, Problem.noise level context.Task) point
         attempt {
             let! upper = answered (model Upper)
             and! lower = if context.Layout.HasLowerCost then model Lower |> Attempt.map Some else Done(Some None)
@@ -74,8 +68,7 @@ module internal GlobalProblem =
 
     /// A level's cost at a pair, and how far that is from meeting the level's constraints, in lengths.
     let read (problem: GlobalProblem) (model: LevelModel) (x: float[]) (y: float[]) : Ask<(float * float) option> =
-        LevelModel.evaluate problem.Domain model [| Array.append x y |]
-        |> Ask.map (Array.tryFind Vec.isFinite)
+        LevelModel.at problem.Domain model (Array.append x y)
         |> Attempt.map (fun values -> values[0], Vec.largest (LevelModel.violations problem.Domain model values))
 
     /// The difference between two costs of about this size that the noise within one scenario explains.
@@ -110,31 +103,13 @@ module internal GlobalProblem =
         (x: float[])
         (y: float[])
         : Ask<Branch option> =
-        let domain = problem.Domain
-        let none = Vec.zeros context.Layout.OfLower.Total
-        match problem.OfFollower with
-        | Some model when not (OwnSolver.isGiven context) ->
-            Secants.visit domain (Array.append x y) model
-            |> Attempt.bind (Secants.refresh domain context.Key false)
-            |> Attempt.bind (fun lower ->
-                let radius = if problem.IsZeroSum then NearPeak else Sqp.WholeBox
-                Sqp.solveNear radius { context with Aim = Goal.Response } domain closeness {
-                    Lower = lower
-                    Multipliers = none
-                    Ending = Unsolved
-                })
-            |> Ask.map (Option.filter (Sqp.isFeasible domain))
-            |> Attempt.map (fun found -> {
-                Reply = Domain.inY domain found.Lower.Centre
-                Cost = (LevelModel.cost found.Lower).Output
-                Prices = found.Multipliers
-            })
-        | model ->
-            attempt {
-                let! answer = OwnSolver.respond domain.Scenarios[0] x y
-                let! cost, _ = model |> Option.fold (fun _ lower -> read problem lower x answer) (Done(Some(0.0, 0.0)))
-                return { Reply = answer; Cost = cost; Prices = none }
-            }
+        let follower = {
+            Follower.create context problem.Domain with
+                Models = problem.OfFollower
+                FirstRadius = (if problem.IsZeroSum then NearPeak else Sqp.WholeBox)
+                Closeness = closeness
+        }
+        Follower.respond follower (x, y)
 
     /// The follower's local optima from several starts, best first.
     let branches

@@ -8,7 +8,7 @@ open System
 [<Literal>]
 let private ExactIntegers = 1e15
 
-let private isWhole (value: float) : bool =
+let isWhole (value: float) : bool =
     Double.IsInteger value && abs value < ExactIntegers
 
 /// A number with at most `most` significant digits, and none beyond the second digit of its error. A whole number that

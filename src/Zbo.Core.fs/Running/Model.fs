@@ -16,7 +16,9 @@ type Model = internal {
     Target: float option
     MostResponses: int64
     IsGlobal: bool
-    Kinds: Variables
+    /// Which entries of x are integers, and which of x and of y are on a log scale.
+    Integers: bool[]
+    Logarithmic: bool[] * bool[]
     BatchSize: int
     IsWorstCase: bool
 }
@@ -35,7 +37,8 @@ module Model =
         Target = None
         MostResponses = System.Int64.MaxValue
         IsGlobal = false
-        Kinds = Variables.plain
+        Integers = [||]
+        Logarithmic = [||], [||]
         BatchSize = 1
         IsWorstCase = false
     }
@@ -75,16 +78,13 @@ module Model =
     let searchingGlobally (model: Model) : Model = { model with IsGlobal = true }
 
     /// Says whether each entry of x is an integer. No fraction is ever sent for one.
-    let withIntegers (flags: bool[]) (model: Model) : Model = {
-        model with
-            Kinds = Variables.withIntegers flags model.Kinds
-    }
+    let withIntegers (flags: bool[]) (model: Model) : Model = { model with Integers = Array.copy flags }
 
     /// Says whether each of a level's variables is searched on a log scale, which needs a min above 0.
-    let withLogarithms (level: Level) (flags: bool[]) (model: Model) : Model = {
-        model with
-            Kinds = Variables.withLogarithms level flags model.Kinds
-    }
+    let withLogarithms (level: Level) (flags: bool[]) (model: Model) : Model =
+        Level.requireCost "A log scale" level
+        let (ofX, ofY), own = model.Logarithmic, Array.copy flags
+        { model with Logarithmic = if level.IsUpper then own, ofY else ofX, own }
 
     /// With a solver alone or with integers, asks for so many values of ψ at a time.
     let withBatchSize (size: int) (model: Model) : Model = { model with BatchSize = size }
@@ -183,7 +183,9 @@ module Model =
                 let found = Gate.findings run
                 let named = { found with Constraints = List.map name found.Constraints }
                 Solution((Gate.outcome run).Value, named, Gate.responses run, Gate.isOutOfResponses run)
-        Variables.auto settings model.IsGlobal layout model.Stated key model.Kinds
+        Problem.check model.Stated
+        Variables.create model.Stated (model.Integers, fst model.Logarithmic, snd model.Logarithmic)
+        |> Variables.auto settings model.IsGlobal layout model.Stated key
         |> Gate.launch budget
         |> Gate.limitResponses model.MostResponses
         |> Gate.aim model.Target

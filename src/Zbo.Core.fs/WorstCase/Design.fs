@@ -1,19 +1,11 @@
 namespace Zbo.Core
 
-/// A y, with the cost there on each of the judging scenarios.
-type internal Peak = {
-    At: float[]
-    Heights: float[]
-} with
-
-    member this.Height: float = Probes.meanOfFinite this.Heights
-
 /// An x whose worst case has been searched for.
 type internal Design = {
     Choice: float[]
     /// The distinct peaks, highest first, and the cases that a run had come to.
-    Peaks: Peak list
-    Given: Peak list
+    Peaks: Trial list
+    Given: Trial list
     /// The difference in height that counts as none.
     Tie: float
     /// The search has found a higher peak that the run did not know.
@@ -22,7 +14,7 @@ type internal Design = {
     Excess: float
 } with
 
-    member this.Worst: Peak = this.Peaks.Head
+    member this.Worst: Trial = this.Peaks.Head
 
 /// Finding the peaks of the cost at one x.
 [<RequireQualifiedAccess>]
@@ -30,26 +22,18 @@ module internal Design =
     /// Where a valley is looked for, as shares of the way from the lower of two points to the higher.
     let private between: float[] = [| 0.1; 0.45 |]
 
-    let private judged (problem: GlobalProblem) (x: float[]) (ys: float[][]) : Ask<Peak list> =
-        Ask.all (
-            ys
-            |> Array.map (fun y ->
-                GlobalProblem.judged problem Upper x y |> Ask.map (fun heights -> { At = y; Heights = heights }))
-        )
-        |> Ask.map (Array.filter (_.Height >> System.Double.IsFinite) >> List.ofArray)
-
-    /// Whether one peak is higher than another by more than a tie, and than noise explains.
-    let isAbove (tie: float) (one: Peak) (other: Peak) : bool =
-        Sample.isAbove tie (Vec.subtract one.Heights other.Heights)
+    let private judged (problem: GlobalProblem) (x: float[]) (ys: float[][]) : Ask<Trial list> =
+        Ask.all [| for y in ys -> Trial.take problem.Domain problem.Judges (x, y) [| y |] |]
+        |> Ask.map (Array.choose id >> List.ofArray)
 
     let isSamePlace (problem: GlobalProblem) (one: float[]) (other: float[]) : bool =
         BoxObjective.distance (GlobalProblem.boxOf InY problem) one other <= Challenge.SameBasin
 
     /// Whether two points lie on one peak: no valley parts them (Ursem, 1999). Under constraints of the follower's the
     /// line between them says nothing.
-    let private areOne (problem: GlobalProblem) (tie: float) (x: float[]) (one: Peak) (other: Peak) : Ask<bool> =
-        let low, high = if one.Height < other.Height then one, other else other, one
-        if isSamePlace problem one.At other.At then
+    let private areOne (problem: GlobalProblem) (tie: float) (x: float[]) (one: Trial) (other: Trial) : Ask<bool> =
+        let low, high = if one.Value < other.Value then one, other else other, one
+        if isSamePlace problem one.Reply other.Reply then
             Done true
         elif problem.Domain.Replies.OfLower.Total > 0 then
             Done false
@@ -57,8 +41,8 @@ module internal Design =
             judged
                 problem
                 x
-                (between |> Array.map (Vec.between low.At high.At >> Box.clamp (GlobalProblem.boxOf InY problem)))
-            |> Ask.map (fun found -> found.Length = between.Length && not (List.exists (isAbove tie low) found))
+                (between |> Array.map (Vec.between low.Reply high.Reply >> Box.clamp (GlobalProblem.boxOf InY problem)))
+            |> Ask.map (fun found -> found.Length = between.Length && not (List.exists (Trial.isAbove tie low) found))
 
     /// Adds a point to the peaks, each with whether it is new to the run. It takes the place of its own peak only if it
     /// is higher, since a run's cases are solved more closely than a challenge's.
@@ -66,18 +50,18 @@ module internal Design =
         (problem: GlobalProblem)
         (tie: float)
         (x: float[])
-        (one: Peak, isNew: bool)
-        (peaks: (Peak * bool) list)
-        : Ask<(Peak * bool) list> =
-        let distance (_, (own: Peak, _)) =
-            BoxObjective.distance (GlobalProblem.boxOf InY problem) one.At own.At
+        (one: Trial, isNew: bool)
+        (peaks: (Trial * bool) list)
+        : Ask<(Trial * bool) list> =
+        let distance (_, (own: Trial, _)) =
+            BoxObjective.distance (GlobalProblem.boxOf InY problem) one.Reply own.Reply
         match List.indexed peaks |> List.sortBy distance with
         | [] -> Done [ one, isNew ]
         | (k, (nearest, wasNew)) :: _ ->
             areOne problem tie x one nearest
             |> Ask.map (fun isOne ->
                 if not isOne then peaks @ [ one, isNew ]
-                elif isAbove tie one nearest then List.updateAt k (one, wasNew) peaks
+                elif Trial.isAbove tie one nearest then List.updateAt k (one, wasNew) peaks
                 else peaks)
 
     /// Searches for the peaks at x. A run has come to the `cases` there, and the `hints` are only starts. None if
@@ -89,11 +73,11 @@ module internal Design =
         (cases: float[][])
         (hints: float[][])
         : Ask<Design option> =
-        let highestFirst = List.sortByDescending (fun (one: Peak) -> one.Height)
+        let highestFirst = List.sortByDescending (fun (one: Trial) -> one.Value)
         ask {
             let! given = judged problem x cases
             let top = List.tryHead (highestFirst given)
-            let from = top |> Option.fold (fun _ own -> own.At) context.Task.StartY
+            let from = top |> Option.fold (fun _ own -> own.Reply) context.Task.StartY
             let! challenged =
                 Challenge.run context problem (Array.distinct (Array.append cases hints)) (x, from) true
             let optima =
@@ -109,7 +93,7 @@ module internal Design =
                 for one in highestFirst found -> one, true
             |]
             let! peaks = Ask.repeat points.Length (fun k -> add problem tie x points[k]) []
-            let isHigher (test: Peak -> Peak -> bool) (one: Peak) = top |> Option.forall (test one)
+            let isHigher (test: Trial -> Trial -> bool) (one: Trial) = top |> Option.forall (test one)
             return
                 Some {
                     Choice = x
@@ -120,13 +104,13 @@ module internal Design =
                     HasNewPeak =
                         peaks
                         |> List.exists (fun (one, isNew) ->
-                            isNew && isHigher (fun a b -> a.Height > b.Height + tie) one)
+                            isNew && isHigher (fun a b -> a.Value > b.Value + tie) one)
                     Excess =
                         List.max [
                             0.0
                             for own in Option.toList top do
-                                for one in found |> List.filter (isHigher (isAbove tie)) do
-                                    one.Height - own.Height
+                                for one in found |> List.filter (isHigher (Trial.isAbove tie)) do
+                                    one.Value - own.Value
                         ]
                 }
                 |> Option.filter (fun _ -> not peaks.IsEmpty)
@@ -134,7 +118,7 @@ module internal Design =
 
     /// How much higher than its worst case, as measured, a design's true one may be.
     let doubt (design: Design) : float =
-        let excess (one: Peak) =
-            let rises = Sample.finite (Vec.subtract one.Heights design.Worst.Heights)
+        let excess (one: Trial) =
+            let rises = Sample.finite (Trial.rises design.Worst one)
             Probes.meanOfFinite rises + Sample.significant * Sample.standardError rises
         design.Tie + (design.Peaks @ design.Given |> List.map excess |> List.max)

@@ -64,58 +64,38 @@ module internal Epigraph =
         let equalities (reply: float[]) =
             reply[1 + counts.Inequalities .. counts.Total]
         let t, ofRegion = Array.last point.X, Region.asConstraint region point.X[.. point.X.Length - 2]
-        let row =
-            Array.concat [
-                if point.Level.IsUpper then
-                    [| t |]
-                    inequalities replies[0]
-                    if region.IsBall then
-                        ofRegion
-                    heights |> Array.map (fun height -> height - t)
-                    equalities replies[0]
-                    if region.IsSimplex then
-                        ofRegion
-                else
-                    [| Array.sumBy Array.head replies |]
-                    Array.collect inequalities replies
-                    Array.collect equalities replies
-            ]
-        if Vec.isFinite row then row else Array.create row.Length nan
+        Array.concat [
+            if point.Level.IsUpper then
+                [| t |]
+                inequalities replies[0]
+                if region.IsBall then
+                    ofRegion
+                heights |> Array.map (fun height -> height - t)
+                equalities replies[0]
+                if region.IsSimplex then
+                    ofRegion
+            else
+                [| Array.sumBy Array.head replies |]
+                Array.collect inequalities replies
+                Array.collect equalities replies
+        ]
 
     /// A run's asks as the black box takes them. A move of one case, or of t, leaves the others' replies as they were.
     /// Under seeds each height counts from the start's on that seed, so that what a scenario adds to all drops out.
-    let rec private translate
-        (context: Context)
-        (cases: Cases)
-        (noise: LocalNoise, start: float[])
-        (memo: Memo)
-        (asked: Ask<'T>)
-        : Ask<'T> =
-        match asked with
-        | Done _ -> asked
-        | Evaluate(batch, resume) ->
-            let read, size = batch.Reader(), context.Task.StartY.Length
-            let withoutT (x: float[]) = x[.. x.Length - 2]
-            let parts (point: Point) = [|
-                let x = withoutT point.X
-                for y in
-                    Array.append (Array.chunkBySize size point.Y) cases.Anchors |> Array.take (cases.Count point.Level) do
-                    { point with X = x; Y = y }
-                if point.Level.IsUpper && noise.Source.IsSeeded then
-                    { point with X = withoutT start; Y = cases.Followed[0] }
-            |]
-            let row (point: Point) (own: Point[]) (replies: float[][]) =
-                let count = cases.Count point.Level
-                let shift = if own.Length > count then replies[count][0] - Array.last start else 0.0
-                joined context point (Array.init count (fun k -> dithered noise own[k] (replies[k][0]) - shift)) replies
-            let each = Array.init batch.Count (read >> parts)
-            let firsts = each |> Array.scan (fun first own -> first + own.Length) 0
-            Memo.replies id (Batch.ofPoints (Array.concat each)) memo
-            |> Ask.bind (fun (replies, next) ->
-                Array.init batch.Count (fun i -> row (read i) each[i] (Array.sub replies firsts[i] each[i].Length))
-                |> Layout.rows batch (layout context cases)
-                |> resume
-                |> translate context cases (noise, start) next)
+    let private translate (context: Context) (cases: Cases) (noise: LocalNoise, start: float[]) (asked: Ask<'T>) : Ask<'T> =
+        let withoutT (x: float[]) = x[.. x.Length - 2]
+        let parts (point: Point) = [|
+            let x, followed = withoutT point.X, Array.chunkBySize context.Task.StartY.Length point.Y
+            for y in Array.append followed cases.Anchors |> Array.take (cases.Count point.Level) do
+                { point with X = x; Y = y }
+            if point.Level.IsUpper && noise.Source.IsSeeded then
+                { point with X = withoutT start; Y = cases.Followed[0] }
+        |]
+        let row (point: Point) (own: Point[]) (replies: float[][]) =
+            let count = cases.Count point.Level
+            let shift = if own.Length > count then replies[count][0] - Array.last start else 0.0
+            joined context point (Array.init count (fun k -> dithered noise own[k] (replies[k][0]) - shift)) replies
+        Expansion.translate (layout context cases, NeverPaid) (parts, row) asked
 
     /// A run of Auto on the restated problem, within a box of x. It starts from x and t, each with its lengths. Its
     /// answer's y is all the followed cases in a row.
@@ -149,7 +129,7 @@ module internal Epigraph =
         Auto.within { context with Task = restated; Layout = layout context cases }
         |> LocalRun.restated context {
             Restatement.none with
-                Asked = translate context cases (problem.OfLeader.Errors.Each[0], from) (Memo.empty NeverPaid)
+                Asked = translate context cases (problem.OfLeader.Errors.Each[0], from)
                 Answered = fun own -> { own with X = Region.project context.Task.XRegion own.X[.. own.X.Length - 2] }
                 Price = cases.All.Length + 1
         }

@@ -18,8 +18,8 @@ module internal Exchange =
 
     let private answer (best: Incumbent) : Answer = {
         X = best.Design.Choice
-        Y = best.Design.Worst.At
-        UpperValue = best.Design.Worst.Height
+        Y = best.Design.Worst.Reply
+        UpperValue = best.Design.Worst.Value
         Stationarity = None
     }
 
@@ -31,17 +31,17 @@ module internal Exchange =
             |> Option.bind snd
             |> Option.map snd
             |> Option.filter (fun own -> own.Length = design.Given.Length)
-        let nearest (case: Peak) =
+        let nearest (case: Trial) =
             design.Peaks
-            |> List.minBy (fun one -> BoxObjective.distance (GlobalProblem.boxOf InY problem) case.At one.At)
-        let weight (one: Peak) (all: float[]) =
+            |> List.minBy (fun one -> BoxObjective.distance (GlobalProblem.boxOf InY problem) case.Reply one.Reply)
+        let weight (one: Trial) (all: float[]) =
             Seq.zip design.Given all
-            |> Seq.sumBy (fun (case, own) -> if (nearest case).At = one.At then own else 0.0)
+            |> Seq.sumBy (fun (case, own) -> if (nearest case).Reply = one.Reply then own else 0.0)
         [
             for one in design.Peaks do
                 let own = weights |> Option.map (weight one)
-                if own |> Option.exists ((<) Weightless) || not (Design.isAbove design.Tie design.Worst one) then
-                    WorstCaseFound(one.At, one.Height, own)
+                if own |> Option.exists ((<) Weightless) || not (Trial.isAbove design.Tie design.Worst one) then
+                    WorstCaseFound(one.Reply, one.Value, own)
         ]
         |> List.sortByDescending _.Weight
 
@@ -52,7 +52,7 @@ module internal Exchange =
         let upper =
             LevelModel.hints
                 problem.Domain
-                best.Reply
+                design.Worst.Readings
                 (best.Upheld |> Option.bind snd |> Option.map fst)
                 problem.OfLeader
         let lower = {
@@ -66,7 +66,7 @@ module internal Exchange =
         // Fresh noise hides some of a peak's height from a challenge, which averages few scenarios.
         let unresolved =
             if follower.Errors.Kind.IsFresh && best.Upheld.IsNone then
-                GlobalProblem.roughness problem problem.OfLeader design.Worst.Height
+                GlobalProblem.roughness problem problem.OfLeader design.Worst.Value
             else
                 0.0
         let described = {
@@ -76,10 +76,10 @@ module internal Exchange =
         }
         {
             Candidate.bare
-                (Domain.basePoint problem.Domain (Array.append design.Choice design.Worst.At))
+                (Domain.basePoint problem.Domain (Array.append design.Choice design.Worst.Reply))
                 (fun level -> if level.IsUpper then upper else lower)
                 described with
-                Latest = { Uppers = design.Worst.Heights; Lagrangians = design.Worst.Heights }
+                Latest = { Uppers = Trial.costs design.Worst; Lagrangians = Trial.costs design.Worst }
                 IsFeasible = best.IsFeasible
                 FollowerBias = Some(Design.doubt design + unresolved)
         }

@@ -4,8 +4,6 @@ namespace Zbo.Core
 [<NoEquality; NoComparison>]
 type internal Incumbent = {
     Design: Design
-    /// The leader's reply at the worst case.
-    Reply: float[]
     IsFeasible: bool
     /// The run's report, and the multipliers of the leader's constraints and of the cases, if no higher peak refutes it.
     Upheld: (Report * (float[] * float[]) option) option
@@ -44,6 +42,10 @@ module internal ExchangeRound =
     [<Literal>]
     let private Collapsed = 1e-6
 
+    /// The radius falls to no less than this share of itself at once, however little a refuted run has moved.
+    [<Literal>]
+    let private Steepest = 0.1
+
     /// A long run is challenged again once its evaluations have grown by this share.
     [<Literal>]
     let private Growth = 0.5
@@ -52,18 +54,14 @@ module internal ExchangeRound =
     [<Literal>]
     let private Unsolved = 0.05
 
-    let private violation (problem: GlobalProblem) (reply: float[]) : float =
-        Vec.largest (LevelModel.violations problem.Domain problem.OfLeader reply)
+    let private violation (problem: GlobalProblem) (design: Design) : float =
+        Vec.largest (LevelModel.violations problem.Domain problem.OfLeader design.Worst.Readings)
 
-    let private incumbent (context: Context) (problem: GlobalProblem) (design: Design) : Ask<Incumbent option> =
-        LevelModel.evaluate problem.Domain problem.OfLeader [| Array.append design.Choice design.Worst.At |]
-        |> Ask.map (Array.tryFind Vec.isFinite)
-        |> Attempt.map (fun reply -> {
-            Design = design
-            Reply = reply
-            IsFeasible = violation problem reply <= Complementarity.Tie || not context.Aim.IsMinimum
-            Upheld = None
-        })
+    let private incumbent (context: Context) (problem: GlobalProblem) (design: Design) : Incumbent = {
+        Design = design
+        IsFeasible = violation problem design <= Complementarity.Tie || not context.Aim.IsMinimum
+        Upheld = None
+    }
 
     /// Finds the worst case at the problem's start, and starts the first run. None if the method does not suit.
     let start (context: Context) (factor: float) (hints: float[][]) : Ask<Exchanging option> =
@@ -79,13 +77,12 @@ module internal ExchangeRound =
                     else
                         Done None)
                 |> Attempt.counted
-            let! best = incumbent context problem design
             let cases = Relaxation.choose context problem design (List.ofArray hints) false
             let! run = Relaxation.launch (Context.part 3 context) problem design cases infinity
             return {
                 Problem = problem
-                Best = best
-                Top = design.Worst.Height
+                Best = incumbent context problem design
+                Top = design.Worst.Value
                 Run = run
                 Cases = cases
                 Origin = x
@@ -114,7 +111,7 @@ module internal ExchangeRound =
              Done None
          else
              Relaxation.launch
-                 { context with Fallen = max 0.0 (state.Top - design.Worst.Height) }
+                 { context with Fallen = max 0.0 (state.Top - design.Worst.Value) }
                  state.Problem
                  design
                  cases
@@ -132,7 +129,7 @@ module internal ExchangeRound =
     /// The state with both levels measured at the best design, since scales and rounding change as the cost falls.
     let private remeasured (context: Context) (state: Exchanging) : Ask<Exchanging> =
         let old, design = state.Problem, state.Best.Design
-        GlobalProblem.measure context (design.Choice, design.Worst.At)
+        GlobalProblem.measure context (design.Choice, design.Worst.Reply)
         |> Ask.map (function
             | Some fresh when GlobalProblem.isRandom fresh = GlobalProblem.isRandom old -> {
                 state with
@@ -147,7 +144,7 @@ module internal ExchangeRound =
                 Noise.Fresh
             else
                 Noise.Seeded
-        let own = LocalRun.from (state.Best.Design.Choice, state.Best.Design.Worst.At) context
+        let own = LocalRun.from (state.Best.Design.Choice, state.Best.Design.Worst.Reply) context
         start
             { own with Task = { own.Task with UpperNoise = kind fst; LowerNoise = kind snd } }
             state.Problem.ZeroSumFactor.Value
@@ -159,7 +156,7 @@ module internal ExchangeRound =
         not (found.IsFeasible || GlobalProblem.isRandom state.Problem)
         && found.Design.Given
            |> List.tryHead
-           |> Option.exists (Design.isAbove found.Design.Tie found.Design.Worst)
+           |> Option.exists (Trial.isAbove found.Design.Tie found.Design.Worst)
 
     /// Whether a challenge has shown that the run must start again. Until it ends, it may leave its peaks a little unsolved.
     let private refutes (state: Exchanging) (found: Incumbent) : bool =
@@ -168,28 +165,28 @@ module internal ExchangeRound =
         || if LocalRun.hasEnded state.Run then
                design.Excess > 0.0 || (LocalRun.isFeasible state.Run && isMisread state found)
            else
-               design.Excess > Unsolved * max 0.0 (state.Top - design.Worst.Height)
+               design.Excess > Unsolved * max 0.0 (state.Top - design.Worst.Value)
 
     /// Whether a long run has stopped coming nearer to the leader's constraints. It could go on trading its bound on the
     /// peaks against them for ever.
     let private isShutOut (context: Context) (state: Exchanging) (found: Incumbent) : bool =
         not (found.IsFeasible || state.Best.IsFeasible || LocalRun.isFeasible state.Run)
         && state.Run.Spent > LocalRun.LongRun * float (Problem.defaultBudget context.Task)
-        && violation state.Problem found.Reply > (1.0 - LocalRun.Negligible) * violation state.Problem state.Best.Reply
+        && violation state.Problem found.Design > (1.0 - LocalRun.Negligible) * violation state.Problem state.Best.Design
 
     /// Ends on a converged run's report, unless a poll finds a design that is lower. Then that run has stalled.
     let private confirm (context: Context) (report: Report) (state: Exchanging) : Ask<Exchanging> =
         let problem, design = state.Problem, state.Best.Design
-        let fall = max 0.0 (state.Top - design.Worst.Height)
+        let fall = max 0.0 (state.Top - design.Worst.Value)
         let slack = design.Tie + Tolerance.gap context Tolerance.Exact (GlobalProblem.isRandom problem) fall
-        let known = List.map _.At design.Peaks
+        let known = design.Peaks |> List.map _.Reply
         attempt {
             let! x = Relaxation.lowerNearby (Context.part 0 context) problem slack design
             let! other = Design.inspect (Context.part 1 context) problem x (Array.ofList known) [||]
-            return! incumbent context problem other
+            return incumbent context problem other
         }
         |> Ask.bind (function
-            | Some other when other.IsFeasible && Design.isAbove slack design.Worst other.Design.Worst ->
+            | Some other when other.IsFeasible && Trial.isAbove slack design.Worst other.Design.Worst ->
                 remeasured (Context.part 2 context) { state with Best = other; Stalls = state.Stalls + 1 }
                 |> Ask.bind (restart (Context.part 3 context) report known)
             | _ -> Done(ended Finding.Passed report state))
@@ -199,13 +196,13 @@ module internal ExchangeRound =
         let design, best, hasEnded = found.Design, state.Best, LocalRun.hasEnded state.Run
         let isFeasible = found.IsFeasible || (LocalRun.isFeasible state.Run && not (isMisread state found))
         let isRefuted = refutes state found
-        let isLower = Design.isAbove design.Tie best.Design.Worst design.Worst
+        let isLower = Trial.isAbove design.Tie best.Design.Worst design.Worst
         let hasGained = isLower || (isFeasible && not best.IsFeasible)
         // A run starts from the best design, so one that ends unrefuted is no worse, whatever noise or a missed peak says.
         let isSound =
-            not isRefuted && (hasEnded || not (Design.isAbove design.Tie design.Worst best.Design.Worst))
+            not isRefuted && (hasEnded || not (Trial.isAbove design.Tie design.Worst best.Design.Worst))
         let isAccepted =
-            not best.IsFeasible || (isFeasible && (isSound || design.Worst.Height < best.Design.Worst.Height))
+            not best.IsFeasible || (isFeasible && (isSound || design.Worst.Value < best.Design.Worst.Value))
         let moved = Scales.extent (Relaxation.lengths state.Problem) (Vec.subtract design.Choice state.Origin)
         let isConfined = moved >= state.Radius * (1.0 - Tolerance.LeastTrustRadius)
         let upheld =
@@ -218,19 +215,19 @@ module internal ExchangeRound =
                 Best = if isAccepted then { found with IsFeasible = isFeasible; Upheld = upheld } else best
                 Stalls = if hasGained && isFeasible then 0 else state.Stalls
         }
-        let known = design.Given |> List.sortByDescending _.Height |> List.map _.At
+        let known = design.Given |> List.sortByDescending _.Value |> List.map _.Reply
         let widest = min state.Radius Sqp.WholeBox
         if not hasEnded && isShutOut context state found then
             restart context report known { next with Stalls = state.Stalls + 1 }
         elif isAccepted && (isConfined || (isRefuted && hasGained)) then
             remeasured (Context.part -1 context) {
                 next with
-                    Radius = (if isConfined then Sqp.WholeBox else 1.0) * state.Radius
+                    Radius = (if isConfined then TrustRadius.next 1.0 state.Radius state.Radius else state.Radius)
             }
             |> Ask.bind (restart context report known)
         elif isRefuted || (hasEnded && not isAccepted) then
-            let radius = System.Math.Clamp(moved / 2.0, widest / 10.0, widest / 2.0)
-            restart context report (List.map _.At (List.truncate design.Choice.Length design.Peaks) @ known) {
+            let radius = max (TrustRadius.shrunk moved widest) (Steepest * widest)
+            restart context report ((List.truncate design.Choice.Length design.Peaks |> List.map _.Reply) @ known) {
                 next with
                     Radius = radius
             }
@@ -263,13 +260,13 @@ module internal ExchangeRound =
             | None ->
                 let! design, cost = Design.inspect (Context.part 1 context) state.Problem x cases [||] |> Ask.counted
                 let next = { state with Challenged = state.Run.Spent, x; ChallengeCost = float cost }
-                match! Done design |> Attempt.bind (incumbent context state.Problem) with
+                match Option.map (incumbent context state.Problem) design with
                 | Some found -> return! settle (Context.part 2 context) report found next
                 | None ->
                     return!
                         restart (Context.part 2 context) report [] {
                             next with
-                                Radius = min state.Radius Sqp.WholeBox / 10.0
+                                Radius = Steepest * min state.Radius Sqp.WholeBox
                         }
         }
 

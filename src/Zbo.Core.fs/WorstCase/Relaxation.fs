@@ -12,7 +12,7 @@ let lengths (problem: GlobalProblem) : float[] =
 /// The cases for a run from a design. `earlier` are other y that have mattered, the likeliest first.
 let choose (context: Context) (problem: GlobalProblem) (design: Design) (earlier: float[] list) (isHeld: bool) : Cases =
     let n, m, box, layout =
-        design.Choice.Length, design.Worst.At.Length, GlobalProblem.boxOf InY problem, context.Layout
+        design.Choice.Length, design.Worst.Reply.Length, GlobalProblem.boxOf InY problem, context.Layout
     let spare = Layout.MostConstraints - layout.OfUpper.Total - layout.OfLower.Total
     // At a minimum n + 1 peaks may be active, and as many again may become so on the way.
     let most =
@@ -20,15 +20,15 @@ let choose (context: Context) (problem: GlobalProblem) (design: Design) (earlier
             min (2 * (n + 1)) (spare / (3 + layout.OfLower.Total))
         else
             1
-    let isCorner (one: Peak) =
-        one.At |> Array.mapi (fun j at -> at = box.Min[j] || at = box.Max[j]) |> Array.forall id
+    let isCorner (one: Trial) =
+        one.Reply |> Array.mapi (fun j at -> at = box.Min[j] || at = box.Max[j]) |> Array.forall id
     let followed =
         design.Worst :: List.filter (isCorner >> not) design.Peaks.Tail
         |> List.truncate (max 1 (min most (min MostFollowed (Layout.MostVariables - n - 1) / m)))
-        |> List.map _.At
+        |> List.map _.Reply
     let keep (kept: float[] list) (y: float[]) =
         if List.exists (Design.isSamePlace problem y) kept then kept else kept @ [ y ]
-    let all = List.fold keep followed (List.truncate most (List.map _.At design.Peaks) @ earlier)
+    let all = List.fold keep followed ((List.truncate most design.Peaks |> List.map _.Reply) @ earlier)
     {
         Followed = Array.ofList followed
         Anchors = all |> List.skip followed.Length |> List.truncate (2 * most - 2) |> Array.ofList
@@ -52,11 +52,11 @@ let private span (context: Context) (problem: GlobalProblem) (design: Design) (o
     let peaks = List.truncate 2 design.Peaks
     Ask.all [|
         for k, one in List.indexed (peaks @ peaks) ->
-            GlobalProblem.read problem problem.OfLeader (moved k) one.At
-            |> Attempt.map (fun (cost, _) -> cost - one.Height)
+            GlobalProblem.read problem problem.OfLeader (moved k) one.Reply
+            |> Attempt.map (fun (cost, _) -> cost - one.Value)
     |]
     |> Ask.map (fun changes ->
-        List.find ((<) 0.0) [ Vec.largest (Array.choose id changes); abs design.Worst.Height; 1.0 ])
+        List.find ((<) 0.0) [ Vec.largest (Array.choose id changes); abs design.Worst.Value; 1.0 ])
 
 /// A run from a design. None if the black box fails there.
 let launch
@@ -68,9 +68,9 @@ let launch
     : Ask<LocalRun option> =
     let x, ofX = design.Choice, Vec.scale (min 1.0 radius) (lengths problem)
     if isPlain cases radius then
-        LocalRun.start context (x, design.Worst.At)
+        LocalRun.start context (x, design.Worst.Reply)
     else
-        let t = design.Worst.Height
+        let t = design.Worst.Value
         span (Context.part -1 context) problem design ofX
         |> Ask.bind (fun length ->
             Epigraph.start
@@ -96,7 +96,7 @@ let multipliers (context: Context) (cases: Cases) (radius: float) (report: Repor
 let lowerNearby (context: Context) (problem: GlobalProblem) (slack: float) (design: Design) : Ask<float[] option> =
     let box, x = GlobalProblem.boxOf InX problem, design.Choice
     let highest (at: float[]) =
-        Attempt.all [| for one in design.Peaks -> GlobalProblem.read problem problem.OfLeader at one.At |]
+        Attempt.all [| for one in design.Peaks -> GlobalProblem.read problem problem.OfLeader at one.Reply |]
         |> Attempt.map (fun each -> at, Array.max (Array.map fst each), snd each[0])
     let moved (distance: float, ray: float[]) =
         Box.advance box x (Vec.multiply (Vec.scale distance ray) (lengths problem))

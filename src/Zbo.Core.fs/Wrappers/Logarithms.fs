@@ -2,50 +2,38 @@
 [<RequireQualifiedAccess>]
 module internal Zbo.Core.Logarithms
 
-/// Which entries of x or of y are on a log scale, and their start and bounds in plain units.
-type private Scale = { IsLogarithmic: bool[]; Origin: float[]; Plain: Box }
+let private inward (variables: Variable[]) (point: float[]) : float[] =
+    Array.map2 Variable.coordinate variables point
 
-let private inward (scale: Scale) (point: float[]) : float[] =
-    point |> Array.mapi (fun i at -> if scale.IsLogarithmic[i] then log (at / scale.Origin[i]) else at)
+let private bounds (variables: Variable[]) : Box =
+    let plain = Variable.box variables in { Min = inward variables plain.Min; Max = inward variables plain.Max }
 
-let private bounds (scale: Scale) : Box = { Min = inward scale scale.Plain.Min; Max = inward scale scale.Plain.Max }
+let private outward (variables: Variable[]) : float[] -> float[] =
+    let maps = variables |> Array.map (fun one -> if one.IsLogarithmic then Variable.value one else id)
+    Array.mapi (Array.get maps)
 
-/// The way back. The start and the bounds come out exact.
-let private outward (scale: Scale) : float[] -> float[] =
-    let box, plain = bounds scale, scale.Plain
-    Array.mapi (fun i at ->
-        if not scale.IsLogarithmic[i] then at
-        elif at <= box.Min[i] then plain.Min[i]
-        elif at >= box.Max[i] then plain.Max[i]
-        else System.Math.Clamp(scale.Origin[i] * exp at, plain.Min[i], plain.Max[i]))
+let private hasAny (variables: Variable[]) : bool = Array.exists _.IsLogarithmic variables
 
 /// Slopes, or typical changes, over the plain point that they were taken at.
-let private relative (scale: Scale) (point: float[]) (values: float[]) : float[] =
-    values |> Array.mapi (fun i value -> if scale.IsLogarithmic[i] then value / point[i] else value)
+let private relative (variables: Variable[]) (point: float[]) (values: float[]) : float[] =
+    values |> Array.mapi (fun i value -> if variables[i].IsLogarithmic then value / point[i] else value)
 
-/// A solver's answer, with any padding, as the method is to see it.
-let private answered (ofY: Scale) (row: float[]) : float[] =
-    Array.append (inward ofY row[.. ofY.Origin.Length - 1]) row[ofY.Origin.Length ..]
-
-let rec private translate (ofY: Scale) (plain: Point -> Point) (asked: Ask<'T>) : Ask<'T> =
-    match asked with
-    | Done _ -> asked
-    | Evaluate(batch, resume) ->
-        let told (values: float[]) =
-            if Array.contains true ofY.IsLogarithmic && batch.Uppers < batch.Count then
-                Array.chunkBySize (values.Length / batch.Count) values
-                |> Array.map2 (fun (level: Level) -> if level.IsRespond then answered ofY else id) (Layout.levels batch)
-                |> Array.concat
-            else
-                values
-        Evaluate({ batch with Reader = fun () -> batch.Reader() >> plain }, told >> resume >> translate ofY plain)
+/// The replies to a batch in plain units, with a solver's answers as the method is to see them.
+let private replies (ofY: Variable[]) (plain: Point -> Point) (batch: Batch) : Ask<float[]> =
+    let answered (level: Level) (row: float[]) =
+        if level.IsRespond then Array.append (inward ofY row[.. ofY.Length - 1]) row[ofY.Length ..] else row
+    let asked = { batch with Reader = fun () -> batch.Reader() >> plain }
+    if hasAny ofY && batch.Uppers < batch.Count then
+        Ask.replies asked |> Ask.map (Array.map2 answered (Layout.levels batch) >> Array.concat)
+    else
+        Ask.values asked
 
 /// What is measured in the method's units alone is left out: the slope's length, and the follower's distance.
-let private reported (ofX: Scale, ofY: Scale) (answer: Answer -> Answer) (report: Report) : Report =
+let private reported (ofX: Variable[], ofY: Variable[]) (answer: Answer -> Answer) (report: Report) : Report =
     let own, plain, toX, toY = report.Assessed, answer report.Assessed.Answer, outward ofX, outward ofY
     let price (level: Level, i: int, found: float) =
         let scale, point = if level.IsUpper then ofX, plain.X else ofY, plain.Y
-        level, i, (if scale.IsLogarithmic[i] then found / point[i] else found)
+        level, i, (if scale[i].IsLogarithmic then found / point[i] else found)
     {
         report with
             Assessed = {
@@ -54,20 +42,13 @@ let private reported (ofX: Scale, ofY: Scale) (answer: Answer -> Answer) (report
                     Hypergradient = own.Hypergradient |> Option.map (relative ofX plain.X)
                     HypergradientError = own.HypergradientError |> Option.map (relative ofX plain.X)
                     FollowerDistance =
-                        own.FollowerDistance |> Option.filter (fun _ -> not (Array.contains true ofY.IsLogarithmic))
+                        own.FollowerDistance |> Option.filter (fun _ -> not (hasAny ofY))
             }
             Found = { Findings.map (toX, toY, id) report.Found with BoundPrices = List.map price report.Found.BoundPrices }
     }
 
 /// The scheme that `create` makes for the problem on these scales. Such an entry must lie in a box above 0.
-let scheme (inX: bool[], inY: bool[]) (create: Problem -> Scheme<obj>) (problem: Problem) : Scheme<obj> =
-    let scale (flags: bool[]) (start: float[]) (box: Box option) = {
-        IsLogarithmic = flags
-        Origin = start
-        Plain = defaultArg box (Box.unbounded start.Length)
-    }
-    let ofX, ofY =
-        scale inX problem.StartX (Region.box problem.XRegion), scale inY problem.StartY problem.YBox
+let scheme (ofX: Variable[], ofY: Variable[]) (create: Problem -> Scheme<obj>) (problem: Problem) : Scheme<obj> =
     let toX, toY = outward ofX, outward ofY
     let inner =
         create {
@@ -84,11 +65,11 @@ let scheme (inX: bool[], inY: bool[]) (create: Problem -> Scheme<obj>) (problem:
         own with
             X = toX own.X
             Y = toY own.Y
-            Stationarity = own.Stationarity |> Option.filter (fun _ -> not (Array.contains true inX))
+            Stationarity = own.Stationarity |> Option.filter (fun _ -> not (hasAny ofX))
     }
     let restatement = {
         Restatement.none with
-            Asked = translate ofY plain
+            Asked = Ask.translate (replies ofY plain)
             Answered = answer
             Reported = reported (ofX, ofY) answer
     }

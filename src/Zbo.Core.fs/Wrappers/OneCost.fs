@@ -3,18 +3,13 @@
 module internal Zbo.Core.OneCost
 
 /// An ask as the black box takes it, with the cost negated for the follower.
-let rec private translate (layout: Layout) (memo: Memo) (asked: Ask<'T>) : Ask<'T * Memo> =
-    match asked with
-    | Done result -> Done(result, memo)
-    | Evaluate(batch, resume) ->
-        let seen (level: Level) (reply: float[]) =
-            if level.IsLower then Array.updateAt 0 -reply[0] reply[.. layout.OfLower.Total] else reply
-        Memo.replies (fun level -> Layout.sentAs level layout) batch memo
-        |> Ask.bind (fun (replies, next) ->
-            Array.map2 seen (Layout.levels batch) replies
-            |> Layout.rows batch layout
-            |> resume
-            |> translate layout next)
+let private translate (layout: Layout) (memo: Memo) (asked: Ask<'T>) : Ask<'T * Memo> =
+    let seen (level: Level) (reply: float[]) =
+        if level.IsLower then Array.updateAt 0 -reply[0] reply[.. layout.OfLower.Total] else reply
+    let answer (known: Memo) (batch: Batch) =
+        Memo.replies (fun level -> Layout.sentAs level layout) batch known
+        |> Ask.map (fun (replies, next) -> Layout.rows batch layout (Array.map2 seen (Layout.levels batch) replies), next)
+    Ask.through answer memo asked
 
 /// The scheme for a black box that has the one cost.
 let scheme (inner: Scheme<obj>) : Scheme<obj> =

@@ -2,59 +2,53 @@ namespace Zbo.Core
 
 open System
 
-/// Which variables are integers, and which are on a log scale. An empty array means none.
-type internal Variables = { Integers: bool[]; LogarithmicX: bool[]; LogarithmicY: bool[] }
+/// The variables of both levels. Where all of a level's are real and on linear scales they are left out, since there may
+/// be millions.
+type internal Variables = { Leaders: Variable[]; Followers: Variable[] }
 
 /// Saying what kind each variable is, and making the scheme that keeps to that.
 [<RequireQualifiedAccess>]
 module internal Variables =
-    /// Continuous variables on linear scales.
-    let plain: Variables = { Integers = [||]; LogarithmicX = [||]; LogarithmicY = [||] }
-
-    /// Whether each entry of x is an integer.
-    let withIntegers (flags: bool[]) (variables: Variables) : Variables = { variables with Integers = Array.copy flags }
-
-    /// Whether each of a level's variables is searched on a log scale.
-    let withLogarithms (level: Level) (flags: bool[]) (variables: Variables) : Variables =
-        Level.requireCost "A log scale" level
-        if level.IsUpper then
-            { variables with LogarithmicX = Array.copy flags }
-        else
-            { variables with LogarithmicY = Array.copy flags }
-
-    /// Whether any entry of x is an integer.
-    let hasIntegers (variables: Variables) : bool = Array.contains true variables.Integers
-
-    /// The x nearest to this one that lies in the region and has whole numbers for its integers.
-    let nearest (region: Region) (variables: Variables) (x: float[]) : float[] =
-        let box = Region.box region |> Option.defaultValue (Box.unbounded x.Length)
-        let whole (i: int) (entry: float) =
-            if i < variables.Integers.Length && variables.Integers[i] then
-                max (ceil box.Min[i]) (min (floor box.Max[i]) (round entry))
-            else
-                entry
-        Region.project region x |> Array.mapi whole
+    let plain: Variables = { Leaders = [||]; Followers = [||] }
 
     let private refuse (isWrong: bool) (message: string) : unit =
         if isWrong then
             raise (ArgumentException message)
 
-    /// Throws an ArgumentException that names the first variable which cannot be of its kind.
-    let check (layout: Layout) (problem: Problem) (variables: Variables) : unit =
-        let each (what: string) (name: string) (flags: bool[]) (start: float[]) (need: string) (holds: int -> bool) =
+    /// A level's variables from the caller's flags, of which an empty array means none.
+    let private ofFlags (name: string) (start: float[], box: Box option) (integers: bool[], logarithmic: bool[]) : Variable[] =
+        for what, flags in [ "logarithmic", logarithmic; "integer", integers ] do
             refuse
                 (flags.Length > 0 && flags.Length <> start.Length)
                 $"The list of which entries of {name} are {what} has {flags.Length} entries, but {name} has {start.Length}."
-            for i in Dense.indicesOf flags |> Array.filter (holds >> not) do
-                refuse true $"{name}[{i}] is {what}, so it needs {need}."
-        let x, y, isPositive =
-            problem.StartX, problem.StartY, fun box i -> box |> Option.exists (fun own -> own.Min[i] > 0.0)
-        each "logarithmic" "x" variables.LogarithmicX x "a min above 0" (isPositive (Region.box problem.XRegion))
-        each "logarithmic" "y" variables.LogarithmicY y "a min above 0" (isPositive problem.YBox)
-        each "integer" "x" variables.Integers x "a whole number below 1e15 as its start" (fun i ->
-            Double.IsInteger x[i] && abs x[i] < 1e15)
+        let stated (i: int) (real: Variable) =
+            let isInteger, isLogarithmic = Array.tryItem i integers = Some true, Array.tryItem i logarithmic = Some true
+            refuse (isLogarithmic && not (real.Least > 0.0)) $"{name}[{i}] is logarithmic, so it needs a min above 0."
+            refuse
+                (isInteger && not (Digits.isWhole real.Origin))
+                $"{name}[{i}] is integer, so it needs a whole number below 1e15 as its start."
+            { (if isInteger then Variable.asInteger real else real) with IsLogarithmic = isLogarithmic }
+        if Array.contains true integers || Array.contains true logarithmic then
+            Array.mapi stated (Variable.reals start box)
+        else
+            [||]
+
+    /// Throws an ArgumentException that names the first variable which cannot be of its kind.
+    let create (problem: Problem) (integers: bool[], logarithmicX: bool[], logarithmicY: bool[]) : Variables = {
+        Leaders = ofFlags "x" (problem.StartX, Region.box problem.XRegion) (integers, logarithmicX)
+        Followers = ofFlags "y" (problem.StartY, problem.YBox) ([||], logarithmicY)
+    }
+
+    let hasIntegers (variables: Variables) : bool = Array.exists _.Takes.IsInteger variables.Leaders
+
+    /// The x nearest to this one that lies in the region and has whole numbers for its integers.
+    let nearest (region: Region) (variables: Variables) (x: float[]) : float[] =
+        Region.project region x |> if hasIntegers variables then Array.map2 Variable.nearest variables.Leaders else id
+
+    /// Throws an ArgumentException if the problem cannot have integers.
+    let check (layout: Layout) (problem: Problem) (variables: Variables) : unit =
         if hasIntegers variables then
-            let size = x.Length + (if layout.HasLowerCost then y.Length else 0)
+            let size = problem.StartX.Length + (if layout.HasLowerCost then problem.StartY.Length else 0)
             refuse
                 (not (problem.XRegion.IsEverywhere || problem.XRegion.IsWithin))
                 "Integers take bounds, and no other set. State that set as constraints of the leader."
@@ -62,29 +56,18 @@ module internal Variables =
                 (size > Layout.MostVariables)
                 $"A problem with integers may have {Layout.MostVariables} variables, and this has {size}. A solver alone leaves those of y uncounted."
 
-    let private filled (size: int) (flags: bool[]) : bool[] =
-        if flags.Length = 0 then Array.create size false else flags
-
     /// The scheme that `create` makes, on the log scales and with one cost if the layout has one. An integer keeps its
     /// own values, and a solver's y is data.
-    let scaled
-        (create: Problem -> Scheme<obj>)
-        (layout: Layout)
-        (problem: Problem)
-        (variables: Variables)
-        : Scheme<obj> =
+    let scaled (create: Problem -> Scheme<obj>) (layout: Layout) (problem: Problem) (variables: Variables) : Scheme<obj> =
         Problem.check problem
         check layout problem variables
-        let n, m = problem.StartX.Length, problem.StartY.Length
-        let inX =
-            Array.map2
-                (fun isLog isInteger -> isLog && not isInteger)
-                (filled n variables.LogarithmicX)
-                (filled n variables.Integers)
-        let inY = filled m (if layout.HasLowerCost then variables.LogarithmicY else [||])
+        let ofX = variables.Leaders |> Array.map (fun one -> { one with IsLogarithmic = one.IsLogarithmic && one.Takes.IsReal })
+        let ofY = if layout.HasLowerCost then variables.Followers else [||]
+        let filled (some: Variable[]) (start: float[]) (box: Box option) =
+            if some.Length > 0 then some else Variable.reals start box
         let own =
-            if Array.contains true inX || Array.contains true inY then
-                Logarithms.scheme (inX, inY) create problem
+            if Array.append ofX ofY |> Array.exists _.IsLogarithmic then
+                Logarithms.scheme (filled ofX problem.StartX (Region.box problem.XRegion), filled ofY problem.StartY problem.YBox) create problem
             else
                 create problem
         if layout.IsWorstCase then OneCost.scheme own else own
@@ -117,9 +100,10 @@ module internal Variables =
             else
                 Exchange.orAuto (Auto.context aim layout own key)
         let onLattice (own: Problem) =
-            let integers = variables.Integers
+            // The real variables are on their log scales already.
             let lattice =
-                Lattice.create (integers, Array.map2 (&&) integers (filled integers.Length variables.LogarithmicX)) own
+                Variable.reals own.StartX (Region.box own.XRegion)
+                |> Array.map2 (fun stated scaled -> if stated.Takes.IsInteger then stated else scaled) variables.Leaders
             refuse settings.Goal.IsHypergradient "ψ has no gradient along an integer."
             if settings.Goal.IsResponse then
                 searching isGlobal (Lattice.held lattice (own.StartX, own.StartY) own) key

@@ -1,7 +1,7 @@
 namespace Zbo.Core
 
 /// A point on the line that was tried: how far along, the value there, and what else was learnt.
-type internal Trial<'T> = { Share: float; Height: float; Found: 'T }
+type internal LinePoint<'T> = { Share: float; Height: float; Found: 'T }
 
 /// What is known of a line before searching it.
 type internal Line = {
@@ -51,29 +51,29 @@ module internal LineSearch =
         (line: Line)
         (memory: 'M)
         (attempt: 'M -> float -> Ask<'M * (float * 'T) option>)
-        : Ask<'M * Trial<'T> option> =
+        : Ask<'M * LinePoint<'T> option> =
         let noiseBound = Sample.significant * line.Noise
         let curvatureAt (share: float) (height: float) =
             (height - line.Start - line.Slope * share) / (share * share)
-        let improve (memory: 'M, best: Trial<'T>) (share: float) =
+        let improve (memory: 'M, best: LinePoint<'T>) (share: float) =
             attempt memory share
             |> Ask.map (function
                 | learnt, Some(height, found) when height < best.Height ->
                     learnt, { Share = share; Height = height; Found = found }
                 | learnt, _ -> learnt, best)
-        let rec double (left: int) (longest: float) (memory: 'M, best: Trial<'T>) =
+        let rec double (left: int) (longest: float) (memory: 'M, best: LinePoint<'T>) =
             if left = 0 || 2.0 * best.Share > longest then
                 Done(memory, best)
             else
                 improve (memory, best) (2.0 * best.Share)
                 |> Ask.bind (fun next ->
                     if (snd next).Share > best.Share then double (left - 1) longest next else Done next)
-        let rec refine (left: int) (longest: float) (memory: 'M, best: Trial<'T>) =
+        let rec refine (left: int) (longest: float) (memory: 'M, best: LinePoint<'T>) =
             let curvature = curvatureAt best.Share best.Height
             let vertex = if curvature > 0.0 then -line.Slope / (2.0 * curvature) else infinity
             let share = List.min [ vertex; Expansion * best.Share; longest ]
             let predicted = best.Height - (line.Start + line.Slope * share + curvature * share * share)
-            let hasGrown (_, next: Trial<'T>) = next.Share > best.Share
+            let hasGrown (_, next: LinePoint<'T>) = next.Share > best.Share
             if left = 0 || not (predicted > line.Worth * (line.Start - best.Height) + noiseBound) then
                 Done(memory, best)
             elif line.IsCheap && left = MostTrials && share > Flattening * best.Share then

@@ -42,6 +42,10 @@ module internal BasePoint =
         Ask.replies { Count = count; Uppers = (if level.IsUpper then count else 0); Reader = fun () -> read }
         |> Ask.map (Array.map (Array.truncate (Layout.outputs level basePoint.Replies)))
 
+    /// A level's reply at the centre. None if it fails.
+    let reply (basePoint: BasePoint) (level: Level) : Ask<float[] option> =
+        replies basePoint level 1 (fun _ -> basePoint.Centre, basePoint.OwnSeed) |> Ask.map (Array.tryFind Vec.isFinite)
+
     /// The pair so far along a random line, in lengths. A y that only the caller's solver has given stays as it is.
     let along (basePoint: BasePoint) (key: Key, index: int) (distance: float) : Pair =
         let moved (part: int) (box: Box) (lengths: float[]) (point: float[]) =

@@ -60,18 +60,11 @@ let test (basePoint: BasePoint) (warm: float[]) (tried: int) (key: Key) : Ask<(b
     }
 
 /// An ask of the leader's outputs at x alone, with the solver's answer from a warm start put in for y.
-let rec answering (warm: float[]) (asked: Ask<'T>) : Ask<'T> =
-    match asked with
-    | Done _ -> asked
-    | Evaluate(batch, resume) ->
-        let read = batch.Reader()
-        let points =
-            Array.init batch.Count (fun i -> let point = read i in { point with X = Array.copy point.X })
+let answering (warm: float[]) (asked: Ask<'T>) : Ask<'T> =
+    let answer (batch: Batch) =
+        let points = Array.init batch.Count (batch.Reader() >> fun point -> { point with X = Array.copy point.X })
         // The gate sends no point that is not finite, and tells of it as a failure.
-        let completed (point: Point) (y: float[] option) = {
-            point with
-                Y = y |> Option.defaultWith (fun () -> Array.create warm.Length nan)
-        }
+        let completed (point: Point) (y: float[] option) = { point with Y = defaultArg y (Array.create warm.Length nan) }
         Ask.all (points |> Array.map (fun point -> respond point.Seed point.X warm))
         |> Ask.bind (Array.map2 completed points >> Ask.points)
-        |> Ask.bind (resume >> answering warm)
+    Ask.translate answer asked

@@ -43,22 +43,6 @@ let LeastTrustRadius = 1e-3
 [<Literal>]
 let MostIdleSteps = 3
 
-/// The sets of fresh scenarios in a row that must find nothing to gain.
-[<Literal>]
-let Confirmations = 2
-
-/// A smaller set confirms nothing: it and the next may both miss an event in one scenario of five.
-[<Literal>]
-let FewestConfirming = 8
-
-[<Literal>]
-let private Growth = 4.0
-
-/// The size of the next set of scenarios. The last that the budget pays for is as large as it can be.
-let moreScenarios (context: Context) (count: int) : int =
-    let affordable = context.Left / context.Spent
-    max 2 (int (float count * (if affordable < 2.0 * Growth then max 1.0 affordable else Growth)))
-
 /// Making sure may always cost this much, and beyond it as much as the search did.
 [<Literal>]
 let private AlwaysAffordable = 3000.0

@@ -140,7 +140,7 @@ module internal ReducedModel =
                 if profiles.Length > 1 then
                     Array.sumBy scatter slopes
                 else
-                    Follower.noiseGain solve (Differences.slopeNoise noise profiles[0])
+                    FollowerState.noiseGain solve (Differences.slopeNoise noise profiles[0])
             IsConvex = felt.Length = 0 || (isPositive 2.0 && isPositive -2.0)
             IsPartial = fits |> Array.exists _.Shape.IsKinked || profiles |> Array.exists _.HasLost
         }

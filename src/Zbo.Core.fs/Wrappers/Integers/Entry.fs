@@ -1,41 +1,82 @@
 namespace Zbo.Core
 
-/// A point that has been valued, and the run on the continuous variables that starts or has ended there.
-[<NoEquality; NoComparison>]
-type internal Entry = { Valued: Valuation; Polish: LocalRun }
+/// The scenarios that stand for random replies, and the levels that have such.
+type internal Scenarios = { Seeds: int[]; Random: Level list }
 
-/// Comparing entries.
+/// A trial with no fraction for an integer, and the run on the real variables that starts or has ended there.
+[<NoEquality; NoComparison>]
+type internal Entry = {
+    Valued: Trial
+    /// The follower's models, where its cost was minimised.
+    Models: LevelModel option
+    Polish: LocalRun
+}
+
+/// What a search with integers goes by.
+[<NoEquality; NoComparison>]
+type internal LatticeTask = { Lattice: Variable[]; IsGlobal: bool; Holding: Pair -> Key -> Scheme<obj> }
+
+/// Making and comparing entries.
 [<RequireQualifiedAccess>]
 module internal Entry =
+    /// How closely the follower is solved, in lengths. The last step is taken on the models, which gains two more digits.
+    [<Literal>]
+    let private Closeness = 3e-3
+
     /// A constraint holds within this share of its spread over the entries.
     [<Literal>]
     let private Met = 1e-6
 
-    /// A constraint that is broken by its spread weighs this many times the cost's.
-    [<Literal>]
-    let private Penalty = 10.0
+    /// x stays where it is, so no probe sends a fraction.
+    let private domain (context: Context) (scenarios: Scenarios) (x: float[], y: float[]) : Domain =
+        let basePoint = BasePoint.create context scenarios.Seeds[0] (x, y)
+        { Domain.create context { basePoint with Limits.OfX = { Min = x; Max = x } } with Scenarios = scenarios.Seeds }
 
-    let choice (entry: Entry) : float[] = fst entry.Valued.At
+    /// The follower's answer to x, from an earlier one and its models.
+    let respond (context: Context) (scenarios: Scenarios) (models: LevelModel option) (pair: Pair) : Ask<Branch option> =
+        let isRandom = scenarios.Random |> List.exists (_.IsUpper >> not)
+        let follower = Follower.create context (domain context scenarios pair)
+        Follower.respond { follower with Models = models; IsRandom = isRandom; Closeness = Closeness } pair
 
-    let value (entry: Entry) : float = (Valuation.readings entry.Valued)[0]
+    /// ψ at some answers of the follower's to x.
+    let trial (context: Context) (scenarios: Scenarios) (x: float[]) (each: float[][]) : Ask<Trial option> =
+        let seeds = if scenarios.Random |> List.forall _.IsLower then scenarios.Seeds[..0] else scenarios.Seeds
+        Trial.take (domain context scenarios (x, each[0])) seeds (x, each[0]) each |> Ask.map (Option.filter Trial.isWhole)
 
-    /// What a move from one entry to another adds to ψ, scenario by scenario. Values from before any noise was known have one.
-    let rises (from: Entry) (other: Entry) : float[] =
-        Seq.map2 (fun (a: float[]) (b: float[]) -> b[0] - a[0]) from.Valued.OnEach other.Valued.OnEach
-        |> Array.ofSeq
+    /// The entry for them, with a run that stands there.
+    let create
+        (task: LatticeTask, context: Context, scenarios: Scenarios)
+        (models: LevelModel option)
+        (x: float[])
+        (each: float[][])
+        : Ask<Entry option> =
+        let y, seed = each[0], scenarios.Seeds[0]
+        attempt {
+            let! valued = trial context scenarios x each
+            and! lower =
+                match models with
+                | Some own when not own.Errors.IsRandom -> Done(Some(LevelModel.values own))
+                | _ when context.Layout.HasLowerCost -> BasePoint.reply (BasePoint.create context seed (x, y)) Lower
+                | _ -> Done(Some [| 0.0 |])
+            let first = { FirstY = y; Replies = [| valued.OnEach[0]; lower |]; FirstSeed = seed }
+            return { Valued = valued; Models = models; Polish = LocalRun.opened (task.Holding (x, y) (Key.child -1 context.Key)) first }
+        }
 
-    let hasEnded (entry: Entry) : bool = LocalRun.hasEnded entry.Polish
+    /// The entry at x. None if the follower has no answer there.
+    let take (task: LatticeTask, context: Context, scenarios: Scenarios) (models: LevelModel option) (pair: Pair) : Ask<Entry option> =
+        respond context scenarios models pair
+        |> Attempt.bind (fun found -> create (task, context, scenarios) found.Solved (fst pair) found.Each)
+
+    let choice (entry: Entry) : float[] = entry.Valued.Choice
+
+    let value (entry: Entry) : float = entry.Valued.Value
 
     /// How far each entry is from meeting the leader's constraints, in their spreads. Where the referee has measured
     /// that, its word counts.
     let breaches (counts: Counts) (entries: Entry list) : Entry -> float =
-        let spreads =
-            entries
-            |> List.map (_.Valued >> Valuation.readings)
-            |> Array.transpose
-            |> Array.map Sample.deviation
+        let spreads = entries |> List.map _.Valued.Readings |> Array.transpose |> Array.map Sample.deviation
         fun entry ->
-            let readings = Valuation.readings entry.Valued
+            let readings = entry.Valued.Readings
             let breach (k: int) =
                 let excess = if k < counts.Inequalities then readings[k + 1] else abs readings[k + 1]
                 max 0.0 (excess / (if spreads[k + 1] > 0.0 then spreads[k + 1] else 1.0) - Met)
@@ -45,13 +86,12 @@ module internal Entry =
             | Some _ -> max own Met
             | None -> own
 
-    /// The entries with the answer first: the feasible ones by their value, and then the others by their breach. The
-    /// earlier of two that tie stays first.
+    /// The entries with the answer first. The earlier of two that tie stays first.
     let ranked (counts: Counts) (entries: Entry list) : Entry list =
         let breach = breaches counts entries
-        entries |> List.sortBy (fun entry -> breach entry, value entry)
+        entries |> List.sortBy (fun entry -> Trial.rank (breach entry) entry.Valued)
 
-    /// The same by their value with a penalty, which suits entries whose continuous variables can still move.
+    /// The same by their value with a penalty, which suits entries whose real variables can still move.
     let byMerit (counts: Counts) (entries: Entry list) : Entry list =
         let breach, spread = breaches counts entries, Sample.deviation [| for entry in entries -> value entry |]
-        entries |> List.sortBy (fun entry -> value entry + Penalty * spread * breach entry)
+        entries |> List.sortBy (fun entry -> value entry + GlobalProblem.Penalty * spread * breach entry)

@@ -35,21 +35,16 @@ let private withoutSlopes (report: Report) : Report =
     }
 
 /// A solver that is declared free of noise is not asked again about a run's start.
-let rec private remembering (problem: Problem, layout: Layout) (asked: Ask<'T>) : Ask<'T> =
-    match asked with
-    | Evaluate(batch, resume) when problem.LowerNoise.IsExact && Layout.hasSolver layout ->
-        let read = batch.Reader()
-        let isNew =
-            Array.init batch.Count (fun i ->
-                let point = read i in not (point.Level.IsRespond && point.X = problem.StartX))
-        let known =
-            Layout.rows batch layout (isNew |> Array.map (fun own -> if own then [||] else problem.StartY))
-        Outlet.only (Dense.indicesOf isNew) batch known (resume >> remembering (problem, layout))
-    | _ -> asked
+let private remembering (problem: Problem, layout: Layout) (asked: Ask<'T>) : Ask<'T> =
+    let answer (batch: Batch) =
+        let isNew = Array.init batch.Count (batch.Reader() >> fun point -> not (point.Level.IsRespond && point.X = problem.StartX))
+        let known = Layout.rows batch layout (isNew |> Array.map (fun own -> if own then [||] else problem.StartY))
+        Outlet.only (Dense.indicesOf isNew) batch known Done
+    if problem.LowerNoise.IsExact && Layout.hasSolver layout then Ask.translate answer asked else asked
 
 /// The scheme, given the one that `create` makes for a problem without integers.
 let scheme
-    (lattice: Lattice, isGlobal: bool)
+    (lattice: Variable[], isGlobal: bool)
     (create: Problem -> Key -> Scheme<obj>)
     (closing: Context)
     : Scheme<obj> =
@@ -65,7 +60,6 @@ let scheme
         Unanswered = []
         Inspected = [||]
         Explorer = Explorer.start
-        Design = None
         Polishing = None
         Tried = 0
         GainedAt = 0

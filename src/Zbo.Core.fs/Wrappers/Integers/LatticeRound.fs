@@ -31,11 +31,11 @@ let risesAround (random: Level list, scenarios: int) (slack: float) (rises: floa
 /// That check on the feasible unit moves from the best point, once all have been tried.
 let unitMoves (task: LatticeTask) (context: Context) (state: LatticeState) : Finding =
     match state.Entries |> List.tryHead |> Option.map (fun best -> best, Lattice.neighbours task.Lattice (Entry.choice best)) with
-    | Some(best, moves) when Array.forall (LatticeSteps.isTried state) moves ->
+    | Some(best, moves) when Array.forall (History.isTried (LatticeSteps.history state)) moves ->
         let breach = Entry.breaches context.Layout.OfUpper state.Entries
         state.Entries
         |> List.filter (fun entry -> Array.contains (Entry.choice entry) moves && breach entry = 0.0)
-        |> List.map (Entry.rises best)
+        |> List.map (_.Valued >> Trial.rises best.Valued)
         |> risesAround (state.Scenarios.Random, state.Scenarios.Seeds.Length) (LatticeSteps.tolerance context state)
     | Some _ -> Finding.Skipped Verdicts.CutShort
     | None -> Finding.Refuted "The follower has no answer at any point that was tried."
@@ -49,13 +49,13 @@ let private ended (task: LatticeTask) (context: Context) (held: Report option) (
 let private next (task: LatticeTask) (context: Context) (best: Entry) (state: LatticeState) : Ask<LatticeState> =
     let lattice, scenarios, idle = task.Lattice, state.Scenarios, state.Tried - state.GainedAt
     let size, isFew =
-        lattice.Spans.Length + 4, OwnSolver.isGiven context && not context.Exploration.IsBriefly
+        lattice.Length + 4, OwnSolver.isGiven context && not context.Exploration.IsBriefly
     let untried =
-        Lattice.neighbours lattice (Entry.choice best) |> Array.filter (LatticeSteps.isTried state >> not)
+        Lattice.neighbours lattice (Entry.choice best) |> Array.filter (History.isTried (LatticeSteps.history state) >> not)
     let report = LocalRun.report best.Polish
     let random = scenarios.Random
     // Four times the scenarios cost about that much more than the last set, for two points a variable.
-    let solves = if List.contains Respond random then 8.0 * float (scenarios.Seeds.Length * size) else 0.0
+    let solves = if List.contains Respond random then 2.0 * GrowingSample.Growth * float (scenarios.Seeds.Length * size) else 0.0
     let canResample = context.Left > 2.5 * context.Spent && context.Responses > solves
     let patterns =
         state.Entries
@@ -101,16 +101,13 @@ let private next (task: LatticeTask) (context: Context) (best: Entry) (state: La
 
 /// One iteration.
 let run (task: LatticeTask) (context: Context) (state: LatticeState) : Ask<LatticeState> =
-    match state.Design, state.Polishing, state.Entries with
-    | None, _, _ -> LatticeSteps.opening task context state
-    | _, Some running, _ -> LatticeSteps.polish task context running state
-    | _, _, best :: _ when Scales.hasRunOff context.Task (Entry.choice best) ->
-        Done { state with Verdict = Some Stop.Diverged }
-    | Some design, _, _ when design.Length > 0 ->
-        let now, later = Array.splitAt (min design.Length (LatticeSteps.batchSize context state)) design
-        LatticeSteps.visit task context now { state with Design = Some later } |> Ask.map fst
-    | _, _, best :: _ -> next task context best state
-    | _ when state.Tried < BeforeEnding * (task.Lattice.Spans.Length + 4) -> LatticeSteps.explore task context state
+    match state.Polishing, state.Entries with
+    | _, [] when state.Unanswered.IsEmpty -> LatticeSteps.opening task context state
+    | Some running, _ -> LatticeSteps.polish task context running state
+    | _, best :: _ when Scales.hasRunOff context.Task (Entry.choice best) -> Done { state with Verdict = Some Stop.Diverged }
+    | _ when state.Explorer.Design.Length > 0 -> LatticeSteps.explore task context state
+    | _, best :: _ -> next task context best state
+    | _ when state.Tried < BeforeEnding * (task.Lattice.Length + 4) -> LatticeSteps.explore task context state
     // The follower has no answer anywhere. The run at the start finds out why.
     | _ ->
         LocalRun.step (Context.allowance Briefly context.Left context) state.Outset

@@ -12,7 +12,6 @@ type internal LatticeState = {
     /// The x at which the referee last looked for noise.
     Inspected: float[]
     Explorer: Explorer
-    Design: float[][] option
     /// The entry whose run is under way, and the evaluations at which that pauses.
     Polishing: (Entry * float) option
     /// The points tried in all and when the best last changed, and the runs since that have gained nothing.
@@ -21,10 +20,6 @@ type internal LatticeState = {
     Unrewarded: int
     Verdict: Stop option
 }
-
-/// What a search with integers goes by.
-[<NoEquality; NoComparison>]
-type internal LatticeTask = { Lattice: Lattice; IsGlobal: bool; Holding: Pair -> Key -> Scheme<obj> }
 
 /// The kinds of work in a search with integers.
 [<RequireQualifiedAccess>]
@@ -54,11 +49,6 @@ module internal LatticeSteps =
     let tolerance (context: Context) (state: LatticeState) : float =
         Tolerance.gap context Tolerance.BySolves (not state.Scenarios.Random.IsEmpty) (fall state)
 
-    let private entered (task: LatticeTask) (key: Key) (valued: Valuation) : Entry = {
-        Valued = valued
-        Polish = LocalRun.opened (task.Holding valued.At key) valued.Opening
-    }
-
     /// The state with these entries, best first. A run's answer stays ahead of a lower value that may be luck: one within
     /// the noise, or at the same integers within the noise bound of a loosely solved follower.
     let private ranked
@@ -76,14 +66,14 @@ module internal LatticeSteps =
                    pattern own = pattern lowest
                    && Entry.value own - Entry.value lowest < Blurred * fall { state with Entries = sorted }
                else
-                   not (Sample.isAbove 0.0 (Entry.rises lowest own))
+                   not (Sample.isAbove 0.0 (Trial.rises lowest.Valued own.Valued))
         let ordered =
             match sorted |> List.tryFindIndex (fun one -> one.Polish.Spent > 0.0) with
             | Some k when isAsGood sorted[k] -> sorted[k] :: List.removeAt k sorted
             | _ -> sorted
         // Only the best points' models are used again, and each is as large as a Hessian.
         let lightened (k: int) (entry: Entry) =
-            if k < Carried then entry else { entry with Valued = { entry.Valued with Solved = None } }
+            if k < Carried then entry else { entry with Models = None }
         { state with Entries = List.mapi lightened ordered }
 
     /// Takes in some entries. Gives whether the best has changed for a clearly better one.
@@ -109,21 +99,13 @@ module internal LatticeSteps =
         (state: LatticeState)
         : Ask<LatticeState * bool> =
         let best = List.tryHead state.Entries
-        let from =
-            best |> Option.fold (fun _ own -> snd own.Valued.At, own.Valued.Solved) (context.Task.StartY, None)
-        Ask.all (choices |> Array.mapi (fun k -> Valuation.take (Context.part k context) state.Scenarios from))
+        let warm = best |> Option.fold (fun _ own -> own.Valued.Reply) context.Task.StartY
+        let take (k: int) (x: float[]) =
+            Entry.take (task, Context.part k context, state.Scenarios) (best |> Option.bind _.Models) (x, warm)
+        Ask.all (Array.mapi take choices)
         |> Ask.map (fun found ->
-            let lost = Dense.indicesOf (Array.map Option.isNone found) |> Array.map (Array.get choices)
-            let next, hasGained =
-                admit
-                    task
-                    context
-                    [ for valued in Array.choose id found -> entered task (Key.child -1 context.Key) valued ]
-                    {
-                        state with
-                            Unanswered = List.ofArray lost @ state.Unanswered
-                            Tried = state.Tried + choices.Length
-                    }
+            let counted = { state with Unanswered = History.failures choices found @ state.Unanswered; Tried = state.Tried + choices.Length }
+            let next, hasGained = admit task context (List.choose id (List.ofArray found)) counted
             let isNews =
                 hasGained
                 && best
@@ -132,9 +114,7 @@ module internal LatticeSteps =
                        <> Lattice.pattern task.Lattice (Entry.choice next.Entries.Head))
             (if isNews then { next with GainedAt = next.Tried; Unrewarded = 0 } else next), hasGained)
 
-    let isTried (state: LatticeState) (x: float[]) : bool =
-        List.contains x state.Unanswered
-        || state.Entries |> List.exists (fun entry -> Entry.choice entry = x)
+    let history (state: LatticeState) : History = { Trials = List.map _.Valued state.Entries; Failed = state.Unanswered }
 
     /// The values of ψ that one batch may ask for.
     let batchSize (context: Context) (state: LatticeState) : int =
@@ -166,71 +146,44 @@ module internal LatticeSteps =
 
     /// Values the start, and glances at the noise there.
     let opening (task: LatticeTask) (context: Context) (state: LatticeState) : Ask<LatticeState> =
-        let start = LocalRun.answer state.Outset
+        let (x, y), given = LocalRun.pair state.Outset, (task, context, state.Scenarios)
         ask {
-            let! found =
-                if OwnSolver.isGiven context then
-                    Valuation.given context state.Scenarios None start.X [| start.Y |]
-                else
-                    Valuation.take context state.Scenarios (start.Y, None) start.X
+            let! found = if OwnSolver.isGiven context then Entry.create given None x [| y |] else Entry.take given None (x, y)
             let! scenarios = inspected context (Glance, 1) state.Outset state.Scenarios
-            let chart = Lattice.chart task.Lattice context.Layout.OfUpper start.X
-            let design =
-                Explorer.design chart (Lattice.site task.Lattice start.X) (start.X.Length + 1) (Key.child 1 context.Key)
+            let chart = Lattice.chart task.Lattice context x
             return {
                 state with
                     Scenarios = scenarios
-                    Entries = [ for valued in Option.toList found -> entered task (Key.child 2 context.Key) valued ]
-                    Unanswered = if found.IsNone then [ start.X ] else []
-                    Design = Some(design |> Array.map (Lattice.choice task.Lattice start.X) |> Array.except [ start.X ])
+                    Entries = Option.toList found
+                    Unanswered = History.failures [| x |] [| found |]
+                    Explorer = Explorer.designed chart x (x.Length + 1) (Key.child 1 context.Key) state.Explorer
             }
         }
 
-    let private observations (lattice: Lattice) (state: LatticeState) : Observation[] = [|
-        for entry in state.Entries ->
-            {
-                Site = Lattice.site lattice (Entry.choice entry)
-                Measures = Some(Valuation.readings entry.Valued)
-            }
-        for x in state.Unanswered -> { Site = Lattice.site lattice x; Measures = None }
-    |]
+    let private charted (task: LatticeTask) (context: Context) (state: LatticeState) : (Chart * bool) * (float[] * History) =
+        let centre = List.tryHead state.Entries |> Option.fold (fun _ -> Entry.choice) context.Task.StartX
+        (Lattice.chart task.Lattice context centre, not state.Scenarios.Random.IsEmpty), (centre, history state)
 
     /// The model of ψ through the best point.
-    let slices (task: LatticeTask) (context: Context) (state: LatticeState) : SliceFound list = [
-        for best in List.truncate 1 state.Entries do
-            let lattice, x = task.Lattice, Entry.choice best
-            yield!
-                observations lattice state
-                |> Slices.through
-                    (Lattice.chart lattice context.Layout.OfUpper x, Lattice.choice lattice x)
-                    (not state.Scenarios.Random.IsEmpty)
-                    (Lattice.site lattice x)
-    ]
+    let slices (task: LatticeTask) (context: Context) (state: LatticeState) : SliceFound list =
+        if state.Entries.IsEmpty then [] else charted task context state ||> Slices.through
 
     /// A batch of the surrogate's points. Finding none untried counts as a try, so that the search can end.
     let explore (task: LatticeTask) (context: Context) (state: LatticeState) : Ask<LatticeState> =
-        let lattice, site = task.Lattice, Lattice.site task.Lattice
-        let centre = List.tryHead state.Entries |> Option.fold (fun _ -> Entry.choice) context.Task.StartX
-        let chart = Lattice.chart lattice context.Layout.OfUpper centre
-        let observations = observations lattice state
-        let sites, explorer =
-            (if Explorer.isShrunk state.Explorer then
-                 Explorer.reopened state.Explorer
-             else
-                 state.Explorer)
-            |> Explorer.fitted (not state.Scenarios.Random.IsEmpty) (site centre) observations
-            |> Explorer.propose
-                (chart, true)
-                (site centre, observations)
-                (fun _ -> false)
-                (batchSize context state)
-                (Key.child -2 context.Key)
-        let choices = sites |> Array.map (Lattice.choice lattice centre) |> Array.filter (isTried state >> not)
+        let chart, known = charted task context state
+        let proposed, explorer =
+            (if Explorer.isShrunk state.Explorer then Explorer.reopened state.Explorer else state.Explorer)
+            |> Explorer.next chart known (fun _ -> false) (batchSize context state, Key.child -2 context.Key)
+        let choices = proposed |> Array.filter (History.isTried (snd known) >> not)
         visit task context choices { state with Tried = state.Tried + (if choices.Length = 0 then 1 else 0) }
-        |> Ask.map (fun (next, hasGained) -> {
-            next with
-                Explorer = Explorer.told chart (max 1 choices.Length) hasGained explorer
-        })
+        |> Ask.map (fun (next, hasGained) -> { next with Explorer = Explorer.told (fst chart) (max 1 choices.Length) hasGained explorer })
+
+    /// ψ at a pair of an entry's. A random follower is solved there again.
+    let private revalued (context: Context) (scenarios: Scenarios) (models: LevelModel option) (x: float[], y: float[]) : Ask<Trial option> =
+        if scenarios.Random |> List.forall _.IsUpper then
+            Entry.trial context scenarios x [| y |]
+        else
+            Entry.respond context scenarios models (x, y) |> Attempt.bind (_.Each >> Entry.trial context scenarios x)
 
     /// One iteration of the run under way. When it ends or pauses, its answer takes the place of its start.
     let polish
@@ -242,23 +195,18 @@ module internal LatticeSteps =
         ask {
             let! run = LocalRun.step (Context.allowance Briefly (until - entry.Polish.Spent) context) entry.Polish
             let going, answer = { entry with Polish = run }, LocalRun.answer run
-            if run.Spent < until && not (Entry.hasEnded going) then
+            if run.Spent < until && not (LocalRun.hasEnded run) then
                 return { state with Polishing = Some(going, until) }
             else
                 let! scenarios = inspected context (0, 0) run state.Scenarios
-                let isExact = scenarios.Random |> List.forall _.IsUpper
+                let isSame = answer.Y = entry.Valued.Reply || scenarios.Random |> List.exists (_.IsUpper >> not)
                 let! found =
-                    if (answer.X, answer.Y) = entry.Valued.At || (answer.X = Entry.choice entry && not isExact) then
-                        Done(Some entry.Valued)
-                    elif isExact then
-                        Valuation.given context state.Scenarios None answer.X [| answer.Y |]
-                    else
-                        Valuation.take context state.Scenarios (answer.Y, entry.Valued.Solved) answer.X
-                let valued = found |> Option.fold (fun _ own -> { own with Solved = entry.Valued.Solved }) entry.Valued
+                    if answer.X = Entry.choice entry && isSame then Done None
+                    else revalued context state.Scenarios entry.Models (answer.X, answer.Y)
                 // The run knows better than any other point at its integers, whose y may be a little off.
                 let pattern = Lattice.pattern task.Lattice >> (=) (Lattice.pattern task.Lattice answer.X)
                 let own, others = state.Entries |> List.partition (Entry.choice >> pattern)
-                let polished = { Valued = valued; Polish = run }
+                let polished = { going with Valued = defaultArg found entry.Valued }
                 let higher =
                     own
                     |> List.filter (fun one ->
@@ -276,19 +224,16 @@ module internal LatticeSteps =
 
     /// Values the best points again on more scenarios, and forgets the others.
     let resample (task: LatticeTask) (context: Context) (state: LatticeState) : Ask<LatticeState> =
-        let seeds = Key.seeds (4 * state.Scenarios.Seeds.Length) (Key.child -2 context.Key)
-        let scenarios = { state.Scenarios with Seeds = seeds }
+        let count = int GrowingSample.Growth * state.Scenarios.Seeds.Length
+        let scenarios = { state.Scenarios with Seeds = Key.seeds count (Key.child -2 context.Key) }
         let again (k: int) (entry: Entry) =
-            let x, y = entry.Valued.At
-            if scenarios.Random |> List.forall _.IsUpper then
-                Valuation.given context scenarios entry.Valued.Solved x [| y |]
+            let own, x, y = Context.part k context, Entry.choice entry, entry.Valued.Reply
+            if entry.Polish.Spent > 0.0 then
+                revalued own scenarios None (x, y) |> Attempt.map (fun valued -> { entry with Valued = valued })
+            elif scenarios.Random |> List.forall _.IsUpper then
+                Entry.create (task, own, scenarios) entry.Models x [| y |]
             else
-                Valuation.take (Context.part k context) scenarios (y, None) x
-            |> Attempt.map (fun valued ->
-                if entry.Polish.Spent > 0.0 then
-                    { entry with Valued = valued }
-                else
-                    entered task (Key.child -1 context.Key) valued)
+                Entry.take (task, own, scenarios) None (x, y)
         Ask.all (state.Entries |> List.truncate Carried |> List.mapi again |> Array.ofList)
         |> Ask.map (fun found ->
             ranked task context (List.choose id (List.ofArray found)) {

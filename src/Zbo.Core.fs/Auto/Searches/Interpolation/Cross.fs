@@ -37,13 +37,13 @@ let private measure (key: Key) (slack: float) (radius: float) (state: Sampled) :
     |> Array.map (fun step -> if Vec.largest step > 0.0 then Sampled.probe state step else Done(Some state.Incumbent))
     |> Ask.all
     |> Ask.map (fun all ->
-        let curvature (ends: Visit option[]) =
+        let curvature (ends: Trial option[]) =
             ends
-            |> Array.sumBy (Option.fold (fun _ solved -> Sampled.value solved - Sampled.value state.Incumbent) nan)
+            |> Array.sumBy (Option.fold (fun _ solved -> solved.Value - state.Incumbent.Value) nan)
         let wide, close = curvature all[0..1], 16.0 * curvature all[2..3]
         Sampled.absorb (all |> Array.choose id |> Array.filter ((<>) state.Incumbent)) {
             state with
-                TrustRadius = radius
+                Trust.Radius = radius
         },
         abs (wide - close) <= Kinked * abs wide + 20.0 * noiseBound + slack,
         Array.contains None all)
@@ -56,14 +56,14 @@ let run (context: Context) (stopped: Sampled) : Ask<Progress<Sampled> option> =
         if stopped.Fitted.Errors.Kind.IsExact then
             Tolerance.LeastTrustRadius
         else
-            max stopped.Resolution Tolerance.LeastTrustRadius
+            max stopped.Trust.Resolution Tolerance.LeastTrustRadius
     attempt {
         let! measured, isSmooth, hasLost = measure context.Key allowed radius stopped |> surely
-        let state = { measured with IsPolled = true }
+        let state = { measured with Trust.IsPolled = true }
         let step =
-            TrustStep.propose Poll.Middle { state with Space = { state.Space with Wall = None } }
+            TrustStep.propose Poll.Middle { state with Solver.Over.Wall = None }
             |> Option.map fst
-        let gained = state.GainedSince - stopped.GainedSince
+        let gained = state.Growing.Gained - stopped.Growing.Gained
         let isSmall = step |> Option.exists (fun found -> found.PredictedReduction <= allowed)
         let isWalledIn = hasLost || (state.Space.Wall.IsSome && not isSmall)
         let claim (gap: float option) = {
@@ -76,22 +76,16 @@ let run (context: Context) (stopped: Sampled) : Ask<Progress<Sampled> option> =
             ]
         }
         let goOn (fruitless: int) =
-            Going {
-                state with
-                    Resolution = state.TrustRadius
-                    TrustRadius = Poll.Middle
-                    HasFailed = false
-                    GainedHere = 0.0
-                    Fruitless = fruitless
-            }
+            let next = Sampled.resolved (state.Trust.Radius, Poll.Middle) state
+            Going { next with Trust.Crosses = fruitless }
         if not context.Aim.IsMinimum then
             return Stopped({ state with Incumbent = stopped.Incumbent; Admissible = None }, claim (Some 0.0))
-        elif not isSmooth && state.GainedSince > WorthRestarting * allowed then
+        elif not isSmooth && state.Growing.Gained > WorthRestarting * allowed then
             return! SampledStart.restart state.Space.Scenarios Reopened state |> Attempt.map Going
         elif gained > allowed then
             return goOn 0
-        elif not isSmall && isSmooth && state.Fruitless < MostFruitless then
-            return goOn (state.Fruitless + 1)
+        elif not isSmall && isSmooth && state.Trust.Crosses < MostFruitless then
+            return goOn (state.Trust.Crosses + 1)
         elif
             step |> Option.exists (fun found -> found.PredictedReduction + gained <= allowed)
             && stopped.Admissible = Some stopped.Incumbent

@@ -1,8 +1,5 @@
 namespace Zbo.Core
 
-/// An x, the solver's answer to it, and the leader's outputs there.
-type internal Visit = { Choice: float[]; Reply: float[]; Readings: float[] }
-
 /// The turns that the surrogate search has taken from the interpolation.
 type internal Turns = {
     Taken: int
@@ -13,59 +10,65 @@ type internal Turns = {
     ExhaustedAt: float
     /// ψ has had a lower point than one where the interpolation ended, or was not smooth there.
     IsRugged: bool
+    /// The values since progress was last judged, and the gain in them.
+    Recent: int * float
+}
+
+/// The models around the incumbent, and the values near it.
+type internal Interpolants = {
+    Fitted: LevelModel
+    Seen: Trial list
+    /// Once they have been fitted: the x that their equations are based on, those equations, and the values that they lack.
+    Equations: (float[] * Equations) option
+    Unfitted: Trial list
+}
+
+/// The trust region's radius, and the resolution below which it does not fall until nothing more is found.
+type internal SampledTrust = {
+    Radius: float
+    Resolution: float
+    /// The gain at this resolution, and the values since a step last succeeded at it.
+    GainedHere: float
+    Wasted: int
+    /// The last step fell short, or met a failed evaluation.
+    HasFailed: bool
+    HasLost: bool
+    /// A cross of values lies around the incumbent; and the crosses in a row that nothing has come of.
+    IsPolled: bool
+    Crosses: int
 }
 
 /// The search on values of ψ alone, each of which takes a call of the caller's solver.
+[<NoEquality; NoComparison>]
 type internal Sampled = {
-    /// The leader's variables alone.
-    Space: Domain
-    /// The pair that the search began at, and what it takes to evaluate around one.
-    Began: BasePoint
-    /// The values near the incumbent, and the latest from anywhere, all on the present scenarios.
-    Seen: Visit list
-    Visited: Visit list
+    /// The follower, over the leader's variables alone.
+    Solver: Follower
+    /// The answer that the search began at. An answer that breaks the follower's constraints, as that knew them, is a failure.
+    From: Candidate
+    /// The latest values, all on the present scenarios.
+    Tried: History
     /// The best so far by merit, and the best that meets the leader's constraints.
-    Incumbent: Visit
-    Admissible: Visit option
-    /// The models around the incumbent; and once they have been fitted, the x that their equations are based on, those
-    /// equations, and the values that they still lack.
-    Fitted: LevelModel
-    Equations: (float[] * Equations) option
-    Unfitted: Visit list
-    /// The trust region's radius, and the resolution below which it does not fall until nothing more is found.
-    TrustRadius: float
-    Resolution: float
-    /// The last step failed.
-    HasFailed: bool
-    /// Another seed changes the solver's answer.
-    IsSolverRandom: bool
+    Incumbent: Trial
+    Admissible: Trial option
+    Models: Interpolants
+    Trust: SampledTrust
     /// The noise in the leader's outputs themselves, and the error that the solver adds, once that has been measured.
     OwnNoise: LevelNoise
     SolverError: float[] option
-    /// What an earlier search knew of the follower's outputs. An answer that breaks their constraints is a failure.
-    OfFollower: LevelHints
     /// The weight of violations in the merit, and the multipliers of the latest step.
     Weight: float
     Multipliers: float[]
-    /// The leader's highest cost so far; the gains at this resolution, and since the last check or set of scenarios.
+    /// The leader's highest cost so far.
     Top: float
-    GainedHere: float
-    GainedSince: float
-    /// The checks, or the sets of scenarios, in a row that nothing has come of.
-    Fruitless: int
-    IsPolled: bool
-    /// The values since progress was last judged and the gain in them.
-    Recent: int * float
-    Turns: Turns
-    /// The values since a step last succeeded, or the resolution changed.
-    Wasted: int
-    /// The last step met a failure.
-    HasLost: bool
-    Notes: Obstacle list
+    Growing: GrowingSample
+    Turn: Turns
 } with
 
+    member this.Space: Domain = this.Solver.Over
+    member this.Fitted: LevelModel = this.Models.Fitted
+
     /// Whether the models have been fitted.
-    member this.HasSlopes: bool = this.Equations.IsSome
+    member this.HasSlopes: bool = this.Models.Equations.IsSome
 
 /// A derivative-free trust region in the manner of Powell's BOBYQA.
 [<RequireQualifiedAccess>]
@@ -97,11 +100,6 @@ module internal Sampled =
     [<Literal>]
     let private Remembered = 4
 
-    [<Literal>]
-    let private MostVisited = 400
-
-    let value (solved: Visit) : float = solved.Readings[0]
-
     let isRandom (state: Sampled) : bool = state.Fitted.Errors.IsRandom
 
     let noise (state: Sampled) : float =
@@ -109,7 +107,7 @@ module internal Sampled =
 
     /// The fall that tolerances are shares of.
     let fall (state: Sampled) : float =
-        let fallen = state.Top - value state.Incumbent
+        let fallen = state.Top - state.Incumbent.Value
         if isRandom state then
             fallen
         else
@@ -121,69 +119,47 @@ module internal Sampled =
     /// The values of ψ that the limits still pay for.
     let calls (context: Context) (state: Sampled) : float =
         let count = float state.Space.Scenarios.Length
-        let solves = if state.IsSolverRandom then count else 1.0
+        let solves = if state.Solver.IsRandom then count else 1.0
         min (context.Responses / solves) (context.Left / (solves + count))
 
     /// What it takes to evaluate around a visit.
-    let basePoint (state: Sampled) (visit: Visit) : BasePoint = {
-        state.Began with
+    let basePoint (state: Sampled) (visit: Trial) : BasePoint = {
+        state.From.BasePoint with
             Centre = Region.project state.Space.Region visit.Choice, visit.Reply
-            Sizes = state.Space.Lengths, snd state.Began.Sizes
+            Sizes = state.Space.Lengths, snd state.From.BasePoint.Sizes
             OwnSeed = state.Space.Scenarios[0]
     }
 
-    /// The solver's answer on one seed, if it meets the follower's constraints. Random ones hold in the mean alone.
-    let private solved (state: Sampled) (x: float[]) (seed: int) : Ask<float[] option> =
-        let hints, counts = state.OfFollower, state.Began.Replies.OfLower
+    /// The solver's answer to x, if it meets the follower's constraints. Random ones hold in the mean alone.
+    let respond (state: Sampled) (x: float[]) : Ask<Branch option> =
+        let hints, counts = state.From.Hints Lower, state.Space.Replies.OfLower
         let holds (reply: float[]) (k: int) =
-            let noiseBound =
-                Sample.significant
-                * (2.0 * Candidate.noise hints (k + 1) reply[k + 1] + 2.0 * hints.Assumed.Each[k + 1].Scatter)
+            let noise = Candidate.noise hints (k + 1) reply[k + 1] + hints.Assumed.Each[k + 1].Scatter
             (if k < counts.Inequalities then reply[k + 1] else abs reply[k + 1])
-            <= OwnSolver.Feasibility * hints.Norms[k] / 2.0 + noiseBound
-        let holdsAll (reply: float[]) =
-            Seq.init counts.Total (holds reply) |> Seq.forall id
-        OwnSolver.respond seed x state.Incumbent.Reply
-        |> Attempt.bind (fun y ->
-            BasePoint.replies state.Began Lower (sign counts.Total) (fun _ -> (x, y), seed)
-            |> Ask.map (fun replies -> if Array.forall holdsAll replies then Some y else None))
+            <= OwnSolver.Feasibility * hints.Norms[k] / 2.0 + Sample.noiseBound noise
+        let holdsAll (reply: float[]) = Seq.forall (holds reply) (Seq.init counts.Total id)
+        Follower.respond state.Solver (x, state.Incumbent.Reply)
+        |> Attempt.bind (fun found ->
+            BasePoint.replies state.From.BasePoint Lower (sign counts.Total * found.Each.Length) (fun k -> (x, found.Each[k]), state.Space.Scenarios[k])
+            |> Ask.map (fun replies -> if Array.forall holdsAll replies then Some found else None))
 
-    /// The solver's answers to x: one for each scenario, or one for all if it ignores the seed.
-    let answers (state: Sampled) (x: float[]) : Ask<float[][] option> =
-        Attempt.all (
-            state.Space.Scenarios
-            |> Array.truncate (if state.IsSolverRandom then System.Int32.MaxValue else 1)
-            |> Array.map (solved state x)
-        )
-
-    let meanAnswer (state: Sampled) (answers: float[][]) : float[] =
-        Box.clamp state.Began.Limits.OfY (Sample.exactMean answers)
-
-    /// The leader's outputs at the solver's answers, as means over the scenarios.
-    let visit (state: Sampled) (x: float[]) (ys: float[][]) : Ask<Visit option> =
-        let seeds = state.Space.Scenarios
-        BasePoint.replies state.Began Upper seeds.Length (fun k -> (x, ys[k % ys.Length]), seeds[k])
-        |> Ask.map (
-            Array.map (Domain.completed state.Space Upper x)
-            >> Sample.exactMean
-            >> Some
-            >> Option.filter Vec.isFinite
-        )
-        |> Attempt.map (fun readings -> { Choice = x; Reply = meanAnswer state ys; Readings = readings })
+    /// ψ at a pair that the solver has given.
+    let given (state: Sampled) (pair: Pair) (each: float[][]) : Ask<Trial option> =
+        Trial.take state.Space state.Space.Scenarios pair each |> Ask.map (Option.filter Trial.isWhole)
 
     /// ψ at an x.
-    let at (state: Sampled) (x: float[]) : Ask<Visit option> =
-        answers state x |> Attempt.bind (visit state x)
+    let at (state: Sampled) (x: float[]) : Ask<Trial option> =
+        respond state x |> Attempt.bind (fun found -> given state (x, found.Reply) found.Each)
 
     /// ψ a step from the incumbent.
-    let probe (state: Sampled) (step: float[]) : Ask<Visit option> =
+    let probe (state: Sampled) (step: float[]) : Ask<Trial option> =
         at state (Domain.advance state.Space state.Incumbent.Choice step)
 
-    let violation (state: Sampled) (solved: Visit) : float =
+    let violation (state: Sampled) (solved: Trial) : float =
         Vec.largest (LevelModel.violations state.Space state.Fitted solved.Readings)
 
-    let merit (state: Sampled) (solved: Visit) : float =
-        value solved + state.Weight * violation state solved
+    let merit (state: Sampled) (solved: Trial) : float =
+        solved.Value + state.Weight * violation state solved
 
     /// Fits the models to the values nearest the incumbent.
     let refit (state: Sampled) : Sampled =
@@ -194,9 +170,9 @@ module internal Sampled =
         }
         let count, stepTo =
             min (PerVariable * centre.Length + Extra) (2 * centre.Length + MostExtra),
-            fun (solved: Visit) -> Domain.between space centre solved.Choice
+            fun (solved: Trial) -> Domain.between space centre solved.Choice
         let ordered =
-            state.Seen
+            state.Models.Seen
             |> List.map (fun solved -> stepTo solved, solved.Readings)
             |> List.sortBy (fst >> Vec.norm)
         let furthest =
@@ -207,65 +183,59 @@ module internal Sampled =
                 moved.Errors.Each
                 (LevelModel.noise space moved)
         let updated (origin: float[], known: Equations) =
-            let from, ratio = Domain.between space origin, state.TrustRadius / known.Unit
-            let add (sofar: Equations option) (one: Visit) =
+            let from, ratio = Domain.between space origin, state.Trust.Radius / known.Unit
+            let add (sofar: Equations option) (one: Trial) =
                 sofar |> Option.bind (Interpolation.add (from centre) (from one.Choice, one.Readings))
             if
-                known.Added + state.Unfitted.Length < centre.Length / VariablesPerUpdate
+                known.Added + state.Models.Unfitted.Length < centre.Length / VariablesPerUpdate
                 && List.max [ ratio; 1.0 / ratio; Vec.norm (from centre) / known.Unit ] < Stale
             then
-                List.fold add (Some known) state.Unfitted |> Option.map (fun found -> origin, found)
+                List.fold add (Some known) state.Models.Unfitted |> Option.map (fun found -> origin, found)
             else
                 None
         let origin, equations =
-            state.Equations
+            state.Models.Equations
             |> Option.bind updated
             |> Option.defaultWith (fun () ->
                 centre,
-                Interpolation.solve state.TrustRadius (Array.ofList (List.truncate count ordered)) noise moved.Outputs)
+                Interpolation.solve state.Trust.Radius (Array.ofList (List.truncate count ordered)) noise moved.Outputs)
         {
             state with
-                Seen = state.Seen |> List.filter (fun solved -> Vec.norm (stepTo solved) <= furthest)
-                Fitted = {
-                    moved with
-                        Outputs = Interpolation.fit equations (Domain.between space origin centre) moved.Outputs
-                }
-                Equations = Some(origin, equations)
-                Unfitted = []
+                Models.Seen = state.Models.Seen |> List.filter (fun solved -> Vec.norm (stepTo solved) <= furthest)
+                Models.Fitted = { moved with Outputs = Interpolation.fit equations (Domain.between space origin centre) moved.Outputs }
+                Models.Equations = Some(origin, equations)
+                Models.Unfitted = []
         }
 
     /// Takes in some values, of which the best becomes the incumbent if it is better. `fit` may then update the models.
-    let private takeIn (fit: Sampled -> Sampled) (found: Visit[]) (state: Sampled) : Sampled =
+    let private takeIn (fit: Sampled -> Sampled) (found: Trial[]) (state: Sampled) : Sampled =
         let best = Array.append [| state.Incumbent |] found |> Array.minBy (merit state)
-        let gain, visited = merit state state.Incumbent - merit state best, List.ofArray found @ state.Visited
+        let gain, (count, recent) = merit state state.Incumbent - merit state best, state.Turn.Recent
         let fitted =
             fit {
                 state with
-                    Seen = List.ofArray found @ state.Seen
-                    Unfitted = List.ofArray found @ state.Unfitted
-                    Visited =
-                        if visited.Length > MostVisited then
-                            best
-                            :: List.truncate MostVisited (visited |> List.filter (fun one -> one.Choice <> best.Choice))
-                        else
-                            visited
+                    Models.Seen = List.ofArray found @ state.Models.Seen
+                    Models.Unfitted = List.ofArray found @ state.Models.Unfitted
+                    Tried = History.add best found state.Tried
                     Incumbent = best
-                    Top = max state.Top (value best)
-                    GainedHere = state.GainedHere + gain
-                    GainedSince = state.GainedSince + gain
-                    IsPolled = state.IsPolled && gain = 0.0
-                    Recent = fst state.Recent + found.Length, snd state.Recent + gain
+                    Top = max state.Top best.Value
+                    Trust.GainedHere = state.Trust.GainedHere + gain
+                    Trust.IsPolled = state.Trust.IsPolled && gain = 0.0
+                    Growing.Gained = state.Growing.Gained + gain
+                    Turn.Recent = count + found.Length, recent + gain
             }
-        let feasible =
-            Array.append [| best |] found
-            |> Array.filter (fun solved -> violation fitted solved <= Complementarity.Tie)
-        {
-            fitted with
-                Admissible =
-                    Array.append (Option.toArray state.Admissible) feasible |> Array.sortBy value |> Array.tryHead
-        }
+        let feasible = Array.append [| best |] found |> Array.filter (fun one -> violation fitted one <= Complementarity.Tie)
+        { fitted with Admissible = Array.append (Option.toArray state.Admissible) feasible |> Array.sortBy _.Value |> Array.tryHead }
 
-    let absorb (found: Visit[]) (state: Sampled) : Sampled = takeIn refit found state
+    let absorb (found: Trial[]) (state: Sampled) : Sampled = takeIn refit found state
 
     /// The same with the models left as they are.
-    let record (found: Visit[]) (state: Sampled) : Sampled = takeIn id found state
+    let record (found: Trial[]) (state: Sampled) : Sampled = takeIn id found state
+
+    /// The search at another resolution and radius, with no failure or gain yet.
+    let resolved (resolution: float, radius: float) (state: Sampled) : Sampled = {
+        state with
+            Trust = { state.Trust with Resolution = resolution; Radius = radius; HasFailed = false; Wasted = 0; GainedHere = 0.0 }
+    }
+
+    let onScenarios (seeds: int[]) (state: Sampled) : Sampled = { state with Solver.Over.Scenarios = seeds }

@@ -3,17 +3,17 @@
 [<RequireQualifiedAccess>]
 module internal Zbo.Core.SampledCandidate
 
-let private chosen (context: Context) (state: Sampled) : Visit =
+let private chosen (context: Context) (state: Sampled) : Trial =
     if context.Aim.IsMinimum then defaultArg state.Admissible state.Incumbent
-    elif state.IsPolled then state.Incumbent
-    else List.last state.Seen
+    elif state.Trust.IsPolled then state.Incumbent
+    else List.last state.Models.Seen
 
 let answer (context: Context) (state: Sampled) : Answer =
     let best = chosen context state
     {
         X = Region.project state.Space.Region best.Choice
         Y = best.Reply
-        UpperValue = Sampled.value best
+        UpperValue = best.Value
         Stationarity = None
     }
 
@@ -26,25 +26,25 @@ let candidate (context: Context) (state: Sampled) : Candidate =
     let isPriced =
         context.Aim.IsMinimum
         && state.Admissible.IsSome
-        && (state.IsPolled || count > 1 || state.Resolution < Sampled.FirstResolution)
+        && (state.Trust.IsPolled || count > 1 || state.Trust.Resolution < Sampled.FirstResolution)
     let upper =
         LevelModel.hints space best.Readings (if isPriced then Some state.Multipliers else None) model
     // The follower's own noise is no concern of this search.
     let lower = {
-        state.OfFollower with
-            Assumed = NoiseTest.withKind Noise.Unknown state.OfFollower.Assumed
+        state.From.Hints Lower with
+            Assumed = NoiseTest.withKind Noise.Unknown (state.From.Hints Lower).Assumed
             Reply = [||]
             Multipliers = None
     }
-    let isSloped = state.IsPolled && not (Sampled.isRandom state)
+    let isSloped = state.Trust.IsPolled && not (Sampled.isRandom state)
     let described = {
-        Description.create "interpolation" (Domain.parameters space state.TrustRadius) (answer context state) with
+        Description.create "interpolation" (Domain.parameters space state.Trust.Radius) (answer context state) with
             Hypergradient = if isSloped then Some(Vec.divide slope space.Lengths) else None
     }
     {
         Candidate.bare (Sampled.basePoint state best) (fun level -> if level.IsUpper then upper else lower) described with
             MeanOf = count
-            IsSolverRandom = state.IsSolverRandom
+            IsSolverRandom = state.Solver.IsRandom
             IsFeasible = state.Admissible.IsSome || not context.Aim.IsMinimum
             Fall = Sampled.fall state
             FollowerBias = Some 0.0
@@ -52,8 +52,8 @@ let candidate (context: Context) (state: Sampled) : Candidate =
                 if Layout.hasConstraints context.Layout then
                     None
                 else
-                    Some(state.Began.Centre, Correction.none)
-            Notes = state.Notes
+                    Some(state.From.BasePoint.Centre, Correction.none)
+            Notes = state.From.Notes
             Slopes =
                 fun level ->
                     described.Hypergradient
@@ -77,9 +77,9 @@ let moves (context: Context) (state: Sampled) : Moves =
                 match Region.project space.Region (Domain.advance space best.Choice step) with
                 | x when x = best.Choice -> Done None
                 | x ->
-                    match state.Visited |> List.tryFind (fun one -> one.Choice = x) with
+                    match History.tryFind x state.Tried with
                     | Some known -> Done(Some(x, known.Reply))
-                    | None -> Sampled.answers state x |> Attempt.map (fun ys -> x, Sampled.meanAnswer state ys)
+                    | None -> Sampled.respond state x |> Attempt.map (fun found -> x, found.Reply)
         Abreast = System.Int32.MaxValue
         Corrected = Correction.none
         Steps = [||]
@@ -89,22 +89,13 @@ let moves (context: Context) (state: Sampled) : Moves =
 
 let resume (context: Context) (witness: Witness) (state: Sampled) : Ask<Sampled option> =
     let scenarios = state.Space.Scenarios
-    let more = Key.seeds (Tolerance.moreScenarios context scenarios.Length) (Key.child 1 context.Key)
+    let more = GrowingSample.larger context scenarios.Length
     match witness with
     | BetterPair(x, y) ->
-        (if state.IsSolverRandom then Sampled.answers state x else Done(Some [| y |]))
-        |> Attempt.bind (Sampled.visit state x)
-        |> Attempt.map (fun found ->
-            let reopened = {
-                state with
-                    TrustRadius = Poll.Middle
-                    Resolution = Poll.Middle
-                    HasFailed = false
-                    Fruitless = 0
-                    Wasted = 0
-            }
-            Sampled.absorb [| found |] reopened)
-    | TooFewScenarios -> SampledStart.restart more Sampled.FirstResolution { state with Fruitless = 0 }
+        let reopened = { state with Trust.Crosses = 0; Growing.Confirmations = 0 } |> Sampled.resolved (Poll.Middle, Poll.Middle)
+        (if state.Solver.IsRandom then Sampled.at state x else Sampled.given state (x, y) [| y |])
+        |> Attempt.map (fun found -> Sampled.absorb [| found |] reopened)
+    | TooFewScenarios -> SampledStart.restart more Sampled.FirstResolution { state with Growing = GrowingSample.start }
     | Violated _ when Sampled.isRandom state -> SampledStart.restart more Poll.Middle state
     | Violated(ofX, _) ->
         // The models are in the old lengths, and say nothing in the new.
@@ -112,15 +103,15 @@ let resume (context: Context) (witness: Witness) (state: Sampled) : Ask<Sampled 
             context
             {
                 candidate context state with
-                    BasePoint = { Sampled.basePoint state state.Incumbent with Sizes = ofX, snd state.Began.Sizes }
+                    BasePoint = { Sampled.basePoint state state.Incumbent with Sizes = ofX, snd state.From.BasePoint.Sizes }
             }
-            state.Notes
+            state.From.Notes
         |> Attempt.bind (SampledStart.alongAxes >> surely)
     | Noisier(_, _, isSolverRandom) ->
         SampledStart.retest (Context.part 0 context) (None, 0) {
             state with
-                IsSolverRandom = isSolverRandom
-                Fruitless = 0
+                Solver.IsRandom = isSolverRandom
+                Growing = GrowingSample.start
         }
         |> Ask.bind (SampledStart.restart more Sampled.FirstResolution)
     | BetterY _ -> Done(Some state)

@@ -11,10 +11,10 @@ let alongAxes (state: Sampled) : Ask<Sampled> =
     let roomier =
         Array.map2
             (fun below above ->
-                if above >= min state.Resolution -below then
-                    min above state.Resolution
+                if above >= min state.Trust.Resolution -below then
+                    min above state.Trust.Resolution
                 else
-                    max below -state.Resolution)
+                    max below -state.Trust.Resolution)
             room.Min
             room.Max
     Hessians.along state.Space roomier
@@ -27,15 +27,13 @@ let alongAxes (state: Sampled) : Ask<Sampled> =
         let sloped =
             Sampled.refit {
                 state with
-                    Seen = List.ofArray values @ [ state.Incumbent ]
-                    Equations = None
-                    TrustRadius = state.Resolution
-                    HasFailed = false
+                    Models.Seen = List.ofArray values @ [ state.Incumbent ]
+                    Models.Equations = None
             }
         Sampled.absorb values {
             sloped with
-                Seen = [ state.Incumbent ]
-                Equations = None
+                Models.Seen = [ state.Incumbent ]
+                Models.Equations = None
                 Weight =
                     max
                         (if state.HasSlopes then state.Weight else 0.0)
@@ -50,7 +48,7 @@ let private withNoise (state: Sampled) : Sampled =
     let errors =
         Array.init count (fun k -> state.SolverError |> Option.bind (Array.tryItem k) |> Option.defaultValue 0.0)
     let digits =
-        let latest = state.Seen |> List.truncate NoiseTest.Measurement
+        let latest = state.Models.Seen |> List.truncate NoiseTest.Measurement
         if latest |> List.forall (_.Choice >> NoiseTest.isRound) then
             Array.create count NoiseTest.Epsilon
         else
@@ -63,12 +61,12 @@ let private withNoise (state: Sampled) : Sampled =
     }
     let all = { Each = Array.map3 added own.Each errors digits }
     let kind =
-        match state.IsSolverRandom with
+        match state.Solver.IsRandom with
         | true -> if Vec.largest errors > 0.0 then Noise.Fresh else Noise.Seeded
         | false -> if all.IsRough then Noise.Rounded else Noise.Exact
     {
         state with
-            Fitted = { state.Fitted with Errors = NoiseTest.withKind (NoiseTest.worse kind own.Kind) all }
+            Models.Fitted = { state.Fitted with Errors = NoiseTest.withKind (NoiseTest.worse kind own.Kind) all }
     }
 
 /// Measures the noise at the incumbent, with the solver started from `warm`, on so many other seeds; or without it.
@@ -97,7 +95,7 @@ let retest (context: Context) (warm: float[] option, tried: int) (state: Sampled
             withNoise {
                 state with
                     OwnNoise = own
-                    IsSolverRandom = state.IsSolverRandom || Option.exists fst found
+                    Solver.IsRandom = state.Solver.IsRandom || Option.exists fst found
                     SolverError = found |> Option.map (snd >> pooled) |> Option.orElse state.SolverError
             }
     }
@@ -107,54 +105,38 @@ let retest (context: Context) (warm: float[] option, tried: int) (state: Sampled
 let start (context: Context) (from: Candidate) (notes: Obstacle list) : Ask<Sampled option> =
     let basePoint, (x, y) = from.BasePoint, from.BasePoint.Centre
     let space = Domain.ofLeader context basePoint
-    attempt {
-        let! reply =
-            BasePoint.replies basePoint Upper 1 (fun _ -> (x, y), basePoint.OwnSeed)
-            |> Ask.map (Array.tryFind Vec.isFinite)
-        let first = { Choice = x; Reply = y; Readings = Domain.completed space Upper x reply }
-        let blank = {
-            Space = space
-            Began = basePoint
-            Seen = [ first ]
-            Visited = [ first ]
-            Incumbent = first
-            Admissible = None
-            Fitted = LevelModel.blank Upper Noise.Exact x first.Readings
-            Equations = None
-            Unfitted = []
-            TrustRadius = Sampled.FirstResolution
+    let blank (first: Trial) = {
+        Solver = { Follower.create context space with IsRandom = from.IsSolverRandom }
+        From = { from with Notes = notes }
+        Tried = History.ofTrials [ first ]
+        Incumbent = first
+        Admissible = None
+        Models = { Fitted = LevelModel.blank Upper Noise.Exact x first.Readings; Seen = [ first ]; Equations = None; Unfitted = [] }
+        Trust = {
+            Radius = Sampled.FirstResolution
             Resolution = Sampled.FirstResolution
-            HasFailed = false
-            IsSolverRandom = from.IsSolverRandom
-            OwnNoise = NoiseTest.untested context.Task.UpperNoise reply
-            SolverError = None
-            OfFollower = from.Hints Lower
-            // Until slopes are known, any violation outweighs the cost.
-            Weight = Outweighing * (1.0 + abs reply[0])
-            Multipliers = Vec.zeros (first.Readings.Length - 1)
-            Top = reply[0] + from.Fall
             GainedHere = 0.0
-            GainedSince = 0.0
-            Fruitless = 0
-            IsPolled = false
-            Recent = 0, 0.0
-            Turns = {
-                Taken = 0
-                Below = infinity
-                IsExhausted = false
-                ExhaustedAt = infinity
-                IsRugged = false
-            }
             Wasted = 0
+            HasFailed = false
             HasLost = false
-            Notes = notes
+            IsPolled = false
+            Crosses = 0
         }
-        return! retest context ((if context.Task.LowerNoise.IsExact then None else Some y), 1) blank |> surely
+        OwnNoise = NoiseTest.untested context.Task.UpperNoise first.Readings[.. context.Layout.OfUpper.Total]
+        SolverError = None
+        // Until slopes are known, any violation outweighs the cost.
+        Weight = Outweighing * (1.0 + abs first.Value)
+        Multipliers = Vec.zeros (first.Readings.Length - 1)
+        Top = first.Value + from.Fall
+        Growing = GrowingSample.start
+        Turn = { Taken = 0; Below = infinity; IsExhausted = false; ExhaustedAt = infinity; IsRugged = false; Recent = 0, 0.0 }
     }
+    Trial.take space space.Scenarios (x, y) [| y |]
+    |> Attempt.bind (blank >> retest context ((if context.Task.LowerNoise.IsExact then None else Some y), 1) >> surely)
 
 /// Forgets all values and starts again from the incumbent, at a resolution and on some scenarios.
 let restart (scenarios: int[]) (resolution: float) (state: Sampled) : Ask<Sampled option> =
-    let fresh = { state with Space = { state.Space with Scenarios = scenarios }; Resolution = resolution }
+    let fresh = Sampled.onScenarios scenarios (Sampled.resolved (resolution, resolution) state)
     let isSame = scenarios = state.Space.Scenarios
     (if isSame then
          Done(Some state.Incumbent)
@@ -165,11 +147,10 @@ let restart (scenarios: int[]) (resolution: float) (state: Sampled) : Ask<Sample
         alongAxes {
             fresh with
                 Incumbent = centre
-                Visited = (if isSame then state.Visited else [ centre ])
+                Tried = (if isSame then state.Tried else History.ofTrials [ centre ])
                 Admissible = state.Admissible |> Option.filter (fun _ -> isSame)
-                Fitted = if isSame then { state.Fitted with Outputs = flat } else state.Fitted
-                GainedHere = 0.0
-                GainedSince = 0.0
+                Models.Fitted = if isSame then { state.Fitted with Outputs = flat } else state.Fitted
+                Growing.Gained = 0.0
         }
         |> surely)
 
@@ -181,9 +162,9 @@ let private MostAtFirst = 32.0
 /// call. Growing them later would take every solve again.
 let averaged (context: Context) (state: Sampled) : Ask<Sampled option> =
     let count = int (min MostAtFirst (context.Left / max 1.0 context.Responses - 1.0))
-    if count > 1 && Sampled.isRandom state && not (state.IsSolverRandom || context.Exploration.IsBriefly) then
-        let wider = { state with Space = { state.Space with Scenarios = Key.seeds count context.Key } }
-        Sampled.visit wider state.Incumbent.Choice [| state.Incumbent.Reply |]
-        |> Attempt.map (fun first -> { wider with Incumbent = first; Seen = [ first ]; Visited = [ first ] })
+    if count > 1 && Sampled.isRandom state && not (state.Solver.IsRandom || context.Exploration.IsBriefly) then
+        let wider = Sampled.onScenarios (Key.seeds count context.Key) state
+        Sampled.given wider (state.Incumbent.Choice, state.Incumbent.Reply) [| state.Incumbent.Reply |]
+        |> Attempt.map (fun first -> { wider with Incumbent = first; Models.Seen = [ first ]; Tried = History.ofTrials [ first ] })
     else
         Done(Some state)

@@ -15,7 +15,7 @@ let run (spacing: float) (key: Key) (state: Sampled) : Ask<Sampled * bool> =
     |> Ask.map (fun found ->
         let values =
             Array.append [| Some state.Incumbent |] found
-            |> Array.map (Option.fold (fun _ -> Sampled.value) nan)
+            |> Array.map (Option.fold (fun _ one -> one.Value) nan)
         let curvatures = values |> Array.windowed 3 |> Array.map (fun v -> v[0] - 2.0 * v[1] + v[2])
         let ratios = curvatures |> Array.map (fun curvature -> curvature / curvatures[1])
         let noiseBound = 4.0 * Sample.significant * Sampled.noise state + 1e-9 * Vec.largest values

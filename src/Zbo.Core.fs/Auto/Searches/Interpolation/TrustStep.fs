@@ -114,16 +114,16 @@ module internal TrustStep =
     /// The step along which the slope is least known, if it is too little known for the trust region.
     let exploration (state: Sampled) : float[] option =
         let free, room = free state, Domain.room state.Space state.Incumbent.Choice
-        state.Equations
-        |> Option.bind (snd >> Interpolation.covariance state.TrustRadius >> Dense.block free >> Dense.dominant)
+        state.Models.Equations
+        |> Option.bind (snd >> Interpolation.covariance state.Trust.Radius >> Dense.block free >> Dense.dominant)
         |> Option.filter (fun (variance, _) -> 4.0 * variance > Doubtful)
         |> Option.map (fun (_, direction) ->
             let along (side: float) =
-                Box.clamp room (Vec.scale (side * state.TrustRadius) (Dense.scatter state.Space.Split free direction))
+                Box.clamp room (Vec.scale (side * state.Trust.Radius) (Dense.scatter state.Space.Split free direction))
             let sides = [ along 1.0; along -1.0 ]
             let longest = sides |> List.map Vec.norm |> List.max
             sides
-            |> List.filter (fun step -> Vec.norm step >= Sqp.Good * longest)
+            |> List.filter (fun step -> Vec.norm step >= TrustRadius.Good * longest)
             |> List.minBy (fun step ->
                 Domain.wallRows state.Space state.Incumbent.Choice |> Array.exists (fun row -> Qp.at step row > 0.0),
                 (Quadratic.move step (LevelModel.cost state.Fitted)).Output))

@@ -30,13 +30,13 @@ module internal Adjoint =
         Array.map2 (fun isFree value -> if isFree then value else 0.0) free vector
 
     /// The directional difference for a follower's answer, whose active set may differ from the adjoint's own.
-    let difference (follower: Follower) (adjoint: Adjoint) : DirectionalDifference =
+    let difference (follower: FollowerState) (adjoint: Adjoint) : DirectionalDifference =
         Gradient.difference follower.Scales 1.0 follower.Y (onFree follower.Free adjoint.Weights)
 
     /// H times a direction, and each entry's standard deviation. Smooth values need one more gradient, and others two.
     let private product
         (accuracy: Accuracy)
-        (follower: Follower)
+        (follower: FollowerState)
         (direction: float[])
         : Ask<(float[] * float[]) option> =
         let scales, y = follower.Scales, follower.Probed
@@ -52,7 +52,7 @@ module internal Adjoint =
                 (Gradient.difference scales 1.0 y direction)
         match oneSided with
         | Some t when isForward ->
-            Follower.gradientAt false follower (Vec.addScaled y t direction) None
+            FollowerState.gradientAt false follower (Vec.addScaled y t direction) None
             |> Attempt.map (fun ahead ->
                 Vec.scale (1.0 / t) (Vec.subtract ahead.Slopes follower.Gradient.Slopes),
                 Vec.scale (sqrt 2.0 / abs t) ahead.Errors)
@@ -66,14 +66,14 @@ module internal Adjoint =
         (accuracy: Accuracy)
         (pull: float[])
         (earlier: Adjoint)
-        (first: Follower)
-        : Ask<(Follower * float[]) option> =
+        (first: FollowerState)
+        : Ask<(FollowerState * float[]) option> =
         let free = first.Free
-        let byModel (follower: Follower) (right: float[]) =
+        let byModel (follower: FollowerState) (right: float[]) =
             Curvature.solver free follower.Model.Hessian (FollowerModel.withoutFlats follower.Model right)
         let rec from
             (left: int)
-            (follower: Follower)
+            (follower: FollowerState)
             (weights: float[])
             (residual: float[])
             (direction: float[])
@@ -83,20 +83,20 @@ module internal Adjoint =
                 let! whole, errors = product accuracy follower direction
                 let change, hessian = onFree free whole, follower.Model.Hessian
                 let curvature, expected = Vec.dot direction change, Curvature.along hessian direction
-                let noiseGain = Follower.noiseGain (Curvature.solver free hessian) errors
+                let noiseGain = FollowerState.noiseGain (Curvature.solver free hessian) errors
                 if
                     curvature < SoftCurvature * expected
                     && not isMeasured
-                    && 2.0 * Follower.price follower < context.Left
+                    && 2.0 * FollowerState.price follower < context.Left
                 then
-                    let! measured = Follower.withMeasuredHessian follower
+                    let! measured = FollowerState.withMeasuredHessian follower
                     return! again (left - 1) measured (Vec.zeros pull.Length) pull true
                 elif not (curvature > 2.0 * Sample.significant * Vec.norm (Vec.multiply direction errors)) then
                     return follower, Vec.add weights direction
                 else
                     let step = Vec.dot direction residual / curvature
                     let next, rest = Vec.addScaled weights step direction, Vec.addScaled residual -step change
-                    let isClear = curvature > Follower.ClearSecant * noiseGain
+                    let isClear = curvature > FollowerState.ClearSecant * noiseGain
                     let learnt =
                         if isClear then
                             {
@@ -111,10 +111,10 @@ module internal Adjoint =
                     if left = 0 || not isClear || Vec.dot correction rest <= allowed then
                         return learnt, Vec.add next correction
                     else
-                        let! paid = Follower.payRent context learnt
+                        let! paid = FollowerState.payRent context learnt
                         return! again (left - 1) paid next rest isMeasured
             }
-        and again (left: int) (follower: Follower) (weights: float[]) (residual: float[]) (isMeasured: bool) =
+        and again (left: int) (follower: FollowerState) (weights: float[]) (residual: float[]) (isMeasured: bool) =
             match byModel follower residual with
             | direction when Vec.largest direction > 0.0 ->
                 from (max 0 left) follower weights residual direction isMeasured
@@ -128,7 +128,7 @@ module internal Adjoint =
             again most first (Vec.zeros pull.Length) pull false
 
     /// ∇ψ as differences of f along the model's own answers.
-    let private alongTangents (follower: Follower) : Ask<Hypergradient option> =
+    let private alongTangents (follower: FollowerState) : Ask<Hypergradient option> =
         let scales, x = follower.Scales, follower.X
         let solve = Curvature.solver follower.Free follower.Model.Hessian
         let tangents = follower.Model.Cross |> Array.map (solve >> Vec.scale -1.0)
@@ -163,8 +163,8 @@ module internal Adjoint =
         (context: Context)
         (accuracy: Accuracy)
         (earlier: Adjoint)
-        (follower: Follower)
-        : Ask<(Follower * Adjoint * Hypergradient) option> =
+        (follower: FollowerState)
+        : Ask<(FollowerState * Adjoint * Hypergradient) option> =
         let scales, point = follower.Scales, (follower.X, follower.Y)
         let sampling = Gradient.fixedOn scales accuracy.IsCentral
         if follower.Model.IsPredicting then
@@ -177,7 +177,7 @@ module internal Adjoint =
                         { sampling with Entries = Some(Dense.indicesOf follower.Free) }
                         (Upper, InY)
                         point
-                        (Follower.knownUpper follower)
+                        (FollowerState.knownUpper follower)
                 let! solved, weights = solve context accuracy inY.Slopes earlier follower
                 let adjoint = { Weights = weights; Pull = inY.Slopes }
                 let! direct = Gradient.ofCost scales sampling (Upper, InX) point (Some inY.Value)

@@ -61,7 +61,7 @@ let candidate (context: Context) (descent: Descent) : Candidate =
             (Candidate.ofScales scales)
             described with
             Latest = {
-                Uppers = [| defaultArg (Follower.knownUpper follower) descent.Psi |]
+                Uppers = [| defaultArg (FollowerState.knownUpper follower) descent.Psi |]
                 Lagrangians = [| descent.Psi |]
             }
             Fall = Polish.fall descent
@@ -107,9 +107,9 @@ let moves (context: Context) (claim: Claim) (descent: Descent) : Moves =
         | Some model, _ -> model.Softest idle
         | None, Some curvature -> Curvature.softest curvature scales.XLengths x box context.Key
         | None, None -> Vec.zeros x.Length
-    let inY = Follower.moves (Array.init follower.Y.Length id) follower
+    let inY = FollowerState.moves (Array.init follower.Y.Length id) follower
     // The caller's solver has taken no step of the model's, which shows where the cost is lower.
-    let untaken = Vec.divide (Follower.propose follower).Step inY.Lengths
+    let untaken = Vec.divide (FollowerState.propose follower).Step inY.Lengths
     {
         InY =
             Some {

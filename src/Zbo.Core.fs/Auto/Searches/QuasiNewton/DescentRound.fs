@@ -41,7 +41,7 @@ let sharpen (context: Context) (descent: Descent) : Ask<Descent option> =
     let earlier = descent.Follower
     let unmodelled = { earlier with Probed = earlier.Y; Model = { earlier.Model with IsPredicting = false } }
     attempt {
-        let! surveyed = Follower.resurvey (Context.part 0 context) (Thorough 1) unmodelled
+        let! surveyed = FollowerState.resurvey (Context.part 0 context) (Thorough 1) unmodelled
         let! follower = FollowerSolver.iterate (Context.part 1 context) accuracy earlier.Y surveyed
         let point = follower.X, follower.Y
         let! retested = Survey.noise (Context.part 2 context) Upper (Thorough 1) point follower.Scales |> surely
@@ -125,7 +125,7 @@ let private Agreement = 3e-3
 let private isAtOdds (descent: Descent) : bool =
     let follower, found = descent.Follower, snd descent.Measured.Value
     let stake = max descent.Fallen (Vec.largest (Vec.multiply found.Slope follower.Scales.XLengths))
-    let step = Follower.propose follower
+    let step = FollowerState.propose follower
     abs (found.Upper - found.Psi) > Agreement * stake + Sample.significant * TrustRegion.valueNoise descent
     || (Scales.extent follower.Scales.YLengths step.Step > OwnSolver.Disagreement
         && step.Gain > Agreement * follower.Scales.LowerScale.Span)

@@ -33,15 +33,15 @@ module internal FollowerSolver =
     /// The accuracy of a solve that nothing is known of yet.
     let firstAccuracy: Accuracy = { Share = 1e-2; Decrement = infinity; IsCentral = false }
 
-    let private hasLeapt (before: Follower) (after: Follower) : bool =
+    let private hasLeapt (before: FollowerState) (after: FollowerState) : bool =
         Array.exists2 (fun was now -> was > Leap * now) before.Model.Diagonal after.Model.Diagonal
 
     /// A secant shows the mean curvature over its step. The diagonal's drift brings it to the step's end, unless that leapt.
-    let private learn (before: Follower) (noiseGain: float) (after: Follower) : Follower =
+    let private learn (before: FollowerState) (noiseGain: float) (after: FollowerState) : FollowerState =
         let step, mean =
             Vec.subtract after.Probed before.Probed, Vec.subtract after.Gradient.Slopes before.Gradient.Slopes
         let drift =
-            if Follower.isCentral before.Gradient.Profile then
+            if FollowerState.isCentral before.Gradient.Profile then
                 Vec.subtract after.Model.Diagonal before.Model.Diagonal
             else
                 Vec.zeros step.Length
@@ -49,7 +49,7 @@ module internal FollowerSolver =
         if
             hasLeapt before after
             || hasLeapt after before
-            || abs (Vec.dot step change) < Follower.ClearSecant * noiseGain
+            || abs (Vec.dot step change) < FollowerState.ClearSecant * noiseGain
         then
             after
         else
@@ -58,11 +58,11 @@ module internal FollowerSolver =
                     Model = { after.Model with Hessian = Curvature.update step change after.Model.Hessian }
             }
 
-    let private searchLine (follower: Follower) (step: float[]) : Ask<Trial<float[]> option> =
+    let private searchLine (follower: FollowerState) (step: float[]) : Ask<LinePoint<float[]> option> =
         let line = {
             Start = follower.Gradient.Value
             Slope = Vec.dot follower.Gradient.Slopes step
-            Noise = sqrt 2.0 * Follower.noise follower
+            Noise = sqrt 2.0 * FollowerState.noise follower
             // A trial costs one evaluation, where a gradient costs one for each variable.
             Worth = TrialWorth / float step.Length
             IsCheap = true
@@ -71,7 +71,7 @@ module internal FollowerSolver =
         }
         LineSearch.search line () (fun () share ->
             let y = Box.advance follower.Scales.Bounds.OfY follower.Probed (Vec.scale share step)
-            Follower.valueAt follower y
+            FollowerState.valueAt follower y
             |> Attempt.map (fun value -> value, y)
             |> Ask.map (fun found -> (), found))
         |> Ask.map snd
@@ -80,19 +80,19 @@ module internal FollowerSolver =
         (context: Context)
         (accuracy: Accuracy)
         (origin: float[])
-        (first: Follower)
-        : Ask<Follower option> =
+        (first: FollowerState)
+        : Ask<FollowerState option> =
         // `height` is the cost at the origin, or where the curvature last leapt: what came before says nothing of here.
         let rec from
             (left: int)
             (earlierGain: float, isLeaping: bool, height: float)
             (isSurveyed: bool)
-            (follower: Follower)
+            (follower: FollowerState)
             =
-            let proposal, context = Follower.propose follower, Context.part left context
-            let answer = Follower.stepped proposal follower
+            let proposal, context = FollowerState.propose follower, Context.part left context
+            let answer = FollowerState.stepped proposal follower
             let noiseGain =
-                Follower.noiseGain (Curvature.solver proposal.Free follower.Model.Hessian) follower.Gradient.Errors
+                FollowerState.noiseGain (Curvature.solver proposal.Free follower.Model.Hessian) follower.Gradient.Errors
             // Secants across a kink inflate the model, but no Hessian exceeds m times its diagonal.
             let byDiagonal =
                 let steps = Box.around follower.Probed follower.Scales.Bounds.OfY
@@ -113,15 +113,15 @@ module internal FollowerSolver =
                     (Curvature.along follower.Model.Hessian (Vec.subtract answer.Y origin) / 2.0)
                     (2.0 * (max 0.0 (height - follower.Gradient.Value) + gain))
             let tolerance = min accuracy.Decrement (share * share * worth)
-            let isHidden = gain <= 2.0 * Sample.significant * Follower.noise follower
+            let isHidden = gain <= 2.0 * Sample.significant * FollowerState.noise follower
             let isNoiseLimited = gain <= 2.0 * noiseGain || (isHidden && gain > earlierGain / 2.0)
             let tested = follower.Scales.LowerScale.Noise.Height
             let isNoiseStale =
-                abs tested > Follower.staleAfter follower.Scales * abs follower.Gradient.Value
-                && abs (tested - follower.Gradient.Value) > 1e2 * Follower.noise follower
+                abs tested > FollowerState.staleAfter follower.Scales * abs follower.Gradient.Value
+                && abs (tested - follower.Gradient.Value) > 1e2 * FollowerState.noise follower
             let left = if follower.HasMetKink then min left IterationsAfterKink else left
             let afresh (depth: Depth) =
-                Follower.resurvey context depth answer
+                FollowerState.resurvey context depth answer
                 |> Attempt.bind (from (left - 1) (infinity, false, height) true)
             let finish (standing: Standing) =
                 if follower.HasMetKink && not isSurveyed then
@@ -150,12 +150,12 @@ module internal FollowerSolver =
                                 Model = { answer.Model with IsDrifting = answer.Model.IsDrifting || isMismatch }
                         }
                         return!
-                            Follower.observe context accuracy (trial.Found, trial.Height) expecting
+                            FollowerState.observe context accuracy (trial.Found, trial.Height) expecting
                             |> Attempt.map (learn follower noiseGain)
-                            |> Attempt.bind (if earlierGain < infinity then Follower.payRent context else Some >> Done)
+                            |> Attempt.bind (if earlierGain < infinity then FollowerState.payRent context else Some >> Done)
                             |> Attempt.bind (fun next ->
                                 let isLeaping =
-                                    (Follower.isCentral follower.Gradient.Profile && hasLeapt follower next)
+                                    (FollowerState.isCentral follower.Gradient.Profile && hasLeapt follower next)
                                     || (not isHidden && follower.Gradient.Value - trial.Height > Leap * Leap * gain)
                                 from
                                     (left - 1)
@@ -165,15 +165,15 @@ module internal FollowerSolver =
                     | None when isSurveyed ->
                         return!
                             finish (
-                                if gain <= Follower.ClearSecant * max noiseGain (Follower.noise follower) then
+                                if gain <= FollowerState.ClearSecant * max noiseGain (FollowerState.noise follower) then
                                     Solved
                                 else
                                     Unsolved
                             )
                     | None ->
-                        let retry (fresh: Follower) =
-                            if 2.0 * Follower.price fresh < context.Left && not fresh.HasMetKink then
-                                Follower.withMeasuredHessian fresh
+                        let retry (fresh: FollowerState) =
+                            if 2.0 * FollowerState.price fresh < context.Left && not fresh.HasMetKink then
+                                FollowerState.withMeasuredHessian fresh
                             else
                                 Done(
                                     Some {
@@ -182,7 +182,7 @@ module internal FollowerSolver =
                                     }
                                 )
                         return!
-                            Follower.resurvey context (Thorough 1) answer
+                            FollowerState.resurvey context (Thorough 1) answer
                             |> Attempt.bind retry
                             |> Attempt.bind (from (left - 1) (infinity, false, height) true)
                 }
@@ -198,7 +198,7 @@ module internal FollowerSolver =
             { first with Origin = origin }
 
     /// Iterates from a measured point. `origin` is where y was before x moved. An answer of the caller's solver stays as it is.
-    let iterate (context: Context) (accuracy: Accuracy) (origin: float[]) (first: Follower) : Ask<Follower option> =
+    let iterate (context: Context) (accuracy: Accuracy) (origin: float[]) (first: FollowerState) : Ask<FollowerState option> =
         if OwnSolver.isGiven context then
             let standing = if first.HasMetKink then OnKink else Solved
             Done(
@@ -206,7 +206,7 @@ module internal FollowerSolver =
                     first with
                         Y = first.Probed
                         Origin = origin
-                        Free = (Follower.propose first).Free
+                        Free = (FollowerState.propose first).Free
                         Standing = standing
                 }
             )
@@ -219,10 +219,10 @@ module internal FollowerSolver =
 
     /// Tests an answer that may lie beside kinks, where the model's curvature is inflated and any step looks final.
     /// Radii that fit between the kinks show the true slopes, and if solving from those never ends, kinks are the cause.
-    let recheck (context: Context) (accuracy: Accuracy) (first: Follower) : Ask<Follower option> =
-        let rec from (left: int) (follower: Follower) =
+    let recheck (context: Context) (accuracy: Accuracy) (first: FollowerState) : Ask<FollowerState option> =
+        let rec from (left: int) (follower: FollowerState) =
             attempt {
-                let! surveyed = Follower.resurvey (Context.part left context) (Thorough 1) follower
+                let! surveyed = FollowerState.resurvey (Context.part left context) (Thorough 1) follower
                 let! solved = iterate (Context.part -left context) accuracy follower.Origin surveyed
                 let hasNarrowed =
                     Array.exists2
@@ -245,27 +245,27 @@ module internal FollowerSolver =
         (context: Context)
         (accuracy: Accuracy)
         (y: float[], value: float)
-        (follower: Follower)
-        : Ask<Follower option> =
-        Follower.observe context accuracy (y, value) {
+        (follower: FollowerState)
+        : Ask<FollowerState option> =
+        FollowerState.observe context accuracy (y, value) {
             follower with
                 Model = { follower.Model with IsDrifting = true; IsPredicting = false }
         }
         |> Attempt.bind (iterate context accuracy follower.Y)
 
     /// What the model expects at another x.
-    let predict (x: float[]) (follower: Follower) : Follower =
+    let predict (x: float[]) (follower: FollowerState) : FollowerState =
         let slopes =
             Vec.add follower.Gradient.Slopes (FollowerModel.force follower.Model (Vec.subtract x follower.X))
         let moved = { follower with X = x; Gradient = { follower.Gradient with Slopes = slopes } }
-        Follower.stepped (Follower.propose moved) moved
+        FollowerState.stepped (FollowerState.propose moved) moved
 
     /// A prediction is believed if its error is this share of the move, at most.
     [<Literal>]
     let private PredictionTolerance = 1e-2
 
     /// Tests a prediction by the slope along one random direction, which the model weighs towards its soft side.
-    let isPredicted (context: Context) (expected: Follower) : Ask<bool> =
+    let isPredicted (context: Context) (expected: FollowerState) : Ask<bool> =
         let scales, model, y = expected.Scales, expected.Model, expected.Y
         let pushed = Vec.multiply (Sample.signs y.Length context.Key) (Array.map sqrt model.Diagonal)
         let direction = Curvature.solver expected.Free model.Hessian pushed
@@ -284,15 +284,15 @@ module internal FollowerSolver =
 
     /// Whether the cost has risen so far that its rounding exceeds all that it was before. A y that is left far behind,
     /// on a cost that saturates, shows no slope there and only seems solved.
-    let private isSwamped (before: Follower) (after: Follower) : bool =
+    let private isSwamped (before: FollowerState) (after: FollowerState) : bool =
         let cost = before.Scales.LowerScale
         cost.Span > 0.0
         && cost.Noise.Precision * abs after.Gradient.Value > max cost.Span (abs before.Gradient.Value)
 
     /// The answer to another x. A model that keeps predicting gives it for two evaluations.
-    let respond (context: Context) (accuracy: Accuracy) (x: float[]) (follower: Follower) : Ask<Follower option> =
+    let respond (context: Context) (accuracy: Accuracy) (x: float[]) (follower: FollowerState) : Ask<FollowerState option> =
         let expected = predict x follower
-        let learnt (solved: Follower) =
+        let learnt (solved: FollowerState) =
             let step, response = Vec.subtract x follower.X, Vec.subtract solved.Y follower.Y
             {
                 solved with
@@ -318,7 +318,7 @@ module internal FollowerSolver =
                 | [||] -> return None
                 | usable ->
                     return!
-                        Follower.observe context accuracy (Array.minBy snd usable) {
+                        FollowerState.observe context accuracy (Array.minBy snd usable) {
                             expected with
                                 Model = { expected.Model with IsPredicting = false }
                                 HasMetKink = false

@@ -73,8 +73,8 @@ let run (context: Context) (stopped: Descent) : Ask<Progress<Descent> option> =
     let first = stopped.Follower
     attempt {
         let! measured =
-            if Tolerance.isAffordable context (Follower.price first) then
-                Follower.withMeasuredHessian first
+            if Tolerance.isAffordable context (FollowerState.price first) then
+                FollowerState.withMeasuredHessian first
             else
                 Done(Some first)
         let! solved = FollowerSolver.iterate (Context.part 0 context) stopped.Accuracy first.Y measured

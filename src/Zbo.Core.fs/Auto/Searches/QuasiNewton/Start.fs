@@ -44,7 +44,7 @@ module internal Start =
 
     /// Whether fresh scenarios find at least half of the gain that the fixed one did. A batch with fewer rows than the
     /// follower has variables fails this, and its answer would mislead.
-    let private isGeneral (key: Key) (first: Follower) (solved: Follower) : Ask<bool> =
+    let private isGeneral (key: Key) (first: FollowerState) (solved: FollowerState) : Ask<bool> =
         let gain (seeds: int[]) =
             Surface.at Lower seeds 2 (fun k -> first.X, (if k = 0 then first.Y else solved.Y))
             |> Ask.map (fun g -> g[0] - g[1])
@@ -64,9 +64,9 @@ module internal Start =
     let rec private escape
         (context: Context)
         (left: int)
-        (choose: Follower -> int[])
-        (follower: Follower)
-        : Ask<Follower option> =
+        (choose: FollowerState -> int[])
+        (follower: FollowerState)
+        : Ask<FollowerState option> =
         let scales = follower.Scales
         let basePoint = BasePoint.ofScales Layout.plain scales (follower.X, follower.Y)
         if left > 0 && follower.Standing.IsSolved && not (OwnSolver.isGiven context) then
@@ -75,7 +75,7 @@ module internal Start =
                 basePoint
                 (Candidate.ofScales scales Lower, [||])
                 [| scales.Seed |]
-                (Follower.moves (choose follower) follower)
+                (FollowerState.moves (choose follower) follower)
             |> Ask.bind (function
                 | LowerAt(y, cost) ->
                     FollowerSolver.restart (Context.part left context) FollowerSolver.firstAccuracy (y, cost) follower
@@ -85,13 +85,13 @@ module internal Start =
             Done(Some follower)
 
     /// The follower's first answer. Only variables that show no upward curvature are polled.
-    let private solve (context: Context) (first: Follower) : Ask<Follower option> =
+    let private solve (context: Context) (first: FollowerState) : Ask<FollowerState option> =
         let accuracy = FollowerSolver.firstAccuracy
-        let doubtful (follower: Follower) =
+        let doubtful (follower: FollowerState) =
             let noise = Scales.noise Lower follower.Gradient.Value follower.Scales
             let isHeld (j: int) =
                 not follower.Free[j]
-                && abs follower.Gradient.Slopes[j] > Follower.ClearSecant * follower.Gradient.Errors[j]
+                && abs follower.Gradient.Slopes[j] > FollowerState.ClearSecant * follower.Gradient.Errors[j]
             follower.Gradient.Profile.Parabolas
             |> Array.mapi (fun j parabola ->
                 not (isHeld j) && parabola.Curvature * parabola.Near ** 2.0 < Sample.significant * sqrt 6.0 * noise)
@@ -117,11 +117,11 @@ module internal Start =
                         solved with
                             HasMetKink = first.HasMetKink
                     }
-                elif Follower.isCentral solved.Gradient.Profile then
+                elif FollowerState.isCentral solved.Gradient.Profile then
                     Done(Some solved)
                 else
                     // Central differences at the answer bring the scales up to date.
-                    Follower.observe
+                    FollowerState.observe
                         (Context.part 1 context)
                         { accuracy with IsCentral = true }
                         (solved.Probed, solved.Gradient.Value)
@@ -131,7 +131,7 @@ module internal Start =
         }
 
     /// The answer, if fresh scenarios bear it out.
-    let private solveGenerally (context: Context) (first: Follower) : Ask<Follower option> =
+    let private solveGenerally (context: Context) (first: FollowerState) : Ask<FollowerState option> =
         attempt {
             let! solved = solve (Context.part 4 context) first
             let! isGeneral = isGeneral (Key.child 2 context.Key) first solved |> surely
@@ -143,9 +143,9 @@ module internal Start =
         }
 
     /// A quadratic follower's whole model, and the answer that it gives. None if that answer does not bear it out.
-    let private modelled (context: Context) (first: Follower) : Ask<Follower option> =
+    let private modelled (context: Context) (first: FollowerState) : Ask<FollowerState option> =
         attempt {
-            let! curved = Follower.measureHessian true first
+            let! curved = FollowerState.measureHessian true first
             let! cross = FollowerModel.quadraticCross curved.Scales (first.X, first.Probed) curved.Gradient.Profile
             let! isRight = FollowerSolver.isPredicted context curved |> surely
             let solve = Curvature.solver (Array.create first.Y.Length true) curved.Model.Hessian
@@ -171,8 +171,8 @@ module internal Start =
         (context: Context)
         (isAffordable: bool)
         (psi: float)
-        (follower: Follower)
-        : Ask<Follower option> =
+        (follower: FollowerState)
+        : Ask<FollowerState option> =
         let point = follower.X, follower.Y
         attempt {
             let! retested = Survey.noise context Upper Quick point follower.Scales |> surely
@@ -208,7 +208,7 @@ module internal Start =
             y.Length <= Dense.Limit
             && price <= min (context.Left / 3.0) (ModelWorth * hypergradientCost problem)
         attempt {
-            let! first = Follower.start (Context.part 1 context) (x, y, lower) guessed
+            let! first = FollowerState.start (Context.part 1 context) (x, y, lower) guessed
             let! isQuadratic =
                 if isModelAffordable && context.Aim.IsMinimum && not (OwnSolver.isGiven context) then
                     FollowerModel.isQuadratic first.Scales (x, y) (Key.child 3 context.Key) |> surely

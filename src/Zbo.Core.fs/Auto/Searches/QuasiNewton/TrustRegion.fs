@@ -3,7 +3,7 @@ namespace Zbo.Core
 /// The leader while values can judge its steps. Its x is the follower's, and the best so far.
 [<NoEquality; NoComparison>]
 type internal Descent = {
-    Follower: Follower
+    Follower: FollowerState
     Adjoint: Adjoint
     Psi: float
     /// The leader's cost itself at the start, or here if that is higher, with room for the error in y.
@@ -26,7 +26,7 @@ type internal Descent = {
     /// The least reduction that the model has predicted since the last step that did better.
     LeastPredicted: float
     /// The follower and ψ before the last step, to go back to if the follower proves unsolved after it.
-    Before: (Follower * float) option
+    Before: (FollowerState * float) option
     /// y and w at the start, once both are known.
     First: (float[] * float[]) option
     Wall: Wall option
@@ -82,8 +82,8 @@ module internal TrustRegion =
 
     let close: Accuracy = { Share = 1e-3; Decrement = infinity; IsCentral = false }
 
-    let start (follower: Follower) (psi: float) : Descent = {
-        Follower = Follower.withUpper psi follower
+    let start (follower: FollowerState) (psi: float) : Descent = {
+        Follower = FollowerState.withUpper psi follower
         Adjoint = Adjoint.none follower.Y.Length
         Psi = psi
         Ceiling = psi
@@ -114,7 +114,7 @@ module internal TrustRegion =
     /// The reduction that the model would predict from a hypergradient that is all noise.
     let noiseGain (descent: Descent) : float =
         match descent.Measured, descent.Curvature with
-        | Some(x, found), Some curvature -> Follower.noiseGain (solver curvature x.Length) found.SlopeErrors
+        | Some(x, found), Some curvature -> FollowerState.noiseGain (solver curvature x.Length) found.SlopeErrors
         | _ -> 0.0
 
     /// The standard deviation of ψ's value.
@@ -137,7 +137,7 @@ module internal TrustRegion =
             let secantCurvature = Vec.dot step change
             if
                 max (abs secantCurvature) (Curvature.along curvature step) <
-                    Follower.ClearSecant * noiseGain descent / 4.0
+                    FollowerState.ClearSecant * noiseGain descent / 4.0
             then
                 curvature, descent.Secants
             else
@@ -154,7 +154,7 @@ module internal TrustRegion =
         (Leeway * descent.Accuracy.Share) ** 2.0 * gain * max gain descent.Fallen / (2.0 * weight + 1e-300)
 
     let private measureOnce (context: Context) (descent: Descent) : Ask<Descent option> =
-        let adopt (follower: Follower, adjoint: Adjoint, found: Hypergradient) =
+        let adopt (follower: FollowerState, adjoint: Adjoint, found: Hypergradient) =
             let curvature, secants = learn found descent
             let free =
                 Subproblem.inRegion context.Task.XRegion follower.Scales.Bounds.OfX follower.X curvature found.Slope
@@ -184,7 +184,7 @@ module internal TrustRegion =
             let follower, wanted = measured.Follower, decrementFor measured.PredictedReduction.Value measured
             let noise = Scales.noise Lower follower.Gradient.Value follower.Scales
             let left = Curvature.along follower.Model.Hessian (Vec.subtract follower.Y follower.Probed) / 2.0
-            let again (closer: Follower) =
+            let again (closer: FollowerState) =
                 if closer.Standing.IsSolved then
                     measureOnce context { descent with Follower = closer; Adjoint = measured.Adjoint }
                 else
@@ -221,7 +221,7 @@ module internal TrustRegion =
         | _ -> false
 
     /// The follower at another x, solved as closely as comparing ψ there needs.
-    let respond (context: Context) (descent: Descent) (x: float[]) : Ask<Follower option> =
+    let respond (context: Context) (descent: Descent) (x: float[]) : Ask<FollowerState option> =
         let isCorrected =
             Vec.largest descent.Adjoint.Weights > 0.0
             || descent.Measured |> Option.exists (fun (_, found) -> found.HasAdjoint)
@@ -236,7 +236,7 @@ module internal TrustRegion =
         FollowerSolver.respond context accuracy x descent.Follower
 
     /// ψ at another x, with the follower there. An error holds the follower's standing, or None if evaluations failed.
-    let evaluate (context: Context) (descent: Descent) (x: float[]) : Ask<Result<float * Follower, Standing option>> =
+    let evaluate (context: Context) (descent: Descent) (x: float[]) : Ask<Result<float * FollowerState, Standing option>> =
         ask {
             match! respond context descent x with
             | Some follower when follower.Standing.IsSolved ->
@@ -248,13 +248,13 @@ module internal TrustRegion =
                 // No correction may talk round a cost that has risen above the start's.
                 let room = Sample.significant * sqrt (float follower.Y.Length) * valueNoise descent
                 let judged (upper: float, psi: float) =
-                    (if upper > descent.Ceiling + room then max psi upper else psi), Follower.withUpper upper follower
+                    (if upper > descent.Ceiling + room then max psi upper else psi), FollowerState.withUpper upper follower
                 return found |> Option.fold (fun _ value -> Ok(judged value)) (Error None)
             | other -> return Error(other |> Option.map _.Standing)
         }
 
     /// Moves to a point that has been found lower.
-    let accept (psi: float, follower: Follower) (descent: Descent) : Descent =
+    let accept (psi: float, follower: FollowerState) (descent: Descent) : Descent =
         let gain = max 0.0 (descent.Psi - psi)
         {
             descent with

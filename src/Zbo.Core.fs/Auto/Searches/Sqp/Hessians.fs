@@ -336,3 +336,10 @@ module internal Hessians =
                 Price = spent
                 Paid = 0.0
         })
+
+    /// A level's first models, at a point that has yet to be evaluated.
+    let start (domain: Domain) (key: Key) (level: Level, declared: Noise) (point: float[]) : Ask<LevelModel option> =
+        let seeds = if declared.IsSeeded || declared.IsFresh then domain.Scenarios else domain.Scenarios[..0]
+        Domain.means domain level seeds [| point |]
+        |> Ask.map (Array.tryFind Vec.isFinite)
+        |> Attempt.bind (LevelModel.blank level declared point >> measure domain key false)

@@ -72,6 +72,10 @@ module internal LevelModel =
     let evaluate (domain: Domain) (model: LevelModel) (points: float[][]) : Ask<float[][]> =
         Domain.means domain model.Of (seeds domain model) points
 
+    /// The outputs at a point. None if they fail.
+    let at (domain: Domain) (model: LevelModel) (point: float[]) : Ask<float[] option> =
+        evaluate domain model [| point |] |> Ask.map (Array.tryFind Vec.isFinite)
+
     /// The size of each output together with its terms, which may cancel.
     let magnitudes (domain: Domain) (model: LevelModel) : float[] =
         let sizes = Vec.divide model.Centre domain.Lengths |> Array.map (fun at -> abs at + ExactRadius)

@@ -67,7 +67,7 @@ let candidate (context: Context) (state: Modelled) : Candidate =
             None
     let own = { answer state with Stationarity = slope |> Option.map Vec.norm }
     let described = {
-        Description.create "quadratic models" (Domain.parameters domain state.TrustRadius) own with
+        Description.create "quadratic models" (Domain.parameters domain state.Trust.Radius) own with
             Hypergradient = slope
     }
     // One scenario's answer may be far from the true follower's. Later sets show how far, by how much they move it.
@@ -145,7 +145,7 @@ let private respond (context: Context) (state: Modelled) (key: Key) (step: float
     }
     match move state aim with
     | Some found when Vec.largest (Vec.subtract found.Joint found.Settling) > Scales.ExactShare * distance ->
-        Trial.evaluate { context with Key = key } (distance * Tolerance.LeastTrustRadius) state found
+        ModelStep.evaluate { context with Key = key } (distance * Tolerance.LeastTrustRadius) state found
         |> Ask.map (Option.filter _.Following.Ending.IsSolved)
         |> Attempt.map (fun pair -> (Domain.basePoint domain pair.Leading.Centre).Centre)
     | _ -> Done None
@@ -191,12 +191,11 @@ let moves (context: Context) (state: Modelled) : Moves =
 
 let resume (context: Context) (witness: Witness) (stopped: Modelled) : Ask<Modelled option> =
     let domain, here = stopped.Domain, stopped.Here
-    let state = { stopped with Idling = 0; Confirmations = 0; HasStopped = false }
-    let more = Tolerance.moreScenarios context domain.Scenarios.Length
+    let state = { stopped with Trust.Idle = 0; Growing.Confirmations = 0; HasStopped = false }
     match witness with
     | BetterY(y, _) ->
         attempt {
-            let! solved = Trial.restart context domain Modelled.FirstCloseness y here.Following
+            let! solved = ModelStep.restart context domain Sqp.FirstCloseness y here.Following
             let! upper = Secants.visit domain solved.Lower.Centre here.Leading
             // The pairs so far may all have had a follower that was not at its best.
             return
@@ -205,14 +204,13 @@ let resume (context: Context) (witness: Witness) (stopped: Modelled) : Ask<Model
                         Feasible = None
                         IsWary = true
                         IsCareful = false
-                        TrustRadius = Sqp.WholeBox
+                        Trust.Radius = Sqp.WholeBox
                 }
         }
     | BetterPair(x, y) ->
         attempt {
             let! lower =
-                Secants.visit domain (Array.append x y) here.Following.Lower
-                |> Attempt.bind (Secants.refresh domain context.Key false)
+                Secants.follow domain context.Key (Array.append x y) here.Following.Lower
             let! pair =
                 Modelled.answered context domain Complementarity.Tie {
                     here with
@@ -221,10 +219,10 @@ let resume (context: Context) (witness: Witness) (stopped: Modelled) : Ask<Model
             let gain = Modelled.value here - Modelled.value pair
             return {
                 Modelled.accept gain pair state with
-                    TrustRadius = max state.TrustRadius (if state.Feasible.IsSome then Poll.Middle else Sqp.WholeBox)
+                    Trust.Radius = max state.Trust.Radius (if state.Feasible.IsSome then Poll.Middle else Sqp.WholeBox)
             }
         }
-    | TooFewScenarios -> Modelled.resample context more state
-    | Violated _ when Modelled.isRandom state && more > 2 -> Modelled.resample context more state
+    | TooFewScenarios -> Modelled.resample context state
+    | Violated _ when Modelled.isRandom state && (GrowingSample.larger context domain.Scenarios.Length).Length > 2 -> Modelled.resample context state
     | Violated(ofX, ofY) -> Rescaling.restart context { domain with Lengths = Array.append ofX ofY } state
     | Noisier _ -> Rescaling.restart context domain state

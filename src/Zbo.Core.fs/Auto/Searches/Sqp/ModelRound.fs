@@ -6,7 +6,7 @@ module internal Zbo.Core.ModelRound
 let private claimed (context: Context) (stopped: Modelled) : Progress<Modelled> =
     let domain = stopped.Domain
     match
-        Modelled.propose Nearby (max stopped.TrustRadius Tolerance.LeastTrustRadius) {
+        Modelled.propose Nearby (max stopped.Trust.Radius Tolerance.LeastTrustRadius) {
             stopped with
                 Domain = { domain with Wall = None }
         }
@@ -34,14 +34,11 @@ let private claimed (context: Context) (stopped: Modelled) : Progress<Modelled> 
 /// A search on models has stopped. Under noise it goes on with more scenarios, until fresh ones find nothing to gain.
 let private exhausted (context: Context) (state: Modelled) : Ask<Progress<Modelled> option> =
     let response, count = state.Here.Following, state.Domain.Scenarios.Length
-    let isConfirmed =
-        count >= Tolerance.FewestConfirming
-        && response.Ending.IsSolved
-        && abs state.Gained + Modelled.valueNoise state < Modelled.tolerance context state
-        && context.Aim.IsMinimum
-    let confirmed = { state with Confirmations = if isConfirmed then state.Confirmations + 1 else 0 }
-    if Modelled.isRandom state && confirmed.Confirmations < Tolerance.Confirmations then
-        Modelled.resample context (Tolerance.moreScenarios context count) confirmed |> Attempt.map Going
+    let isSolved = response.Ending.IsSolved && context.Aim.IsMinimum
+    let room = if isSolved then Modelled.tolerance context state - Modelled.valueNoise state else 0.0
+    let confirmed = { state with Growing = GrowingSample.reviewed count room state.Growing }
+    if Modelled.isRandom state && not (GrowingSample.isConfirmed confirmed.Growing) then
+        Modelled.resample context confirmed |> Attempt.map Going
     elif response.Ending.IsUnbounded then
         Done(Some(Stopped(state, Claim.stuck [ Unanswered Unbounded ])))
     elif not (state.IsCareful || Modelled.isRandom state) then
@@ -67,7 +64,7 @@ let run (context: Context) (previous: Modelled) : Ask<Progress<Modelled> option>
     elif
         not (previous.Here.Following.Ending.IsSolved && context.Aim.IsMinimum)
         || isFirstScenario
-        || previous.Idling >= Tolerance.MostIdleSteps
+        || previous.Trust.Idle >= Tolerance.MostIdleSteps
     then
         exhausted context previous
     // The follower's own guard would hold y just short of having run off.
@@ -80,15 +77,15 @@ let run (context: Context) (previous: Modelled) : Ask<Progress<Modelled> option>
             let! measured = Modelled.measure (Context.part 0 context) previous
             let tolerance = Modelled.tolerance context measured / 4.0
             match
-                Modelled.propose Anywhere measured.TrustRadius measured
+                Modelled.propose Anywhere measured.Trust.Radius measured
                 |> Option.map (fun step -> step, Modelled.promising step measured)
             with
             | Some(step, (state, predicted)) when
-                measured.TrustRadius > Sqp.Feasibility
+                measured.Trust.Radius > Sqp.Feasibility
                 && (predicted > tolerance
                     || (step.Slack < LevelModel.violation state.Domain state.Here.Leading / 2.0
                         && not (Modelled.isFeasible state.Domain state.Here)))
                 ->
-                return! Trial.run (Context.part 1 context) tolerance step predicted state |> Ask.map (Going >> Some)
+                return! ModelStep.run (Context.part 1 context) tolerance step predicted state |> Ask.map (Going >> Some)
             | _ -> return! exhausted (Context.part 2 context) measured
         }

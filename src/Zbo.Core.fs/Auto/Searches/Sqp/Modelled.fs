@@ -3,6 +3,9 @@ namespace Zbo.Core
 /// Both levels at one point.
 type internal ModelPair = { Leading: LevelModel; Following: Response }
 
+/// The trust radius, the steps in a row that have failed, and those that have gained next to nothing.
+type internal ModelTrust = { Radius: float; Rejected: int; Idle: int }
+
 /// The search on models of every output of both levels.
 type internal Modelled = {
     Domain: Domain
@@ -15,19 +18,14 @@ type internal Modelled = {
     Hidden: float[][]
     /// The follower before the last step, until that secant has been used.
     Earlier: Response option
-    TrustRadius: float
+    Trust: ModelTrust
     /// The weight of violations in the leader's merit.
     Penalty: float
     /// The leader's highest cost so far, from which its fall is counted.
     Highest: float
-    /// The steps in a row that have failed, and those that have gained next to nothing.
-    Rejected: int
-    Idling: int
     /// Both levels were measured with care near here.
     IsCareful: bool
-    /// How much the present scenarios have gained, and how many sets of them in a row have found nothing to gain.
-    Gained: float
-    Confirmations: int
+    Growing: GrowingSample
     /// A poll has once refuted the follower's answer, so every later one is polled.
     IsWary: bool
     /// The search has stopped here, so the multipliers are those of the answer.
@@ -39,10 +37,6 @@ type internal Modelled = {
 /// The leader's trust-region iteration on models.
 [<RequireQualifiedAccess>]
 module internal Modelled =
-    /// The follower's last step towards a first answer may go unmeasured if it is this short.
-    [<Literal>]
-    let FirstCloseness = 1e-3
-
     /// The distance, in lengths, over which what secants have shown of third derivatives fades.
     [<Literal>]
     let private Memory = 0.2
@@ -50,6 +44,8 @@ module internal Modelled =
     /// A penalty that is no longer needed falls by this factor with each step.
     [<Literal>]
     let private Relief = 10.0
+
+    let private opened (radius: float) : ModelTrust = { Radius = radius; Rejected = 0; Idle = 0 }
 
     let value (pair: ModelPair) : float = (LevelModel.cost pair.Leading).Output
 
@@ -93,13 +89,9 @@ module internal Modelled =
         attempt {
             let! measured = Hessians.measure domain (Key.child 0 context.Key) false lower
             let! pair =
-                answered (Context.part 1 context) domain FirstCloseness {
+                answered (Context.part 1 context) domain Sqp.FirstCloseness {
                     Leading = upper
-                    Following = {
-                        Lower = measured
-                        Multipliers = none lower
-                        Ending = if OwnSolver.isGiven context then Solved else Unsolved
-                    }
+                    Following = { Sqp.unsolved measured with Ending = if OwnSolver.isGiven context then Solved else Unsolved }
                 }
             let! leading = Hessians.measure domain (Key.child 2 context.Key) false pair.Leading
             return
@@ -110,14 +102,11 @@ module internal Modelled =
                     Priced = { OfOwn = none upper; OfFollowers = none lower; OfStationarity = Vec.zeros point.Length }
                     Hidden = [||]
                     Earlier = None
-                    TrustRadius = Sqp.WholeBox
+                    Trust = opened Sqp.WholeBox
                     Penalty = 0.0
                     Highest = value pair + fallen
-                    Rejected = 0
-                    Idling = 0
                     IsCareful = false
-                    Gained = 0.0
-                    Confirmations = 0
+                    Growing = GrowingSample.start
                     IsWary = false
                     HasStopped = false
                     Resettled = 0.0
@@ -180,7 +169,7 @@ module internal Modelled =
     let measure (context: Context) (state: Modelled) : Ask<Modelled option> =
         let domain, response = state.Domain, state.Here.Following
         let current (part: int) (model: LevelModel) =
-            if state.Rejected = Sqp.Suspicious && model.Travelled > 0.0 && not model.IsExact then
+            if state.Trust.Rejected = Sqp.Suspicious && model.Travelled > 0.0 && not model.IsExact then
                 Hessians.measure domain (Key.child part context.Key) false model
             else
                 Secants.refresh domain (Key.child part context.Key) true model
@@ -190,7 +179,7 @@ module internal Modelled =
             let measured = { state with Here = { Leading = upper; Following = { response with Lower = lower } } }
             // Multipliers that served to reach the feasible set say nothing of the cost.
             let prices =
-                propose Nearby state.TrustRadius measured
+                propose Nearby state.Trust.Radius measured
                 |> Option.filter (fun step -> step.Slack <= Complementarity.Tie)
                 |> Option.fold (fun _ step -> step.Prices) state.Priced
             let adjoint = prices.OfStationarity
@@ -199,8 +188,8 @@ module internal Modelled =
                 || lower.Errors.IsRough
                 || lower.Travelled = 0.0
                 || Vec.largest adjoint = 0.0
-                || state.Rejected > 1
-                || Vec.largest response.Lower.SinceX = 0.0 && state.Rejected = 0
+                || state.Trust.Rejected > 1
+                || Vec.largest response.Lower.SinceX = 0.0 && state.Trust.Rejected = 0
             let! sharp = surely (if isKnown then Done lower else Secants.sharpen domain adjoint lower)
             let learnt (earlier: Response) =
                 let step = Domain.between domain earlier.Lower.Centre sharp.Centre
@@ -217,7 +206,7 @@ module internal Modelled =
                     Here = { Leading = upper; Following = { response with Lower = sharp } }
                     Priced = prices
                     Hidden =
-                        if state.Rejected = Sqp.Suspicious then
+                        if state.Trust.Rejected = Sqp.Suspicious then
                             [||]
                         else
                             state.Earlier |> Option.fold (fun _ -> learnt) state.Hidden
@@ -257,9 +246,9 @@ module internal Modelled =
             record pair {
                 state with
                     Earlier = Some state.Here.Following
-                    Rejected = 0
-                    Gained = state.Gained + gain
-                    IsCareful = state.IsCareful && distance < 10.0 * FirstCloseness
+                    Trust.Rejected = 0
+                    Growing.Gained = state.Growing.Gained + gain
+                    IsCareful = state.IsCareful && distance < 10.0 * Sqp.FirstCloseness
                     HasStopped = false
             }
         // A way back from beyond the constraints may end above where it began.
@@ -295,20 +284,18 @@ module internal Modelled =
                 record { pair with Leading = upper } {
                     state with
                         IsCareful = true
-                        Idling = 0
-                        Rejected = 0
                         Earlier = None
-                        TrustRadius = Sqp.WholeBox
+                        Trust = opened Sqp.WholeBox
                         Domain = { state.Domain with Wall = None }
                 }
         }
 
-    /// Goes on with so many fresh scenarios.
-    let resample (context: Context) (count: int) (state: Modelled) : Ask<Modelled option> =
-        let domain = { state.Domain with Scenarios = Key.seeds count (Key.child 0 context.Key) }
+    /// Goes on with more scenarios, all fresh.
+    let resample (context: Context) (state: Modelled) : Ask<Modelled option> =
+        let domain = { state.Domain with Scenarios = GrowingSample.larger context state.Domain.Scenarios.Length }
         let afresh (part: int) (point: float[]) (model: LevelModel) =
             attempt {
-                let! values = LevelModel.evaluate domain model [| point |] |> Ask.map (Array.tryFind Vec.isFinite)
+                let! values = LevelModel.at domain model point
                 let arrived = Secants.record domain point values model
                 return! Hessians.measure domain (Key.child part context.Key) false arrived
             }
@@ -319,7 +306,7 @@ module internal Modelled =
                     afresh 1 response.Lower.Centre response.Lower
                 else
                     Done(Some response.Lower)
-            let! solved = Sqp.solve (Context.part 2 context) domain FirstCloseness { response with Lower = lower }
+            let! solved = Sqp.solve (Context.part 2 context) domain Sqp.FirstCloseness { response with Lower = lower }
             let! upper = afresh 3 solved.Lower.Centre state.Here.Leading
             let moved = Domain.between domain response.Lower.Centre upper.Centre
             return
@@ -327,10 +314,8 @@ module internal Modelled =
                     state with
                         Domain = domain
                         Earlier = None
-                        TrustRadius = max state.TrustRadius 1.0
-                        Rejected = 0
-                        Idling = 0
-                        Gained = 0.0
+                        Trust = opened (max state.Trust.Radius 1.0)
+                        Growing.Gained = 0.0
                         Resettled = abs (Vec.dot (LevelModel.cost upper).Gradient moved)
                 }
         }

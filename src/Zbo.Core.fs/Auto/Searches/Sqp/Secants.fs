@@ -47,8 +47,7 @@ module internal Secants =
         if point = model.Centre then
             Done(Some model)
         else
-            LevelModel.evaluate domain model [| point |]
-            |> Ask.map (fun found -> if Vec.isFinite found[0] then Some(record domain point found[0] model) else None)
+            LevelModel.at domain model point |> Attempt.map (fun values -> record domain point values model)
 
     /// By how much each output's slopes differ from the model's, along the chosen variables.
     let private residuals (domain: Domain) (isChosen: int -> bool) (model: LevelModel) : Ask<float[][] option> =
@@ -132,6 +131,10 @@ module internal Secants =
                 (fun i -> if i < domain.Split then inX else inY)
                 (if inX then model.SinceX else model.SinceY)
                 current
+
+    /// The models at another point, with their slopes in y up to date.
+    let follow (domain: Domain) (key: Key) (point: float[]) (model: LevelModel) : Ask<LevelModel option> =
+        visit domain point model |> Attempt.bind (refresh domain key false)
 
     /// Makes the curvature right along one direction, by the slopes a radius away.
     let sharpen (domain: Domain) (direction: float[]) (model: LevelModel) : Ask<LevelModel> =

@@ -17,6 +17,10 @@ module internal Sqp =
     [<Literal>]
     let Feasibility = 1e-9
 
+    /// The follower's last step towards a first answer may go unmeasured if it is this short.
+    [<Literal>]
+    let FirstCloseness = 1e-3
+
     /// The follower is indifferent to a slope below this share of its scale, and keeps the y that the leader likes.
     [<Literal>]
     let private Indifference = 3e-7
@@ -24,17 +28,6 @@ module internal Sqp =
     /// The least curvature of a step's model, which keeps the errors of slopes from moving y along a tie.
     [<Literal>]
     let private Proximal = 1e-6
-
-    /// The share of its predicted reduction that a step must achieve, and the share that widens the region.
-    [<Literal>]
-    let Acceptable = 0.05
-
-    [<Literal>]
-    let Good = 0.7
-
-    /// The region after a failed step, as a share of that step.
-    [<Literal>]
-    let Shrinking = 0.3
 
     /// So many failed steps in a row cast doubt on the curvature.
     [<Literal>]
@@ -46,6 +39,8 @@ module internal Sqp =
     /// The Newton steps on the models that make one step. They follow curved constraints at no evaluation.
     [<Literal>]
     let private Rounds = 5
+
+    let unsolved (model: LevelModel) : Response = { Lower = model; Multipliers = Vec.zeros (model.Outputs.Length - 1); Ending = Unsolved }
 
     /// About how much the follower's cost changes over a length of y, with this Hessian of its Lagrangian.
     let scale (domain: Domain) (hessian: float[][]) (model: LevelModel) : float =
@@ -212,7 +207,7 @@ module internal Sqp =
                  else
                      Secants.refresh domain key false model)
                 |> Attempt.bind (fun fresh ->
-                    from (left - 1) (Shrinking * Vec.largest step) (failures + 1) { response with Lower = fresh })
+                    from (left - 1) (TrustRadius.shrunk (Vec.largest step) radius) (failures + 1) { response with Lower = fresh })
             let tryStep (height: float[] -> float) (noiseBound: float) (step: float[]) (multipliers: float[]) =
                 let here = height (LevelModel.values model)
                 let predicted = here - height (expected model step)
@@ -223,13 +218,10 @@ module internal Sqp =
                         else
                             Done None
                     with
-                    | Some reached when here - height (LevelModel.values reached) >= Acceptable * predicted - noiseBound ->
+                    | Some reached when here - height (LevelModel.values reached) >= TrustRadius.Poor * predicted - noiseBound ->
                         let length = Vec.largest step
-                        let wider =
-                            if here - height (LevelModel.values reached) >= Good * predicted then
-                                max radius (WholeBox * length)
-                            else
-                                radius
+                        let ratio = (here - height (LevelModel.values reached) + noiseBound) / abs predicted
+                        let wider = TrustRadius.next ratio length radius
                         return!
                             (if length > closeness then
                                  Secants.refresh domain key false reached
@@ -287,8 +279,7 @@ module internal Sqp =
         attempt {
             let! answer = if first.Ending.IsSolved then Done(Some y) else OwnSolver.respond domain.Scenarios[0] x y
             let! lower =
-                Secants.visit domain (Array.append x answer) first.Lower
-                |> Attempt.bind (Secants.refresh domain context.Key false)
+                Secants.follow domain context.Key (Array.append x answer) first.Lower
             let response = { first with Lower = lower }
             match plan domain WholeBox response with
             | Some step when

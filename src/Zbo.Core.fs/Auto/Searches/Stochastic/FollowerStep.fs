@@ -135,7 +135,7 @@ module internal FollowerStep =
         let scales = state.Scales
         let newton =
             Subproblem.inBox state.FollowerHessian gradient.Slopes (Box.around state.At.Answer scales.Bounds.OfY)
-        let noiseGain = Follower.noiseGain (Curvature.solver newton.Free state.FollowerHessian) gradient.Errors
+        let noiseGain = FollowerState.noiseGain (Curvature.solver newton.Free state.FollowerHessian) gradient.Errors
         newton.Gain > LagGain * noiseGain
         && Scales.extent (Scales.radii Lower InY scales) newton.Step > LagRadii
 
@@ -145,7 +145,7 @@ module internal FollowerStep =
         attempt {
             let! value = Surface.value Lower [| state.Scales.Seed |] at.Leader at.Answer
             let! retested = Survey.noise context Lower Quick (at.Leader, at.Answer) state.Scales |> surely
-            let! first = Follower.start context (at.Leader, at.Answer, value) retested
+            let! first = FollowerState.start context (at.Leader, at.Answer, value) retested
             let! solved =
                 FollowerSolver.iterate context { FollowerSolver.firstAccuracy with IsCentral = true } at.Answer first
             let diagonal =
@@ -196,7 +196,7 @@ module internal FollowerStep =
                 if isSmooth then
                     defaultArg seen state.Stiffness
                 elif secondDifference > 0.0 then
-                    1.0 + Follower.noiseGain solve gradient.Errors / (secondDifference * state.DifferenceWidth ** 2.0)
+                    1.0 + FollowerState.noiseGain solve gradient.Errors / (secondDifference * state.DifferenceWidth ** 2.0)
                 else
                     state.Stiffness
             let longest =

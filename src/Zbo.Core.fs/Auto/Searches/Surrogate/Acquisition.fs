@@ -2,18 +2,6 @@ namespace Zbo.Core
 
 open System.Collections.Generic
 
-/// Where a surrogate may look, in its own coordinates.
-[<NoEquality; NoComparison>]
-type internal Chart = {
-    Room: Box
-    /// The change that takes each integer to the next near the centre, and 0 for any other variable.
-    Resolutions: float[]
-    /// The nearest point that may be asked for.
-    Snap: float[] -> float[]
-    /// Whether each of the leader's constraints is an equality.
-    Equalities: bool[]
-}
-
 /// Chooses the point whose cost may be lowest, among those that the constraints' models allow.
 [<RequireQualifiedAccess>]
 module internal Acquisition =

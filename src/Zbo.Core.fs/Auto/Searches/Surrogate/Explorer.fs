@@ -2,6 +2,8 @@ namespace Zbo.Core
 
 /// A Gaussian process in a trust region, after Eriksson and others (2019).
 type internal Explorer = {
+    /// The x that are still to be tried before any model is fitted.
+    Design: float[][]
     Matern: Matern option
     /// The points that have been proposed, and how many they were when the kernel was last fitted.
     Proposed: int
@@ -65,21 +67,20 @@ module internal Explorer =
     [<Literal>]
     let private Stretch = 2.5
 
-    let start: Explorer = { Matern = None; Proposed = 0; FittedAt = 0; Radius = FirstRadius; Misses = 0.0 }
+    let start: Explorer = { Design = [||]; Matern = None; Proposed = 0; FittedAt = 0; Radius = FirstRadius; Misses = 0.0 }
 
     let isShrunk (explorer: Explorer) : bool = explorer.Radius < Shrunk
 
     let reopened (explorer: Explorer) : Explorer = { explorer with Radius = max Reopened explorer.Radius; Misses = 0.0 }
 
-    /// The first points: a Latin hypercube in the box, or in as much of it as lies within 1 of the centre.
-    let design (chart: Chart) (centre: float[]) (count: int) (key: Key) : float[][] =
+    /// The explorer with a first design: a Latin hypercube in the box, or in as much of it as lies within 1 of an x.
+    let designed (chart: Chart) (x: float[]) (count: int) (key: Key) (explorer: Explorer) : Explorer =
         let shifted (by: float) =
-            Box.clamp chart.Room (centre |> Array.map ((+) by))
+            Box.clamp chart.Room (chart.SiteOf x |> Array.map ((+) by))
         // An integer at a bound gets as wide a share as any other.
         let half = Vec.scale 0.5 chart.Resolutions
-        Sample.latinHypercube { Min = Vec.subtract (shifted -1.0) half; Max = Vec.add (shifted 1.0) half } count key
-        |> Array.map (Box.clamp chart.Room >> chart.Snap)
-        |> Array.distinct
+        let sites = Sample.latinHypercube { Min = Vec.subtract (shifted -1.0) half; Max = Vec.add (shifted 1.0) half } count key
+        { explorer with Design = sites |> Array.map (Box.clamp chart.Room >> chart.ChoiceAt) |> Array.except [ x ] }
 
     let private nearest (count: int) (centre: float[]) (observations: Observation[]) : Observation[] =
         observations
@@ -141,10 +142,10 @@ module internal Explorer =
         else
             chart
 
-    /// Up to so many untried points, none barred if that can be helped. Each is chosen as if the values of the earlier ones were known. With
-    /// `triesQuadratic`, every other one goes by a quadratic model.
-    let propose
-        (chart: Chart, triesQuadratic: bool)
+    /// Up to so many untried sites, none barred if that can be helped. Each is chosen as if the values of the earlier
+    /// ones were known. With integers every other one goes by a quadratic model, since no interpolation follows.
+    let private propose
+        (chart: Chart)
         (centre: float[], observations: Observation[])
         (isBarred: float[] -> bool)
         (count: int)
@@ -161,7 +162,7 @@ module internal Explorer =
             logs |> Array.map (fun own -> System.Math.Clamp(exp (own - usual), 1.0 / Stretch, Stretch))
         let add (pending: float[][]) (turn: int) =
             let every = if explorer.Radius < Late then LateWideEvery else WideEvery
-            let isWide, isQuadratic = turn % every = every - 1, triesQuadratic && turn % 2 = 0
+            let isWide, isQuadratic = turn % every = every - 1, Vec.largest chart.Resolutions > 0.0 && turn % 2 = 0
             let posterior =
                 (if isWide then whole.Value
                  elif isQuadratic then Option.map fst quadratic.Value
@@ -187,11 +188,28 @@ module internal Explorer =
         List.fold add [||] [ explorer.Proposed .. explorer.Proposed + count - 1 ],
         { explorer with Proposed = explorer.Proposed + count }
 
+    /// The next x to try, so many at most: those of the design, and then the models' choices around an x.
+    let next
+        (chart: Chart, isNoisy: bool)
+        (x: float[], history: History)
+        (isBarred: float[] -> bool)
+        (count: int, key: Key)
+        (explorer: Explorer)
+        : float[][] * Explorer =
+        if explorer.Design.Length > 0 then
+            Array.truncate count explorer.Design, { explorer with Design = explorer.Design[count..] }
+        else
+            let centre, observations = chart.SiteOf x, Chart.observations chart history
+            let sites, next = fitted isNoisy centre observations explorer |> propose chart (centre, observations) isBarred count key
+            Array.map chart.ChoiceAt sites, next
+
     /// The explorer after a batch of so many values. The radius grows if they gained, and on a plateau.
     let told (chart: Chart) (count: int) (isEncouraging: bool) (explorer: Explorer) : Explorer =
         let widest = max 0.5 (Vec.largest (Vec.subtract chart.Room.Max chart.Room.Min) / 2.0)
         let misses = explorer.Misses + sqrt (float count)
-        if isEncouraging then
+        if explorer.Proposed = 0 then
+            explorer
+        elif isEncouraging then
             { explorer with Radius = min widest (Growth * explorer.Radius); Misses = 0.0 }
         elif misses >= MostMisses * max 1.0 (float chart.Resolutions.Length / 8.0) then
             { explorer with Radius = explorer.Radius / 2.0; Misses = 0.0 }

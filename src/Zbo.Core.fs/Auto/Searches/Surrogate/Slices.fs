@@ -17,14 +17,9 @@ let private Matters = 0.05
 [<Literal>]
 let private MattersInDoubt = 0.25
 
-/// The slices through a site, the steepest first. `choice` gives the x at a site. None is drawn from too few values.
-let through
-    (chart: Chart, choice: float[] -> float[])
-    (isNoisy: bool)
-    (centre: float[])
-    (observations: Observation[])
-    : SliceFound list =
-    let spread = Explorer.thinned observations
+/// The slices through an x, the steepest first. None is drawn from too few values.
+let through (chart: Chart, isNoisy: bool) (x: float[], history: History) : SliceFound list =
+    let centre, spread = chart.SiteOf x, Explorer.thinned (Chart.observations chart history)
     let slice (posterior: Posterior, toCost: float -> float) (i: int) =
         let low, high, predict =
             max chart.Room.Min[i] (centre[i] - 1.0), min chart.Room.Max[i] (centre[i] + 1.0), posterior [||]
@@ -39,7 +34,7 @@ let through
             sites
             |> Array.map (fun site -> let struct (mean, deviation) = predict site in mean, 2.0 * deviation)
         let edges = found |> Array.map (fun (mean, margin) -> toCost (mean - margin), toCost (mean + margin))
-        { Index = i; Positions = sites |> Array.map (fun site -> (choice site)[i]); Means = Array.map (fst >> toCost) found; Edges = edges }
+        { Index = i; Positions = sites |> Array.map (fun site -> (chart.ChoiceAt site)[i]); Means = Array.map (fst >> toCost) found; Edges = edges }
     let range (one: SliceFound) =
         Array.max one.Means - Array.min one.Means
     let model =

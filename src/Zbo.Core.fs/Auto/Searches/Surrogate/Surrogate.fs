@@ -9,10 +9,7 @@ type internal Surrogate = {
     Widths: float[]
     /// The sites at which a trust region has shrunk to nothing, and the centre of one that keeps away from those.
     Settled: float[] list
-    Away: Visit option
-    /// The points that are still to be tried before any model is fitted, and those that have failed.
-    Design: float[][]
-    Lost: float[] list
+    Away: Trial option
     /// The incumbent's merit when the turn began, and the gain that makes the turn worth its calls.
     Before: float
     Worth: float
@@ -25,10 +22,6 @@ type internal Surrogate = {
 /// Beginning and ending a turn, and the observations that it goes by.
 [<RequireQualifiedAccess>]
 module internal Surrogate =
-    /// A box this many lengths wide is a formality, unless all of it is to be searched.
-    [<Literal>]
-    let Formal = 1e3
-
     /// The first design has a point for each variable, and at least this many.
     [<Literal>]
     let private LeastDesign = 9
@@ -44,39 +37,22 @@ module internal Surrogate =
     /// Whether each call is on a seed of its own: few calls cannot pay for means over scenarios.
     let reseeds (context: Context) (shared: Sampled) : bool =
         not context.Exploration.IsBriefly
-        && (shared.IsSolverRandom
+        && (shared.Solver.IsRandom
             || (Sampled.isRandom shared && shared.Space.Scenarios.Length = 1 && not shared.HasSlopes))
 
     /// Whether few calls can pay for a test of smoothness, for slopes, and for some steps on them.
     let canInterpolate (context: Context) (shared: Sampled) : bool =
-        not shared.IsSolverRandom && Sampled.calls context shared > 2.0 * float (shared.Space.Split + 2)
+        not shared.Solver.IsRandom && Sampled.calls context shared > 2.0 * float (shared.Space.Split + 2)
 
-    let site (state: Surrogate) (x: float[]) : float[] = Vec.divide x state.Widths
-
-    /// The x at a site. An entry that has not moved from the incumbent's, or is on a bound, is exact.
-    let choice (state: Surrogate) (site: float[]) : float[] =
-        let space, centre = state.Shared.Space, state.Shared.Incumbent.Choice
-        site
-        |> Array.mapi (fun i at ->
-            [ centre[i]; space.Box.Min[i]; space.Box.Max[i] ]
-            |> List.tryFind (fun own -> own / state.Widths[i] = at)
-            |> Option.defaultValue (at * state.Widths[i]))
-        |> Box.clamp space.Box
-        |> Region.project space.Region
+    let private variables (shared: Sampled) : Variable[] =
+        Variable.reals shared.Incumbent.Choice (Some shared.Space.Box)
 
     let chart (state: Surrogate) : Chart =
-        let space = state.Shared.Space
-        {
-            Room = { Min = site state space.Box.Min; Max = site state space.Box.Max }
-            Resolutions = Vec.zeros space.Split
-            Snap = if space.Region.IsBall || space.Region.IsSimplex then choice state >> site state else id
-            Equalities = Array.init (state.Shared.Incumbent.Readings.Length - 1) (Domain.isEquality space Upper)
-        }
+        let space, best = state.Shared.Space, state.Shared.Incumbent
+        let equalities = Array.init (best.Readings.Length - 1) (Domain.isEquality space Upper)
+        Chart.create (variables state.Shared, state.Widths) (space.Region, equalities) best.Choice
 
-    let observations (state: Surrogate) : Observation[] = [|
-        for visit in state.Shared.Visited -> { Site = site state visit.Choice; Measures = Some visit.Readings }
-        for x in state.Lost -> { Site = site state x; Measures = None }
-    |]
+    let isNoisy (state: Surrogate) : bool = not state.Shared.Fitted.Errors.Kind.IsExact
 
     let private merit (state: Surrogate) : float =
         Sampled.merit state.Shared state.Shared.Incumbent
@@ -86,21 +62,14 @@ module internal Surrogate =
 
     /// A turn that must gain more than `worth`. Only the first has a design, and only where calls are few.
     let start (context: Context) (worth: float) (shared: Sampled) : Surrogate =
-        let space, turns, centre = shared.Space, shared.Turns, shared.Incumbent.Choice
-        let width (i: int) (length: float) =
-            let whole = space.Box.Max[i] - space.Box.Min[i]
-            if whole > 0.0 && whole < infinity && (whole < Formal * length || context.Exploration.IsToTheEnd) then
-                whole
-            else
-                Sqp.WholeBox * max length (abs (centre[i] - context.Task.StartX[i]))
+        let space, turns, centre = shared.Space, shared.Turn, shared.Incumbent.Choice
+        let lengths = Array.map2 (fun length moved -> max length (abs moved)) space.Lengths (Vec.subtract centre context.Task.StartX)
         let state = {
-            Shared = { shared with Turns = { turns with Taken = turns.Taken + 1 } }
+            Shared = { shared with Turn.Taken = turns.Taken + 1 }
             Explorer = (if turns.Taken = 0 then Explorer.start else Explorer.reopened Explorer.start)
-            Widths = Array.mapi width space.Lengths
+            Widths = Array.map2 (Chart.width context.Exploration.IsToTheEnd) (variables shared) lengths
             Settled = []
             Away = None
-            Design = [||]
-            Lost = []
             Before = 0.0
             Worth = worth + Sampled.noise shared
             HasMoved = false
@@ -116,18 +85,14 @@ module internal Surrogate =
         {
             state with
                 Before = merit state
-                Design = Explorer.design (chart state) (site state centre) count context.Key
+                Explorer = Explorer.designed (chart state) centre count context.Key state.Explorer
         }
 
     /// The model of ψ through an x.
     let slices (x: float[]) (state: Surrogate) : SliceFound list =
-        Slices.through
-            (chart state, choice state)
-            (not state.Shared.Fitted.Errors.Kind.IsExact)
-            (site state x)
-            (observations state)
+        Slices.through (chart state, isNoisy state) (x, state.Shared.Tried)
 
-    let centre (state: Surrogate) : Visit =
+    let centre (state: Surrogate) : Trial =
         defaultArg state.Away state.Shared.Incumbent
 
     /// Whether a site lies where a trust region has been already, which one that is away must leave alone.
@@ -137,11 +102,12 @@ module internal Surrogate =
     /// Opens the trust region again: at the incumbent while that gains, and else in turn at the best point elsewhere.
     let reopened (state: Surrogate) : Surrogate =
         let shared = state.Shared
-        let settled = { state with Settled = site state (centre state).Choice :: state.Settled }
-        let hasPaid = state.Before - merit state > Paying * (shared.Top - Sampled.value shared.Incumbent)
+        let site = (chart state).SiteOf
+        let settled = { state with Settled = site (centre state).Choice :: state.Settled }
+        let hasPaid = state.Before - merit state > Paying * (shared.Top - shared.Incumbent.Value)
         let away =
-            (if hasPaid || state.Away.IsSome then [] else shared.Visited)
-            |> List.filter (fun one -> not (isSettled settled (site state one.Choice)))
+            (if hasPaid || state.Away.IsSome then [] else shared.Tried.Trials)
+            |> List.filter (fun one -> not (isSettled settled (site one.Choice)))
             |> List.sortBy (Sampled.merit shared)
             |> List.tryHead
         {
@@ -158,18 +124,14 @@ module internal Surrogate =
 
     /// The interpolation after a turn. If that has gained, it goes on from a coarser resolution.
     let handBack (state: Surrogate) : Sampled =
-        let shared = { state.Shared with Recent = 0, 0.0 }
-        let turns, resolution = shared.Turns, min Sampled.FirstResolution (max Poll.Middle shared.Resolution)
+        let shared = { state.Shared with Turn.Recent = 0, 0.0 }
+        let turns, resolution = shared.Turn, min Sampled.FirstResolution (max Poll.Middle shared.Trust.Resolution)
         if not shared.HasSlopes then
             shared
         elif state.HasMoved || hasGained state then
             Sampled.refit {
-                shared with
-                    Resolution = resolution
-                    TrustRadius = max resolution shared.TrustRadius
-                    HasFailed = false
-                    Wasted = 0
-                    Turns = { turns with IsExhausted = false; IsRugged = turns.IsRugged || turns.IsExhausted }
+                Sampled.resolved (resolution, max resolution shared.Trust.Radius) shared with
+                    Turn = { turns with IsExhausted = false; IsRugged = turns.IsRugged || turns.IsExhausted }
             }
         else
-            Sampled.refit { shared with Turns = { turns with Below = min turns.Below (state.Worth / Patience) } }
+            Sampled.refit { shared with Turn.Below = min turns.Below (state.Worth / Patience) }

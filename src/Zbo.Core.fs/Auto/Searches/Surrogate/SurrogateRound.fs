@@ -16,81 +16,57 @@ let private WidestPlateau = 10.0
 
 /// Under noise the lowest value is the luckiest, so the answer is the visit whose modelled cost is lowest.
 let private denoised (state: Surrogate) : Surrogate =
-    let shared, observations, chart = state.Shared, Surrogate.observations state, Surrogate.chart state
-    let centre = Surrogate.site state shared.Incumbent.Choice
+    let shared, chart = state.Shared, Surrogate.chart state
+    let centre, observations = chart.SiteOf shared.Incumbent.Choice, Chart.observations chart shared.Tried
     let explorer = Explorer.fitted true centre observations state.Explorer
     match Explorer.models centre observations explorer with
     | Some(posterior, toCost), constraints ->
         let predict = posterior [||]
-        let judged (visit: Visit) =
-            let site = Surrogate.site state visit.Choice
+        let judged (visit: Trial) =
+            let site = chart.SiteOf visit.Choice
             let struct (mean, deviation) = predict site
             let breach = constraints |> Option.fold (fun _ own -> Acquisition.breach chart (own.Excesses site)) 0.0
             (breach, mean + deviation), { visit with Readings = Array.updateAt 0 (toCost mean) visit.Readings }
-        let (breach, _), best = shared.Visited |> List.map judged |> List.minBy fst
+        let (breach, _), best = shared.Tried.Trials |> List.map judged |> List.minBy fst
         let answered = { shared with Incumbent = best; Admissible = if breach = 0.0 then Some best else None }
         { state with Shared = answered; Explorer = explorer }
     | None, _ -> state
 
-let private proposals (context: Context) (state: Surrogate) : float[][] * Surrogate =
-    let count = max 1 (int (min (float context.Layout.BatchSize) (Sampled.calls context state.Shared)))
-    if state.Design.Length > 0 then
-        let now, later = Array.splitAt (min count state.Design.Length) state.Design
-        now, { state with Design = later }
-    else
-        let centre, observations =
-            Surrogate.site state (Surrogate.centre state).Choice, Surrogate.observations state
-        let isNoisy = not state.Shared.Fitted.Errors.Kind.IsExact
-        let sites, explorer =
-            Explorer.fitted isNoisy centre observations state.Explorer
-            |> Explorer.propose
-                (Surrogate.chart state, false)
-                (centre, observations)
-                (fun site -> state.Away.IsSome && Surrogate.isSettled state site)
-                count
-                context.Key
-        // A box that rounding leaves only a few points has none untried, and the run must still reach its limit.
-        (if sites.Length = 0 then [| centre |] else sites), { state with Explorer = explorer }
+/// Takes in the values of a batch, and moves the trust region by them.
+let private told (context: Context) (choices: float[][]) (found: Trial option[]) (state: Surrogate) : Surrogate =
+    let shared, trials, centre = state.Shared, Array.choose id found, Surrogate.centre state
+    let recorded, merit, reseeds = Sampled.record trials shared, Sampled.merit shared, Surrogate.reseeds context shared
+    let lowest = Array.minBy merit (Array.append [| centre |] trials)
+    let gain, failed = merit centre - merit lowest, History.failures choices found @ shared.Tried.Failed
+    let isLevel = trials.Length > 0 && trials |> Array.forall (fun one -> one.Readings = centre.Readings)
+    let isEncouraging =
+        (isLevel && state.Explorer.Radius < WidestPlateau) || gain > Noticeable * (shared.Top - shared.Incumbent.Value)
+    let isAway = merit lowest > merit recorded.Incumbent || (reseeds && state.Away.IsSome)
+    {
+        state with
+            Shared = { recorded with Tried.Failed = List.truncate History.Capacity failed }
+            Away = (if isAway then Some lowest else None)
+            Barren = (if gain > state.Worth || state.Explorer.Proposed = 0 then 0 else state.Barren + choices.Length)
+            Explorer = Explorer.told (Surrogate.chart state) choices.Length isEncouraging state.Explorer
+    }
+    |> if reseeds then denoised else id
 
-let private explore (context: Context) (previous: Surrogate) : Ask<Surrogate> =
-    let sites, state = proposals (Context.part 0 context) previous
-    let shared, choices = state.Shared, Array.map (Surrogate.choice state) sites
-    let reseeds = Surrogate.reseeds context shared
+let private explore (context: Context) (state: Surrogate) : Ask<Surrogate> =
+    let shared, centre = state.Shared, (Surrogate.centre state).Choice
+    let count = max 1 (int (min (float context.Layout.BatchSize) (Sampled.calls context shared)))
+    let proposed, explorer =
+        state.Explorer
+        |> Explorer.next
+            (Surrogate.chart state, Surrogate.isNoisy state)
+            (centre, shared.Tried)
+            (fun site -> state.Away.IsSome && Surrogate.isSettled state site)
+            (count, Key.child 0 context.Key)
+    // A box that rounding leaves only a few points has none untried, and the run must still reach its limit.
+    let choices = if proposed.Length = 0 then [| centre |] else proposed
     let visit (k: int) (x: float[]) =
-        let seeds = if reseeds then [| Key.seed (Key.child (1 + k) context.Key) |] else shared.Space.Scenarios
-        Sampled.at { shared with Space = { shared.Space with Scenarios = seeds } } x
-    Ask.all (Array.mapi visit choices)
-    |> Ask.map (fun found ->
-        let visits, lost = Array.choose id found, Dense.indicesOf (found |> Array.map Option.isNone)
-        let recorded, merit = Sampled.record visits shared, Sampled.merit shared
-        let lowest = Array.minBy merit (Array.append [| Surrogate.centre state |] visits)
-        let next = {
-            state with
-                Shared = recorded
-                Lost = [ for k in lost -> choices[k] ] @ state.Lost
-                Away =
-                    if merit lowest > merit recorded.Incumbent || (reseeds && state.Away.IsSome) then
-                        Some lowest
-                    else
-                        None
-        }
-        let gain = merit (Surrogate.centre state) - merit lowest
-        let isLevel =
-            visits.Length > 0
-            && visits |> Array.forall (fun one -> one.Readings = (Surrogate.centre state).Readings)
-        let isEncouraging =
-            (isLevel && state.Explorer.Radius < WidestPlateau)
-            || gain > Noticeable * (shared.Top - Sampled.value shared.Incumbent)
-        let count = sites.Length
-        let answered = if reseeds then denoised next else next
-        if previous.Design.Length > 0 then
-            answered
-        else
-            {
-                answered with
-                    Barren = if gain > state.Worth then 0 else state.Barren + count
-                    Explorer = Explorer.told (Surrogate.chart state) count isEncouraging answered.Explorer
-            })
+        let own = [| Key.seed (Key.child (1 + k) context.Key) |]
+        Sampled.at (if Surrogate.reseeds context shared then Sampled.onScenarios own shared else shared) x
+    Ask.all (Array.mapi visit choices) |> Ask.map (fun found -> told context choices found { state with Explorer = explorer })
 
 /// One iteration. Where calls are many or ψ has looked smooth, a turn is brief. Otherwise the search goes on until the
 /// calls run out, and only a new best point at which ψ is smooth goes to the interpolation.
@@ -98,7 +74,7 @@ let run (context: Context) (state: Surrogate) : Ask<Progress<Surrogate> option> 
     let shared, round = state.Shared, state.Shared.Space.Split + Brief
     // The interpolation's last check takes two calls for each variable.
     let isRugged =
-        shared.Turns.IsRugged
+        shared.Turn.IsRugged
         || context.Exploration.IsToTheEnd
         || Sampled.calls context shared < 2.0 * float round
     let isBrief = context.Exploration.IsBriefly || (shared.HasSlopes && not isRugged)

@@ -1,6 +1,6 @@
 /// Trying a joint step: the follower's answer at its end, and what that does to the trust region.
 [<RequireQualifiedAccess>]
-module internal Zbo.Core.Trial
+module internal Zbo.Core.ModelStep
 
 /// The follower's last step may go unmeasured if it is this share of the leader's.
 [<Literal>]
@@ -51,8 +51,7 @@ let evaluate (context: Context) (closeness: float) (state: Modelled) (proposal: 
     let rec approach (returns: int) (step: JointStep) (from: Response) =
         attempt {
             let! lower =
-                Secants.visit domain (Domain.advance domain from.Lower.Centre step.Joint) from.Lower
-                |> Attempt.bind (Secants.refresh domain (Key.child returns context.Key) false)
+                Secants.follow domain (Key.child returns context.Key) (Domain.advance domain from.Lower.Centre step.Joint) from.Lower
             let there = { from with Lower = lower; Multipliers = step.After; Ending = Unsolved }
             let isJump (own: SqpStep) =
                 Vec.largest own.Shift > Jump * Vec.largest proposal.Joint
@@ -153,11 +152,11 @@ let run
         else
             -infinity
     let isAcceptable (pair: ModelPair) =
-        gainOf pair >= Sqp.Acceptable * predicted - noiseBound
+        gainOf pair >= TrustRadius.Poor * predicted - noiseBound
     let shrunk = {
         state with
-            TrustRadius = Sqp.Shrinking * min length state.TrustRadius
-            Rejected = state.Rejected + 1
+            Trust.Radius = TrustRadius.shrunk length state.Trust.Radius
+            Trust.Rejected = state.Trust.Rejected + 1
     }
     ask {
         match!
@@ -179,17 +178,14 @@ let run
             | None -> return shrunk
             | Some pair ->
                 let gain = gainOf pair
-                let radius =
-                    if gain >= Sqp.Good * predicted then max state.TrustRadius (2.0 * length)
-                    elif gain + noiseBound >= Sqp.Shrinking * predicted then state.TrustRadius
-                    else length / 2.0
+                let radius = TrustRadius.next ((gain + noiseBound) / abs predicted) length state.Trust.Radius
                 return {
                     Modelled.accept gain pair state with
-                        TrustRadius = radius
-                        Idling =
-                            if gain > max tolerance noiseBound && state.TrustRadius > Collapsed then
+                        Trust.Radius = radius
+                        Trust.Idle =
+                            if gain > max tolerance noiseBound && state.Trust.Radius > Collapsed then
                                 0
                             else
-                                state.Idling + 1
+                                state.Trust.Idle + 1
                 }
     }

@@ -10,7 +10,7 @@ type internal Accuracy = {
 }
 
 /// The follower at one x.
-type internal Follower = {
+type internal FollowerState = {
     Scales: Scales
     Model: FollowerModel
     X: float[]
@@ -32,7 +32,7 @@ type internal Follower = {
 
 /// Measuring the follower's cost at a point, and keeping its model up to date.
 [<RequireQualifiedAccess>]
-module internal Follower =
+module internal FollowerState =
     /// A secant is used once the curvature along it is this many times what noise in the gradients could fake.
     [<Literal>]
     let ClearSecant = 50.0
@@ -46,38 +46,38 @@ module internal Follower =
         let typical = Vec.multiply errors (Sample.signs errors.Length (Key.ofSeed 0))
         Vec.dot typical (solve typical) / 2.0
 
-    let propose (follower: Follower) : Proposal =
+    let propose (follower: FollowerState) : Proposal =
         Subproblem.inBox
             follower.Model.Hessian
             follower.Gradient.Slopes
             (Box.around follower.Probed follower.Scales.Bounds.OfY)
 
-    let stepped (proposal: Proposal) (follower: Follower) : Follower = {
+    let stepped (proposal: Proposal) (follower: FollowerState) : FollowerState = {
         follower with
             Y = Box.advance follower.Scales.Bounds.OfY follower.Probed proposal.Step
             Free = proposal.Free
     }
 
-    let noise (follower: Follower) : float =
+    let noise (follower: FollowerState) : float =
         Scales.noise Lower follower.Gradient.Value follower.Scales
 
-    let valueAt (follower: Follower) (y: float[]) : Ask<float option> =
+    let valueAt (follower: FollowerState) (y: float[]) : Ask<float option> =
         Surface.value Lower [| follower.Scales.Seed |] follower.X y
 
-    let private curvatureAlong (follower: Follower) (direction: float[]) : Ask<float option> =
+    let private curvatureAlong (follower: FollowerState) (direction: float[]) : Ask<float option> =
         let box, y = follower.Scales.Bounds.OfY, follower.Probed
         let axis = Scales.axisAlong 1.0 y 0 direction follower.Scales
         let surface = Surface.ofDirections box [| follower.Scales.Seed |] follower.X y [| direction |]
         Differences.profile surface (Some follower.Gradient.Value) true [| axis |]
         |> Attempt.map _.Parabolas[0].Curvature
 
-    let withUpper (value: float) (follower: Follower) : Follower = {
+    let withUpper (value: float) (follower: FollowerState) : FollowerState = {
         follower with
             Upper = Some((follower.X, follower.Y), value)
     }
 
     /// The leader's cost at the answer, if that is known and another evaluation would only repeat it.
-    let knownUpper (follower: Follower) : float option =
+    let knownUpper (follower: FollowerState) : float option =
         match follower.Upper with
         | Some(point, value) when
             point = (follower.X, follower.Y) && not follower.Scales.UpperScale.Noise.Source.IsFresh
@@ -86,7 +86,7 @@ module internal Follower =
         | _ -> None
 
     /// Takes in central differences at the probed point.
-    let private withProfile (profile: Profile) (follower: Follower) : Ask<Follower> =
+    let private withProfile (profile: Profile) (follower: FollowerState) : Ask<FollowerState> =
         let noise = Scales.noise Lower profile.Centre follower.Scales
         let measured = { follower with Gradient = Gradient.ofProfile noise profile }
         FollowerModel.withDiagonal
@@ -118,7 +118,7 @@ module internal Follower =
         }
 
     /// Measures the noise, the radii and the gradient afresh.
-    let resurvey (context: Context) (depth: Depth) (follower: Follower) : Ask<Follower option> =
+    let resurvey (context: Context) (depth: Depth) (follower: FollowerState) : Ask<FollowerState option> =
         attempt {
             let! retested = Survey.noise context Lower depth (follower.X, follower.Probed) follower.Scales |> surely
             let! scales, profile, hasKink = surveyed context depth (follower.X, follower.Probed, None) retested
@@ -126,7 +126,7 @@ module internal Follower =
         }
 
     /// A follower at y, of which only the diagonal is known.
-    let start (context: Context) (x: float[], y: float[], lower: float) (scales: Scales) : Ask<Follower option> =
+    let start (context: Context) (x: float[], y: float[], lower: float) (scales: Scales) : Ask<FollowerState option> =
         let create (fitted: Scales, profile: Profile, hasKink: bool) =
             let noise = Scales.noise Lower profile.Centre fitted
             {
@@ -145,7 +145,7 @@ module internal Follower =
         surveyed context Quick (x, y, Some lower) scales |> Attempt.map create
 
     /// The gradient at a point, less the bias that the model's diagonal gives a forward difference.
-    let gradientAt (isCentral: bool) (follower: Follower) (y: float[]) (known: float option) : Ask<Gradient option> =
+    let gradientAt (isCentral: bool) (follower: FollowerState) (y: float[]) (known: float option) : Ask<Gradient option> =
         let unbiased (found: Gradient) =
             let bias (parabola: Parabola) (curvature: float) =
                 if parabola.Far = 0.0 then parabola.Near * curvature / 2.0 else 0.0
@@ -164,8 +164,8 @@ module internal Follower =
         (context: Context)
         (accuracy: Accuracy)
         (y: float[], value: float)
-        (follower: Follower)
-        : Ask<Follower option> =
+        (follower: FollowerState)
+        : Ask<FollowerState option> =
         let factor, secondDifferences =
             staleAfter follower.Scales, Scales.secondDifferences Lower InY follower.Scales
         let isStale (fitted: float) (parabola: Parabola) =
@@ -189,7 +189,7 @@ module internal Follower =
         }
 
     /// Measures the Hessian at the probed point, among the free variables.
-    let measureHessian (isQuadratic: bool) (follower: Follower) : Ask<Follower option> =
+    let measureHessian (isQuadratic: bool) (follower: FollowerState) : Ask<FollowerState option> =
         attempt {
             let! central =
                 if isCentral follower.Gradient.Profile then
@@ -209,14 +209,14 @@ module internal Follower =
             return stepped (propose measured) measured
         }
 
-    let withMeasuredHessian (follower: Follower) : Ask<Follower option> = measureHessian false follower
+    let withMeasuredHessian (follower: FollowerState) : Ask<FollowerState option> = measureHessian false follower
 
-    let price (follower: Follower) : float =
+    let price (follower: FollowerState) : float =
         FollowerModel.price follower.Scales (Dense.indicesOf follower.Free).Length
 
     /// Counts one gradient that a true Hessian would have saved, and measures it once the rent has reached its price.
     /// That costs at most twice what hindsight would have paid.
-    let payRent (context: Context) (follower: Follower) : Ask<Follower option> =
+    let payRent (context: Context) (follower: FollowerState) : Ask<FollowerState option> =
         let rent =
             follower.Model.Rent
             + float follower.Y.Length * (if isCentral follower.Gradient.Profile then 2.0 else 1.0)
@@ -226,6 +226,6 @@ module internal Follower =
             Done(Some { follower with Model = { follower.Model with Rent = rent } })
 
     /// Where the referee is to look for a better y: along some variables, and the model's softest directions.
-    let moves (axes: int[]) (follower: Follower) : FollowerMoves =
+    let moves (axes: int[]) (follower: FollowerState) : FollowerMoves =
         let gap = Curvature.along follower.Model.Hessian (Vec.subtract follower.Y follower.Probed)
         FollowerPoll.withinBox follower.Scales axes follower.Model.Softest gap
