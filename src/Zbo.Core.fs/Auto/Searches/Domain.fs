@@ -65,6 +65,11 @@ module internal Domain =
         let steps = Box.around point domain.Box
         { Min = Vec.divide steps.Min domain.Lengths; Max = Vec.divide steps.Max domain.Lengths }
 
+    /// An axis along each variable from a point, in lengths.
+    let axes (domain: Domain) (point: float[]) (radius: float) : Axis[] =
+        let steps = room domain point
+        Array.mapi2 (fun i low high -> { Index = i; Radius = radius; Below = -low; Above = high }) steps.Min steps.Max
+
     let between (domain: Domain) (origin: float[]) (point: float[]) : float[] =
         Vec.divide (Vec.subtract point origin) domain.Lengths
 

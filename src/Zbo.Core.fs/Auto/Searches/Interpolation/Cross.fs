@@ -20,19 +20,20 @@ let private WorthRestarting = 100.0
 /// Takes in values both ways along every axis, and along a random line at two distances. Gives whether ψ is smooth on
 /// that line, and whether any value failed.
 let private measure (key: Key) (slack: float) (radius: float) (state: Sampled) : Ask<Sampled * bool * bool> =
-    let space, noiseBound = state.Space, 2.0 * Sample.significant * Sampled.noise state
-    let near, far = Array.unzip (Hessians.offsets (Domain.room space state.Incumbent.Choice) radius)
+    let space, noiseBound = state.Space, Sample.noiseBound (Sampled.noise state)
+    let nodes = Domain.axes space state.Incumbent.Choice radius |> Array.map (Differences.nodes true)
+    let along (node: Parabola -> float) = nodes |> Array.mapi (fun i one -> Move.toStep space.Split (Move.along i (node one)))
     let line =
         Vec.scale radius (Sample.signs space.Split key)
         |> Array.mapi (fun i entry ->
-            if near[i] * far[i] < 0.0 then
+            if nodes[i].Far = -radius then
                 entry * (0.5 + Key.uniform (Key.child i (Key.child -1 key)) / 2.0)
             else
                 0.0)
     Array.concat [
         [| for share in [ 1.0; -1.0; 0.25; -0.25 ] -> Vec.scale share line |]
-        Hessians.along space near
-        Hessians.along space far
+        along _.Near
+        along _.Far
     ]
     |> Array.map (fun step -> if Vec.largest step > 0.0 then Sampled.probe state step else Done(Some state.Incumbent))
     |> Ask.all
@@ -50,7 +51,7 @@ let private measure (key: Key) (slack: float) (radius: float) (state: Sampled) :
 
 /// Stops with a claim, unless the cross shows a way on. Beside a kink no quadratic predicts a gap.
 let run (context: Context) (stopped: Sampled) : Ask<Progress<Sampled> option> =
-    let noiseBound = 2.0 * Sample.significant * Sampled.noise stopped
+    let noiseBound = Sample.noiseBound (Sampled.noise stopped)
     let allowed = max (Sampled.tolerance context stopped) noiseBound
     let radius =
         if stopped.Fitted.Errors.Kind.IsExact then

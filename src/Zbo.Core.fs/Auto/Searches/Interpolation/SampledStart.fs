@@ -7,17 +7,8 @@ let private Outweighing = 1e6
 
 /// Starts the models from a value one resolution along each axis.
 let alongAxes (state: Sampled) : Ask<Sampled> =
-    let room = Domain.room state.Space state.Incumbent.Choice
-    let roomier =
-        Array.map2
-            (fun below above ->
-                if above >= min state.Trust.Resolution -below then
-                    min above state.Trust.Resolution
-                else
-                    max below -state.Trust.Resolution)
-            room.Min
-            room.Max
-    Hessians.along state.Space roomier
+    Domain.axes state.Space state.Incumbent.Choice state.Trust.Resolution
+    |> Array.map (fun axis -> Move.toStep state.Space.Split (Move.along axis.Index (Differences.nodes false axis).Near))
     |> Array.filter (fun step -> Vec.largest step > 0.0)
     |> Array.map (Sampled.probe state)
     |> Ask.all

@@ -179,8 +179,8 @@ module internal FollowerModel =
             for i in 0 .. leaders - 1 do
                 for j in leaders .. profile.Axes.Length - 1 -> struct (i, j)
         |]
-        Differences.mixed surface profile isCentral pairs
-        |> Ask.map (Array.chunkBySize (profile.Axes.Length - leaders) >> Some)
+        Differences.mixed surface [| profile |] isCentral pairs
+        |> Ask.map (Array.head >> Array.chunkBySize (profile.Axes.Length - leaders) >> Some)
 
     /// Measures the cross derivatives.
     let cross (scales: Scales) (seeds: int[]) (x: float[], y: float[]) : Ask<float[][] option> =

@@ -113,7 +113,7 @@ module internal FollowerSolver =
                     (Curvature.along follower.Model.Hessian (Vec.subtract answer.Y origin) / 2.0)
                     (2.0 * (max 0.0 (height - follower.Gradient.Value) + gain))
             let tolerance = min accuracy.Decrement (share * share * worth)
-            let isHidden = gain <= 2.0 * Sample.significant * FollowerState.noise follower
+            let isHidden = gain <= Sample.noiseBound (FollowerState.noise follower)
             let isNoiseLimited = gain <= 2.0 * noiseGain || (isHidden && gain > earlierGain / 2.0)
             let tested = follower.Scales.LowerScale.Noise.Height
             let isNoiseStale =

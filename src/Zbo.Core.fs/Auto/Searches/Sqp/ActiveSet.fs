@@ -101,12 +101,10 @@ let correction (domain: Domain) (gradient: float[]) (response: Response) : Corre
             let inside =
                 weights |> Array.mapi (fun j w -> if box.Min[j] < y[j] && y[j] < box.Max[j] then w else 0.0)
             let direction, ofLagrangian = Vec.multiply inside lengths, Array.append [| 1.0 |] response.Multipliers
-            let axis = Axis.ofDirection box y 0 direction
-            let room = { Min = [| -axis.Below |]; Max = [| axis.Above |] }
-            let a, b =
-                (Hessians.offsets room (share * LevelModel.radius domain response.Lower / Vec.largest inside))[0]
+            let radius = share * LevelModel.radius domain response.Lower / Vec.largest inside
+            let { Near = a; Far = b } = Differences.nodes true { Axis.ofDirection box y 0 direction with Radius = radius }
             let slope (atA: float) (atB: float) =
-                if Vec.largest inside > 0.0 then fst (Hessians.parabola (a, b) (atA, atB)) else 0.0
+                if Vec.largest inside > 0.0 && a <> 0.0 then (Parabola.through (a, atA) (b, atB)).Slope else 0.0
             [|
                 Vec.addScaled (Array.append [| 0.0 |] (Vec.scale -1.0 multipliers)) (slope -1.0 -1.0) ofLagrangian, y
                 for by, weight in [ a, slope 1.0 0.0; b, slope 0.0 1.0 ] do

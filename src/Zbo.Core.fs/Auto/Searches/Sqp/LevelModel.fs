@@ -72,6 +72,18 @@ module internal LevelModel =
     let evaluate (domain: Domain) (model: LevelModel) (points: float[][]) : Ask<float[][]> =
         Domain.means domain model.Of (seeds domain model) points
 
+    /// The outputs around the centre, along moves in lengths.
+    let surface (domain: Domain) (model: LevelModel) : Surface =
+        fun count move ->
+            Array.init count (move >> Move.toStep model.Centre.Length >> Domain.advance domain model.Centre)
+            |> evaluate domain model
+            |> Ask.map Array.concat
+
+    /// Their differences along some axes. None if evaluations fail all round.
+    let profiles (domain: Domain) (axes: Axis[]) (model: LevelModel) : Ask<Profile[] option> =
+        Differences.profiles (surface domain model) (Some(values model)) model.Errors.IsRough axes
+        |> Ask.map (Option.filter (fun all -> not all[0].HasLost))
+
     /// The outputs at a point. None if they fail.
     let at (domain: Domain) (model: LevelModel) (point: float[]) : Ask<float[] option> =
         evaluate domain model [| point |] |> Ask.map (Array.tryFind Vec.isFinite)
@@ -98,8 +110,9 @@ module internal LevelModel =
                 Candidate.Roundings * NoiseTest.Epsilon * size
             ])
 
-    /// The model with the noise at a base point measured. The region's constraint is exact.
-    let tested (basePoint: BasePoint) (key: Key) (spans: float[]) (model: LevelModel) : Ask<LevelModel> =
+    /// The model with the noise at its centre measured. The region's constraint is exact.
+    let tested (domain: Domain) (key: Key) (model: LevelModel) : Ask<LevelModel> =
+        let basePoint, spans = Domain.basePoint domain model.Centre, magnitudes domain model
         let count = Layout.outputs model.Of basePoint.Replies
         BasePoint.noise
             basePoint

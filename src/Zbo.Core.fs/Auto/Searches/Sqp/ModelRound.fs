@@ -13,7 +13,7 @@ let private claimed (context: Context) (stopped: Modelled) : Progress<Modelled> 
     with
     | Some proposal when Modelled.isFeasible domain stopped.Here ->
         let state, predicted = Modelled.promising proposal { stopped with Priced = proposal.Prices }
-        let hidden = 2.0 * Sample.significant * Modelled.valueNoise state
+        let hidden = Sample.noiseBound (Modelled.valueNoise state)
         let claim = {
             PredictedGap =
                 if proposal.IsLocalOptimum && not state.Here.Leading.IsKinked then

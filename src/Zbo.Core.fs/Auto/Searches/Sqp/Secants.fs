@@ -51,35 +51,16 @@ module internal Secants =
 
     /// By how much each output's slopes differ from the model's, along the chosen variables.
     let private residuals (domain: Domain) (isChosen: int -> bool) (model: LevelModel) : Ask<float[][] option> =
-        let isRough, errors = model.Errors.IsRough, LevelModel.slopeErrors domain model
-        let rec within (room: Box) (mayWall: bool) =
-            let offsets =
-                Hessians.offsets room (LevelModel.spacing domain model)
-                |> Array.mapi (fun i both -> if isChosen i then both else 0.0, 0.0)
-            let near, far = Array.unzip offsets
-            ask {
-                let! atNear = Hessians.changes domain model (Hessians.along domain near)
-                and! atFar =
-                    Hessians.changes
-                        domain
-                        model
-                        (Hessians.along domain (if isRough then far else Vec.zeros far.Length))
-                let residual (k: int) (output: Quadratic) (i: int) (a: float) =
-                    let curvature = if Quadratic.isLinear output then 0.0 else output.Hessian[i][i]
-                    if a = 0.0 then
-                        0.0
-                    elif isRough then
-                        fst (Hessians.parabola offsets[i] (atNear[i][k], atFar[i][k])) - output.Gradient[i]
-                    else
-                        Hessians.clear errors[k] 1.0 (atNear[i][k] / a - curvature * a / 2.0 - output.Gradient[i])
-                if Array.forall Vec.isFinite (Array.append atNear atFar) then
-                    return Some(model.Outputs |> Array.mapi (fun k output -> Array.mapi (residual k output) near))
-                elif mayWall then
-                    return! within (Hessians.walledOff (Hessians.walledOff room near atNear) far atFar) false
-                else
-                    return None
-            }
-        within (Domain.room domain model.Centre) true
+        let axes =
+            Domain.axes domain model.Centre (LevelModel.spacing domain model)
+            |> Array.map (fun axis -> if isChosen axis.Index then axis else { axis with Radius = 0.0 })
+        let residual (error: float) (output: Quadratic) (i: int) (found: Parabola) =
+            let bias = if Quadratic.isLinear output then 0.0 else output.Hessian[i][i] * found.Near / 2.0
+            if found.Near = 0.0 then 0.0
+            elif model.Errors.IsRough then found.Slope - output.Gradient[i]
+            else Sample.beyondNoise error 1.0 (found.Slope - bias - output.Gradient[i])
+        let each (error: float) (output: Quadratic) (profile: Profile) = Array.mapi (residual error output) profile.Parabolas
+        LevelModel.profiles domain axes model |> Attempt.map (Array.map3 each (LevelModel.slopeErrors domain model) model.Outputs)
 
     let private learnt (domain: Domain) (model: LevelModel) (step: float[]) : float[] -> Quadratic -> Quadratic =
         let isLong =
