@@ -30,6 +30,10 @@ module Box =
     let clamp (box: Box) (point: float[]) : float[] =
         Array.init point.Length (fun i -> min box.Max[i] (max box.Min[i] point[i]))
 
+    /// Whether each entry of a point is off its bounds.
+    let internal inside (box: Box) (point: float[]) : bool[] =
+        point |> Array.mapi (fun i at -> box.Min[i] < at && at < box.Max[i])
+
     /// The steps from a point that stay in the box.
     let around (point: float[]) (box: Box) : Box = {
         Min = Vec.subtract box.Min point

@@ -7,7 +7,8 @@ open System.Runtime.Intrinsics
 open MathNet.Numerics.LinearAlgebra
 open Zbo.Core
 
-let inline private load (a: float[]) (i: int) : Vector256<float> = Vector256.Create<float>(ReadOnlySpan(a, i, 4))
+let inline private load (a: float[]) (i: int) : Vector256<float> =
+    Vector256.Create<float>(ReadOnlySpan(a, i, 4))
 
 /// Four rows at a time, whose sums the processor can overlap. Each is rounded as `Vec.dot` rounds it.
 let times (rows: float[][]) (vector: float[]) : float[] =

@@ -64,7 +64,6 @@ let tests =
                 Noise = 1e-12
                 Worth = 0.01
                 IsCheap = false
-                Shortest = 0.0
                 Longest = infinity
             }
             let search limit =
@@ -106,12 +105,8 @@ let tests =
             (fun (seed: int) ->
                 let matrix, direction = definite 3 seed, Gaussian.direction 3 (Key.ofSeed (seed + 1))
                 let y, box = [| 1.0; 2.0; 3.0 |], { Min = [| 1.0; 0.0; -infinity |]; Max = [| 5.0; 2.0; infinity |] }
-                let scales =
-                    Scales.guess { Problem.from [| 0.0 |] y with YBox = Some box } {
-                        UpperAtStart = 1.0
-                        LowerAtStart = 1.0
-                        OpeningSeed = 0
-                    }
+                let first = { FirstY = y; Replies = [| [| 1.0 |]; [| 1.0 |] |]; FirstSeed = 0 }
+                let scales = Scales.guess { Problem.from [| 0.0 |] y with YBox = Some box } first
                 let difference = Gradient.difference scales 1e3 y direction
                 Expect.all difference (fun (_, point) -> Box.clamp box point = point) "a point left the box"
                 near

@@ -180,8 +180,8 @@ let private restated way (known: Known) = [
             |> Seq.truncate 8
             |> List.ofSeq
         Expect.isGreaterThan states.Length 2 "states"
-        for state in states |> List.filter (scheme.Method.Verdict >> Option.isNone) do
-            let before, step = bits state, scheme.Method.Step 2000L state
+        for state in states |> List.filter (scheme.Reason >> Option.isNone) do
+            let before, step = bits state, scheme.Advance (Core.Allowance.only 2000L) state
             Expect.equal (bits (answerWith rows step)) (bits (answerWith rows step)) "one step answered twice differs"
             Expect.equal (bits state) before "the state changed"
     }
@@ -199,15 +199,9 @@ let tests =
                 testList $"{name}, {kind}" [
                     yield! facade method ready
                     test "stepping a state twice gives equal results and leaves it unchanged" {
-                        purity
-                            ready
-                            (method.Create(
-                                ready.CoreProblem,
-                                Core.Layout.plain,
-                                Core.Variables.plain,
-                                Core.Key.ofSeed 1
-                            ))
-                                .Method
+                        method.Create(ready.CoreProblem, Core.Layout.plain, Core.Variables.plain, Core.Key.ofSeed 1)
+                        |> Core.Scheme.toMethod (id, id)
+                        |> purity ready
                     }
                 ]
     ]

@@ -22,6 +22,7 @@ let main arguments =
             PaperTests.tests
             FacadeTests.tests
             AutoPartsTests.tests
+            SharedPartsTests.tests
             AutoTests.tests
             TruthTests.tests
             NoiseTests.tests

@@ -54,21 +54,19 @@ let private contextOf (scene: Scene) : Context = {
     Spent = 0.0
     Left = 10_000.0
     Responses = infinity
-    Solves = Scheme.MostSolves
+    Solves = Allowance.MostSolves
     Exploration = Briefly
     Key = Key.ofSeed 1
 }
 
 let private candidateOf (scene: Scene) =
     let x, y = scene.At
-    let scales =
-        Scales.guess (contextOf scene).Task { UpperAtStart = 0.0; LowerAtStart = 0.0; OpeningSeed = 7 }
     let hints (level: Level) =
         let reply = Array.ofList (if level.IsUpper then scene.Leader x y 7 else scene.Follower x y)
         Candidate.hintsOf (NoiseTest.untested Noise.Exact reply) reply
     let answer = { X = [| x |]; Y = [| y |]; UpperValue = (scene.Leader x y 7).Head; Stationarity = None }
     scene.Tell {
-        Candidate.bare (BasePoint.ofScales scene.Layout scales ([| x |], [| y |])) hints (Assessment.bare answer) with
+        Candidate.bare (BasePoint.create (contextOf scene) 7 ([| x |], [| y |])) hints (Description.create "" [] answer) with
             Fall = 8.0
             FollowerBias = Some 0.0
     }
@@ -81,7 +79,7 @@ let private answered (scene: Scene) ask =
         | Respond -> [| scene.Solver point.X[0] point.Y[0] point.Seed |]
     Statements.answerWith (Statements.rowsFor scene.Layout reply) ask
 
-let private judged mayRefute scene =
+let private judged scene =
     let context, candidate = contextOf scene, candidateOf scene
     let moves = {
         InY =
@@ -102,17 +100,20 @@ let private judged mayRefute scene =
         Softest = fun _ -> [||]
         Penalties = fun level -> Array.create (Layout.outputs level scene.Layout - 1) 100.0
     }
-    Referee.examine context mayRefute { Claim.reached with PredictedGap = scene.Gap } moves candidate
-    |> answered scene
-    |> Result.bind (fun examined -> Referee.rule context mayRefute examined candidate |> answered scene)
+    let polled =
+        Referee.poll context { Claim.reached with PredictedGap = scene.Gap } moves candidate
+        |> answered scene
+    Referee.conclude context polled |> answered scene
 
-let private report (scene: Scene) =
-    judged false scene |> Result.defaultWith (fun witness -> failtest $"refuted by {witness}")
+let private report (scene: Scene) = snd (judged scene)
 
 let private witness (scene: Scene) =
-    match judged true scene with
-    | Error found -> found
-    | Ok report -> failtest $"it ended as {report.Reason}"
+    let evidence, report = judged scene
+    evidence.Witness |> Option.defaultWith (fun () -> failtest $"it ended as {report.Reason}")
+
+/// The names of the checks that are refuted.
+let private refuted (scene: Scene) =
+    (report scene).Assessed.Checks |> List.filter _.Finding.IsRefuted |> List.map _.Check
 
 let private ends reason scene =
     Expect.equal (report scene).Reason reason "the reason"
@@ -286,20 +287,26 @@ let tests =
                 (witness (alone { sound with Solver = fun x _ seed -> if seed % 5 = 0 then x + 1.0 else x })).IsNoisier
                 "the witness"
         }
-        test "no search, and nothing else of Auto's, names a stop reason or a warning" {
-            let core = IO.Path.Combine(__SOURCE_DIRECTORY__, "..", "..", "src", "Zbo.Core.fs")
-            let files = [
-                for folder in [ "Auto"; "Global"; "WorstCase" ] do
-                    yield! IO.Directory.GetFiles(IO.Path.Combine(core, folder), "*.fs", IO.SearchOption.AllDirectories)
-            ]
-            let naming (file: string) =
-                Text.RegularExpressions.Regex.IsMatch(
-                    IO.File.ReadAllText file,
-                    (if file.Contains "Searches" then @"\b(Stop|Warnings?)\b" else @"\b(Stop|Warning)\.")
-                )
+        test "each doubt is laid to the check that found it" {
+            let rare (x: float) seed = if seed % 5 = 0 then x else 0.0
+            for scene, names in
+                [
+                    sound, []
+                    { sound with Follower = fun x y -> [ square (y - x - 0.5) ] }, [ "follower-poll" ]
+                    { sound with At = 1.5, 1.5 }, [ "leader-poll" ]
+                    { sound with Gap = Some 1e-3 }, [ "predicted-gap" ]
+                    shaken rare sound, [ "noise" ]
+                    alone { sound with Solver = fun x _ seed -> if seed % 5 = 0 then x + 1.0 else x }, [ "solver" ]
+                    limited (fun x _ -> 1e-3 + 1e3 * square (x - 2.0)) sound, [ "constraints" ]
+                ] do
+                Expect.equal (List.truncate 1 (refuted scene)) names "the first refuted check"
+        }
+        test "a run that is cut short says that it was not polled" {
+            let checks = (assessed (Ending Stop.EvaluationLimit) sound).Assessed.Checks
+            let passed = checks |> List.filter _.Finding.IsPassed |> List.map _.Check
             Expect.equal
-                (files |> List.filter naming |> List.map IO.Path.GetFileName |> List.sort)
-                [ "Referee.fs"; "Verdicts.fs" ]
-                "the files"
+                (passed, checks.Head.Check, checks.Head.Finding.IsSkipped)
+                ([ "noise" ], "follower-poll", true)
+                "the checks"
         }
     ]

@@ -88,6 +88,18 @@ let private truthfulGapWith (more: int) way shaking (seed: int) (budget: int) =
         result.Constraints
         (fun one -> not one.IsActive && one.Violation = 0.0 && one.Multiplier.GetValueOrDefault() = 0.0)
         said
+    let findings = result.Checks |> Seq.map _.Finding |> List.ofSeq
+    let passed = [
+        for one in result.Checks do
+            if one.Finding = CheckFinding.Passed then
+                one.Name
+    ]
+    Expect.equal (result.Checks |> Seq.distinctBy _.Name |> Seq.length) findings.Length $"a check stands twice. {said}"
+    if result.StopReason = StopReason.Converged then
+        Expect.isFalse (List.contains CheckFinding.Refuted findings) said
+        Expect.containsAll passed [ "leader-poll"; "predicted-gap"; "resolution" ] said
+    elif result.StopReason = StopReason.Stalled then
+        Expect.contains findings CheckFinding.Refuted $"no check says why it stalled. {said}"
     // A small budget pays for few seeds, and then the result says so.
     let isHedged = shaking = Rare && $"{result}".Contains "can miss rare noise"
     for margin in Option.toList answered.Margin |> List.filter (fun _ -> not isHedged) do

@@ -147,9 +147,8 @@ let rec answerWith (rows: Core.Batch -> float[]) (ask: Core.Ask<'T>) =
 
 /// A method's scheme for a problem, and the rows that answer its batches.
 let internal inCore (method: BilevelMethod) (problem: BilevelProblem) =
-    let layout = Replies(problem).Layout
-    let scheme =
-        method.Create(CoreAdapter.ToCore problem, layout, CoreAdapter.Kinds problem, Core.Key.ofSeed 1)
+    let layout, core = Replies(problem).Layout, CoreAdapter.ToCore problem
+    let scheme = method.Create(core, layout, CoreAdapter.VariablesOf(problem, core), Core.Key.ofSeed 1)
     let signed =
         if problem.MaximiseUpper then
             List.foldBack Core.Scheme.maximising [ Core.Upper; Core.Lower ] scheme

@@ -154,18 +154,18 @@ let private batches =
         test "the points of a batch differ, and most go where the model is low" {
             let bowl (site: float[]) =
                 square (site[0] - 0.7) + square (site[1] - 0.3)
-            let seen (site: float[]) : Core.Observation = { Site = site; Measures = Some [| bowl site |] }
-            let observations = Core.Sample.latinHypercube (cube 2 0.0 1.0) 30 (Core.Key.ofSeed 1) |> Array.map seen
-            let centre = observations |> Array.map _.Site |> Array.minBy bowl
-            let chart: Core.Chart = {
-                Room = cube 2 0.0 1.0
-                Resolutions = [| 0.0; 0.0 |]
-                Snap = id
-                Equalities = [||]
-            }
+            let tried (x: float[]) : Core.Trial = { Choice = x; Reply = [||]; OnEach = [||]; Readings = [| bowl x |] }
+            let sites = Core.Sample.latinHypercube (cube 2 0.0 1.0) 30 (Core.Key.ofSeed 1)
+            let centre, history = Array.minBy bowl sites, Core.History.ofTrials [ for x in sites -> tried x ]
+            let variables = Core.Variable.reals centre (Some(cube 2 0.0 1.0))
+            let chart = Core.Chart.create (variables, [| 1.0; 1.0 |]) (Core.Everywhere, [||]) centre
             let points, _ =
-                Core.Explorer.fitted false centre observations Core.Explorer.start
-                |> Core.Explorer.propose (chart, false) (centre, observations) (fun _ -> false) 8 (Core.Key.ofSeed 2)
+                Core.Explorer.next
+                    (chart, false)
+                    (centre, history)
+                    (fun _ -> false)
+                    (8, Core.Key.ofSeed 2)
+                    Core.Explorer.start
             Expect.equal (Array.distinct points).Length 8 "distinct points"
             Expect.isLessThan (Core.Sample.medianOr nan (Array.map bowl points)) (square 0.1) "the median cost"
         }

@@ -103,7 +103,8 @@ let private integers =
                 near (4.0 * result.UpperValueStandardError.Value) 0.16 result.UpperValue
         }
         test "one scenario, or too few to tell, upholds no unit move" {
-            let rises = Core.Verdicts.risesAround
+            let rises scenarios slack each =
+                (Core.LatticeRound.risesAround scenarios slack each).IsPassed
             Expect.isTrue (rises ([], 1) 0.0 [ [| 0.0 |]; [| 2.0 |] ]) "exact"
             Expect.isFalse (rises ([], 1) 0.5 [ [| -1.0 |] ]) "a lower neighbour"
             Expect.isFalse (rises ([ Core.Upper ], 16) 0.0 [ Array.create 16 1.0 ]) "few scenarios"

@@ -112,8 +112,8 @@ internal static class CoreAdapter
 
     private static CheckResult FromCore(Core.CheckFound found) => found.Finding switch
     {
-        Core.Finding.Skipped skipped => new(found.Check, CheckFinding.Skipped, skipped.why),
-        Core.Finding.Refuted refuted => new(found.Check, CheckFinding.Refuted, refuted.why),
+        Core.CheckFinding.Skipped skipped => new(found.Check, CheckFinding.Skipped, skipped.why),
+        Core.CheckFinding.Refuted refuted => new(found.Check, CheckFinding.Refuted, refuted.why),
         _ => new(found.Check, CheckFinding.Passed, null),
     };
 

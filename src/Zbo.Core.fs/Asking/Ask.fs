@@ -108,7 +108,8 @@ module Ask =
     let rec internal through (answer: 'M -> Batch -> Ask<float[] * 'M>) (memory: 'M) (ask: Ask<'T>) : Ask<'T * 'M> =
         match ask with
         | Done result -> Done(result, memory)
-        | Evaluate(batch, resume) -> answer memory batch |> bind (fun (values, next) -> through answer next (resume values))
+        | Evaluate(batch, resume) ->
+            answer memory batch |> bind (fun (values, next) -> through answer next (resume values))
 
     /// The same with no state.
     let internal translate (answer: Batch -> Ask<float[]>) (ask: Ask<'T>) : Ask<'T> =

@@ -88,13 +88,13 @@ type NoiseFound = { Kind: Noise; Size: float }
 
 /// What a check made of an answer.
 [<RequireQualifiedAccess>]
-type Finding =
+type CheckFinding =
     | Passed
     | Skipped of why: string
     | Refuted of why: string
 
 /// A check by its name, which no release changes, and its finding.
-type CheckFound = { Check: string; Finding: Finding }
+type CheckFound = { Check: string; Finding: CheckFinding }
 
 /// An answer with what is known of its quality. What a method did not measure is None.
 type Assessment = {

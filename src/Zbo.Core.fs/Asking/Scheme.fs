@@ -118,8 +118,11 @@ module internal Scheme =
                 Report.bare Stop.Infeasible { found with Warnings = others }
             else
                 Report.bare (if stop.IsConverged && isDoubtful then Stop.Stalled else stop) found
-        let opening (first: FirstReplies) =
-            { UpperAtStart = first.Replies[0][0]; LowerAtStart = first.Replies[1][0]; OpeningSeed = first.FirstSeed }
+        let opening (first: FirstReplies) = {
+            UpperAtStart = first.Replies[0][0]
+            LowerAtStart = first.Replies[1][0]
+            OpeningSeed = first.FirstSeed
+        }
         {
             Task = method.Problem
             Layout = Layout.plain

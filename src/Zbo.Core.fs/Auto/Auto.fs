@@ -9,7 +9,7 @@ type AutoSettings = {
 
 /// Auto's state. `Method.Current` gives its answer.
 [<NoEquality; NoComparison>]
-type AutoState = internal | AutoState of obj
+type AutoState = internal AutoState of obj
 
 /// The default method. It measures the problem, and chooses every parameter from what it finds.
 [<RequireQualifiedAccess>]
@@ -42,7 +42,8 @@ module Auto =
                 (Loop.start context, Loop.iterate)
                 appraise
                 (_.Search >> Search.answer context, _.FinalReport >> Option.map _.Reason)
-                ((fun budget -> _.Search >> Search.isRandom >> Measurements.reserve budget), candidate >> Interval.ceiling)
+                ((fun budget -> _.Search >> Search.isRandom >> Measurements.reserve budget),
+                 candidate >> Interval.ceiling)
         { scheme with Task = given.Task }
 
     /// The context of a run, once its arguments have been checked.
@@ -54,4 +55,5 @@ module Auto =
 
     /// The method, for two costs alone.
     let create (settings: AutoSettings) (problem: Problem) (key: Key) : Method<AutoState> =
-        within (context settings Layout.plain problem key) |> Scheme.toMethod (AutoState, fun (AutoState state) -> state)
+        within (context settings Layout.plain problem key)
+        |> Scheme.toMethod (AutoState, fun (AutoState state) -> state)

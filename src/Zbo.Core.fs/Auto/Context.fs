@@ -62,7 +62,8 @@ module internal Context =
     }
 
     /// A number of evaluations, which may be infinite.
-    let private count (evaluations: float) : int64 = System.Int64.CreateSaturating evaluations
+    let private count (evaluations: float) : int64 =
+        System.Int64.CreateSaturating evaluations
 
     /// What a run within this one may spend, given its share of the evaluations.
     let allowance (exploration: Exploration) (left: float) (context: Context) : Allowance = {
@@ -71,6 +72,9 @@ module internal Context =
         Solves = context.Solves
         Exploration = exploration
     }
+
+    /// How many repeats of some cost so many evaluations pay for. More than a million would only fill the memory.
+    let repeats (evaluations: float) (each: float) : int = int (min 1e6 (evaluations / each))
 
     /// The context for a part of an iteration, with randomness of its own.
     let part (index: int) (context: Context) : Context = { context with Key = Key.child index context.Key }

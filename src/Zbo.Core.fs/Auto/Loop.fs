@@ -173,6 +173,7 @@ module internal Loop =
             | None when course.Setbacks < MostSetbacks -> return { course with Setbacks = course.Setbacks + 1 }
             | None ->
                 let claim = Claim.stuck [ (if course.Search.IsStarting then Unstarted else Failures) ]
-                let! _, report = Referee.conclude (Context.part -4 context) (Polls.skipped claim (candidate context course))
+                let! _, report =
+                    Referee.conclude (Context.part -4 context) (Polls.skipped claim (candidate context course))
                 return { course with FinalReport = Some report }
         }

@@ -43,7 +43,10 @@ let private unconstrained (given: Context) (opening: FirstReplies) : Ask<Search 
 let private models (context: Context) (from: Candidate) (replies: float[][] option) : Ask<Modelled option> =
     let basePoint = from.BasePoint
     let domain, point = Domain.create context basePoint, basePoint.Centre ||> Array.append
-    (if replies.IsSome then Done replies else Attempt.all (Array.map (BasePoint.reply basePoint) [| Upper; Lower |]))
+    (if replies.IsSome then
+         Done replies
+     else
+         Attempt.all (Array.map (BasePoint.reply basePoint) [| Upper; Lower |]))
     |> Attempt.bind (fun known -> Rescaling.start context domain point known from.Fall)
 
 /// The spacing, in lengths, at which ψ is first tested for steps and kinks.

@@ -21,7 +21,11 @@ module internal Rounds =
         let advance (allowance: Allowance) (rounds: Rounds<'State>) =
             iterate (Context.allowed allowance rounds.Used (key part rounds) context) rounds.Reached
             |> Ask.counted
-            |> Ask.map (fun (next, spent) -> { Reached = next; Round = rounds.Round + 1; Used = rounds.Used + float spent })
+            |> Ask.map (fun (next, spent) -> {
+                Reached = next
+                Round = rounds.Round + 1
+                Used = rounds.Used + float spent
+            })
         let appraised (occasion: Occasion) (allowed: int, solves: int) (rounds: Rounds<'State>) =
             appraise { context with Solves = solves; Key = key (part + 1) rounds } occasion allowed rounds.Reached
         Scheme.boxed {

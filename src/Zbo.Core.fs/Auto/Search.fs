@@ -22,7 +22,12 @@ type internal Search =
 module internal Search =
     let answer (context: Context) (search: Search) : Answer =
         match search with
-        | Starting first -> { X = context.Task.StartX; Y = first.FirstY; UpperValue = first.Replies[0][0]; Stationarity = None }
+        | Starting first -> {
+            X = context.Task.StartX
+            Y = first.FirstY
+            UpperValue = first.Replies[0][0]
+            Stationarity = None
+          }
         | Descending descent -> DescentCandidate.answer context.Task descent
         | Averaged state -> AveragingCandidate.answer context.Task state
         | Sketched state -> SketchCandidate.answer state

@@ -21,7 +21,10 @@ let private translate (cuts: Branch list) (plain: Layout) (ask: Ask<'T>) : Ask<'
     |]
     let join (point: Point) (_: Point[]) (replies: float[][]) =
         let excesses = cuts |> Seq.mapi (fun c cut -> excess replies[1] cut replies[c + 2])
-        if point.Level.IsUpper then Array.insertManyAt (1 + plain.OfUpper.Inequalities) excesses replies[0] else replies[0]
+        if point.Level.IsUpper then
+            Array.insertManyAt (1 + plain.OfUpper.Inequalities) excesses replies[0]
+        else
+            replies[0]
     Expansion.translate (layout cuts plain, AlwaysPaid) (parts, join) ask
 
 /// A report with the caller's own constraints alone.

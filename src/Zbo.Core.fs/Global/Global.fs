@@ -13,7 +13,7 @@ type internal GlobalSearch = {
 
 /// The state of a global search. `Method.Current` gives its answer.
 [<NoEquality; NoComparison>]
-type GlobalState = internal | GlobalState of obj
+type GlobalState = internal GlobalState of obj
 
 /// Searches the whole box at both levels, by runs of Auto from many starts. It proves nothing.
 [<RequireQualifiedAccess>]
@@ -114,14 +114,13 @@ module Global =
                 | None -> if found.Hits > 0 then Stop.EvaluationLimit else Stop.Stalled
             match Restarts.step (LocalRun.informing opener context) search with
             | Some work -> work |> Ask.map (fun next -> { state with Restarting = Some next })
-            | None ->
-                Done { state with Stopped = Some(best state |> Option.fold (fun _ -> ending) Stop.Infeasible) }
+            | None -> Done { state with Stopped = Some(best state |> Option.fold (fun _ -> ending) Stop.Infeasible) }
 
     /// The check that new starts have stopped finding other optima.
-    let private restarts (state: GlobalSearch) : Finding =
-        if state.Stopped.IsNone then Finding.Skipped Verdicts.CutShort
-        elif state.Restarting.IsNone then Finding.Skipped "No other run was started."
-        else Finding.Passed
+    let private restarts (state: GlobalSearch) : CheckFinding =
+        if state.Stopped.IsNone then CheckFinding.Skipped Verdicts.CutShort
+        elif state.Restarting.IsNone then CheckFinding.Skipped "No other run was started."
+        else CheckFinding.Passed
 
     let private appraise (context: Context) (occasion: Occasion) (allowed: int) (state: GlobalSearch) : Ask<Report> =
         let layout = context.Layout
@@ -155,7 +154,7 @@ module Global =
         LocalRun.appraise occasion (allowed, context.Solves) (answering state)
         |> Ask.map (fun own ->
             { own with Found.Optima = listed own }
-            |> (if isChallenged then Verdicts.amended "follower-box" Finding.Passed else id)
+            |> (if isChallenged then Verdicts.amended "follower-box" CheckFinding.Passed else id)
             |> Verdicts.amended "restarts" (restarts state)
             |> Verdicts.ofSearch occasion support)
 
@@ -165,8 +164,11 @@ module Global =
         check (fun level i -> if level.IsUpper then $"x[{i}]" else $"y[{i}]") layout problem
         if not settings.Goal.IsMinimum then
             invalidArg (nameof settings) "A global search looks for a minimum, and takes no other goal."
-        let opened (first: FirstReplies) =
-            { Opener = LocalRun.opened (Exchange.orAuto closing) first; Restarting = None; Stopped = None }
+        let opened (first: FirstReplies) = {
+            Opener = LocalRun.opened (Exchange.orAuto closing) first
+            Restarting = None
+            Stopped = None
+        }
         let ceiling (state: GlobalSearch) =
             if layout.HasLowerCost && not layout.IsWorstCase && (best state).IsNone then
                 None
@@ -181,4 +183,5 @@ module Global =
 
     /// The method, for two costs alone.
     let create (settings: AutoSettings) (problem: Problem) (key: Key) : Method<GlobalState> =
-        scheme settings Layout.plain problem key |> Scheme.toMethod (GlobalState, fun (GlobalState state) -> state)
+        scheme settings Layout.plain problem key
+        |> Scheme.toMethod (GlobalState, fun (GlobalState state) -> state)

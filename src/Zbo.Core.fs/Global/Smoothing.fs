@@ -25,7 +25,7 @@ let private Narrowest = 0.3
 let private regress (rows: float[][]) (heights: float[]) : float[] * float =
     let size = rows[0].Length
     let solve (residuals: float[]) =
-        let scale = HalfWeight * Sample.medianOr 0.0 (Array.map abs residuals) + 1e-150
+        let scale = HalfWeight * Sample.medianOr 0.0 (Array.map abs residuals) + Dense.Tiny
         let weights = residuals |> Array.map (fun residual -> 1.0 / (1.0 + (residual / scale) ** 2.0))
         let weighted (values: float[]) =
             Dense.combine size rows (Vec.multiply weights values)
@@ -55,7 +55,7 @@ let private trend (points: float[][]) (heights: float[]) : float[] * float[] =
     // On a uniform sample u has the variance 1/3, and u²/2 has 1/45.
     let slopeError, curvatureError = noise * sqrt (3.0 / count), noise * sqrt (45.0 / count)
     let convex =
-        Dense.positive (Array.create size (curvatureError + 1e-9 * Vec.largest coefficients + 1e-150)) None hessian
+        Dense.positive (Array.create size (curvatureError + 1e-9 * Vec.largest coefficients + Dense.Tiny)) None hessian
     let cube = { Min = Array.create size -1.0; Max = Array.create size 1.0 }
     let least = (Subproblem.inBox (Full convex) coefficients[.. size - 1] cube).Step
     let solve = Dense.solver (Array.create size true) convex

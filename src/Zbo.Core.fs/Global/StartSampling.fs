@@ -17,10 +17,6 @@ let private OnLine = 16
 [<Literal>]
 let private Starts = 3
 
-/// The second derivatives that the follower's solves may hold at once.
-[<Literal>]
-let private MostHeld = 2_000_000
-
 /// ψ, with the follower solved from each of some answers, and from one at random if it is known to have rivals.
 let objective
     (context: Context)
@@ -42,7 +38,7 @@ let objective
             return height, best.Reply
         }
     let held = (1 + answers.Length) * Domain.size problem.Domain * Domain.size problem.Domain
-    { Extent = GlobalProblem.boxOf InX problem; Look = look; Abreast = MostHeld / held }
+    { Extent = GlobalProblem.boxOf InX problem; Look = look; Abreast = Dense.MostHeld / held }
 
 let private restarts (found: SamplePoint<float[]>[]) : Restart list = [
     for one in Array.truncate Starts found -> Restart.at (one.Place, one.Seen) one.Merit 0

@@ -202,8 +202,7 @@ module internal Gate =
                 }
         | Evaluate(batch, resume), _ when run.IsClosing -> settle { run with Pending = resume (failedRows batch run) }
         | Evaluate _, _ -> settle (close Stop.EvaluationLimit { run with Parked = Some(run.Pending, run.Limits) })
-        | Done(Opened(Some first)), _ ->
-            settle (enter (run.Scheme.Open first) { run with Opening = Some first })
+        | Done(Opened(Some first)), _ -> settle (enter (run.Scheme.Open first) { run with Opening = Some first })
         | Done(Opened None), _ -> settle (close Stop.Failed run)
         | Done(Stepped _), _ when run.Steps - run.FedAt > MostUnfed ->
             invalidArg

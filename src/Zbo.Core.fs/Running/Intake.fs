@@ -45,7 +45,10 @@ let findings (layout: Layout) (found: Findings) : Findings =
         found.LowerValue
         |> Option.filter (fun _ -> not layout.IsWorstCase)
         |> Option.map (fun value -> lower * value + 0.0)
-    { Findings.map (id, id, fun value -> sign layout * value + 0.0) found with LowerValue = own }
+    {
+        Findings.map (id, id, fun value -> sign layout * value + 0.0) found with
+            LowerValue = own
+    }
 
 let assessment (layout: Layout) (found: Assessment) : Assessment =
     if sign layout > 0.0 then

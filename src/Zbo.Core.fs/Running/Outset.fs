@@ -12,7 +12,10 @@ let private onLevels (levels: Level list) (scheme: Scheme<'State>) : Ask<FirstRe
             |> Ask.map (fun replies -> if Array.forall Vec.isFinite replies then Some replies else None)
         attempt {
             let! y =
-                if Layout.hasSolver layout then OwnSolver.respond seed problem.StartX problem.StartY else Done(Some problem.StartY)
+                if Layout.hasSolver layout then
+                    OwnSolver.respond seed problem.StartX problem.StartY
+                else
+                    Done(Some problem.StartY)
             let! costs = at y
             let lower = if layout.HasLowerCost then Array.last costs else [| 0.0 |]
             return { FirstY = y; Replies = [| costs[0]; lower |]; FirstSeed = seed }

@@ -41,7 +41,8 @@ module internal Design =
             judged
                 problem
                 x
-                (between |> Array.map (Vec.between low.Reply high.Reply >> Box.clamp (GlobalProblem.boxOf InY problem)))
+                (between
+                 |> Array.map (Vec.between low.Reply high.Reply >> Box.clamp (GlobalProblem.boxOf InY problem)))
             |> Ask.map (fun found -> found.Length = between.Length && not (List.exists (Trial.isAbove tie low) found))
 
     /// Adds a point to the peaks, each with whether it is new to the run. It takes the place of its own peak only if it
@@ -103,8 +104,7 @@ module internal Design =
                     // A run that lacks a peak had better follow it, even if noise leaves its height in doubt.
                     HasNewPeak =
                         peaks
-                        |> List.exists (fun (one, isNew) ->
-                            isNew && isHigher (fun a b -> a.Value > b.Value + tie) one)
+                        |> List.exists (fun (one, isNew) -> isNew && isHigher (fun a b -> a.Value > b.Value + tie) one)
                     Excess =
                         List.max [
                             0.0

@@ -82,7 +82,12 @@ module internal Epigraph =
 
     /// A run's asks as the black box takes them. A move of one case, or of t, leaves the others' replies as they were.
     /// Under seeds each height counts from the start's on that seed, so that what a scenario adds to all drops out.
-    let private translate (context: Context) (cases: Cases) (noise: LocalNoise, start: float[]) (asked: Ask<'T>) : Ask<'T> =
+    let private translate
+        (context: Context)
+        (cases: Cases)
+        (noise: LocalNoise, start: float[])
+        (asked: Ask<'T>)
+        : Ask<'T> =
         let withoutT (x: float[]) = x[.. x.Length - 2]
         let parts (point: Point) = [|
             let x, followed = withoutT point.X, Array.chunkBySize context.Task.StartY.Length point.Y

@@ -88,12 +88,14 @@ module internal Exchange =
         let last = state.Best.Upheld |> Option.map fst |> Option.filter (fun _ -> state.Ended.IsSome)
         let finding =
             state.Ended
-            |> Option.fold (fun _ report -> (List.last report.Assessed.Checks).Finding) (Finding.Skipped Verdicts.CutShort)
+            |> Option.fold
+                (fun _ report -> (List.last report.Assessed.Checks).Finding)
+                (CheckFinding.Skipped Verdicts.CutShort)
         Referee.assess context occasion allowed (candidate state)
         |> Ask.map (fun own ->
             { own with Found.WorstCases = worstCases state.Problem state.Best }
             |> Option.foldBack Verdicts.withRun last
-            |> Verdicts.amended "follower-box" Finding.Passed
+            |> Verdicts.amended "follower-box" CheckFinding.Passed
             |> Verdicts.amended "worst-case" finding
             |> Verdicts.ofSearch occasion Arrived)
 
@@ -125,7 +127,9 @@ module internal Exchange =
                 >> Ask.map (Verdicts.ofSearch occasion (if state.IsLocal then OnlyLocal else Unchallenged))
             either (appraise context occasion allowed) local state
         let keptBack (budget: int64) =
-            either (_.Problem >> GlobalProblem.isRandom >> Some >> Measurements.reserve budget) (LocalRun.keptBack budget)
+            either
+                (_.Problem >> GlobalProblem.isRandom >> Some >> Measurements.reserve budget)
+                (LocalRun.keptBack budget)
         let ceiling (state: ExchangeState) =
             state
             |> either (candidate >> Interval.ceiling) (LocalRun.ceiling >> Option.filter (fun _ -> state.IsLocal))

@@ -94,9 +94,12 @@ module internal ExchangeRound =
             }
         }
 
-    let private ended (finding: Finding) (last: Report) (state: Exchanging) : Exchanging =
+    let private ended (finding: CheckFinding) (last: Report) (state: Exchanging) : Exchanging =
         let reason = if finding.IsRefuted && not last.Reason.IsFailed then Stop.Stalled else last.Reason
-        { state with Ended = Some(Verdicts.amended "worst-case" finding { last with Reason = reason }) }
+        {
+            state with
+                Ended = Some(Verdicts.amended "worst-case" finding { last with Reason = reason })
+        }
 
     /// Starts the next run from the best design. The search ends if none is worth starting, or can be.
     let private restart
@@ -124,7 +127,11 @@ module internal ExchangeRound =
                     Origin = design.Choice
                     Challenged = 0.0, design.Choice
               }
-            | None -> ended (Finding.Refuted "No run came to a design that the search for other peaks upheld.") last state)
+            | None ->
+                ended
+                    (CheckFinding.Refuted "No run came to a design that the search for other peaks upheld.")
+                    last
+                    state)
 
     /// The state with both levels measured at the best design, since scales and rounding change as the cost falls.
     let private remeasured (context: Context) (state: Exchanging) : Ask<Exchanging> =
@@ -172,7 +179,8 @@ module internal ExchangeRound =
     let private isShutOut (context: Context) (state: Exchanging) (found: Incumbent) : bool =
         not (found.IsFeasible || state.Best.IsFeasible || LocalRun.isFeasible state.Run)
         && state.Run.Spent > LocalRun.LongRun * float (Problem.defaultBudget context.Task)
-        && violation state.Problem found.Design > (1.0 - LocalRun.Negligible) * violation state.Problem state.Best.Design
+        && violation state.Problem found.Design >
+            (1.0 - LocalRun.Negligible) * violation state.Problem state.Best.Design
 
     /// Ends on a converged run's report, unless a poll finds a design that is lower. Then that run has stalled.
     let private confirm (context: Context) (report: Report) (state: Exchanging) : Ask<Exchanging> =
@@ -189,7 +197,7 @@ module internal ExchangeRound =
             | Some other when other.IsFeasible && Trial.isAbove slack design.Worst other.Design.Worst ->
                 remeasured (Context.part 2 context) { state with Best = other; Stalls = state.Stalls + 1 }
                 |> Ask.bind (restart (Context.part 3 context) report known)
-            | _ -> Done(ended Finding.Passed report state))
+            | _ -> Done(ended CheckFinding.Passed report state))
 
     /// Takes in the design that a run has come to, and goes on with that run, starts another, or ends.
     let private settle (context: Context) (report: Report) (found: Incumbent) (state: Exchanging) : Ask<Exchanging> =
@@ -233,7 +241,11 @@ module internal ExchangeRound =
             }
         elif not hasEnded then
             Done next
-        elif report.Reason.IsStalled && context.Aim.IsMinimum then
+        // A run is infeasible too if it has only failed to keep its bound above the peaks.
+        elif
+            (report.Reason.IsStalled || (report.Reason.IsInfeasible && next.Best.IsFeasible))
+            && context.Aim.IsMinimum
+        then
             restart context report known { next with Stalls = next.Stalls + 1 }
         elif
             report.Reason.IsConverged
@@ -242,7 +254,7 @@ module internal ExchangeRound =
         then
             confirm context report next
         else
-            Done(ended Finding.Passed report next)
+            Done(ended CheckFinding.Passed report next)
 
     let private challenge (context: Context) (state: Exchanging) : Ask<Exchanging> =
         let (x, y), report =

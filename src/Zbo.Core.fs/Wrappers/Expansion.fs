@@ -11,7 +11,9 @@ let translate
     : Ask<'T> =
     let answer (memo: Memo) (batch: Batch) =
         let read = batch.Reader()
-        let points = Array.init batch.Count (fun i -> let own = read i in { own with X = Array.copy own.X; Y = Array.copy own.Y })
+        let points =
+            Array.init batch.Count (fun i ->
+                let own = read i in { own with X = Array.copy own.X; Y = Array.copy own.Y })
         let each = Array.map parts points
         let firsts = each |> Array.scan (fun first own -> first + own.Length) 0
         let row (replies: float[][]) (i: int) (own: Point[]) =

@@ -54,7 +54,8 @@ module internal LocalRun =
 
     /// The run's report, within the evaluations and solves allowed.
     let appraise (occasion: Occasion) (allowed: int * int) (run: LocalRun) : Ask<Report> =
-        let outdated = Finding.Refuted "The follower's other answers had moved from where the run took them to be."
+        let outdated =
+            CheckFinding.Refuted "The follower's other answers had moved from where the run took them to be."
         run.Runs.Appraise occasion allowed run.Reached
         |> Ask.map (if run.IsStale then Verdicts.amended "rivals" outdated else id)
 

@@ -21,7 +21,10 @@ let private relative (variables: Variable[]) (point: float[]) (values: float[]) 
 /// The replies to a batch in plain units, with a solver's answers as the method is to see them.
 let private replies (ofY: Variable[]) (plain: Point -> Point) (batch: Batch) : Ask<float[]> =
     let answered (level: Level) (row: float[]) =
-        if level.IsRespond then Array.append (inward ofY row[.. ofY.Length - 1]) row[ofY.Length ..] else row
+        if level.IsRespond then
+            Array.append (inward ofY row[.. ofY.Length - 1]) row[ofY.Length ..]
+        else
+            row
     let asked = { batch with Reader = fun () -> batch.Reader() >> plain }
     if hasAny ofY && batch.Uppers < batch.Count then
         Ask.replies asked |> Ask.map (Array.map2 answered (Layout.levels batch) >> Array.concat)
@@ -41,10 +44,12 @@ let private reported (ofX: Variable[], ofY: Variable[]) (answer: Answer -> Answe
                     Answer = plain
                     Hypergradient = own.Hypergradient |> Option.map (relative ofX plain.X)
                     HypergradientError = own.HypergradientError |> Option.map (relative ofX plain.X)
-                    FollowerDistance =
-                        own.FollowerDistance |> Option.filter (fun _ -> not (hasAny ofY))
+                    FollowerDistance = own.FollowerDistance |> Option.filter (fun _ -> not (hasAny ofY))
             }
-            Found = { Findings.map (toX, toY, id) report.Found with BoundPrices = List.map price report.Found.BoundPrices }
+            Found = {
+                Findings.map (toX, toY, id) report.Found with
+                    BoundPrices = List.map price report.Found.BoundPrices
+            }
     }
 
 /// The scheme that `create` makes for the problem on these scales. Such an entry must lie in a box above 0.
@@ -73,5 +78,6 @@ let scheme (ofX: Variable[], ofY: Variable[]) (create: Problem -> Scheme<obj>) (
             Answered = answer
             Reported = reported (ofX, ofY) answer
     }
-    let opened (first: FirstReplies) = inner.Open { first with FirstY = inward ofY first.FirstY }
+    let opened (first: FirstReplies) =
+        inner.Open { first with FirstY = inward ofY first.FirstY }
     Scheme.restated (problem, inner.Layout) restatement { inner with Open = opened }

@@ -8,7 +8,8 @@ let private translate (layout: Layout) (memo: Memo) (asked: Ask<'T>) : Ask<'T * 
         if level.IsLower then Array.updateAt 0 -reply[0] reply[.. layout.OfLower.Total] else reply
     let answer (known: Memo) (batch: Batch) =
         Memo.replies (fun level -> Layout.sentAs level layout) batch known
-        |> Ask.map (fun (replies, next) -> Layout.rows batch layout (Array.map2 seen (Layout.levels batch) replies), next)
+        |> Ask.map (fun (replies, next) ->
+            Layout.rows batch layout (Array.map2 seen (Layout.levels batch) replies), next)
     Ask.through answer memo asked
 
 /// The scheme for a black box that has the one cost.

@@ -16,18 +16,26 @@ module internal Variables =
             raise (ArgumentException message)
 
     /// A level's variables from the caller's flags, of which an empty array means none.
-    let private ofFlags (name: string) (start: float[], box: Box option) (integers: bool[], logarithmic: bool[]) : Variable[] =
+    let private ofFlags
+        (name: string)
+        (start: float[], box: Box option)
+        (integers: bool[], logarithmic: bool[])
+        : Variable[] =
         for what, flags in [ "logarithmic", logarithmic; "integer", integers ] do
             refuse
                 (flags.Length > 0 && flags.Length <> start.Length)
                 $"The list of which entries of {name} are {what} has {flags.Length} entries, but {name} has {start.Length}."
         let stated (i: int) (real: Variable) =
-            let isInteger, isLogarithmic = Array.tryItem i integers = Some true, Array.tryItem i logarithmic = Some true
+            let isInteger, isLogarithmic =
+                Array.tryItem i integers = Some true, Array.tryItem i logarithmic = Some true
             refuse (isLogarithmic && not (real.Least > 0.0)) $"{name}[{i}] is logarithmic, so it needs a min above 0."
             refuse
                 (isInteger && not (Digits.isWhole real.Origin))
                 $"{name}[{i}] is integer, so it needs a whole number below 1e15 as its start."
-            { (if isInteger then Variable.asInteger real else real) with IsLogarithmic = isLogarithmic }
+            {
+                (if isInteger then Variable.asInteger real else real) with
+                    IsLogarithmic = isLogarithmic
+            }
         if Array.contains true integers || Array.contains true logarithmic then
             Array.mapi stated (Variable.reals start box)
         else
@@ -39,11 +47,13 @@ module internal Variables =
         Followers = ofFlags "y" (problem.StartY, problem.YBox) ([||], logarithmicY)
     }
 
-    let hasIntegers (variables: Variables) : bool = Array.exists _.Takes.IsInteger variables.Leaders
+    let hasIntegers (variables: Variables) : bool =
+        Array.exists _.Takes.IsInteger variables.Leaders
 
     /// The x nearest to this one that lies in the region and has whole numbers for its integers.
     let nearest (region: Region) (variables: Variables) (x: float[]) : float[] =
-        Region.project region x |> if hasIntegers variables then Array.map2 Variable.nearest variables.Leaders else id
+        Region.project region x
+        |> if hasIntegers variables then Array.map2 Variable.nearest variables.Leaders else id
 
     /// Throws an ArgumentException if the problem cannot have integers.
     let check (layout: Layout) (problem: Problem) (variables: Variables) : unit =
@@ -58,16 +68,26 @@ module internal Variables =
 
     /// The scheme that `create` makes, on the log scales and with one cost if the layout has one. An integer keeps its
     /// own values, and a solver's y is data.
-    let scaled (create: Problem -> Scheme<obj>) (layout: Layout) (problem: Problem) (variables: Variables) : Scheme<obj> =
+    let scaled
+        (create: Problem -> Scheme<obj>)
+        (layout: Layout)
+        (problem: Problem)
+        (variables: Variables)
+        : Scheme<obj> =
         Problem.check problem
         check layout problem variables
-        let ofX = variables.Leaders |> Array.map (fun one -> { one with IsLogarithmic = one.IsLogarithmic && one.Takes.IsReal })
+        let ofX =
+            variables.Leaders
+            |> Array.map (fun one -> { one with IsLogarithmic = one.IsLogarithmic && one.Takes.IsReal })
         let ofY = if layout.HasLowerCost then variables.Followers else [||]
         let filled (some: Variable[]) (start: float[]) (box: Box option) =
             if some.Length > 0 then some else Variable.reals start box
         let own =
             if Array.append ofX ofY |> Array.exists _.IsLogarithmic then
-                Logarithms.scheme (filled ofX problem.StartX (Region.box problem.XRegion), filled ofY problem.StartY problem.YBox) create problem
+                Logarithms.scheme
+                    (filled ofX problem.StartX (Region.box problem.XRegion), filled ofY problem.StartY problem.YBox)
+                    create
+                    problem
             else
                 create problem
         if layout.IsWorstCase then OneCost.scheme own else own

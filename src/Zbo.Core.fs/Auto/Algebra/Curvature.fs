@@ -67,9 +67,6 @@ module internal Curvature =
                 secants |> List.map (fun secant -> { secant with Change = Vec.scale factor secant.Change })
             )
 
-    let private masked (free: bool[]) (vector: float[]) : float[] =
-        vector |> Array.mapi (fun i v -> if free[i] then v else 0.0)
-
     /// The two-loop recursion of L-BFGS.
     let rec private inverse (diagonal: float[]) (secants: Secant list) (right: float[]) : float[] =
         match secants with
@@ -105,12 +102,12 @@ module internal Curvature =
         | Full matrix -> Dense.solver free matrix
         | Limited(diagonal, secants) when Array.forall id free -> inverse diagonal secants
         | Limited(diagonal, secants) ->
-            masked free
-            >> conjugateGradients (times curvature >> masked free) (inverse diagonal secants >> masked free)
+            Dense.masked free
+            >> conjugateGradients (times curvature >> Dense.masked free) (inverse diagonal secants >> Dense.masked free)
 
     /// A direction in which the model is soft, among the variables off their bounds: inverse iteration from a random one.
     let softest (curvature: Curvature) (lengths: float[]) (point: float[]) (box: Box) (key: Key) : float[] =
-        let solve = solver (point |> Array.mapi (fun i at -> box.Min[i] < at && at < box.Max[i])) curvature
+        let solve = solver (Box.inside box point) curvature
         let again (direction: float[]) (_: int) =
             let inLengths = Vec.divide direction lengths
             if Vec.largest inLengths > 0.0 then
@@ -120,7 +117,7 @@ module internal Curvature =
         List.fold again (Vec.multiply lengths (Sample.signs point.Length key)) [ 1..5 ]
 
     let private memory (size: int) : int =
-        System.Math.Clamp(2_000_000 / size, 3, 40)
+        System.Math.Clamp(Dense.MostHeld / size, 3, 40)
 
     /// The BFGS update. A secant without positive curvature is blended with the model's own (Powell's damping).
     let update (along: float[]) (change: float[]) (curvature: Curvature) : Curvature =

@@ -9,6 +9,14 @@ open MathNet.Numerics.LinearAlgebra
 [<Literal>]
 let Limit = 400
 
+/// Stands in for a curvature of 0, and can be divided by.
+[<Literal>]
+let Tiny = 1e-100
+
+/// The numbers that searches which run side by side may hold at once.
+[<Literal>]
+let MostHeld = 2_000_000
+
 let init (rows: int) (columns: int) (entry: int -> int -> float) : float[][] =
     Array.init rows (fun i -> Array.init columns (entry i))
 
@@ -43,6 +51,10 @@ let indicesOf (chosen: bool[]) : int[] = [|
         if chosen[i] then
             i
 |]
+
+/// A vector with 0 for the entries that are not kept.
+let masked (kept: bool[]) (vector: float[]) : float[] =
+    Array.map2 (fun isKept value -> if isKept then value else 0.0) kept vector
 
 let pick (indices: int[]) (values: float[]) : float[] =
     Array.init indices.Length (fun k -> values[indices[k]])
@@ -111,6 +123,11 @@ let private factor (rows: float[][]) : Factorization.Cholesky<float> option =
 
 let isPositive (matrix: float[][]) : bool = (factor matrix).IsSome
 
+/// Whether a measured Hessian is positive among some variables, by twice a sample of its error either way.
+let isClearlyPositive (indices: int[]) (error: float[][]) (matrix: float[][]) : bool =
+    indices.Length = 0
+    || [ 2.0; -2.0 ] |> List.forall (fun side -> isPositive (block indices (mix 1.0 matrix side error)))
+
 /// The inverse of a positive definite matrix's Cholesky factor.
 let whitening (matrix: float[][]) : float[][] option =
     factor matrix
@@ -129,7 +146,7 @@ let solver (free: bool[]) (matrix: float[][]) : float[] -> float[] =
     let part = block indices matrix
     // Rounding in a long run of updates can cost a matrix its definiteness.
     let repaired () =
-        factor (positive (diagonal part |> Array.map (fun d -> 1e-9 * abs d + 1e-150)) None part)
+        factor (positive (diagonal part |> Array.map (fun d -> 1e-9 * abs d + Tiny)) None part)
     match if indices.Length = 0 then None else factor part |> Option.orElseWith repaired with
     | Some cholesky ->
         fun right ->

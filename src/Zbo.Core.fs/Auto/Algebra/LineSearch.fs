@@ -14,8 +14,7 @@ type internal Line = {
     Worth: float
     /// Trials cost so little that the step may be doubled on spec.
     IsCheap: bool
-    /// The shares of the step between which the search keeps.
-    Shortest: float
+    /// The largest share of the step that is tried.
     Longest: float
 }
 
@@ -85,7 +84,7 @@ module internal LineSearch =
                     if hasGrown next && share < vertex then refine (left - 1) longest next else Done next)
         let rec shorten (left: int) (share: float) (longest: float) (memory: 'M) =
             let isHidden = -line.Slope * share / 2.0 <= 2.0 * noiseBound
-            if left = 0 || share < line.Shortest || (isHidden && left < MostTrials) then
+            if left = 0 || (isHidden && left < MostTrials) then
                 Done(memory, None)
             else
                 ask {

@@ -53,17 +53,15 @@ module internal Subproblem =
 
     /// The best step in a box of steps, which holds 0.
     let inBox (curvature: Curvature) (gradient: float[]) (steps: Box) : Proposal =
-        let freeAfter (step: float[]) =
-            step |> Array.mapi (fun i s -> steps.Min[i] < s && s < steps.Max[i])
         let newton = Vec.scale -1.0 (Curvature.solver (Array.create gradient.Length true) curvature gradient)
-        let free = freeAfter newton
+        let free = Box.inside steps newton
         if Array.forall id free then
             { Step = newton; Free = free; Gain = -0.5 * Vec.dot gradient newton }
         else
             let step = onFaces curvature gradient steps
             {
                 Step = step
-                Free = freeAfter step
+                Free = Box.inside steps step
                 Gain = -height (Curvature.times curvature) gradient step
             }
 

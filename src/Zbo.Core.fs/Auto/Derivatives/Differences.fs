@@ -76,13 +76,25 @@ module internal Differences =
     let nodes (isCentral: bool) (axis: Axis) : Parabola =
         if isCentral then
             let struct (spacing, isAround) = layout 1.0 axis
-            { Parabola.unmeasured with Near = spacing; Far = (if isAround then -spacing else 2.0 * spacing) }
+            {
+                Parabola.unmeasured with
+                    Near = spacing
+                    Far = (if isAround then -spacing else 2.0 * spacing)
+            }
         else
             let up, down = min (abs axis.Radius) axis.Above, min (abs axis.Radius) axis.Below
-            { Parabola.unmeasured with Near = if up > down || (up = down && axis.Radius > 0.0) then up else -down }
+            {
+                Parabola.unmeasured with
+                    Near = if up > down || (up = down && axis.Radius > 0.0) then up else -down
+            }
 
     /// The outputs at the centre, and for each its parabolas.
-    let private once (surface: Surface) (centre: float[] option) (isCentral: bool) (axes: Axis[]) : Ask<float[] * Parabola[][]> =
+    let private once
+        (surface: Surface)
+        (centre: float[] option)
+        (isCentral: bool)
+        (axes: Axis[])
+        : Ask<float[] * Parabola[][]> =
         let planned = Array.map (nodes isCentral) axes
         let live = Dense.indicesOf (planned |> Array.map (fun one -> one.Near <> 0.0))
         let each = if isCentral then 2 else 1
@@ -97,12 +109,15 @@ module internal Differences =
             let heights = centre |> Option.defaultWith (fun () -> values[values.Length - values.Length / count ..])
             let parabolas (output: int) (height: float) =
                 let fitted = Array.copy planned
-                let rise (node: int) = values[node * heights.Length + output] - height
+                let rise (node: int) =
+                    values[node * heights.Length + output] - height
                 for i in 0 .. live.Length - 1 do
                     let one = planned[live[i]]
                     fitted[live[i]] <-
-                        if isCentral then Parabola.through (one.Near, rise (2 * i)) (one.Far, rise (2 * i + 1))
-                        else { one with Slope = rise i / one.Near }
+                        if isCentral then
+                            Parabola.through (one.Near, rise (2 * i)) (one.Far, rise (2 * i + 1))
+                        else
+                            { one with Slope = rise i / one.Near }
                 fitted
             heights, Array.mapi parabolas heights
         surface count move |> Ask.map read
@@ -117,7 +132,12 @@ module internal Differences =
             | detour :: others, lost when lost.Length > 0 ->
                 let mended (old: Parabola[]) (again: Parabola[]) =
                     let all = Array.copy old
-                    Array.iter2 (fun k (one: Parabola) -> if one.Near <> 0.0 then all[k] <- one) lost again
+                    Array.iter2
+                        (fun k (one: Parabola) ->
+                            if one.Near <> 0.0 then
+                                all[k] <- one)
+                        lost
+                        again
                     all
                 once surface (Some heights) isCentral (lost |> Array.map (fun k -> detour axes[k]))
                 |> Ask.bind (snd >> Array.map2 mended found >> mend others heights)
@@ -143,9 +163,15 @@ module internal Differences =
                 else 0.5
             { axis with Radius = factor * near }
         let joined (a: Parabola) (b: Parabola) =
-            if b.Near = 0.0 then a else Parabola.through (a.Near, a.Slope * a.Near) (b.Near, b.Slope * b.Near)
-        let both (first: Profile) (second: Profile) =
-            { first with Parabolas = Array.map2 joined first.Parabolas second.Parabolas; HasLost = first.HasLost || second.HasLost }
+            if b.Near = 0.0 then
+                a
+            else
+                Parabola.through (a.Near, a.Slope * a.Near) (b.Near, b.Slope * b.Near)
+        let both (first: Profile) (second: Profile) = {
+            first with
+                Parabolas = Array.map2 joined first.Parabolas second.Parabolas
+                HasLost = first.HasLost || second.HasLost
+        }
         Array.map2 other forward[0].Axes forward[0].Parabolas
         |> profiles surface (Some(forward |> Array.map _.Centre)) false
         |> Attempt.map (Array.map2 both forward)
@@ -165,24 +191,43 @@ module internal Differences =
         let fromCorners (node: Parabola -> float) (chosen: struct (int * int)[]) =
             let corner (struct (a, b): struct (int * int)) =
                 let axes, parabolas = all[0].Axes, all[0].Parabolas
-                { Axis = axes[a].Index; By = node parabolas[a]; Other = axes[b].Index; OtherBy = node parabolas[b] }
+                {
+                    Axis = axes[a].Index
+                    By = node parabolas[a]
+                    Other = axes[b].Index
+                    OtherBy = node parabolas[b]
+                }
             let entries (values: float[]) (output: int) (own: Profile) =
                 chosen
                 |> Array.mapi (fun i (struct (a, b) as pair) ->
                     let move = corner pair
                     let alone = Parabola.rise own.Parabolas[a] move.By + Parabola.rise own.Parabolas[b] move.OtherBy
-                    if move.By * move.OtherBy = 0.0 then 0.0
-                    else (values[i * all.Length + output] - own.Centre - alone) / move.By / move.OtherBy)
-            surface chosen.Length (fun i -> corner chosen[i]) |> Ask.map (fun values -> Array.mapi (entries values) all)
+                    if move.By * move.OtherBy = 0.0 then
+                        0.0
+                    else
+                        (values[i * all.Length + output] - own.Centre - alone) / move.By / move.OtherBy)
+            surface chosen.Length (fun i -> corner chosen[i])
+            |> Ask.map (fun values -> Array.mapi (entries values) all)
         ask {
-            let! corners = Ask.all [| fromCorners _.Near pairs; if isCentral then fromCorners _.Far pairs |]
+            let! corners =
+                Ask.all [|
+                    fromCorners _.Near pairs
+                    if isCentral then
+                        fromCorners _.Far pairs
+                |]
             let entries = Array.transpose corners |> Array.map Sample.mean
             let lost = Dense.indicesOf (Array.map (Double.IsFinite >> not) entries[0])
             let! again = fromCorners (fun one -> Closer * one.Near) (lost |> Array.map (Array.get pairs))
-            let mend (own: float[]) = Array.iter2 (fun i value -> own[i] <- defaultArg (Attempt.finite value) 0.0) lost
+            let mend (own: float[]) =
+                Array.iter2 (fun i value -> own[i] <- defaultArg (Attempt.finite value) 0.0) lost
             Array.iter2 mend entries again
             return entries
         }
+
+    /// The curvatures that noise can fake in a Hessian of some size, at these radii. The largest eigenvalue of a symmetric
+    /// matrix of independent errors is 2√m of their deviation.
+    let leastCurvatures (noise: float) (size: int) (radii: float[]) : float[] =
+        radii |> Array.map (fun radius -> 2.0 * sqrt (float size) * noise / radius ** 2.0 + Dense.Tiny)
 
     /// The evaluations that the off-diagonal entries of a Hessian take.
     let hessianCost (isCentral: bool) (size: int) : float =

@@ -44,7 +44,8 @@ module internal BasePoint =
 
     /// A level's reply at the centre. None if it fails.
     let reply (basePoint: BasePoint) (level: Level) : Ask<float[] option> =
-        replies basePoint level 1 (fun _ -> basePoint.Centre, basePoint.OwnSeed) |> Ask.map (Array.tryFind Vec.isFinite)
+        replies basePoint level 1 (fun _ -> basePoint.Centre, basePoint.OwnSeed)
+        |> Ask.map (Array.tryFind Vec.isFinite)
 
     /// The pair so far along a random line, in lengths. A y that only the caller's solver has given stays as it is.
     let along (basePoint: BasePoint) (key: Key, index: int) (distance: float) : Pair =
@@ -62,12 +63,19 @@ module internal BasePoint =
     let noise
         (basePoint: BasePoint)
         (level: Level)
-        (known: Noise * LevelNoise * float[])
+        (declared: Noise, earlier: LevelNoise, spans: float[])
         (tried: int, repeats: int)
         (key: Key)
         : Ask<LevelNoise> =
         let line (index: int) (places: (float * int)[]) =
             replies basePoint level places.Length (fun i -> along basePoint (key, index) (fst places[i]), snd places[i])
             |> Ask.map Array.transpose
-        let widest = if basePoint.Replies.HasLowerCost then NoiseTest.WidestSpacing else NoiseTest.Spacing
-        NoiseTest.measure (line, widest) known (basePoint.OwnSeed, tried, repeats) key
+        let lines = {
+            OnLine = line
+            Widest = (if basePoint.Replies.HasLowerCost then NoiseTest.WidestSpacing else NoiseTest.Spacing)
+            Earlier = earlier
+            Changes = spans
+            Fixed = basePoint.OwnSeed
+            Others = Key.seeds tried key
+        }
+        NoiseTest.measure lines declared (repeats, key)

@@ -1,5 +1,9 @@
 namespace Zbo.Core
 
+/// The least change over a length in units of the noise, the most radii in a length, and the most times that it may reach
+/// beyond a radius that proved too wide. Rough values have far wider radii than smooth ones.
+type private LengthLimits = { LeastChange: float; MostRadii: float; BeyondParabola: float }
+
 /// The variables' lengths: hints from the start and the box, corrected by how the costs change.
 [<RequireQualifiedAccess>]
 module internal Lengths =
@@ -15,16 +19,11 @@ module internal Lengths =
     [<Literal>]
     let private FarOut = 1e2
 
-    /// The least change over a length in units of the noise, the most radii in a length, and the most times that it
-    /// may reach beyond a radius that proved too wide. Rough values have far wider radii than smooth ones.
-    let private limits
-        (level: Level)
-        (scales: Scales)
-        : {| LeastChange: float; MostRadii: float; BeyondParabola: float |} =
+    let private limits (level: Level) (scales: Scales) : LengthLimits =
         if Scales.isSmooth level scales then
-            {| LeastChange = 1e8; MostRadii = 1e5; BeyondParabola = 1e4 |}
+            { LeastChange = 1e8; MostRadii = 1e5; BeyondParabola = 1e4 }
         else
-            {| LeastChange = 10.0; MostRadii = 1e3; BeyondParabola = 5.0 |}
+            { LeastChange = 10.0; MostRadii = 1e3; BeyondParabola = 5.0 }
 
     /// The step over which a parabola changes by `span`.
     let private stepFor (span: float) (parabola: Parabola) : float =
@@ -88,6 +87,33 @@ module internal Lengths =
         | InX -> hintsAt context.Task.XScale context.Task.StartX scales.Bounds.OfX point
         | InY -> hintsAt context.Task.YScale context.Task.StartY scales.Bounds.OfY point
 
+    /// One variable's length, from its hint and from each level's fit along it, with the change that defines a length there.
+    let private length (scales: Scales) (hint: float) (seen: (Level * Fit * float) list) : float =
+        let least (lengths: float list) = List.fold min infinity lengths
+        let felt = [
+            for level, fit, span in seen do
+                for parabola in Option.toList (signal fit) -> level, fit, parabola, span
+        ]
+        // A slope can be small by chance, so curvature speaks first.
+        let curved = felt |> List.filter (fun (_, fit, _, _) -> fit.Shape.IsCurved)
+        let measured =
+            least [ for _, _, parabola, span in (if curved.IsEmpty then felt else curved) -> stepFor span parabola ]
+        let isContradicted =
+            measured < infinity && (measured > Contradiction * hint || hint > Contradiction * measured)
+        // Comparing variables cannot show a common factor. Noise and the radii bound that from either side.
+        let noise (level: Level) =
+            Scales.noise level (Scales.cost level scales).Noise.Height scales
+        let shortest =
+            least [
+                for level, _, parabola, _ in felt -> stepFor ((limits level scales).LeastChange * noise level) parabola
+            ]
+        let longest = [ for level, fit, _, _ in curved -> fit.Fitted * (limits level scales).MostRadii ]
+        // A weak slope suggests a long way, but not far beyond where a cost was seen to bend.
+        let bent = least [ for level, fit, _ in seen -> fit.TooWide * (limits level scales).BeyondParabola ]
+        let chosen =
+            max (if isContradicted then min measured (max hint bent) else hint) (if felt.IsEmpty then 0.0 else shortest)
+        if curved.IsEmpty then chosen else min (List.max longest) chosen
+
     /// The lengths that the costs show, where they contradict the hints; never longer than the box, or shorter than a radius.
     let measured
         (context: Context)
@@ -103,58 +129,18 @@ module internal Lengths =
             if block.IsInX && level.IsLower then scales.LowerScale.Span else naturalChange moved fits
         let found =
             seen |> List.map (fun (level, fits) -> level, fits, lengthChange hinted (natural level fits) fits)
-        let length (i: int) (hint: float) =
-            let felt = [
-                for level, fits, span in found do
-                    for parabola in Option.toList (signal fits[i]) -> level, fits[i], stepFor span parabola
-            ]
-            // A slope can be small by chance, so curvature speaks first.
-            let curved = felt |> List.filter (fun (_, fit, _) -> fit.Shape.IsCurved)
-            let measured =
-                (if curved.IsEmpty then felt else curved)
-                |> List.fold (fun least (_, _, length) -> min least length) infinity
-            let isContradicted =
-                measured < infinity && (measured > Contradiction * hint || hint > Contradiction * measured)
-            // Comparing variables cannot show a common factor. Noise and the radii bound that from either side.
-            let shortest =
-                [
-                    for level, fit, _ in felt ->
-                        stepFor
-                            ((limits level scales).LeastChange
-                             * Scales.noise level (Scales.cost level scales).Noise.Height scales)
-                            (signal fit).Value
-                ]
-                |> List.fold min infinity
-            let longest =
-                if curved.IsEmpty then
-                    infinity
-                else
-                    List.max [ for level, fit, _ in curved -> fit.Fitted * (limits level scales).MostRadii ]
-            // A weak slope suggests a long way, but not far beyond where a cost was seen to bend.
-            let bent =
-                found
-                |> List.fold
-                    (fun least (level, fits, _) -> min least (fits[i].TooWide * (limits level scales).BeyondParabola))
-                    infinity
-            let chosen =
-                min
-                    longest
-                    (max
-                        (if isContradicted then min measured (max hint bent) else hint)
-                        (if felt.IsEmpty then 0.0 else shortest))
-            let width = box.Max[i] - box.Min[i]
-            if width > 0.0 then min chosen (max (width / 4.0) (min hint width)) else hint
-        let chosen = Array.mapi length hinted
+        let withinBox (i: int) (hint: float) =
+            let own, width =
+                length scales hint [ for level, fits, span in found -> level, fits[i], span ], box.Max[i] - box.Min[i]
+            if width > 0.0 then min own (max (width / 4.0) (min hint width)) else hint
+        let chosen = Array.mapi withinBox hinted
         let withSpan (scales: Scales) (level: Level, fits: Fit[]) =
-            let isOwn = level.IsUpper = block.IsInX
-            if isOwn then
-                Scales.withCost level { Scales.cost level scales with Span = spanOver chosen fits } scales
-            else
-                scales
-        List.fold
+            Scales.withCost level { Scales.cost level scales with Span = spanOver chosen fits } scales
+        seen
+        |> List.filter (fun (level, _) -> level.IsUpper = block.IsInX)
+        |> List.fold
             withSpan
             (if block.IsInX then
                  { scales with XLengths = chosen }
              else
                  { scales with YLengths = chosen })
-            seen

@@ -62,9 +62,13 @@ let test (basePoint: BasePoint) (warm: float[]) (tried: int) (key: Key) : Ask<(b
 /// An ask of the leader's outputs at x alone, with the solver's answer from a warm start put in for y.
 let answering (warm: float[]) (asked: Ask<'T>) : Ask<'T> =
     let answer (batch: Batch) =
-        let points = Array.init batch.Count (batch.Reader() >> fun point -> { point with X = Array.copy point.X })
+        let points =
+            Array.init batch.Count (batch.Reader() >> fun point -> { point with X = Array.copy point.X })
         // The gate sends no point that is not finite, and tells of it as a failure.
-        let completed (point: Point) (y: float[] option) = { point with Y = defaultArg y (Array.create warm.Length nan) }
+        let completed (point: Point) (y: float[] option) = {
+            point with
+                Y = defaultArg y (Array.create warm.Length nan)
+        }
         Ask.all (points |> Array.map (fun point -> respond point.Seed point.X warm))
         |> Ask.bind (Array.map2 completed points >> Ask.points)
     Ask.translate answer asked

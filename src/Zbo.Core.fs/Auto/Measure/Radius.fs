@@ -54,13 +54,12 @@ module internal Radius =
     [<Literal>]
     let private LargestChange = 30.0
 
-    /// The standard deviations of the second, third and fourth difference, for values whose own is 1.
-    let private secondDifferenceNoise: float = sqrt 6.0
+    /// The standard deviations of the third and the fourth difference, for values whose own is 1.
     let private thirdNoise: float = sqrt 2.5
     let private fourthNoise: float = sqrt 70.0
 
     let private shapeOf (noise: float) (parabola: Parabola) : Shape =
-        if Parabola.secondDifference parabola > Sample.significant * secondDifferenceNoise * noise then
+        if Parabola.secondDifference parabola > Sample.significant * Parabola.secondDifferenceNoise * noise then
             Curved
         elif abs parabola.Slope > Sample.significant * noise * Parabola.slopeNoise parabola then
             Straight
@@ -128,7 +127,7 @@ module internal Radius =
             2.0
             * sqrt (
                 demand.EnoughSecondDifference
-                / max (secondDifference / (noise + Double.Epsilon)) secondDifferenceNoise
+                / max (secondDifference / (noise + Double.Epsilon)) Parabola.secondDifferenceNoise
             )
         // Curvature that barely shows says how near the end of the parabola may be.
         let careful = if shape.IsFlat then LargestChange else max 2.0 (demand.EnoughSecondDifference ** 0.25)

@@ -202,10 +202,8 @@ module internal Correction =
 
     /// The adjoint's, for a follower that bounds alone may hold. `size` is the difference's, in radii.
     let ofAdjoint (scales: Scales) (size: float) (adjoint: float[]) : Correction =
-        let box = scales.Bounds.OfY
         fun share y ->
-            adjoint
-            |> Array.mapi (fun j w -> if box.Min[j] < y[j] && y[j] < box.Max[j] then w else 0.0)
+            Dense.masked (Box.inside scales.Bounds.OfY y) adjoint
             |> Gradient.difference scales (share * size) y
             |> Array.map (fun (weight, point) -> [| weight |], point)
 

@@ -36,7 +36,7 @@ type internal Evidence = {
 
 /// A test of an answer. It gathers its own evidence, and may lean on that of the checks before it.
 [<NoEquality; NoComparison>]
-type internal Check = { Name: string; Run: Context -> Evidence -> Ask<Finding * Evidence> }
+type internal Check = { Name: string; Run: Context -> Evidence -> Ask<CheckFinding * Evidence> }
 
 [<RequireQualifiedAccess>]
 module internal Evidence =
@@ -57,8 +57,13 @@ module internal Evidence =
     }
 
     /// A refutation, with the obstacles that it shows and what the search could go on from.
-    let refute (why: string) (obstacles: Obstacle list) (witness: Witness option) (evidence: Evidence) : Finding * Evidence =
-        Finding.Refuted why,
+    let refute
+        (why: string)
+        (obstacles: Obstacle list)
+        (witness: Witness option)
+        (evidence: Evidence)
+        : CheckFinding * Evidence =
+        CheckFinding.Refuted why,
         {
             evidence with
                 Claimed.Obstacles = List.distinct (evidence.Claimed.Obstacles @ obstacles)

@@ -117,19 +117,22 @@ let private ofLevel
     ])
 
 /// Every constraint holds, when it is measured again. The leader's do not count where x is given.
-let check (mayEvaluate: bool) (context: Context) (evidence: Evidence) : Ask<Finding * Evidence> =
+let check (mayEvaluate: bool) (context: Context) (evidence: Evidence) : Ask<CheckFinding * Evidence> =
     Ask.both (ofLevel context mayEvaluate evidence Upper) (ofLevel context mayEvaluate evidence Lower)
     |> Ask.map (fun (upper, lower) ->
         let counted, candidate = (if context.Aim.IsMinimum then upper @ lower else lower), evidence.Measured
         let next = { evidence with Constraints = List.map fst (upper @ lower) }
         if counted |> List.exists (fun (one, _) -> one.Violation > 0.0) then
             let isNews = candidate.IsFeasible && mayEvaluate && evidence.Witness.IsNone
-            Evidence.refute "A constraint is broken." [] (if isNews then Some(Violated(lengths candidate.BasePoint)) else None) {
-                next with
-                    Breach = if List.exists snd counted then InMostScenarios else InTheMean
-            }
-        elif next.Constraints.IsEmpty then Finding.Skipped "The constraints have not been evaluated.", next
-        else Finding.Passed, next)
+            Evidence.refute
+                "A constraint is broken."
+                []
+                (if isNews then Some(Violated(lengths candidate.BasePoint)) else None)
+                { next with Breach = if List.exists snd counted then InMostScenarios else InTheMean }
+        elif next.Constraints.IsEmpty then
+            CheckFinding.Skipped "The constraints have not been evaluated.", next
+        else
+            CheckFinding.Passed, next)
 
 /// For each variable on a bound of its box, how much its level's optimum improves for each unit that the bound gives way.
 let boundPrices (context: Context) (candidate: Candidate) : (Level * int * float) list = [

@@ -54,9 +54,11 @@ let private noisier (candidate: Candidate) : Witness option =
     Some(Noisier((candidate.Hints Upper).Assumed.Kind, (candidate.Hints Lower).Assumed.Kind, candidate.IsSolverRandom))
 
 /// The values are no more random than the search took them for, on at most so many seeds.
-let noise (seeds: int) (context: Context) (evidence: Evidence) : Ask<Finding * Evidence> =
+let noise (seeds: int) (context: Context) (evidence: Evidence) : Ask<CheckFinding * Evidence> =
     let candidate = evidence.Measured
-    let tried = min seeds (evidence.Allowed / (2 * (BasePoint.levels candidate.BasePoint).Length))
+    // Telling the kinds apart takes more values than finding that there is none.
+    let perSeed = if (candidate.Hints Upper).Assumed.Kind.IsUnknown then 3 else 2
+    let tried = min seeds (evidence.Allowed / (perSeed * (BasePoint.levels candidate.BasePoint).Length))
     Ask.both (levelNoise context tried candidate Upper) (levelNoise context tried candidate Lower)
     |> Ask.counted
     |> Ask.map (fun ((upper, lower), spent) ->
@@ -71,30 +73,36 @@ let noise (seeds: int) (context: Context) (evidence: Evidence) : Ask<Finding * E
         let next = { evidence with Measured = measured; SeedsTried = (if spent > 0L then tried else 0) }
         if isMissed Upper || isMissed Lower then
             Evidence.refute "A cost is random, and the search took it for repeatable." [] (noisier measured) next
-        elif tried > 0 then Finding.Passed, next
-        else Finding.Skipped Unpaid, next)
+        elif tried > 0 then
+            CheckFinding.Passed, next
+        else
+            CheckFinding.Skipped Unpaid, next)
 
 /// The solver's seed matters only if the search knew that. Beside the follower's cost, one more seed is enough to tell.
-let solver (context: Context) (evidence: Evidence) : Ask<Finding * Evidence> =
+let solver (context: Context) (evidence: Evidence) : Ask<CheckFinding * Evidence> =
     let candidate, solves = evidence.Measured, System.Math.Clamp(evidence.Allowed / 2, 0, context.Solves)
     let tried =
         if context.Task.LowerNoise.IsExact then 0
         elif context.Layout.HasLowerCost then 1
         else solves
     let unknown (why: string) =
-        Finding.Skipped why, { evidence with SolverError = None; Measured.FollowerBias = None }
+        CheckFinding.Skipped why, { evidence with SolverError = None; Measured.FollowerBias = None }
     if candidate.IsSolverRandom then
-        Done(Finding.Skipped "The solver is known to be random, and is called on every scenario.", evidence)
+        Done(CheckFinding.Skipped "The solver is known to be random, and is called on every scenario.", evidence)
     elif solves = 0 then
         Done(unknown Unpaid)
     else
         OwnSolver.test candidate.BasePoint (snd candidate.BasePoint.Centre) tried (Key.child 2 context.Key)
         |> Ask.map (function
             | None -> unknown "The solver failed when it was called again."
-            | Some(false, error) -> Finding.Passed, { evidence with SolverError = Some error }
+            | Some(false, error) -> CheckFinding.Passed, { evidence with SolverError = Some error }
             | Some(true, error) ->
                 let next = { evidence with SolverError = Some error; Measured.IsSolverRandom = true }
-                Evidence.refute "The solver is random, and the search took it for repeatable." [] (noisier next.Measured) next)
+                Evidence.refute
+                    "The solver is random, and the search took it for repeatable."
+                    []
+                    (noisier next.Measured)
+                    next)
 
 /// A random solver is called anew on each scenario.
 let private solvedEach (basePoint: BasePoint) (seeds: int[]) : Ask<Observed> =
@@ -127,8 +135,7 @@ let private sampled (context: Context) (allowed: int) (evidence: Evidence) : Ask
     let isRandom = Candidate.isRandom candidate || candidate.IsSolverRandom
     let first =
         candidate.First
-        |> Option.filter (fun (pair, _) ->
-            isRandom && not candidate.IsSolverRandom && fst pair <> fst basePoint.Centre)
+        |> Option.filter (fun (pair, _) -> isRandom && not candidate.IsSolverRandom && fst pair <> fst basePoint.Centre)
         |> Option.map (fun (pair, correction) -> pair, (if terms.Length = 0 then [||] else termsOf correction pair))
     let count =
         if candidate.IsSolverRandom then
@@ -166,7 +173,11 @@ let private sampled (context: Context) (allowed: int) (evidence: Evidence) : Ask
 let private followersCost (context: Context) (evidence: Evidence) : Ask<float option> =
     let basePoint, isRandom = evidence.Measured.BasePoint, (evidence.Measured.Hints Lower).Assumed.IsRandom
     let wanted = if isRandom then ForFollower else 1
-    let count = if context.Layout.HasLowerCost && evidence.Allowed >= wanted * PerFollower then wanted else 0
+    let count =
+        if context.Layout.HasLowerCost && evidence.Allowed >= wanted * PerFollower then
+            wanted
+        else
+            0
     let seeds = Key.seeds count (Key.child 5 context.Key)
     if evidence.LowerValue.IsSome && not isRandom then
         Done evidence.LowerValue
@@ -177,28 +188,37 @@ let private followersCost (context: Context) (evidence: Evidence) : Ask<float op
 /// The evidence for the start, in place of an answer that has proved worse.
 let private backTo (x: float[], y: float[]) (first: Observed) (evidence: Evidence) : Evidence =
     let own = evidence.Measured
-    let start = Description.create own.Described.Strategy [] { X = x; Y = y; UpperValue = nan; Stationarity = None }
+    let start =
+        Description.create own.Described.Strategy [] { X = x; Y = y; UpperValue = nan; Stationarity = None }
     let hints (level: Level) = { own.Hints level with Multipliers = None }
     let candidate = Candidate.bare { own.BasePoint with Centre = x, y } hints start
-    { evidence with Measured = { candidate with Notes = own.Notes }; AtAnswer = Some first; LowerValue = None }
+    {
+        evidence with
+            Measured = { candidate with Notes = own.Notes }
+            AtAnswer = Some first
+            LowerValue = None
+    }
 
 /// Under noise the answer is not clearly worse than the start. Its sample gives the result's value too.
-let start (context: Context) (evidence: Evidence) : Ask<Finding * Evidence> =
+let start (context: Context) (evidence: Evidence) : Ask<CheckFinding * Evidence> =
     ask {
         let! cost, spent = followersCost context evidence |> Ask.counted
         let! next, atFirst = sampled context (evidence.Allowed - int spent) { evidence with LowerValue = cost }
         match next.AtAnswer, atFirst, next.Measured.First with
         | Some answer, Some first, Some(pair, _) when Interval.isAboveStart answer.Values first.Values ->
-            return Finding.Refuted "The search ended above the start, so the start is the answer.", backTo pair first next
-        | Some _, Some _, _ -> return Finding.Passed, next
-        | _ -> return Finding.Skipped "Only a search whose noise may have misled it is compared with its start.", next
+            return
+                CheckFinding.Refuted "The search ended above the start, so the start is the answer.",
+                backTo pair first next
+        | Some _, Some _, _ -> return CheckFinding.Passed, next
+        | _ ->
+            return CheckFinding.Skipped "Only a search whose noise may have misled it is compared with its start.", next
     }
 
 /// The noise that was found and the solver's error hide no more than the tolerance.
-let resolution (context: Context) (evidence: Evidence) : Ask<Finding * Evidence> =
+let resolution (context: Context) (evidence: Evidence) : Ask<CheckFinding * Evidence> =
     if evidence.Claimed.PredictedGap.IsNone || not evidence.Claimed.Obstacles.IsEmpty then
-        Done(Finding.Skipped "No gap within the tolerance is claimed.", evidence)
+        Done(CheckFinding.Skipped "No gap within the tolerance is claimed.", evidence)
     elif evidence.SolverError |> Option.exists (fun error -> Polls.isSupported context error[0] evidence) then
-        Done(Finding.Passed, evidence)
+        Done(CheckFinding.Passed, evidence)
     else
-        Done(Finding.Refuted "Noise or the solver's error may hide more than the tolerance.", evidence)
+        Done(CheckFinding.Refuted "Noise or the solver's error may hide more than the tolerance.", evidence)

@@ -27,7 +27,10 @@ let private measure (context: Context) (allowed: int, seeds: int) (evidence: Evi
         if hasConstraints then
             { Name = "constraints"; Run = Feasibility.check (forSlopes > 0) }
         if context.Layout.HasLowerCost then
-            { Name = "follower-box"; Run = fun _ own -> Done(Finding.Skipped "y's whole box has not been searched at this x.", own) }
+            {
+                Name = "follower-box"
+                Run = fun _ own -> Done(CheckFinding.Skipped "y's whole box has not been searched at this x.", own)
+            }
     ]
     Evidence.gather context checks { evidence with Allowed = allowed - forSlopes }
 
@@ -69,7 +72,10 @@ let private report (context: Context) (reason: Stop) (evidence: Evidence) : Repo
             Warning.Infeasible
     ]
     let isRandom (level: Level) =
-        if level.IsRespond then candidate.IsSolverRandom else (candidate.Hints level).Assumed.IsRandom
+        if level.IsRespond then
+            candidate.IsSolverRandom
+        else
+            (candidate.Hints level).Assumed.IsRandom
     let seeds = if evidence.SeedsTried > 0 then [ "SeedsTried", float evidence.SeedsTried ] else []
     {
         Reason = (if isInfeasible then Stop.Infeasible else reason)
@@ -101,7 +107,8 @@ let assess (context: Context) (occasion: Occasion) (allowed: int) (candidate: Ca
         | Looking -> report context Stop.Failed evidence
         | Aiming target ->
             let found = report context Stop.EvaluationLimit evidence
-            let isBelow (margin: float) = found.Assessed.Answer.UpperValue + Margins * margin <= target
+            let isBelow (margin: float) =
+                found.Assessed.Answer.UpperValue + Margins * margin <= target
             let isReached = evidence.Breach.IsIntact && Option.exists isBelow found.Assessed.Margin
             if isReached then { found with Reason = Stop.TargetReached } else found)
 
@@ -116,8 +123,12 @@ let conclude (context: Context) (polled: Evidence) : Ask<Evidence * Report> =
     measure context (allowed, seeds) (if isUnanswered then { polled with Measured.FollowerBias = None } else polled)
     |> Ask.map (fun evidence ->
         let reason =
-            if hasDiverged then Stop.Diverged
-            elif isOver then Stop.Failed
-            elif obstacles.IsEmpty && not (evidence.Checks |> List.exists _.Finding.IsRefuted) then Stop.Converged
-            else Stop.Stalled
+            if hasDiverged then
+                Stop.Diverged
+            elif isOver then
+                Stop.Failed
+            elif obstacles.IsEmpty && not (evidence.Checks |> List.exists _.Finding.IsRefuted) then
+                Stop.Converged
+            else
+                Stop.Stalled
         evidence, report context reason evidence)

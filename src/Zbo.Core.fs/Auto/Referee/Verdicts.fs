@@ -18,11 +18,12 @@ module internal Verdicts =
     let CutShort = "The run ended before this search had."
 
     /// The report with one more check's finding. One that is refuted takes "converged" back.
-    let amended (name: string) (finding: Finding) (report: Report) : Report = {
+    let amended (name: string) (finding: CheckFinding) (report: Report) : Report = {
         report with
             Reason = (if finding.IsRefuted && report.Reason.IsConverged then Stop.Stalled else report.Reason)
             Assessed.Checks =
-                (report.Assessed.Checks |> List.filter (fun one -> one.Check <> name)) @ [ { Check = name; Finding = finding } ]
+                (report.Assessed.Checks |> List.filter (fun one -> one.Check <> name))
+                @ [ { Check = name; Finding = finding } ]
     }
 
     /// A design's report, with the polls, the doubts and the prices of the run that came there. That run's constraints
@@ -39,7 +40,8 @@ module internal Verdicts =
                 Assessed.Warnings = List.distinct (warnings @ own.Assessed.Warnings)
                 Assessed.Checks = List.map made own.Assessed.Checks
                 Found.IdleVariables = List.filter ((>) size) run.Found.IdleVariables
-                Found.BoundPrices = run.Found.BoundPrices |> List.filter (fun (level, i, _) -> level.IsUpper && i < size)
+                Found.BoundPrices =
+                    run.Found.BoundPrices |> List.filter (fun (level, i, _) -> level.IsUpper && i < size)
         }
 
     let private notices (reason: Stop) (support: Support) (local: Report) : Notice list = [

@@ -31,6 +31,21 @@ module internal Epoch =
             Mismatch = moments _.Mismatch
         }
 
+    /// Takes so many steps, and gives their means too. `back` mends the state after a step that failed. None if all did.
+    let walk
+        (count: int)
+        (step: int -> 'S -> Ask<('S * Epoch) option>)
+        (back: 'S -> 'S)
+        (first: 'S)
+        : Ask<('S * Epoch) option> =
+        let next (index: int) (state: 'S, sum: Epoch option) =
+            step index state
+            |> Ask.map (function
+                | Some(moved, own) when Iterate.isFinite own.Mean -> moved, Some(Option.foldBack merge sum own)
+                | _ -> back state, sum)
+        Ask.repeat count next (first, None)
+        |> Ask.map (fun (state, sum) -> sum |> Option.map (fun found -> state, found))
+
     /// A drift statistic above this is no chance.
     [<Literal>]
     let ClearDrift = 3.0

@@ -41,12 +41,23 @@ module internal Follower =
     let private bySolver (follower: Follower) (x: float[], warm: float[]) : Ask<Branch option> =
         let context, seeds = follower.Within, follower.Over.Scenarios
         attempt {
-            let! each = Attempt.all [| for seed in (if follower.IsRandom then seeds else seeds[..0]) -> OwnSolver.respond seed x warm |]
+            let! each =
+                Attempt.all [|
+                    for seed in (if follower.IsRandom then seeds else seeds[..0]) -> OwnSolver.respond seed x warm
+                |]
             let y = Problem.clampY context.Task (Sample.exactMean each)
             let! outputs =
                 follower.Models
-                |> Option.fold (fun _ model -> LevelModel.at follower.Over model (Array.append x y)) (Done(Some [| 0.0 |]))
-            return { Reply = y; Each = each; Cost = outputs[0]; Prices = Vec.zeros context.Layout.OfLower.Total; Solved = None }
+                |> Option.fold
+                    (fun _ model -> LevelModel.at follower.Over model (Array.append x y))
+                    (Done(Some [| 0.0 |]))
+            return {
+                Reply = y
+                Each = each
+                Cost = outputs[0]
+                Prices = Vec.zeros context.Layout.OfLower.Total
+                Solved = None
+            }
         }
 
     let private modelsAt (follower: Follower) (point: float[]) : Ask<LevelModel option> =
@@ -58,7 +69,8 @@ module internal Follower =
             Secants.follow domain context.Key point { model with IsExact = model.IsExact && not isHeld }
             |> Attempt.map (fun moved -> { moved with IsExact = moved.IsExact || (isHeld && model.IsExact) })
         | None ->
-            let declared = NoiseTest.worse context.Task.LowerNoise (if follower.IsRandom then Noise.Seeded else Noise.Unknown)
+            let declared =
+                NoiseTest.worse context.Task.LowerNoise (if follower.IsRandom then Noise.Seeded else Noise.Unknown)
             Hessians.start domain context.Key (Lower, declared) point
 
     let private byCost (follower: Follower) (x: float[], warm: float[]) : Ask<Branch option> =

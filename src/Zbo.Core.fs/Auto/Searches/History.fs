@@ -51,13 +51,18 @@ module internal History =
     /// Takes in some trials, latest first. The oldest give way, but for the one that is to be kept.
     let add (kept: Trial) (found: Trial[]) (history: History) : History =
         match List.ofArray found @ history.Trials with
-        | all when all.Length > Capacity ->
-            { history with Trials = kept :: List.truncate Capacity (all |> List.filter (fun one -> one.Choice <> kept.Choice)) }
+        | all when all.Length > Capacity -> {
+            history with
+                Trials = kept :: List.truncate Capacity (all |> List.filter (fun one -> one.Choice <> kept.Choice))
+          }
         | all -> { history with Trials = all }
 
     /// The x among some that gave no value.
-    let failures (choices: float[][]) (found: 'T option[]) : float[] list =
-        [ for x, one in Array.zip choices found do if one.IsNone then x ]
+    let failures (choices: float[][]) (found: 'T option[]) : float[] list = [
+        for x, one in Array.zip choices found do
+            if one.IsNone then
+                x
+    ]
 
     let tryFind (x: float[]) (history: History) : Trial option =
         history.Trials |> List.tryFind (fun one -> one.Choice = x)

@@ -47,7 +47,7 @@ module internal ReducedModel =
     /// The evaluations that a model takes for each repeat. Under noise the gradient has four times the Hessian's scenarios.
     let cost (scales: Scales) (isRandom: bool) : float =
         let n, m = float scales.XLengths.Length, float scales.YLengths.Length
-        let corners = if Scales.isSmooth Lower scales && Scales.isSmooth Upper scales then 1.0 else 2.0
+        let corners = if Scales.areSmooth scales then 1.0 else 2.0
         let hessian = corners * 1.5 * n * (n - 1.0)
         if n > float Dense.Limit || m > float Dense.Limit then
             infinity
@@ -81,7 +81,7 @@ module internal ReducedModel =
         let value (move: Move) =
             let step = Move.toStep site.At.Leader.Length move
             let y, free = predict step
-            let weights = Array.map2 (fun isFree w -> if isFree then w else 0.0) free site.At.Adjoint
+            let weights = Dense.masked free site.At.Adjoint
             Gradient.lagrangian
                 seeds
                 (Box.advance site.Scales.Bounds.OfX site.At.Leader step, y)
@@ -101,8 +101,7 @@ module internal ReducedModel =
         let slopes = Array.map Differences.slopes profiles
         let slope, matrix = Sample.mean slopes, Dense.mix 0.5 halves[0] 0.5 (Array.last halves)
         let error = Dense.mix 0.5 halves[0] -0.5 (Array.last halves)
-        let least =
-            fits |> Array.map (fun fit -> 2.0 * sqrt (float x.Length) * noise / fit.Fitted ** 2.0 + 1e-100)
+        let least = Differences.leastCurvatures noise x.Length (fits |> Array.map _.Fitted)
         let hessian = Dense.positive least (if halves.Length > 1 then Some error else None) matrix
         let proposal = Subproblem.inRegion problem.XRegion box x (Full hessian) slope
         let isPressed (i: int) =
@@ -113,71 +112,54 @@ module internal ReducedModel =
         let scatter (own: float[]) =
             let departure = Vec.subtract own slope in
             Vec.dot departure (solve departure) / (2.0 * count * (count - 1.0))
+        let isFelt (i: int) =
+            not (fits[i].Shape.IsFlat && Scales.areSmooth site.Scales)
         // Two halves can agree by chance, so the curvature must clear what the known noise could fake, too.
         let lowered = if halves.Length > 1 then Dense.mix 1.0 matrix -1.0 (Dense.ofDiagonal least) else matrix
-        let felt =
-            free
-            |> Array.filter (fun i ->
-                not (fits[i].Shape.IsFlat && Scales.isSmooth Upper site.Scales && Scales.isSmooth Lower site.Scales))
-        let isPositive (side: float) =
-            Dense.isPositive (Dense.block felt (Dense.mix 1.0 lowered side error))
+        let softest (idle: int[]) =
+            FollowerModel.modes (Dense.diagonal hessian) (Array.except idle free) matrix
+            |> Array.tryHead
+            |> Option.fold (fun _ -> snd) (Vec.zeros x.Length)
+        let isWithin (step: float[]) =
+            Scales.extent (fits |> Array.map _.Fitted) step <= 1.0
+        let byNoise () =
+            FollowerState.noiseGain solve (Differences.slopeNoise noise profiles[0])
         {
             Slope = slope
             Hessian = hessian
-            Softest =
-                fun idle ->
-                    FollowerModel.modes (Dense.diagonal hessian) (Array.except idle free) matrix
-                    |> Array.tryHead
-                    |> Option.fold (fun _ -> snd) (Vec.zeros x.Length)
-            Follow =
-                fun step ->
-                    if Scales.extent (fits |> Array.map _.Fitted) step <= 1.0 then
-                        Some(fst (predict step))
-                    else
-                        None
+            Softest = softest
+            Follow = fun step -> if isWithin step then Some(fst (predict step)) else None
             Gain = proposal.Gain
-            NoiseGain =
-                if profiles.Length > 1 then
-                    Array.sumBy scatter slopes
-                else
-                    FollowerState.noiseGain solve (Differences.slopeNoise noise profiles[0])
-            IsConvex = felt.Length = 0 || (isPositive 2.0 && isPositive -2.0)
+            NoiseGain = if profiles.Length > 1 then Array.sumBy scatter slopes else byNoise ()
+            IsConvex = Dense.isClearlyPositive (Array.filter isFelt free) error lowered
             IsPartial = fits |> Array.exists _.Shape.IsKinked || profiles |> Array.exists _.HasLost
         }
 
-    /// Measures on the fixed scenario, or with `repeats` on so many fresh ones for each part.
-    let measure (context: Context) (repeats: int option) (site: ModelSite) : Ask<ReducedModel option> =
-        let scales, x, y = site.Scales, site.At.Leader, site.At.Answer
-        let isSmooth = Scales.isSmooth Lower scales && Scales.isSmooth Upper scales
-        let seeds (part: int) =
-            repeats
-            |> Option.fold (fun _ count -> Key.seeds count (Key.child part context.Key)) [| scales.Seed |]
+    let private axes (site: ModelSite) (radii: float[]) : Axis[] =
+        radii |> Array.mapi (fun i -> Axis.ofEntry site.Scales.Bounds.OfX site.At.Leader i i)
+
+    /// The radii of ψ's differences, with its value at the centre and that value's noise.
+    let private fitRadii
+        (site: ModelSite)
+        (repeats: int option)
+        (surface: Surface)
+        : Ask<(float * float * Fit[]) option> =
+        let scales, isSmooth = site.Scales, Scales.areSmooth site.Scales
         let heights = scales.UpperScale.Noise.Height, scales.LowerScale.Noise.Height
-        let expected =
-            Gradient.lagrangianNoise scales heights (Gradient.difference scales site.DifferenceWidth y site.At.Adjoint)
-            / sqrt (float (defaultArg repeats 1))
+        let difference = Gradient.difference scales site.DifferenceWidth site.At.Answer site.At.Adjoint
         let first =
             if isSmooth then
                 Vec.scale ExactShare scales.XLengths
             else
                 Array.map2 min (Scales.radii Upper InX scales) (Scales.radii Lower InX scales)
                 |> Array.map2 max (Vec.scale RoughShare scales.XLengths)
-        let axes (radii: float[]) =
-            radii |> Array.mapi (fun i -> Axis.ofEntry scales.Bounds.OfX x i i)
         attempt {
-            let! cross = FollowerModel.cross scales (Array.distinct (Array.append (seeds -1) (seeds -2))) (x, y)
-            let predict = predictor site cross
-            let on = surface site predict
             // Noise that grows with the cost is larger at a difference's ends than where it was tested, so it is
             // measured here too.
-            let! centres =
-                on (seeds -3) (if isSmooth || repeats.IsNone then 1 else Groups) (fun _ -> Move.stay) |> surely
+            let! centres = surface (if isSmooth || repeats.IsNone then 1 else Groups) (fun _ -> Move.stay) |> surely
             let! centre = Done(Attempt.finite centres[0])
-            let noise =
-                if centres.Length > 1 then
-                    max expected (Sample.deviation (Sample.finite centres))
-                else
-                    expected
+            let expected = Gradient.lagrangianNoise scales heights difference / sqrt (float (defaultArg repeats 1))
+            let noise = max expected (Sample.deviation (Sample.finite centres))
             let growth (height: float) =
                 if isSmooth then
                     1.0
@@ -187,9 +169,23 @@ module internal ReducedModel =
                 Survey.demand isSmooth (Thorough 1) (fun height ->
                     max (noise * growth height) (NoiseTest.Epsilon * abs height))
             let! fits =
-                Radius.fit (on (seeds -3)) centre demand (fun i -> max first[i] scales.XLengths[i]) (axes first)
+                Radius.fit surface centre demand (fun i -> max first[i] scales.XLengths[i]) (axes site first)
                 |> surely
-            let fitted = axes (fits |> Array.map _.Fitted)
+            return centre, noise, fits
+        }
+
+    /// Measures on the fixed scenario, or with `repeats` on so many fresh ones for each part.
+    let measure (context: Context) (repeats: int option) (site: ModelSite) : Ask<ReducedModel option> =
+        let scales, x, y = site.Scales, site.At.Leader, site.At.Answer
+        let seeds (part: int) =
+            repeats
+            |> Option.fold (fun _ count -> Key.seeds count (Key.child part context.Key)) [| scales.Seed |]
+        attempt {
+            let! cross = FollowerModel.cross scales (Array.distinct (Array.append (seeds -1) (seeds -2))) (x, y)
+            let predict = predictor site cross
+            let on = surface site predict
+            let! centre, noise, fits = fitRadii site repeats (on (seeds -3))
+            let fitted = axes site (fits |> Array.map _.Fitted)
             let! profiles =
                 if repeats.IsNone then
                     Done(Some [| Radius.profile centre fitted fits |])
@@ -198,7 +194,7 @@ module internal ReducedModel =
                         Array.init Groups (fun group -> Differences.profile (on (seeds group)) None true fitted)
                     )
             let hessian (group: int) (profile: Profile) =
-                Differences.hessian (on (seeds group)) profile (not isSmooth) (Array.init x.Length id)
+                Differences.hessian (on (seeds group)) profile (not (Scales.areSmooth scales)) (Array.init x.Length id)
             let! halves = Ask.all (profiles |> Array.truncate 2 |> Array.mapi hessian) |> surely
             return conclude context.Task site (noise, predict) fits profiles halves
         }

@@ -30,18 +30,31 @@ module internal Entry =
     /// x stays where it is, so no probe sends a fraction.
     let private domain (context: Context) (scenarios: Scenarios) (x: float[], y: float[]) : Domain =
         let basePoint = BasePoint.create context scenarios.Seeds[0] (x, y)
-        { Domain.create context { basePoint with Limits.OfX = { Min = x; Max = x } } with Scenarios = scenarios.Seeds }
+        {
+            Domain.create context { basePoint with Limits.OfX = { Min = x; Max = x } } with
+                Scenarios = scenarios.Seeds
+        }
 
     /// The follower's answer to x, from an earlier one and its models.
-    let respond (context: Context) (scenarios: Scenarios) (models: LevelModel option) (pair: Pair) : Ask<Branch option> =
+    let respond
+        (context: Context)
+        (scenarios: Scenarios)
+        (models: LevelModel option)
+        (pair: Pair)
+        : Ask<Branch option> =
         let isRandom = scenarios.Random |> List.exists (_.IsUpper >> not)
         let follower = Follower.create context (domain context scenarios pair)
         Follower.respond { follower with Models = models; IsRandom = isRandom; Closeness = Closeness } pair
 
     /// ψ at some answers of the follower's to x.
     let trial (context: Context) (scenarios: Scenarios) (x: float[]) (each: float[][]) : Ask<Trial option> =
-        let seeds = if scenarios.Random |> List.forall _.IsLower then scenarios.Seeds[..0] else scenarios.Seeds
-        Trial.take (domain context scenarios (x, each[0])) seeds (x, each[0]) each |> Ask.map (Option.filter Trial.isWhole)
+        let seeds =
+            if scenarios.Random |> List.forall _.IsLower then
+                scenarios.Seeds[..0]
+            else
+                scenarios.Seeds
+        Trial.take (domain context scenarios (x, each[0])) seeds (x, each[0]) each
+        |> Ask.map (Option.filter Trial.isWhole)
 
     /// The entry for them, with a run that stands there.
     let create
@@ -59,11 +72,19 @@ module internal Entry =
                 | _ when context.Layout.HasLowerCost -> BasePoint.reply (BasePoint.create context seed (x, y)) Lower
                 | _ -> Done(Some [| 0.0 |])
             let first = { FirstY = y; Replies = [| valued.OnEach[0]; lower |]; FirstSeed = seed }
-            return { Valued = valued; Models = models; Polish = LocalRun.opened (task.Holding (x, y) (Key.child -1 context.Key)) first }
+            return {
+                Valued = valued
+                Models = models
+                Polish = LocalRun.opened (task.Holding (x, y) (Key.child -1 context.Key)) first
+            }
         }
 
     /// The entry at x. None if the follower has no answer there.
-    let take (task: LatticeTask, context: Context, scenarios: Scenarios) (models: LevelModel option) (pair: Pair) : Ask<Entry option> =
+    let take
+        (task: LatticeTask, context: Context, scenarios: Scenarios)
+        (models: LevelModel option)
+        (pair: Pair)
+        : Ask<Entry option> =
         respond context scenarios models pair
         |> Attempt.bind (fun found -> create (task, context, scenarios) found.Solved (fst pair) found.Each)
 

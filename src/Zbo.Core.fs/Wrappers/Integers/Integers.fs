@@ -37,10 +37,17 @@ let private withoutSlopes (report: Report) : Report =
 /// A solver that is declared free of noise is not asked again about a run's start.
 let private remembering (problem: Problem, layout: Layout) (asked: Ask<'T>) : Ask<'T> =
     let answer (batch: Batch) =
-        let isNew = Array.init batch.Count (batch.Reader() >> fun point -> not (point.Level.IsRespond && point.X = problem.StartX))
-        let known = Layout.rows batch layout (isNew |> Array.map (fun own -> if own then [||] else problem.StartY))
+        let isNew =
+            Array.init
+                batch.Count
+                (batch.Reader() >> fun point -> not (point.Level.IsRespond && point.X = problem.StartX))
+        let known =
+            Layout.rows batch layout (isNew |> Array.map (fun own -> if own then [||] else problem.StartY))
         Outlet.only (Dense.indicesOf isNew) batch known Done
-    if problem.LowerNoise.IsExact && Layout.hasSolver layout then Ask.translate answer asked else asked
+    if problem.LowerNoise.IsExact && Layout.hasSolver layout then
+        Ask.translate answer asked
+    else
+        asked
 
 /// The scheme, given the one that `create` makes for a problem without integers.
 let scheme
@@ -70,14 +77,19 @@ let scheme
         let optimum (own: Report) =
             let answer = own.Assessed.Answer
             OptimumFound(answer.X, answer.Y, answer.UpperValue, 1, state.Verdict |> Option.exists _.IsConverged)
-        let moves = if state.Verdict.IsSome then LatticeRound.unitMoves task context state else Finding.Skipped Verdicts.CutShort
+        let moves =
+            if state.Verdict.IsSome then
+                LatticeRound.unitMoves task context state
+            else
+                CheckFinding.Skipped Verdicts.CutShort
         LocalRun.appraise occasion (allowed, context.Solves) (fst (answering state))
         |> Ask.map (fun own ->
-            let report = Verdicts.ofSearch occasion Arrived (Verdicts.amended "unit-moves" moves (withoutSlopes own))
+            let report =
+                Verdicts.ofSearch occasion Arrived (Verdicts.amended "unit-moves" moves (withoutSlopes own))
             {
-              report with
-                Found.Optima = (if isGlobal && not own.Reason.IsInfeasible then [ optimum own ] else [])
-                Found.Slices = lazy (LatticeSteps.slices task closing state)
+                report with
+                    Found.Optima = (if isGlobal && not own.Reason.IsInfeasible then [ optimum own ] else [])
+                    Found.Slices = lazy (LatticeSteps.slices task closing state)
             })
     let keptBack (budget: int64) (state: LatticeState) =
         Measurements.reserve budget (Some(not state.Scenarios.Random.IsEmpty))

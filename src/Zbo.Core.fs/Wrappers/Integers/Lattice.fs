@@ -8,7 +8,10 @@ let isMixed (variables: Variable[]) : bool =
 
 /// How many points there are.
 let count (variables: Variable[]) : float =
-    if isMixed variables then infinity else variables |> Array.fold (fun product one -> product * (one.Most - one.Least + 1.0)) 1.0
+    if isMixed variables then
+        infinity
+    else
+        variables |> Array.fold (fun product one -> product * (one.Most - one.Least + 1.0)) 1.0
 
 /// The integers of an x.
 let pattern (variables: Variable[]) (x: float[]) : float[] =
@@ -16,8 +19,14 @@ let pattern (variables: Variable[]) (x: float[]) : float[] =
 
 /// The problem that starts at a pair, with the integers held there.
 let held (variables: Variable[]) (x: float[], y: float[]) (problem: Problem) : Problem =
-    let hold (one: Variable) (at: float) = if one.Takes.IsInteger then { one with Least = at; Most = at } else one
-    { problem with StartX = x; StartY = y; XRegion = Within(Variable.box (Array.map2 hold variables x)) }
+    let hold (one: Variable) (at: float) =
+        if one.Takes.IsInteger then { one with Least = at; Most = at } else one
+    {
+        problem with
+            StartX = x
+            StartY = y
+            XRegion = Within(Variable.box (Array.map2 hold variables x))
+    }
 
 /// The x that differ from this one by 1 in one integer.
 let neighbours (variables: Variable[]) (x: float[]) : float[][] = [|

@@ -20,25 +20,29 @@ let private RunShare = 0.4
 
 /// The check that no unit move of an integer gains more than the slack, from what each adds to ψ on a set of scenarios.
 /// The scenarios do not show what noise in the follower's cost leaves in y.
-let risesAround (random: Level list, scenarios: int) (slack: float) (rises: float[] list) : Finding =
+let risesAround (random: Level list, scenarios: int) (slack: float) (rises: float[] list) : CheckFinding =
     if not random.IsEmpty && (scenarios < NoiseTest.MostSeeds || List.contains Lower random) then
-        Finding.Refuted "The scenarios cannot show whether a change of one integer by 1 is better."
+        CheckFinding.Refuted "The scenarios cannot show whether a change of one integer by 1 is better."
     elif rises |> List.forall (fun each -> Array.forall ((<=) 0.0) each || Sample.isAbove -slack each) then
-        Finding.Passed
+        CheckFinding.Passed
     else
-        Finding.Refuted "A change of one integer by 1 may be better."
+        CheckFinding.Refuted "A change of one integer by 1 may be better."
 
 /// That check on the feasible unit moves from the best point, once all have been tried.
-let unitMoves (task: LatticeTask) (context: Context) (state: LatticeState) : Finding =
-    match state.Entries |> List.tryHead |> Option.map (fun best -> best, Lattice.neighbours task.Lattice (Entry.choice best)) with
+let unitMoves (task: LatticeTask) (context: Context) (state: LatticeState) : CheckFinding =
+    match
+        state.Entries
+        |> List.tryHead
+        |> Option.map (fun best -> best, Lattice.neighbours task.Lattice (Entry.choice best))
+    with
     | Some(best, moves) when Array.forall (History.isTried (LatticeSteps.history state)) moves ->
         let breach = Entry.breaches context.Layout.OfUpper state.Entries
         state.Entries
         |> List.filter (fun entry -> Array.contains (Entry.choice entry) moves && breach entry = 0.0)
         |> List.map (_.Valued >> Trial.rises best.Valued)
         |> risesAround (state.Scenarios.Random, state.Scenarios.Seeds.Length) (LatticeSteps.tolerance context state)
-    | Some _ -> Finding.Skipped Verdicts.CutShort
-    | None -> Finding.Refuted "The follower has no answer at any point that was tried."
+    | Some _ -> CheckFinding.Skipped Verdicts.CutShort
+    | None -> CheckFinding.Refuted "The follower has no answer at any point that was tried."
 
 let private ended (task: LatticeTask) (context: Context) (held: Report option) (state: LatticeState) : LatticeState = {
     state with
@@ -48,14 +52,18 @@ let private ended (task: LatticeTask) (context: Context) (held: Report option) (
 /// The next piece of work, once some point has been valued.
 let private next (task: LatticeTask) (context: Context) (best: Entry) (state: LatticeState) : Ask<LatticeState> =
     let lattice, scenarios, idle = task.Lattice, state.Scenarios, state.Tried - state.GainedAt
-    let size, isFew =
-        lattice.Length + 4, OwnSolver.isGiven context && not context.Exploration.IsBriefly
+    let size, isFew = lattice.Length + 4, OwnSolver.isGiven context && not context.Exploration.IsBriefly
     let untried =
-        Lattice.neighbours lattice (Entry.choice best) |> Array.filter (History.isTried (LatticeSteps.history state) >> not)
+        Lattice.neighbours lattice (Entry.choice best)
+        |> Array.filter (History.isTried (LatticeSteps.history state) >> not)
     let report = LocalRun.report best.Polish
     let random = scenarios.Random
     // Four times the scenarios cost about that much more than the last set, for two points a variable.
-    let solves = if List.contains Respond random then 2.0 * GrowingSample.Growth * float (scenarios.Seeds.Length * size) else 0.0
+    let solves =
+        if List.contains Respond random then
+            2.0 * GrowingSample.Growth * float (scenarios.Seeds.Length * size)
+        else
+            0.0
     let canResample = context.Left > 2.5 * context.Spent && context.Responses > solves
     let patterns =
         state.Entries
@@ -104,7 +112,8 @@ let run (task: LatticeTask) (context: Context) (state: LatticeState) : Ask<Latti
     match state.Polishing, state.Entries with
     | _, [] when state.Unanswered.IsEmpty -> LatticeSteps.opening task context state
     | Some running, _ -> LatticeSteps.polish task context running state
-    | _, best :: _ when Scales.hasRunOff context.Task (Entry.choice best) -> Done { state with Verdict = Some Stop.Diverged }
+    | _, best :: _ when Scales.hasRunOff context.Task (Entry.choice best) ->
+        Done { state with Verdict = Some Stop.Diverged }
     | _ when state.Explorer.Design.Length > 0 -> LatticeSteps.explore task context state
     | _, best :: _ -> next task context best state
     | _ when state.Tried < BeforeEnding * (task.Lattice.Length + 4) -> LatticeSteps.explore task context state

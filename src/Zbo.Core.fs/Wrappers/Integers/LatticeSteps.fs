@@ -104,7 +104,11 @@ module internal LatticeSteps =
             Entry.take (task, Context.part k context, state.Scenarios) (best |> Option.bind _.Models) (x, warm)
         Ask.all (Array.mapi take choices)
         |> Ask.map (fun found ->
-            let counted = { state with Unanswered = History.failures choices found @ state.Unanswered; Tried = state.Tried + choices.Length }
+            let counted = {
+                state with
+                    Unanswered = History.failures choices found @ state.Unanswered
+                    Tried = state.Tried + choices.Length
+            }
             let next, hasGained = admit task context (List.choose id (List.ofArray found)) counted
             let isNews =
                 hasGained
@@ -114,7 +118,10 @@ module internal LatticeSteps =
                        <> Lattice.pattern task.Lattice (Entry.choice next.Entries.Head))
             (if isNews then { next with GainedAt = next.Tried; Unrewarded = 0 } else next), hasGained)
 
-    let history (state: LatticeState) : History = { Trials = List.map _.Valued state.Entries; Failed = state.Unanswered }
+    let history (state: LatticeState) : History = {
+        Trials = List.map _.Valued state.Entries
+        Failed = state.Unanswered
+    }
 
     /// The values of ψ that one batch may ask for.
     let batchSize (context: Context) (state: LatticeState) : int =
@@ -148,7 +155,11 @@ module internal LatticeSteps =
     let opening (task: LatticeTask) (context: Context) (state: LatticeState) : Ask<LatticeState> =
         let (x, y), given = LocalRun.pair state.Outset, (task, context, state.Scenarios)
         ask {
-            let! found = if OwnSolver.isGiven context then Entry.create given None x [| y |] else Entry.take given None (x, y)
+            let! found =
+                if OwnSolver.isGiven context then
+                    Entry.create given None x [| y |]
+                else
+                    Entry.take given None (x, y)
             let! scenarios = inspected context (Glance, 1) state.Outset state.Scenarios
             let chart = Lattice.chart task.Lattice context x
             return {
@@ -160,7 +171,11 @@ module internal LatticeSteps =
             }
         }
 
-    let private charted (task: LatticeTask) (context: Context) (state: LatticeState) : (Chart * bool) * (float[] * History) =
+    let private charted
+        (task: LatticeTask)
+        (context: Context)
+        (state: LatticeState)
+        : (Chart * bool) * (float[] * History) =
         let centre = List.tryHead state.Entries |> Option.fold (fun _ -> Entry.choice) context.Task.StartX
         (Lattice.chart task.Lattice context centre, not state.Scenarios.Random.IsEmpty), (centre, history state)
 
@@ -172,18 +187,30 @@ module internal LatticeSteps =
     let explore (task: LatticeTask) (context: Context) (state: LatticeState) : Ask<LatticeState> =
         let chart, known = charted task context state
         let proposed, explorer =
-            (if Explorer.isShrunk state.Explorer then Explorer.reopened state.Explorer else state.Explorer)
+            (if Explorer.isShrunk state.Explorer then
+                 Explorer.reopened state.Explorer
+             else
+                 state.Explorer)
             |> Explorer.next chart known (fun _ -> false) (batchSize context state, Key.child -2 context.Key)
         let choices = proposed |> Array.filter (History.isTried (snd known) >> not)
         visit task context choices { state with Tried = state.Tried + (if choices.Length = 0 then 1 else 0) }
-        |> Ask.map (fun (next, hasGained) -> { next with Explorer = Explorer.told (fst chart) (max 1 choices.Length) hasGained explorer })
+        |> Ask.map (fun (next, hasGained) -> {
+            next with
+                Explorer = Explorer.told (fst chart) (max 1 choices.Length) hasGained explorer
+        })
 
     /// ψ at a pair of an entry's. A random follower is solved there again.
-    let private revalued (context: Context) (scenarios: Scenarios) (models: LevelModel option) (x: float[], y: float[]) : Ask<Trial option> =
+    let private revalued
+        (context: Context)
+        (scenarios: Scenarios)
+        (models: LevelModel option)
+        (x: float[], y: float[])
+        : Ask<Trial option> =
         if scenarios.Random |> List.forall _.IsUpper then
             Entry.trial context scenarios x [| y |]
         else
-            Entry.respond context scenarios models (x, y) |> Attempt.bind (_.Each >> Entry.trial context scenarios x)
+            Entry.respond context scenarios models (x, y)
+            |> Attempt.bind (_.Each >> Entry.trial context scenarios x)
 
     /// One iteration of the run under way. When it ends or pauses, its answer takes the place of its start.
     let polish
@@ -201,8 +228,10 @@ module internal LatticeSteps =
                 let! scenarios = inspected context (0, 0) run state.Scenarios
                 let isSame = answer.Y = entry.Valued.Reply || scenarios.Random |> List.exists (_.IsUpper >> not)
                 let! found =
-                    if answer.X = Entry.choice entry && isSame then Done None
-                    else revalued context state.Scenarios entry.Models (answer.X, answer.Y)
+                    if answer.X = Entry.choice entry && isSame then
+                        Done None
+                    else
+                        revalued context state.Scenarios entry.Models (answer.X, answer.Y)
                 // The run knows better than any other point at its integers, whose y may be a little off.
                 let pattern = Lattice.pattern task.Lattice >> (=) (Lattice.pattern task.Lattice answer.X)
                 let own, others = state.Entries |> List.partition (Entry.choice >> pattern)

@@ -22,7 +22,8 @@ let private WorthRestarting = 100.0
 let private measure (key: Key) (slack: float) (radius: float) (state: Sampled) : Ask<Sampled * bool * bool> =
     let space, noiseBound = state.Space, Sample.noiseBound (Sampled.noise state)
     let nodes = Domain.axes space state.Incumbent.Choice radius |> Array.map (Differences.nodes true)
-    let along (node: Parabola -> float) = nodes |> Array.mapi (fun i one -> Move.toStep space.Split (Move.along i (node one)))
+    let along (node: Parabola -> float) =
+        nodes |> Array.mapi (fun i one -> Move.toStep space.Split (Move.along i (node one)))
     let line =
         Vec.scale radius (Sample.signs space.Split key)
         |> Array.mapi (fun i entry ->
@@ -30,17 +31,12 @@ let private measure (key: Key) (slack: float) (radius: float) (state: Sampled) :
                 entry * (0.5 + Key.uniform (Key.child i (Key.child -1 key)) / 2.0)
             else
                 0.0)
-    Array.concat [
-        [| for share in [ 1.0; -1.0; 0.25; -0.25 ] -> Vec.scale share line |]
-        along _.Near
-        along _.Far
-    ]
+    Array.concat [ [| for share in [ 1.0; -1.0; 0.25; -0.25 ] -> Vec.scale share line |]; along _.Near; along _.Far ]
     |> Array.map (fun step -> if Vec.largest step > 0.0 then Sampled.probe state step else Done(Some state.Incumbent))
     |> Ask.all
     |> Ask.map (fun all ->
         let curvature (ends: Trial option[]) =
-            ends
-            |> Array.sumBy (Option.fold (fun _ solved -> solved.Value - state.Incumbent.Value) nan)
+            ends |> Array.sumBy (Option.fold (fun _ solved -> solved.Value - state.Incumbent.Value) nan)
         let wide, close = curvature all[0..1], 16.0 * curvature all[2..3]
         Sampled.absorb (all |> Array.choose id |> Array.filter ((<>) state.Incumbent)) {
             state with
@@ -49,66 +45,63 @@ let private measure (key: Key) (slack: float) (radius: float) (state: Sampled) :
         abs (wide - close) <= Kinked * abs wide + 20.0 * noiseBound + slack,
         Array.contains None all)
 
+/// The claim after a cross that has shown no way on, and the state that it is about.
+let private claimed
+    (allowed: float)
+    (step: TrustStep option)
+    (stopped: Sampled)
+    (state: Sampled)
+    : Sampled * float option =
+    let gained = state.Growing.Gained - stopped.Growing.Gained
+    match step with
+    // The referee polls the cross's own points, and so needs no solve, if the answer stays at its centre.
+    | Some found when found.PredictedReduction + gained <= allowed && stopped.Admissible = Some stopped.Incumbent ->
+        {
+            state with
+                Incumbent = stopped.Incumbent
+                Admissible = stopped.Admissible
+                Multipliers = found.Duals
+        },
+        Some(found.PredictedReduction + gained)
+    | Some found ->
+        // The answer is the best feasible value, which the incumbent may have left behind.
+        let behind (best: Trial) =
+            max 0.0 (Sampled.merit state best - Sampled.merit state state.Incumbent)
+        { state with Multipliers = found.Duals },
+        Some(found.PredictedReduction + Option.fold (fun _ -> behind) infinity state.Admissible)
+    | None -> state, None
+
 /// Stops with a claim, unless the cross shows a way on. Beside a kink no quadratic predicts a gap.
 let run (context: Context) (stopped: Sampled) : Ask<Progress<Sampled> option> =
     let noiseBound = Sample.noiseBound (Sampled.noise stopped)
     let allowed = max (Sampled.tolerance context stopped) noiseBound
     let radius =
-        if stopped.Fitted.Errors.Kind.IsExact then
-            Tolerance.LeastTrustRadius
-        else
-            max stopped.Trust.Resolution Tolerance.LeastTrustRadius
+        max Tolerance.LeastTrustRadius (if stopped.Fitted.Errors.Kind.IsExact then 0.0 else stopped.Trust.Resolution)
     attempt {
         let! measured, isSmooth, hasLost = measure context.Key allowed radius stopped |> surely
         let state = { measured with Trust.IsPolled = true }
-        let step =
-            TrustStep.propose Poll.Middle { state with Solver.Over.Wall = None }
-            |> Option.map fst
-        let gained = state.Growing.Gained - stopped.Growing.Gained
+        let step = TrustStep.propose Poll.Middle { state with Solver.Over.Wall = None } |> Option.map fst
         let isSmall = step |> Option.exists (fun found -> found.PredictedReduction <= allowed)
-        let isWalledIn = hasLost || (state.Space.Wall.IsSome && not isSmall)
-        let claim (gap: float option) = {
-            PredictedGap = gap |> Option.filter (fun _ -> isSmooth)
-            Hidden = noiseBound
-            Averages = 1.0
-            Obstacles = [
-                if isWalledIn then
-                    Failures
-            ]
-        }
-        let goOn (fruitless: int) =
-            let next = Sampled.resolved (state.Trust.Radius, Poll.Middle) state
-            Going { next with Trust.Crosses = fruitless }
+        let obstacles = if hasLost || (state.Space.Wall.IsSome && not isSmall) then [ Failures ] else []
+        let stop (last: Sampled, gap: float option) =
+            Stopped(
+                last,
+                {
+                    Claim.stuck obstacles with
+                        PredictedGap = (if isSmooth then gap else None)
+                        Hidden = noiseBound
+                }
+            )
+        let goOn (crosses: int) =
+            Going(Sampled.resolved (state.Trust.Radius, Poll.Middle) { state with Trust.Crosses = crosses })
         if not context.Aim.IsMinimum then
-            return Stopped({ state with Incumbent = stopped.Incumbent; Admissible = None }, claim (Some 0.0))
+            return stop ({ state with Incumbent = stopped.Incumbent; Admissible = None }, Some 0.0)
         elif not isSmooth && state.Growing.Gained > WorthRestarting * allowed then
             return! SampledStart.restart state.Space.Scenarios Reopened state |> Attempt.map Going
-        elif gained > allowed then
+        elif state.Growing.Gained - stopped.Growing.Gained > allowed then
             return goOn 0
         elif not isSmall && isSmooth && state.Trust.Crosses < MostFruitless then
             return goOn (state.Trust.Crosses + 1)
-        elif
-            step |> Option.exists (fun found -> found.PredictedReduction + gained <= allowed)
-            && stopped.Admissible = Some stopped.Incumbent
-        then
-            // The referee polls the cross's own points, and so needs no solve, if the answer stays at its centre.
-            let centred = {
-                state with
-                    Incumbent = stopped.Incumbent
-                    Admissible = stopped.Admissible
-                    Multipliers = step.Value.Duals
-            }
-            return Stopped(centred, claim (Some(step.Value.PredictedReduction + gained)))
         else
-            // The answer is the best feasible value, which the incumbent may have left behind.
-            let behind =
-                state.Admissible
-                |> Option.fold
-                    (fun _ best -> max 0.0 (Sampled.merit state best - Sampled.merit state state.Incumbent))
-                    infinity
-            let priced = {
-                state with
-                    Multipliers = step |> Option.fold (fun _ found -> found.Duals) state.Multipliers
-            }
-            return Stopped(priced, claim (step |> Option.map (fun found -> found.PredictedReduction + behind)))
+            return stop (claimed allowed step stopped state)
     }

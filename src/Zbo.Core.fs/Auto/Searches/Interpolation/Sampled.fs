@@ -137,10 +137,12 @@ module internal Sampled =
             let noise = Candidate.noise hints (k + 1) reply[k + 1] + hints.Assumed.Each[k + 1].Scatter
             (if k < counts.Inequalities then reply[k + 1] else abs reply[k + 1])
             <= OwnSolver.Feasibility * hints.Norms[k] / 2.0 + Sample.noiseBound noise
-        let holdsAll (reply: float[]) = Seq.forall (holds reply) (Seq.init counts.Total id)
+        let holdsAll (reply: float[]) =
+            Seq.forall (holds reply) (Seq.init counts.Total id)
         Follower.respond state.Solver (x, state.Incumbent.Reply)
         |> Attempt.bind (fun found ->
-            BasePoint.replies state.From.BasePoint Lower (sign counts.Total * found.Each.Length) (fun k -> (x, found.Each[k]), state.Space.Scenarios[k])
+            BasePoint.replies state.From.BasePoint Lower (sign counts.Total * found.Each.Length) (fun k ->
+                (x, found.Each[k]), state.Space.Scenarios[k])
             |> Ask.map (fun replies -> if Array.forall holdsAll replies then Some found else None))
 
     /// ψ at a pair that the solver has given.
@@ -202,7 +204,10 @@ module internal Sampled =
         {
             state with
                 Models.Seen = state.Models.Seen |> List.filter (fun solved -> Vec.norm (stepTo solved) <= furthest)
-                Models.Fitted = { moved with Outputs = Interpolation.fit equations (Domain.between space origin centre) moved.Outputs }
+                Models.Fitted = {
+                    moved with
+                        Outputs = Interpolation.fit equations (Domain.between space origin centre) moved.Outputs
+                }
                 Models.Equations = Some(origin, equations)
                 Models.Unfitted = []
         }
@@ -224,8 +229,14 @@ module internal Sampled =
                     Growing.Gained = state.Growing.Gained + gain
                     Turn.Recent = count + found.Length, recent + gain
             }
-        let feasible = Array.append [| best |] found |> Array.filter (fun one -> violation fitted one <= Complementarity.Tie)
-        { fitted with Admissible = Array.append (Option.toArray state.Admissible) feasible |> Array.sortBy _.Value |> Array.tryHead }
+        let feasible =
+            Array.append [| best |] found
+            |> Array.filter (fun one -> violation fitted one <= Complementarity.Tie)
+        {
+            fitted with
+                Admissible =
+                    Array.append (Option.toArray state.Admissible) feasible |> Array.sortBy _.Value |> Array.tryHead
+        }
 
     let absorb (found: Trial[]) (state: Sampled) : Sampled = takeIn refit found state
 
@@ -235,7 +246,14 @@ module internal Sampled =
     /// The search at another resolution and radius, with no failure or gain yet.
     let resolved (resolution: float, radius: float) (state: Sampled) : Sampled = {
         state with
-            Trust = { state.Trust with Resolution = resolution; Radius = radius; HasFailed = false; Wasted = 0; GainedHere = 0.0 }
+            Trust = {
+                state.Trust with
+                    Resolution = resolution
+                    Radius = radius
+                    HasFailed = false
+                    Wasted = 0
+                    GainedHere = 0.0
+            }
     }
 
     let onScenarios (seeds: int[]) (state: Sampled) : Sampled = { state with Solver.Over.Scenarios = seeds }

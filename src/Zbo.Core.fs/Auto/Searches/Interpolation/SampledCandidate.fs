@@ -92,7 +92,9 @@ let resume (context: Context) (witness: Witness) (state: Sampled) : Ask<Sampled 
     let more = GrowingSample.larger context scenarios.Length
     match witness with
     | BetterPair(x, y) ->
-        let reopened = { state with Trust.Crosses = 0; Growing.Confirmations = 0 } |> Sampled.resolved (Poll.Middle, Poll.Middle)
+        let reopened =
+            { state with Trust.Crosses = 0; Growing.Confirmations = 0 }
+            |> Sampled.resolved (Poll.Middle, Poll.Middle)
         (if state.Solver.IsRandom then Sampled.at state x else Sampled.given state (x, y) [| y |])
         |> Attempt.map (fun found -> Sampled.absorb [| found |] reopened)
     | TooFewScenarios -> SampledStart.restart more Sampled.FirstResolution { state with Growing = GrowingSample.start }
@@ -103,7 +105,10 @@ let resume (context: Context) (witness: Witness) (state: Sampled) : Ask<Sampled 
             context
             {
                 candidate context state with
-                    BasePoint = { Sampled.basePoint state state.Incumbent with Sizes = ofX, snd state.From.BasePoint.Sizes }
+                    BasePoint = {
+                        Sampled.basePoint state state.Incumbent with
+                            Sizes = ofX, snd state.From.BasePoint.Sizes
+                    }
             }
             state.From.Notes
         |> Attempt.bind (SampledStart.alongAxes >> surely)

@@ -27,8 +27,7 @@ let private isWorthExploring (context: Context) (state: Sampled) : bool =
 
 /// Judges a round of values.
 let private reviewed (context: Context) (state: Sampled) : Progress<Sampled> =
-    let isSlow =
-        snd state.Turn.Recent <= min state.Turn.Below (Slow * (state.Top - state.Incumbent.Value))
+    let isSlow = snd state.Turn.Recent <= min state.Turn.Below (Slow * (state.Top - state.Incumbent.Value))
     if isSlow && isWorthExploring context state then
         Stopped(state, Claim.stuck [ Slowed ])
     else
@@ -37,7 +36,8 @@ let private reviewed (context: Context) (state: Sampled) : Progress<Sampled> =
 /// Nothing more is found on these scenarios. Under noise it goes on with more, until fresh ones find nothing to gain.
 let private exhausted (context: Context) (state: Sampled) : Ask<Progress<Sampled> option> =
     let count = state.Space.Scenarios.Length
-    let growing = GrowingSample.reviewed count (Sampled.tolerance context state - Sampled.noise state) state.Growing
+    let growing =
+        GrowingSample.reviewed count (Sampled.tolerance context state - Sampled.noise state) state.Growing
     if Sampled.isRandom state && not (GrowingSample.isConfirmed growing) then
         let resolution = min Sampled.FirstResolution (max state.Trust.Resolution Poll.Middle / Finer)
         SampledStart.restart (GrowingSample.larger context count) resolution { state with Growing = growing }
@@ -139,61 +139,60 @@ let private tryStep (context: Context) (trustStep: TrustStep) (state: Sampled) :
         }
         |> if found.IsNone then lost trustStep.By state else Done)
 
+/// The models' step; or where that is too short or has just failed, a value that makes the slopes better known, a
+/// narrower region, or a finer resolution.
+let private advance (context: Context) (previous: Sampled) : Ask<Progress<Sampled> option> =
+    let trust, going = previous.Trust, Going >> Some >> Done
+    let isMending (step: TrustStep) =
+        let now = Sampled.violation previous previous.Incumbent in now > Complementarity.Tie && step.Left < now / 2.0
+    match TrustStep.propose trust.Radius previous with
+    | Some(step, state) when
+        not trust.HasFailed
+        && step.PredictedReduction > 0.0
+        && (Vec.norm step.By >= trust.Resolution / 2.0 || isMending step)
+        ->
+        tryStep context step state
+        |> Ask.bind (fun next ->
+            // A failure is the resolution's fault only once the region is that small and the slopes are known.
+            let isSpent =
+                next.Trust.HasFailed
+                && trust.Radius <= trust.Resolution
+                && (TrustStep.exploration next).IsNone
+                && next.Trust.GainedHere = trust.GainedHere
+            if isSpent then refine context step.PredictedReduction next else going next)
+    | proposed ->
+        let predicted = proposed |> Option.fold (fun _ (step, _) -> step.PredictedReduction) 0.0
+        match TrustStep.exploration previous with
+        | Some step when trust.HasFailed || trust.Radius <= trust.Resolution ->
+            let explored = { previous with Trust.HasFailed = false; Trust.Wasted = trust.Wasted + 1 }
+            Ask.both (Sampled.probe previous step) (companions context step previous)
+            |> Ask.bind (function
+                | Some found, others -> going (Sampled.absorb (Array.append [| found |] others) explored)
+                | None, _ -> refine context predicted previous)
+        | _ when trust.HasFailed -> going { previous with Trust.HasFailed = false }
+        | _ when trust.Radius > trust.Resolution ->
+            going (Sampled.refit { previous with Trust.Radius = max trust.Resolution (trust.Radius / 10.0) })
+        | _ -> refine context predicted previous
+
 /// One iteration. None if failed evaluations cut it short.
-let run (context: Context) (previous: Sampled) : Ask<Progress<Sampled> option> =
-    let explore (step: float[]) (predicted: float) =
-        Ask.both (Sampled.probe previous step) (companions context step previous)
-        |> Ask.bind (function
-            | Some found, others ->
-                let explored = { previous with Trust.HasFailed = false; Trust.Wasted = previous.Trust.Wasted + 1 }
-                Done(Some(Going(Sampled.absorb (Array.append [| found |] others) explored)))
-            | None, _ -> refine context predicted previous)
-    let isMending (trustStep: TrustStep) =
-        let now = Sampled.violation previous previous.Incumbent in
-        now > Complementarity.Tie && trustStep.Left < now / 2.0
-    let regrown = Domain.regrown previous.Space context.Task.StartX previous.Incumbent.Choice
-    if Scales.hasRunOff context.Task previous.Incumbent.Choice then
-        Done(Some(Stopped(previous, Claim.stuck [ Runaway ])))
+let run (context: Context) (state: Sampled) : Ask<Progress<Sampled> option> =
+    let space, round = state.Space, state.Space.Split + RoundLength
+    let regrown = Domain.regrown space context.Task.StartX state.Incumbent.Choice
+    if Scales.hasRunOff context.Task state.Incumbent.Choice then
+        Done(Some(Stopped(state, Claim.stuck [ Runaway ])))
     elif not context.Aim.IsMinimum then
-        Cross.run context (Sampled.refit { previous with Incumbent = List.last previous.Models.Seen })
-    elif not previous.HasSlopes then
-        let scenarios = if Sampled.isRandom previous then Key.seeds 2 context.Key else previous.Space.Scenarios
-        SampledStart.restart scenarios Poll.Middle previous |> Attempt.map Going
-    elif previous.Turn.IsExhausted then
-        Cross.run context { previous with Turn.IsExhausted = false }
+        Cross.run context (Sampled.refit { state with Incumbent = List.last state.Models.Seen })
+    elif not state.HasSlopes then
+        let scenarios = if Sampled.isRandom state then Key.seeds 2 context.Key else space.Scenarios
+        SampledStart.restart scenarios Poll.Middle state |> Attempt.map Going
+    elif state.Turn.IsExhausted then
+        Cross.run context { state with Turn.IsExhausted = false }
     elif regrown.IsSome then
-        SampledStart.restart previous.Space.Scenarios Sampled.FirstResolution { previous with Solver.Over = regrown.Value }
+        SampledStart.restart space.Scenarios Sampled.FirstResolution { state with Solver.Over = regrown.Value }
         |> Attempt.map Going
-    elif previous.Trust.Wasted > 2 * (previous.Space.Split + RoundLength) then
-        refine context 0.0 previous
-    elif
-        fst previous.Turn.Recent
-        >= max (previous.Space.Split + RoundLength) (RoundLength * context.Layout.BatchSize)
-    then
-        Done(Some(reviewed context previous))
+    elif state.Trust.Wasted > 2 * round then
+        refine context 0.0 state
+    elif fst state.Turn.Recent >= max round (RoundLength * context.Layout.BatchSize) then
+        Done(Some(reviewed context state))
     else
-        match TrustStep.propose previous.Trust.Radius previous, previous.Trust.HasFailed with
-        | Some(trustStep, state), false when
-            trustStep.PredictedReduction > 0.0
-            && (Vec.norm trustStep.By >= previous.Trust.Resolution / 2.0 || isMending trustStep)
-            ->
-            tryStep context trustStep state
-            |> Ask.bind (fun next ->
-                // A failure is the resolution's fault only once the region is that small and the slopes are known.
-                let isSpent =
-                    next.Trust.HasFailed
-                    && state.Trust.Radius <= state.Trust.Resolution
-                    && (TrustStep.exploration next).IsNone
-                    && next.Trust.GainedHere = state.Trust.GainedHere
-                if isSpent then
-                    refine context trustStep.PredictedReduction next
-                else
-                    Done(Some(Going next)))
-        | proposed, hasFailed ->
-            let predicted = proposed |> Option.fold (fun _ (trustStep, _) -> trustStep.PredictedReduction) 0.0
-            let narrowed = { previous with Trust.Radius = max previous.Trust.Resolution (previous.Trust.Radius / 10.0) }
-            match TrustStep.exploration previous with
-            | Some step when hasFailed || previous.Trust.Radius <= previous.Trust.Resolution -> explore step predicted
-            | _ when hasFailed -> Done(Some(Going { previous with Trust.HasFailed = false }))
-            | _ when previous.Trust.Radius > previous.Trust.Resolution -> Done(Some(Going(Sampled.refit narrowed)))
-            | _ -> refine context predicted previous
+        advance context state

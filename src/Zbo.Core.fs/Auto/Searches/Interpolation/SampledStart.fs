@@ -102,7 +102,12 @@ let start (context: Context) (from: Candidate) (notes: Obstacle list) : Ask<Samp
         Tried = History.ofTrials [ first ]
         Incumbent = first
         Admissible = None
-        Models = { Fitted = LevelModel.blank Upper Noise.Exact x first.Readings; Seen = [ first ]; Equations = None; Unfitted = [] }
+        Models = {
+            Fitted = LevelModel.blank Upper Noise.Exact x first.Readings
+            Seen = [ first ]
+            Equations = None
+            Unfitted = []
+        }
         Trust = {
             Radius = Sampled.FirstResolution
             Resolution = Sampled.FirstResolution
@@ -120,7 +125,14 @@ let start (context: Context) (from: Candidate) (notes: Obstacle list) : Ask<Samp
         Multipliers = Vec.zeros (first.Readings.Length - 1)
         Top = first.Value + from.Fall
         Growing = GrowingSample.start
-        Turn = { Taken = 0; Below = infinity; IsExhausted = false; ExhaustedAt = infinity; IsRugged = false; Recent = 0, 0.0 }
+        Turn = {
+            Taken = 0
+            Below = infinity
+            IsExhausted = false
+            ExhaustedAt = infinity
+            IsRugged = false
+            Recent = 0, 0.0
+        }
     }
     Trial.take space space.Scenarios (x, y) [| y |]
     |> Attempt.bind (blank >> retest context ((if context.Task.LowerNoise.IsExact then None else Some y), 1) >> surely)
@@ -156,6 +168,11 @@ let averaged (context: Context) (state: Sampled) : Ask<Sampled option> =
     if count > 1 && Sampled.isRandom state && not (state.Solver.IsRandom || context.Exploration.IsBriefly) then
         let wider = Sampled.onScenarios (Key.seeds count context.Key) state
         Sampled.given wider (state.Incumbent.Choice, state.Incumbent.Reply) [| state.Incumbent.Reply |]
-        |> Attempt.map (fun first -> { wider with Incumbent = first; Models.Seen = [ first ]; Tried = History.ofTrials [ first ] })
+        |> Attempt.map (fun first -> {
+            wider with
+                Incumbent = first
+                Models.Seen = [ first ]
+                Tried = History.ofTrials [ first ]
+        })
     else
         Done(Some state)

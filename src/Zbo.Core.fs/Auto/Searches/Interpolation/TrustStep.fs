@@ -18,38 +18,34 @@ module internal TrustStep =
     [<Literal>]
     let private MostFactored = 40
 
-    let private exact (radius: float) (state: Sampled) : (TrustStep * Sampled) option =
-        let space, model = state.Space, state.Fitted
-        let objective = { LevelModel.cost model with Hessian = LevelModel.lagrangian state.Multipliers model }
-        let unit = Quadratic.span (LevelModel.cost model) + System.Double.Epsilon
-        let room, (zeros, limits) = Domain.room space model.Centre, LevelModel.rows space model
-        let box =
-            Qp.ofBox space.Split { Min = Array.map (max -radius) room.Min; Max = Array.map (min radius) room.Max }
-            |> Array.append (Domain.wallRows space model.Centre)
-        let qp =
-            Qp.elastic (zeros, limits) {
-                Square = objective.Hessian |> Array.map (Vec.scale (1.0 / unit))
-                Linear = Vec.scale (1.0 / unit) objective.Gradient
-                Zeros = [||]
-                Limits = box
-            }
-        let solve = Qp.solver qp
+    /// The minimiser whose step is within a radius, by a shift of the curvature that is at most `most`.
+    let private shortened
+        (size: int)
+        (radius: float, most: float)
+        (solve: (float -> float) -> Optimum option)
+        : Optimum option =
         let shifted (shift: float) =
             solve (fun curvature -> max (curvature + shift) (shift / 4.0 + Complementarity.Tie))
-        let length (found: Optimum) =
-            Vec.norm found.Minimiser[.. space.Split - 1]
+        let length (found: Optimum) = Vec.norm found.Minimiser[.. size - 1]
         // The step shortens as the shift grows, and is within the radius once that is the slope over the radius.
-        let rec search (left: int) (low: float, high: float) (best: Optimum option) =
+        let rec search (left: int) (low: float, high: float) (best: Optimum) =
             let middle = sqrt (low * high)
             match if left > 0 then shifted middle else None with
             | Some found when length found > radius ->
-                search
-                    (left - 1)
-                    (middle, high)
-                    (Option.orElse (Some found) (best |> Option.filter (fun own -> length own <= radius)))
-            | Some found -> search (if length found > 0.9 * radius then 0 else left - 1) (low, middle) (Some found)
+                search (left - 1) (middle, high) (if length best <= radius then best else found)
+            | Some found -> search (if length found > 0.9 * radius then 0 else left - 1) (low, middle) found
             | None -> best
-        let most = (Vec.norm objective.Gradient / radius + Quadratic.largest objective.Hessian) / unit * 2.0
+        shifted 0.0
+        |> Option.map (fun found -> if length found > radius then search Shifts (most / 1e4, most) found else found)
+
+    let private exact (radius: float) (state: Sampled) : (TrustStep * Sampled) option =
+        let space, model = state.Space, state.Fitted
+        let objective = { LevelModel.cost model with Hessian = LevelModel.lagrangian state.Multipliers model }
+        let unit, room =
+            Quadratic.span (LevelModel.cost model) + System.Double.Epsilon, Domain.room space model.Centre
+        let box =
+            Qp.ofBox space.Split { Min = Array.map (max -radius) room.Min; Max = Array.map (min radius) room.Max }
+            |> Array.append (Domain.wallRows space model.Centre)
         let trustStep (found: Optimum) =
             let step, slack =
                 Box.clamp room found.Minimiser[.. space.Split - 1], max 0.0 found.Minimiser[space.Split]
@@ -57,14 +53,7 @@ module internal TrustStep =
             let fall, mended =
                 objective.Output - (Quadratic.move step objective).Output,
                 max 0.0 (Sampled.violation state state.Incumbent - slack)
-            let weight =
-                List.max [
-                    state.Weight / 2.0
-                    unit
-                    2.0 * Vec.dot (Array.map abs multipliers) (LevelModel.norms model)
-                    if mended > Sqp.Feasibility then
-                        -2.0 * fall / mended
-                ]
+            let weight = Sqp.exactPenalty (max (state.Weight / 2.0) unit) (multipliers, model) (fall, mended)
             {
                 By = step
                 PredictedReduction = fall + weight * mended
@@ -72,9 +61,11 @@ module internal TrustStep =
                 Duals = multipliers
             },
             { state with Weight = weight }
-        match shifted 0.0 with
-        | Some found when length found > radius -> search Shifts (most / 1e4, most) (Some found)
-        | found -> found
+        LevelModel.program space (objective, unit) box model
+        |> Qp.solver
+        |> shortened
+            space.Split
+            (radius, (Vec.norm objective.Gradient / radius + Quadratic.largest objective.Hessian) / unit * 2.0)
         |> Option.map trustStep
 
     /// The models' best step within a radius, and the state with a weight on violations that makes it a descent.

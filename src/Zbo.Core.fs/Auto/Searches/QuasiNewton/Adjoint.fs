@@ -20,18 +20,11 @@ type internal Hypergradient = {
 /// The hypergradient ∇ψ = ∇ₓf − ∇ₓ(wᵀ∇_y g), for O(n + m) evaluations.
 [<RequireQualifiedAccess>]
 module internal Adjoint =
-    /// Curvature below this share of the model's calls for measuring the Hessian.
-    [<Literal>]
-    let private SoftCurvature = 1e-2
-
     let none (size: int) : Adjoint = { Weights = Vec.zeros size; Pull = Vec.zeros size }
-
-    let private onFree (free: bool[]) (vector: float[]) : float[] =
-        Array.map2 (fun isFree value -> if isFree then value else 0.0) free vector
 
     /// The directional difference for a follower's answer, whose active set may differ from the adjoint's own.
     let difference (follower: FollowerState) (adjoint: Adjoint) : DirectionalDifference =
-        Gradient.difference follower.Scales 1.0 follower.Y (onFree follower.Free adjoint.Weights)
+        Gradient.difference follower.Scales 1.0 follower.Y (Dense.masked follower.Free adjoint.Weights)
 
     /// H times a direction, and each entry's standard deviation. Smooth values need one more gradient, and others two.
     let private product
@@ -71,27 +64,13 @@ module internal Adjoint =
         let free = first.Free
         let byModel (follower: FollowerState) (right: float[]) =
             Curvature.solver free follower.Model.Hessian (FollowerModel.withoutFlats follower.Model right)
-        let rec from
-            (left: int)
-            (follower: FollowerState)
-            (weights: float[])
-            (residual: float[])
-            (direction: float[])
-            (isMeasured: bool)
-            =
+        let rec from (left: int) (follower: FollowerState) (weights: float[]) (residual: float[]) (direction: float[]) =
             attempt {
                 let! whole, errors = product accuracy follower direction
-                let change, hessian = onFree free whole, follower.Model.Hessian
-                let curvature, expected = Vec.dot direction change, Curvature.along hessian direction
+                let change, hessian = Dense.masked free whole, follower.Model.Hessian
+                let curvature = Vec.dot direction change
                 let noiseGain = FollowerState.noiseGain (Curvature.solver free hessian) errors
-                if
-                    curvature < SoftCurvature * expected
-                    && not isMeasured
-                    && 2.0 * FollowerState.price follower < context.Left
-                then
-                    let! measured = FollowerState.withMeasuredHessian follower
-                    return! again (left - 1) measured (Vec.zeros pull.Length) pull true
-                elif not (curvature > 2.0 * Sample.significant * Vec.norm (Vec.multiply direction errors)) then
+                if not (curvature > Sample.noiseBound (Vec.norm (Vec.multiply direction errors))) then
                     return follower, Vec.add weights direction
                 else
                     let step = Vec.dot direction residual / curvature
@@ -99,10 +78,7 @@ module internal Adjoint =
                     let isClear = curvature > FollowerState.ClearSecant * noiseGain
                     let learnt =
                         if isClear then
-                            {
-                                follower with
-                                    Model = { follower.Model with Hessian = Curvature.update direction whole hessian }
-                            }
+                            { follower with Model.Hessian = Curvature.update direction whole hessian }
                         else
                             follower
                     let correction = byModel learnt rest
@@ -112,20 +88,21 @@ module internal Adjoint =
                         return learnt, Vec.add next correction
                     else
                         let! paid = FollowerState.payRent context learnt
-                        return! again (left - 1) paid next rest isMeasured
+                        return! again (left - 1) paid next rest
             }
-        and again (left: int) (follower: FollowerState) (weights: float[]) (residual: float[]) (isMeasured: bool) =
+        and again (left: int) (follower: FollowerState) (weights: float[]) (residual: float[]) =
             match byModel follower residual with
-            | direction when Vec.largest direction > 0.0 ->
-                from (max 0 left) follower weights residual direction isMeasured
+            | direction when Vec.largest direction > 0.0 -> from (max 0 left) follower weights residual direction
             | _ -> Done(Some(follower, weights))
         let most = 20 + pull.Length
         let guess =
-            Vec.add (onFree free earlier.Weights) (byModel first (Vec.subtract pull (onFree free earlier.Pull)))
+            Vec.add
+                (Dense.masked free earlier.Weights)
+                (byModel first (Vec.subtract pull (Dense.masked free earlier.Pull)))
         if Vec.dot guess pull > 0.0 then
-            from most first (Vec.zeros pull.Length) pull guess false
+            from most first (Vec.zeros pull.Length) pull guess
         else
-            again most first (Vec.zeros pull.Length) pull false
+            again most first (Vec.zeros pull.Length) pull
 
     /// ∇ψ as differences of f along the model's own answers.
     let private alongTangents (follower: FollowerState) : Ask<Hypergradient option> =
@@ -181,17 +158,7 @@ module internal Adjoint =
                 let! solved, weights = solve context accuracy inY.Slopes earlier follower
                 let adjoint = { Weights = weights; Pull = inY.Slopes }
                 let! direct = Gradient.ofCost scales sampling (Upper, InX) point (Some inY.Value)
-                and! coupling =
-                    Gradient.acrossX scales sampling follower.X (difference follower adjoint)
-                    |> Ask.bind (fun found ->
-                        // A point that has failed may always fail, so the next difference has another width.
-                        let other =
-                            Gradient.difference
-                                scales
-                                (0.5 + Key.uniform context.Key / 3.0)
-                                follower.Y
-                                (onFree follower.Free weights)
-                        if found.IsSome then Done found else Gradient.acrossX scales sampling follower.X other)
+                and! coupling = Gradient.acrossX scales sampling follower.X (difference follower adjoint)
                 let found = {
                     Slope = Vec.subtract direct.Slopes coupling.Slopes
                     // The adjoint's own noise is of the same origin as the coupling's, and about as large.

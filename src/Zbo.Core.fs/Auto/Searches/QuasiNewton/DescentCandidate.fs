@@ -2,16 +2,12 @@
 [<RequireQualifiedAccess>]
 module internal Zbo.Core.DescentCandidate
 
-/// The numbers that the followers of a poll may hold at once.
-[<Literal>]
-let private MostHeld = 2_000_000
-
 let answer (problem: Problem) (descent: Descent) : Answer = {
     X = descent.Follower.X
     Y = descent.Follower.Y
     UpperValue = descent.Psi
     Stationarity =
-        descent.Measured
+        descent.Local.Measured
         |> Option.map (fun (_, found) ->
             Scales.stationarity problem descent.Follower.X found.Slope descent.Follower.Scales)
 }
@@ -21,15 +17,15 @@ let private correction (descent: Descent) : Correction =
 
 let candidate (context: Context) (descent: Descent) : Candidate =
     let follower, scales = descent.Follower, descent.Follower.Scales
-    let latest = Option.map snd descent.Measured
+    let latest = Option.map snd descent.Local.Measured
     // After a step the hypergradient is not known until it is measured again.
-    let here = latest |> Option.filter (fun _ -> fst descent.Measured.Value = follower.X)
+    let here = latest |> Option.filter (fun _ -> fst descent.Local.Measured.Value = follower.X)
     let isSolved = follower.Standing.IsSolved && not scales.LowerScale.Noise.Source.IsSeeded
-    let isPredicted = descent.Secants > 1 && here.IsSome && not (Scales.isRandom scales)
+    let isPredicted = descent.Local.Secants > 1 && here.IsSome && not (Scales.isRandom scales)
     let parameters = [
         "TrustRadius", descent.Radius * Sample.medianOr 0.0 scales.XLengths
-        if isPredicted && descent.PredictedReduction.Value < infinity then
-            Description.RemainingGain, descent.PredictedReduction.Value
+        if isPredicted && descent.Local.PredictedReduction.Value < infinity then
+            Description.RemainingGain, descent.Local.PredictedReduction.Value
         yield! Scales.parameters scales
     ]
     let strategy = if follower.Model.IsPredicting then "quadratic follower" else "quasi-Newton"
@@ -85,7 +81,7 @@ let private steps (context: Context) (claim: Claim) (descent: Descent) : float[]
         Array.contains false follower.Free
         && Tolerance.isAffordable context (float (8 * lengths.Length * follower.Y.Length))
     [|
-        for _, found in Option.toList descent.Measured do
+        for _, found in Option.toList descent.Local.Measured do
             let slope =
                 Vec.multiply lengths (Subproblem.unblocked follower.Scales.Bounds.OfX follower.X found.Slope)
             let enough = 4.0 * max (Polish.tolerance context descent) claim.Hidden / Vec.dot slope slope
@@ -103,7 +99,7 @@ let moves (context: Context) (claim: Claim) (descent: Descent) : Moves =
             scales.Bounds.OfX with
                 Max = scales.Bounds.OfX.Max |> Array.mapi (fun i bound -> if Array.contains i idle then x[i] else bound)
         }
-        match descent.Reduced, descent.Curvature with
+        match descent.Local.Reduced, descent.Local.Curvature with
         | Some model, _ -> model.Softest idle
         | None, Some curvature -> Curvature.softest curvature scales.XLengths x box context.Key
         | None, None -> Vec.zeros x.Length
@@ -130,7 +126,7 @@ let moves (context: Context) (claim: Claim) (descent: Descent) : Moves =
                 | moved ->
                     TrustRegion.respond { context with Key = key } descent moved
                     |> Ask.map (Option.filter _.Standing.IsSolved >> Option.map (fun found -> found.X, found.Y))
-        Abreast = max 1 (MostHeld / (x.Length + follower.Y.Length))
+        Abreast = max 1 (Dense.MostHeld / (x.Length + follower.Y.Length))
         Corrected = correction descent
         Steps = steps context claim descent
         Softest = fun idle -> let soft = Vec.divide (softest idle) scales.XLengths in [| soft; Vec.scale -1.0 soft |]

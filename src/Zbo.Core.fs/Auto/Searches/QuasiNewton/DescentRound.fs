@@ -18,18 +18,8 @@ let private Reshaped = 30.0
 [<Literal>]
 let private ReopenedRadius = 1e-2
 
-/// A predicted reduction that shrinks by this factor shows progress, even where noise hides the gains.
-[<Literal>]
-let private Closing = 0.7
-
 let private isSeeded (scales: Scales) : bool =
     scales.UpperScale.Noise.Source.IsSeeded || scales.LowerScale.Noise.Source.IsSeeded
-
-/// Solves the follower ten times as closely from now on.
-let private tighten (context: Context) (descent: Descent) : Ask<Descent option> =
-    let accuracy = { descent.Accuracy with Share = descent.Accuracy.Share / 10.0 }
-    FollowerSolver.iterate context accuracy descent.Follower.Origin descent.Follower
-    |> Attempt.map (fun follower -> { descent with Follower = follower; Accuracy = accuracy; Idle = 0 })
 
 /// Measures all scales afresh, and solves the follower again, closely and with central differences.
 let sharpen (context: Context) (descent: Descent) : Ask<Descent option> =
@@ -56,7 +46,11 @@ let sharpen (context: Context) (descent: Descent) : Ask<Descent option> =
             Array.max change > Reshaped * Array.min change || Array.max change > Reshaped * Reshaped
         let kept =
             if isRescaled then
-                { descent with Curvature = None; Measured = None; Secants = 0; Radius = 1.0 }
+                {
+                    descent with
+                        Local = { TrustRegion.unmeasured with PredictedReduction = descent.Local.PredictedReduction }
+                        Radius = 1.0
+                }
             else
                 descent
         return {
@@ -83,17 +77,8 @@ let private stopped (context: Context) (descent: Descent) : Ask<Progress<Descent
     let scales = descent.Follower.Scales
     let noiseBound = noiseBoundOf descent
     let isHidden = Sample.significant ** 2.0 * noiseBound > Tolerance.underNoise context descent.Fallen
-    let isPromising =
-        descent.PredictedReduction.Value > FarFromEnd * max noiseBound (Polish.tolerance context descent)
-        && context.Aim.IsMinimum
     if isSeeded scales then
         Done(Some(Stopped(descent, Claim.stuck [ Noisy ])))
-    elif
-        isPromising
-        && descent.Accuracy.Share > 10.0 * TrustRegion.close.Share
-        && not descent.Follower.Model.IsPredicting
-    then
-        tighten context descent |> Attempt.map Going
     elif not descent.Accuracy.IsCentral then
         sharpen context descent |> Attempt.map Going
     elif
@@ -123,7 +108,7 @@ let private Agreement = 3e-3
 
 /// Whether a measured descent's follower is not where its cost would put it, which makes the adjoint wrong.
 let private isAtOdds (descent: Descent) : bool =
-    let follower, found = descent.Follower, snd descent.Measured.Value
+    let follower, found = descent.Follower, snd descent.Local.Measured.Value
     let stake = max descent.Fallen (Vec.largest (Vec.multiply found.Slope follower.Scales.XLengths))
     let step = FollowerState.propose follower
     abs (found.Upper - found.Psi) > Agreement * stake + Sample.significant * TrustRegion.valueNoise descent
@@ -133,9 +118,9 @@ let private isAtOdds (descent: Descent) : bool =
 let private descend (context: Context) (previous: Descent) : Ask<Progress<Descent> option> =
     attempt {
         let! descent = TrustRegion.measure (Context.part 0 context) previous
-        let slope, tolerance = (snd descent.Measured.Value).Slope, Polish.tolerance context descent
-        let proposal = TrustRegion.propose context descent descent.Curvature.Value slope
-        let predicted = if descent.Wall.IsSome then proposal.Gain else descent.PredictedReduction.Value
+        let slope, tolerance = (snd descent.Local.Measured.Value).Slope, Polish.tolerance context descent
+        let proposal = TrustRegion.propose context descent descent.Local.Curvature.Value slope
+        let predicted = if descent.Wall.IsSome then proposal.Gain else descent.Local.PredictedReduction.Value
         if not descent.Follower.Standing.IsSolved then
             return Going descent
         elif OwnSolver.isGiven context && isAtOdds descent then
@@ -148,19 +133,15 @@ let private descend (context: Context) (previous: Descent) : Ask<Progress<Descen
         else
             let! moved, hasMoved = TrustRegion.tryStep (Context.part 2 context) slope proposal.Step descent |> surely
             let gain = descent.Psi - moved.Psi
-            let isClosing = previous.Measured.IsSome && predicted < Closing * previous.LeastPredicted
-            let idle =
-                if gain > max (tolerance / 10.0) (TrustRegion.valueNoise descent) || isClosing then
-                    0
-                else
-                    moved.Idle + 1
+            // A step that gains less than the hypergradient's noise would seem to teaches the model nothing.
+            let least = List.max [ tolerance / 10.0; TrustRegion.valueNoise descent; TrustRegion.noiseGain descent ]
+            let idle = if gain > least then 0 else moved.Idle + 1
             let isFar =
                 gain > FarFromEnd * max tolerance (TrustRegion.valueNoise descent)
                 && Scales.isExact moved.Follower.Scales
             let next = {
                 moved with
                     Idle = idle
-                    LeastPredicted = (if idle = 0 then predicted else min predicted previous.LeastPredicted)
                     Accuracy = { moved.Accuracy with IsCentral = moved.Accuracy.IsCentral && not isFar }
             }
             let! isGeneral =
@@ -186,5 +167,5 @@ let run (context: Context) (descent: Descent) : Ask<Progress<Descent> option> =
     | Solved, _ -> descend context descent
     | standing, _ when Scales.isRandom descent.Follower.Scales && not standing.IsUnbounded -> stuck descent Noisy
     | standing, Some(follower, psi) ->
-        stuck { descent with Follower = follower; Psi = psi; Measured = None } (Unanswered standing)
+        stuck { descent with Follower = follower; Psi = psi; Local.Measured = None } (Unanswered standing)
     | standing, None -> stuck descent (Unanswered standing)

@@ -42,7 +42,7 @@ module internal FollowerModel =
             let hidden = Sample.significant * noise / parabola.Near ** 2.0
             if parabola.Near = 0.0 then max scales.LowerScale.Span 1.0 / length ** 2.0
             elif abs parabola.Curvature > hidden then abs parabola.Curvature
-            else List.max [ hidden; abs parabola.Slope / length; 1e-100 ]
+            else List.max [ hidden; abs parabola.Slope / length; Dense.Tiny ]
         Array.map2 usable scales.YLengths profile.Parabolas
 
     let ofDiagonal (leaders: int) (diagonal: float[]) : FollowerModel =
@@ -62,38 +62,19 @@ module internal FollowerModel =
     let private hasDrifted (before: float) (after: float) : bool =
         after > Drift * before || before > Drift * after
 
-    /// Takes up a new diagonal. A penalty adds to the diagonal alone, and a common factor scales the rest with it; the
-    /// curvature along one direction, which `bendAlong` measures, tells which has happened.
-    let withDiagonal
-        (diagonal: float[])
-        (gradient: float[])
-        (curvatureAlong: float[] -> Ask<float option>)
-        (model: FollowerModel)
-        : Ask<FollowerModel> =
-        let isDrifting = Array.exists2 hasDrifted model.Diagonal diagonal
-        let target =
-            Curvature.diagonal model.Hessian
-            |> Array.mapi (fun j now ->
-                if hasDrifted model.Diagonal[j] diagonal[j] then
-                    diagonal[j]
-                else
-                    now * (diagonal[j] / model.Diagonal[j]))
-        let scaled = Curvature.withDiagonal target model.Hessian
-        let adopt (hessian: Curvature) = { model with Hessian = hessian; Diagonal = diagonal; IsDrifting = isDrifting }
-        match model.Hessian with
-        | Full matrix when isDrifting ->
-            let shifted = matrix |> Array.mapi (fun j row -> Array.updateAt j target[j] row)
-            let direction = Curvature.solver (Array.create target.Length true) scaled gradient
-            let either = [ for hessian in [ scaled; Full shifted ] -> hessian, Curvature.along hessian direction ]
-            if hasDrifted (snd either[0]) (snd either[1]) && Dense.isPositive shifted then
-                curvatureAlong direction
-                |> Ask.map (function
-                    | Some curvature when curvature > 0.0 ->
-                        either |> List.minBy (fun (_, own) -> abs (log (own / curvature))) |> fst |> adopt
-                    | _ -> adopt scaled)
-            else
-                Done(adopt scaled)
-        | _ -> Done(adopt scaled)
+    /// Takes up a new diagonal, and scales the rest with it.
+    let withDiagonal (diagonal: float[]) (model: FollowerModel) : FollowerModel =
+        let target (was: float) (now: float) (own: float) =
+            if hasDrifted was now then now else own * (now / was)
+        {
+            model with
+                Hessian =
+                    Curvature.withDiagonal
+                        (Array.map3 target model.Diagonal diagonal (Curvature.diagonal model.Hessian))
+                        model.Hessian
+                Diagonal = diagonal
+                IsDrifting = Array.exists2 hasDrifted model.Diagonal diagonal
+        }
 
     /// The eigenvalues of a Hessian on the free variables, against its diagonal, with their directions; softest first.
     let modes (diagonal: float[]) (free: int[]) (matrix: float[][]) : (float * float[])[] =
@@ -120,30 +101,20 @@ module internal FollowerModel =
         (model: FollowerModel)
         : Ask<FollowerModel> =
         let noise, isSmooth = Scales.noise Lower profile.Centre scales, Scales.isSmooth Lower scales
-        let diagonal, radii = usableDiagonal scales noise profile, Scales.radii Lower InY scales
-        // The largest eigenvalue of a symmetric matrix of independent errors is 2√m of their deviation.
-        let least =
-            radii |> Array.map (fun radius -> 2.0 * sqrt (float free.Length) * noise / radius ** 2.0 + 1e-100)
+        let diagonal = usableDiagonal scales noise profile
+        let least = Differences.leastCurvatures noise free.Length (Scales.radii Lower InY scales)
         let demand = Survey.demand isSmooth (Thorough 1) (fun height -> Scales.noise Lower height scales)
         ask {
-            let! raw =
-                Differences.hessian
-                    (Scales.surface Lower x y scales)
-                    profile
-                    (not (isQuadratic || Scales.isSharp Lower scales))
-                    free
+            let isCentral = not (isQuadratic || Scales.isSharp Lower scales)
+            let! raw = Differences.hessian (Scales.surface Lower x y scales) profile isCentral free
             let rising = modes diagonal free raw
             let soft = rising |> Array.filter (fun (value, _) -> isSmooth && abs value < Soft)
             let axis (k: int) (_, direction: float[]) =
                 Scales.axisAlong 1.0 y k direction scales
             let surface = Surface.ofDirections scales.Bounds.OfY [| scales.Seed |] x y (Array.map snd soft)
-            let! fits =
-                Radius.fit
-                    surface
-                    profile.Centre
-                    demand
-                    (fun k -> 1.0 / Scales.extent scales.YLengths (snd soft[k]))
-                    (Array.mapi axis soft)
+            let oneLength (k: int) =
+                1.0 / Scales.extent scales.YLengths (snd soft[k])
+            let! fits = Radius.fit surface profile.Centre demand oneLength (Array.mapi axis soft)
             // Errors in the eigenvector leave a flat direction a trace of curvature, of the order of their square.
             let isFlat (fit: Fit) =
                 fit.Shape.IsFlat || (fit.Shape.IsCurved && abs fit.Parabola.Curvature < Scales.ExactShare ** 3.0)

@@ -1,5 +1,17 @@
 namespace Zbo.Core
 
+/// Where a solve stands.
+type private Solving = {
+    Left: int
+    /// The reduction that the last step's model predicted, and whether the curvature leapt on that step.
+    EarlierGain: float
+    IsLeaping: bool
+    /// The cost at the origin, or where the curvature last leapt: what came before says nothing of here.
+    Height: float
+    /// The scales have just been measured.
+    IsSurveyed: bool
+}
+
 /// The follower's solver: projected quasi-Newton steps with a line search, on a model that is kept from one x to the next.
 [<RequireQualifiedAccess>]
 module internal FollowerSolver =
@@ -10,10 +22,6 @@ module internal FollowerSolver =
     [<Literal>]
     let private IterationsAfterKink = 20
 
-    /// One scenario of many is not worth more iterations than this.
-    [<Literal>]
-    let private IterationsOnScenario = 30
-
     /// A curvature that falls by this factor in one step has leapt, as on an exponential.
     [<Literal>]
     let private Leap = 2.5
@@ -21,10 +29,6 @@ module internal FollowerSolver =
     /// With one variable, a further trial on the line must be predicted to add this share of the gain in hand.
     [<Literal>]
     let private TrialWorth = 0.02
-
-    /// A line search that changes the step by this share shows that the curvature has drifted.
-    [<Literal>]
-    let private StepMismatch = 0.3
 
     /// Radii that a survey narrows by this factor had reached across something.
     [<Literal>]
@@ -66,7 +70,6 @@ module internal FollowerSolver =
             // A trial costs one evaluation, where a gradient costs one for each variable.
             Worth = TrialWorth / float step.Length
             IsCheap = true
-            Shortest = 0.0
             Longest = infinity
         }
         LineSearch.search line () (fun () share ->
@@ -76,129 +79,122 @@ module internal FollowerSolver =
             |> Ask.map (fun found -> (), found))
         |> Ask.map snd
 
-    let private minimise
+    /// The model's predicted reduction. Secants across a kink inflate the model, but no Hessian exceeds m times its diagonal.
+    let private predicted (proposal: Proposal) (follower: FollowerState) : float =
+        let slopes, steps = follower.Gradient.Slopes, Box.around follower.Probed follower.Scales.Bounds.OfY
+        let byDiagonal =
+            Box.clamp steps (Vec.divide slopes (Vec.scale -(float slopes.Length) follower.Model.Diagonal))
+        max proposal.Gain (-Vec.dot slopes byDiagonal / 2.0)
+
+    /// The predicted reduction at which a solve may end.
+    let private tolerance (accuracy: Accuracy) (solving: Solving) (gain: float) (answer: FollowerState) : float =
+        // While the curvature leaps from step to step, as on an exponential, a short step does not mean a near minimum.
+        let share = if solving.IsLeaping then accuracy.Share / 100.0 else accuracy.Share
+        // What the move from the origin is worth by the model, which the fall in the cost must bear out.
+        let worth = Curvature.along answer.Model.Hessian (Vec.subtract answer.Y answer.Origin) / 2.0
+        min
+            accuracy.Decrement
+            (share * share * min worth (2.0 * (max 0.0 (solving.Height - answer.Gradient.Value) + gain)))
+
+    /// Whether the cost has fallen far below where its noise was measured.
+    let private isNoiseStale (follower: FollowerState) : bool =
+        let tested, value = follower.Scales.LowerScale.Noise.Height, follower.Gradient.Value
+        abs tested > FollowerState.staleAfter follower.Scales * abs value
+        && abs (tested - value) > 1e2 * FollowerState.noise follower
+
+    /// A better model for a follower whose step has failed, once the scales have been measured again.
+    let private remodelled (context: Context) (fresh: FollowerState) : Ask<FollowerState option> =
+        if 2.0 * FollowerState.price fresh < context.Left && not fresh.HasMetKink then
+            FollowerState.withMeasuredHessian fresh
+        else
+            Done(Some { fresh with Model = FollowerModel.ofDiagonal fresh.X.Length fresh.Model.Diagonal })
+
+    let rec private minimise
+        (given: Context)
+        (accuracy: Accuracy)
+        (solving: Solving)
+        (follower: FollowerState)
+        : Ask<FollowerState option> =
+        let proposal, context, isSurveyed =
+            FollowerState.propose follower, Context.part solving.Left given, solving.IsSurveyed
+        let answer, gain, noise =
+            FollowerState.stepped proposal follower, predicted proposal follower, FollowerState.noise follower
+        let noiseGain =
+            FollowerState.noiseGain (Curvature.solver proposal.Free follower.Model.Hessian) follower.Gradient.Errors
+        let left = if follower.HasMetKink then min solving.Left IterationsAfterKink else solving.Left
+        let afresh (depth: Depth) (change: FollowerState -> Ask<FollowerState option>) =
+            let next = {
+                solving with
+                    Left = left - 1
+                    EarlierGain = infinity
+                    IsLeaping = false
+                    IsSurveyed = true
+            }
+            FollowerState.resurvey context depth answer
+            |> Attempt.bind change
+            |> Attempt.bind (minimise given accuracy next)
+        let finish (standing: Standing) =
+            if follower.HasMetKink && not isSurveyed then
+                afresh Quick (Some >> Done)
+            elif standing.IsSolved && not follower.HasMetKink then
+                Done(Some { answer with Standing = Solved })
+            else
+                Done(
+                    Some {
+                        answer with
+                            Y = follower.Probed
+                            Standing = if follower.HasMetKink then OnKink else standing
+                    }
+                )
+        let goOn (height: float) (next: FollowerState) =
+            let isLeaping =
+                (FollowerState.isCentral follower.Gradient.Profile && hasLeapt follower next)
+                || (gain > Sample.noiseBound noise && follower.Gradient.Value - height > Leap * Leap * gain)
+            let from = if isLeaping then follower.Gradient.Value else solving.Height
+            minimise
+                given
+                accuracy
+                {
+                    Left = left - 1
+                    EarlierGain = gain
+                    IsLeaping = isLeaping
+                    Height = from
+                    IsSurveyed = false
+                }
+                next
+        let isBesideKink = follower.HasMetKink && isSurveyed && left > 0 && gain > 2.0 * noiseGain
+        if Scales.hasRunOff context.Task follower.Probed then
+            Done(Some { follower with Y = follower.Origin; Standing = Unbounded })
+        elif gain <= tolerance accuracy solving gain answer && not isBesideKink then
+            finish Solved
+        elif gain <= 2.0 * noiseGain || (gain <= Sample.noiseBound noise && gain > solving.EarlierGain / 2.0) then
+            if isNoiseStale follower && not isSurveyed then
+                afresh Quick (Some >> Done)
+            else
+                finish Solved
+        elif left <= 0 then
+            if isSurveyed then finish Unsolved else afresh (Thorough 1) (Some >> Done)
+        else
+            searchLine follower proposal.Step
+            |> Ask.bind (function
+                | Some trial ->
+                    FollowerState.observe context accuracy (trial.Found, trial.Height) answer
+                    |> Attempt.map (learn follower noiseGain)
+                    |> Attempt.bind (
+                        if solving.EarlierGain < infinity then FollowerState.payRent context else Some >> Done
+                    )
+                    |> Attempt.bind (goOn trial.Height)
+                | None when isSurveyed ->
+                    finish (if gain <= FollowerState.ClearSecant * max noiseGain noise then Solved else Unsolved)
+                | None -> afresh (Thorough 1) (remodelled context))
+
+    /// Iterates from a measured point. `origin` is where y was before x moved. An answer of the caller's solver stays as it is.
+    let iterate
         (context: Context)
         (accuracy: Accuracy)
         (origin: float[])
         (first: FollowerState)
         : Ask<FollowerState option> =
-        // `height` is the cost at the origin, or where the curvature last leapt: what came before says nothing of here.
-        let rec from
-            (left: int)
-            (earlierGain: float, isLeaping: bool, height: float)
-            (isSurveyed: bool)
-            (follower: FollowerState)
-            =
-            let proposal, context = FollowerState.propose follower, Context.part left context
-            let answer = FollowerState.stepped proposal follower
-            let noiseGain =
-                FollowerState.noiseGain (Curvature.solver proposal.Free follower.Model.Hessian) follower.Gradient.Errors
-            // Secants across a kink inflate the model, but no Hessian exceeds m times its diagonal.
-            let byDiagonal =
-                let steps = Box.around follower.Probed follower.Scales.Bounds.OfY
-                -Vec.dot
-                    follower.Gradient.Slopes
-                    (Box.clamp
-                        steps
-                        (Vec.divide
-                            follower.Gradient.Slopes
-                            (Vec.scale -(float answer.Y.Length) follower.Model.Diagonal)))
-                / 2.0
-            let gain = max proposal.Gain byDiagonal
-            // While the curvature leaps from step to step, as on an exponential, a short step does not mean a near minimum.
-            let share = if isLeaping then accuracy.Share / 100.0 else accuracy.Share
-            // What the move from the origin is worth by the model, which the fall in the cost must bear out.
-            let worth =
-                min
-                    (Curvature.along follower.Model.Hessian (Vec.subtract answer.Y origin) / 2.0)
-                    (2.0 * (max 0.0 (height - follower.Gradient.Value) + gain))
-            let tolerance = min accuracy.Decrement (share * share * worth)
-            let isHidden = gain <= Sample.noiseBound (FollowerState.noise follower)
-            let isNoiseLimited = gain <= 2.0 * noiseGain || (isHidden && gain > earlierGain / 2.0)
-            let tested = follower.Scales.LowerScale.Noise.Height
-            let isNoiseStale =
-                abs tested > FollowerState.staleAfter follower.Scales * abs follower.Gradient.Value
-                && abs (tested - follower.Gradient.Value) > 1e2 * FollowerState.noise follower
-            let left = if follower.HasMetKink then min left IterationsAfterKink else left
-            let afresh (depth: Depth) =
-                FollowerState.resurvey context depth answer
-                |> Attempt.bind (from (left - 1) (infinity, false, height) true)
-            let finish (standing: Standing) =
-                if follower.HasMetKink && not isSurveyed then
-                    afresh Quick
-                elif follower.HasMetKink then
-                    Done(Some { answer with Y = follower.Probed; Standing = OnKink })
-                elif standing.IsSolved then
-                    Done(Some { answer with Standing = Solved })
-                else
-                    Done(Some { answer with Y = follower.Probed; Standing = standing })
-            if Scales.hasRunOff context.Task follower.Probed then
-                Done(Some { follower with Y = origin; Standing = Unbounded })
-            elif gain <= tolerance && not (follower.HasMetKink && isSurveyed && left > 0 && gain > 2.0 * noiseGain) then
-                finish Solved
-            elif isNoiseLimited then
-                if isNoiseStale && not isSurveyed then afresh Quick else finish Solved
-            elif left <= 0 then
-                if isSurveyed then finish Unsolved else afresh (Thorough 1)
-            else
-                ask {
-                    match! searchLine follower proposal.Step with
-                    | Some trial ->
-                        let isMismatch = abs (trial.Share - 1.0) > StepMismatch
-                        let expecting = {
-                            answer with
-                                Model = { answer.Model with IsDrifting = answer.Model.IsDrifting || isMismatch }
-                        }
-                        return!
-                            FollowerState.observe context accuracy (trial.Found, trial.Height) expecting
-                            |> Attempt.map (learn follower noiseGain)
-                            |> Attempt.bind (if earlierGain < infinity then FollowerState.payRent context else Some >> Done)
-                            |> Attempt.bind (fun next ->
-                                let isLeaping =
-                                    (FollowerState.isCentral follower.Gradient.Profile && hasLeapt follower next)
-                                    || (not isHidden && follower.Gradient.Value - trial.Height > Leap * Leap * gain)
-                                from
-                                    (left - 1)
-                                    (gain, isLeaping, (if isLeaping then follower.Gradient.Value else height))
-                                    false
-                                    next)
-                    | None when isSurveyed ->
-                        return!
-                            finish (
-                                if gain <= FollowerState.ClearSecant * max noiseGain (FollowerState.noise follower) then
-                                    Solved
-                                else
-                                    Unsolved
-                            )
-                    | None ->
-                        let retry (fresh: FollowerState) =
-                            if 2.0 * FollowerState.price fresh < context.Left && not fresh.HasMetKink then
-                                FollowerState.withMeasuredHessian fresh
-                            else
-                                Done(
-                                    Some {
-                                        fresh with
-                                            Model = FollowerModel.ofDiagonal fresh.X.Length fresh.Model.Diagonal
-                                    }
-                                )
-                        return!
-                            FollowerState.resurvey context (Thorough 1) answer
-                            |> Attempt.bind retry
-                            |> Attempt.bind (from (left - 1) (infinity, false, height) true)
-                }
-        from
-            (if first.Scales.LowerScale.Noise.Source.IsSeeded then
-                 IterationsOnScenario
-             else
-                 MostIterations + 2 * origin.Length)
-            (infinity,
-             false,
-             first.Gradient.Value + Curvature.along first.Model.Hessian (Vec.subtract first.Probed origin) / 2.0)
-            false
-            { first with Origin = origin }
-
-    /// Iterates from a measured point. `origin` is where y was before x moved. An answer of the caller's solver stays as it is.
-    let iterate (context: Context) (accuracy: Accuracy) (origin: float[]) (first: FollowerState) : Ask<FollowerState option> =
         if OwnSolver.isGiven context then
             let standing = if first.HasMetKink then OnKink else Solved
             Done(
@@ -211,7 +207,15 @@ module internal FollowerSolver =
                 }
             )
         else
-            minimise context accuracy origin first
+            let solving = {
+                Left = MostIterations + 2 * origin.Length
+                EarlierGain = infinity
+                IsLeaping = false
+                Height =
+                    first.Gradient.Value + Curvature.along first.Model.Hessian (Vec.subtract first.Probed origin) / 2.0
+                IsSurveyed = false
+            }
+            minimise context accuracy solving { first with Origin = origin }
 
     /// The times that a doubtful answer is surveyed and solved further.
     [<Literal>]
@@ -290,7 +294,12 @@ module internal FollowerSolver =
         && cost.Noise.Precision * abs after.Gradient.Value > max cost.Span (abs before.Gradient.Value)
 
     /// The answer to another x. A model that keeps predicting gives it for two evaluations.
-    let respond (context: Context) (accuracy: Accuracy) (x: float[]) (follower: FollowerState) : Ask<FollowerState option> =
+    let respond
+        (context: Context)
+        (accuracy: Accuracy)
+        (x: float[])
+        (follower: FollowerState)
+        : Ask<FollowerState option> =
         let expected = predict x follower
         let learnt (solved: FollowerState) =
             let step, response = Vec.subtract x follower.X, Vec.subtract solved.Y follower.Y

@@ -64,13 +64,6 @@ module internal FollowerState =
     let valueAt (follower: FollowerState) (y: float[]) : Ask<float option> =
         Surface.value Lower [| follower.Scales.Seed |] follower.X y
 
-    let private curvatureAlong (follower: FollowerState) (direction: float[]) : Ask<float option> =
-        let box, y = follower.Scales.Bounds.OfY, follower.Probed
-        let axis = Scales.axisAlong 1.0 y 0 direction follower.Scales
-        let surface = Surface.ofDirections box [| follower.Scales.Seed |] follower.X y [| direction |]
-        Differences.profile surface (Some follower.Gradient.Value) true [| axis |]
-        |> Attempt.map _.Parabolas[0].Curvature
-
     let withUpper (value: float) (follower: FollowerState) : FollowerState = {
         follower with
             Upper = Some((follower.X, follower.Y), value)
@@ -86,15 +79,14 @@ module internal FollowerState =
         | _ -> None
 
     /// Takes in central differences at the probed point.
-    let private withProfile (profile: Profile) (follower: FollowerState) : Ask<FollowerState> =
+    let private withProfile (profile: Profile) (follower: FollowerState) : FollowerState =
         let noise = Scales.noise Lower profile.Centre follower.Scales
-        let measured = { follower with Gradient = Gradient.ofProfile noise profile }
-        FollowerModel.withDiagonal
-            (FollowerModel.usableDiagonal follower.Scales noise profile)
-            measured.Gradient.Slopes
-            (curvatureAlong measured)
-            follower.Model
-        |> Ask.map (fun model -> { measured with Model = model })
+        let diagonal = FollowerModel.usableDiagonal follower.Scales noise profile
+        {
+            follower with
+                Gradient = Gradient.ofProfile noise profile
+                Model = FollowerModel.withDiagonal diagonal follower.Model
+        }
 
     /// Across a kink no radius fits, and plain differences give the mean of the two slopes.
     let private surveyed
@@ -122,7 +114,7 @@ module internal FollowerState =
         attempt {
             let! retested = Survey.noise context Lower depth (follower.X, follower.Probed) follower.Scales |> surely
             let! scales, profile, hasKink = surveyed context depth (follower.X, follower.Probed, None) retested
-            return! withProfile profile { follower with Scales = scales; HasMetKink = hasKink } |> surely
+            return withProfile profile { follower with Scales = scales; HasMetKink = hasKink }
         }
 
     /// A follower at y, of which only the diagonal is known.
@@ -145,7 +137,12 @@ module internal FollowerState =
         surveyed context Quick (x, y, Some lower) scales |> Attempt.map create
 
     /// The gradient at a point, less the bias that the model's diagonal gives a forward difference.
-    let gradientAt (isCentral: bool) (follower: FollowerState) (y: float[]) (known: float option) : Ask<Gradient option> =
+    let gradientAt
+        (isCentral: bool)
+        (follower: FollowerState)
+        (y: float[])
+        (known: float option)
+        : Ask<Gradient option> =
         let unbiased (found: Gradient) =
             let bias (parabola: Parabola) (curvature: float) =
                 if parabola.Far = 0.0 then parabola.Near * curvature / 2.0 else 0.0
@@ -180,12 +177,11 @@ module internal FollowerState =
             elif Array.exists2 isStale secondDifferences gradient.Profile.Parabolas then
                 return! resurvey context Quick moved
             else
-                return!
+                return
                     withProfile gradient.Profile {
                         moved with
                             Scales = Survey.refresh context y gradient.Profile moved.Scales
                     }
-                    |> surely
         }
 
     /// Measures the Hessian at the probed point, among the free variables.

@@ -4,7 +4,7 @@ module internal Zbo.Core.Polish
 
 /// The fall that tolerances are shares of.
 let fall (descent: Descent) : float =
-    Tolerance.reference descent.Fallen descent.Follower.Scales descent.Follower.X descent.Curvature
+    Tolerance.reference descent.Fallen descent.Follower.Scales descent.Follower.X descent.Local.Curvature
 
 /// The gain below which a descent is finished. On one scenario of many it goes further than their mean needs.
 let tolerance (context: Context) (descent: Descent) : float =
@@ -21,22 +21,21 @@ let private site (descent: Descent) : ModelSite =
         Scales = follower.Scales
         At = { Leader = follower.X; Answer = follower.Y; Adjoint = descent.Adjoint.Weights }
         FollowerHessian = follower.Model.Hessian
-        Multipliers =
-            Array.map2 (fun isFree slope -> if isFree then 0.0 else slope) follower.Free follower.Gradient.Slopes
+        Multipliers = Dense.masked (Array.map not follower.Free) follower.Gradient.Slopes
         DifferenceWidth = 1.0
     }
 
 /// Newton's step on a model of ψ from its values, or where that is too dear on the descent's own.
 let private newton (context: Context) (obstacles: Obstacle list) (descent: Descent) : Ask<Progress<Descent>> =
     let found, noiseBound =
-        snd descent.Measured.Value, Sample.significant * 2.0 * TrustRegion.valueNoise descent
+        snd descent.Local.Measured.Value, Sample.significant * 2.0 * TrustRegion.valueNoise descent
     let informed (model: ReducedModel) = {
         descent with
-            Curvature = Some(Full model.Hessian)
-            PredictedReduction = Some model.Gain
-            Secants = descent.Secants + 1
+            Local.Curvature = Some(Full model.Hessian)
+            Local.PredictedReduction = Some model.Gain
+            Local.Secants = descent.Local.Secants + 1
             Radius = max descent.Radius Poll.Middle
-            Reduced = Some model
+            Local.Reduced = Some model
     }
     ask {
         let! model =
@@ -47,19 +46,19 @@ let private newton (context: Context) (obstacles: Obstacle list) (descent: Desce
         let state, slope, noiseGain =
             match model with
             | Some own -> informed own, own.Slope, own.NoiseGain
-            | None -> { descent with Reduced = None }, found.Slope, TrustRegion.noiseGain descent
+            | None -> { descent with Local.Reduced = None }, found.Slope, TrustRegion.noiseGain descent
         let claim = {
             PredictedGap =
-                state.PredictedReduction
+                state.Local.PredictedReduction
                 |> Option.filter (fun _ -> not (Option.exists (fun (own: ReducedModel) -> own.IsPartial) model))
             Hidden = max (Sample.significant ** 2.0 * noiseGain) noiseBound
             Averages = 1.0
             Obstacles = obstacles
         }
-        if state.PredictedReduction.Value <= max (tolerance context descent) claim.Hidden then
+        if state.Local.PredictedReduction.Value <= max (tolerance context descent) claim.Hidden then
             return Stopped(state, claim)
         else
-            let step = (TrustRegion.propose context state state.Curvature.Value slope).Step
+            let step = (TrustRegion.propose context state state.Local.Curvature.Value slope).Step
             let! moved, _ = TrustRegion.tryStep (Context.part 1 context) slope step state
             if state.Psi - moved.Psi > max noiseBound (tolerance context descent / 10.0) then
                 return Going { moved with Idle = 0 }
@@ -85,7 +84,7 @@ let run (context: Context) (stopped: Descent) : Ask<Progress<Descent> option> =
                 Unanswered solved.Standing
             if not solved.Model.Flats.IsEmpty then
                 Ties
-            if isWalledIn || (snd descent.Measured.Value).IsPartial || solved.Gradient.Profile.HasLost then
+            if isWalledIn || (snd descent.Local.Measured.Value).IsPartial || solved.Gradient.Profile.HasLost then
                 Failures
         ]
         if isWalledIn || not solved.Standing.IsSolved then

@@ -34,7 +34,9 @@ module internal Start =
     let averaging (context: Context) (descent: Descent) : Averaging =
         let follower = descent.Follower
         let leader =
-            descent.Curvature |> Option.filter (fun _ -> descent.Secants > 0) |> Option.bind Curvature.toFull
+            descent.Local.Curvature
+            |> Option.filter (fun _ -> descent.Local.Secants > 0)
+            |> Option.bind Curvature.toFull
         let at = { Leader = follower.X; Answer = follower.Y; Adjoint = descent.Adjoint.Weights }
         let steps = SmallSteps.start follower.Scales (follower.Model.Hessian, leader) at
         let first =
@@ -94,7 +96,9 @@ module internal Start =
                 && abs follower.Gradient.Slopes[j] > FollowerState.ClearSecant * follower.Gradient.Errors[j]
             follower.Gradient.Profile.Parabolas
             |> Array.mapi (fun j parabola ->
-                not (isHeld j) && parabola.Curvature * parabola.Near ** 2.0 < Sample.significant * sqrt 6.0 * noise)
+                not (isHeld j)
+                && parabola.Curvature * parabola.Near ** 2.0 <
+                    Sample.significant * Parabola.secondDifferenceNoise * noise)
             |> Dense.indicesOf
         attempt {
             let! solved, spent =
@@ -149,18 +153,17 @@ module internal Start =
             let! cross = FollowerModel.quadraticCross curved.Scales (first.X, first.Probed) curved.Gradient.Profile
             let! isRight = FollowerSolver.isPredicted context curved |> surely
             let solve = Curvature.solver (Array.create first.Y.Length true) curved.Model.Hessian
-            let scales =
-                Survey.fromResponses
-                    context
-                    first.X
-                    (cross |> Array.map (fun push -> Vec.dot push (solve push)))
-                    curved.Scales
-            let model = { curved.Model with Cross = cross; IsPredicting = true; IsDrifting = false }
-            let isConvex = curved.Model.IsConvex && curved.Model.Flats.IsEmpty
+            let responses = cross |> Array.map (fun push -> Vec.dot push (solve push))
+            let solved = {
+                curved with
+                    Scales = Survey.fromResponses context first.X responses curved.Scales
+                    Model = { curved.Model with Cross = cross; IsPredicting = true; IsDrifting = false }
+                    Standing = Solved
+            }
             return!
                 Done(
-                    if isRight && isConvex then
-                        Some { curved with Scales = scales; Model = model; Standing = Solved }
+                    if isRight && curved.Model.IsConvex && curved.Model.Flats.IsEmpty then
+                        Some solved
                     else
                         None
                 )

@@ -1,5 +1,18 @@
 namespace Zbo.Core
 
+/// What is known of ψ around the present x.
+[<NoEquality; NoComparison>]
+type internal LeaderModel = {
+    /// The latest hypergradient, and the x at which it was measured.
+    Measured: (float[] * Hypergradient) option
+    /// The model of its Hessian, once there is a hypergradient to size it by, and the secants that it has learnt from.
+    Curvature: Curvature option
+    Secants: int
+    PredictedReduction: float option
+    /// The model from its values, where the descent last stopped.
+    Reduced: ReducedModel option
+}
+
 /// The leader while values can judge its steps. Its x is the follower's, and the best so far.
 [<NoEquality; NoComparison>]
 type internal Descent = {
@@ -8,23 +21,16 @@ type internal Descent = {
     Psi: float
     /// The leader's cost itself at the start, or here if that is higher, with room for the error in y.
     Ceiling: float
-    /// The latest hypergradient, and the x at which it was measured.
-    Measured: (float[] * Hypergradient) option
-    /// The model of ψ's Hessian, once there is a hypergradient to size it by, and the secants that it has learnt from.
-    Curvature: Curvature option
-    Secants: int
+    Local: LeaderModel
     /// The trust region's half-width, in lengths.
     Radius: float
-    /// How far ψ has fallen since the start, and how much more the model predicts.
+    /// How far ψ has fallen since the start.
     Fallen: float
-    PredictedReduction: float option
     Accuracy: Accuracy
     /// The steps in a row that have gained next to nothing.
     Idle: int
     /// The referee has found the follower a better answer.
     HasJumped: bool
-    /// The least reduction that the model has predicted since the last step that did better.
-    LeastPredicted: float
     /// The follower and ψ before the last step, to go back to if the follower proves unsolved after it.
     Before: (FollowerState * float) option
     /// y and w at the start, once both are known.
@@ -32,8 +38,6 @@ type internal Descent = {
     Wall: Wall option
     /// What was wrong with the follower at the latest x that was given up for that.
     Obstacle: Standing option
-    /// The model of ψ from its values, where the descent last stopped.
-    Reduced: ReducedModel option
 }
 
 /// The leader's step where noise is slight: BFGS in a trust region, with a line search on the step.
@@ -42,13 +46,6 @@ module internal TrustRegion =
     /// The first radius, in lengths.
     [<Literal>]
     let private FirstRadius = 1.0
-
-    /// Beyond this many lengths, a step may be only so many times the last: one flat secant says little of what lies further.
-    [<Literal>]
-    let private SafeRadius = 0.3
-
-    [<Literal>]
-    let private Growth = 4.0
 
     /// The adjoint takes out most of y's error, so ψ's value allows this many times the follower's share.
     [<Literal>]
@@ -59,21 +56,14 @@ module internal TrustRegion =
     let private TooLoose = 30.0
 
     /// The share of the gain in hand that a further trial must be predicted to add. A predicted answer costs next to
-    /// nothing, and any other about half as much as a hypergradient; but the first step's length is only a guess.
+    /// nothing, and any other about half as much as a hypergradient.
     [<Literal>]
     let private PredictedWorth = 0.01
 
     [<Literal>]
-    let private FirstWorth = 0.1
-
-    [<Literal>]
     let private UsualWorth = 0.5
 
-    /// The shares of a step that are tried. Once the model has learnt, the derivatives are to blame if a step fails that
-    /// is far shorter than both the proposed one and the last.
-    [<Literal>]
-    let private ShortestShare = 0.05
-
+    /// The longest share of a step that is tried.
     [<Literal>]
     let private LongestShare = 8.0
 
@@ -82,38 +72,41 @@ module internal TrustRegion =
 
     let close: Accuracy = { Share = 1e-3; Decrement = infinity; IsCentral = false }
 
+    let unmeasured: LeaderModel = {
+        Measured = None
+        Curvature = None
+        Secants = 0
+        PredictedReduction = None
+        Reduced = None
+    }
+
     let start (follower: FollowerState) (psi: float) : Descent = {
         Follower = FollowerState.withUpper psi follower
         Adjoint = Adjoint.none follower.Y.Length
         Psi = psi
         Ceiling = psi
-        Measured = None
-        Curvature = None
-        Secants = 0
+        Local = unmeasured
         Radius = FirstRadius
         Fallen = 0.0
-        PredictedReduction = None
         Accuracy = usual
         Idle = 0
         HasJumped = false
-        LeastPredicted = infinity
         Before = None
         First = None
         Wall = None
         Obstacle = None
-        Reduced = None
     }
 
     /// The same curvature over every variable's length.
     let private isotropic (lengths: float[]) (curvature: float) : Curvature =
-        Limited(lengths |> Array.map (fun length -> max 1e-100 (curvature / length / length)), [])
+        Limited(lengths |> Array.map (fun length -> max Dense.Tiny (curvature / length / length)), [])
 
     let private solver (curvature: Curvature) (size: int) : float[] -> float[] =
         Curvature.solver (Array.create size true) curvature
 
     /// The reduction that the model would predict from a hypergradient that is all noise.
     let noiseGain (descent: Descent) : float =
-        match descent.Measured, descent.Curvature with
+        match descent.Local.Measured, descent.Local.Curvature with
         | Some(x, found), Some curvature -> FollowerState.noiseGain (solver curvature x.Length) found.SlopeErrors
         | _ -> 0.0
 
@@ -128,7 +121,7 @@ module internal TrustRegion =
     /// corrects curvature that is too low at once, and curvature that is too high only slowly.
     let private learn (found: Hypergradient) (descent: Descent) : Curvature * int =
         let x, lengths = descent.Follower.X, descent.Follower.Scales.XLengths
-        match descent.Measured, descent.Curvature with
+        match descent.Local.Measured, descent.Local.Curvature with
         | Some(before, earlier), Some curvature when before <> x ->
             let step = Vec.subtract x before
             // What happens to the slopes of variables that bounds hold says nothing of the free ones.
@@ -139,10 +132,10 @@ module internal TrustRegion =
                 max (abs secantCurvature) (Curvature.along curvature step) <
                     FollowerState.ClearSecant * noiseGain descent / 4.0
             then
-                curvature, descent.Secants
+                curvature, descent.Local.Secants
             else
-                Curvature.update step change curvature |> Curvature.resize, descent.Secants + 1
-        | _, Some curvature -> curvature, descent.Secants
+                Curvature.update step change curvature |> Curvature.resize, descent.Local.Secants + 1
+        | _, Some curvature -> curvature, descent.Local.Secants
         | _, None ->
             let slope = Subproblem.unblocked descent.Follower.Scales.Bounds.OfX x found.Slope
             isotropic lengths (Vec.largest (Vec.multiply lengths slope) / descent.Radius), 0
@@ -151,7 +144,8 @@ module internal TrustRegion =
     /// by up to ‖w‖ times its own size. The adjoint takes most of that out, and the more so the shorter the steps are.
     let private decrementFor (gain: float) (descent: Descent) : float =
         let weight = abs (Vec.dot descent.Adjoint.Weights descent.Adjoint.Pull)
-        (Leeway * descent.Accuracy.Share) ** 2.0 * gain * max gain descent.Fallen / (2.0 * weight + 1e-300)
+        (Leeway * descent.Accuracy.Share) ** 2.0 * gain * max gain descent.Fallen
+        / (2.0 * weight + Dense.Tiny)
 
     let private measureOnce (context: Context) (descent: Descent) : Ask<Descent option> =
         let adopt (follower: FollowerState, adjoint: Adjoint, found: Hypergradient) =
@@ -169,10 +163,10 @@ module internal TrustRegion =
                             descent.First
                     Psi = found.Psi
                     Ceiling = max (found.Psi + descent.Fallen) (found.Upper + descent.Fallen / 2.0)
-                    Measured = Some(follower.X, found)
-                    Curvature = Some curvature
-                    Secants = secants
-                    PredictedReduction = Some free.Gain
+                    Local.Measured = Some(follower.X, found)
+                    Local.Curvature = Some curvature
+                    Local.Secants = secants
+                    Local.PredictedReduction = Some free.Gain
             }
         Adjoint.differentiate context descent.Accuracy descent.Adjoint descent.Follower |> Attempt.map adopt
 
@@ -181,7 +175,7 @@ module internal TrustRegion =
     let measure (context: Context) (descent: Descent) : Ask<Descent option> =
         attempt {
             let! measured = measureOnce context descent
-            let follower, wanted = measured.Follower, decrementFor measured.PredictedReduction.Value measured
+            let follower, wanted = measured.Follower, decrementFor measured.Local.PredictedReduction.Value measured
             let noise = Scales.noise Lower follower.Gradient.Value follower.Scales
             let left = Curvature.along follower.Model.Hessian (Vec.subtract follower.Y follower.Probed) / 2.0
             let again (closer: FollowerState) =
@@ -211,32 +205,36 @@ module internal TrustRegion =
             }
         descent.Wall |> Option.fold (fun _ wall -> Wall.stepBehind wall x within gradient) (within gradient)
 
-    /// Whether a wall of failures holds back most of the predicted reduction.
+    /// Whether a wall of failures stands in the way of the model's whole step, or within the reach of the nearest poll.
     let isWalledIn (context: Context) (descent: Descent) : bool =
-        match descent.Wall, descent.Curvature, descent.Measured with
-        | Some _, Some curvature, Some(_, found) ->
-            let gain (wall: Wall option) =
-                (propose context { descent with Wall = wall } curvature found.Slope).Gain
-            gain descent.Wall < gain None / 2.0
+        match descent.Wall, descent.Local.Curvature, descent.Local.Measured with
+        | Some wall, Some curvature, Some(_, found) ->
+            let whole = propose context { descent with Wall = None; Radius = infinity } curvature found.Slope
+            let polled = Poll.Near * Vec.largest (Vec.multiply wall.Normal descent.Follower.Scales.XLengths)
+            Vec.dot wall.Normal whole.Step + polled > Wall.room wall descent.Follower.X
         | _ -> false
 
     /// The follower at another x, solved as closely as comparing ψ there needs.
     let respond (context: Context) (descent: Descent) (x: float[]) : Ask<FollowerState option> =
         let isCorrected =
             Vec.largest descent.Adjoint.Weights > 0.0
-            || descent.Measured |> Option.exists (fun (_, found) -> found.HasAdjoint)
+            || descent.Local.Measured |> Option.exists (fun (_, found) -> found.HasAdjoint)
         let accuracy =
             if isCorrected then
                 {
                     descent.Accuracy with
-                        Decrement = decrementFor descent.PredictedReduction.Value descent
+                        Decrement = decrementFor descent.Local.PredictedReduction.Value descent
                 }
             else
                 { descent.Accuracy with Share = min descent.Accuracy.Share close.Share }
         FollowerSolver.respond context accuracy x descent.Follower
 
     /// ψ at another x, with the follower there. An error holds the follower's standing, or None if evaluations failed.
-    let evaluate (context: Context) (descent: Descent) (x: float[]) : Ask<Result<float * FollowerState, Standing option>> =
+    let evaluate
+        (context: Context)
+        (descent: Descent)
+        (x: float[])
+        : Ask<Result<float * FollowerState, Standing option>> =
         ask {
             match! respond context descent x with
             | Some follower when follower.Standing.IsSolved ->
@@ -248,7 +246,8 @@ module internal TrustRegion =
                 // No correction may talk round a cost that has risen above the start's.
                 let room = Sample.significant * sqrt (float follower.Y.Length) * valueNoise descent
                 let judged (upper: float, psi: float) =
-                    (if upper > descent.Ceiling + room then max psi upper else psi), FollowerState.withUpper upper follower
+                    (if upper > descent.Ceiling + room then max psi upper else psi),
+                    FollowerState.withUpper upper follower
                 return found |> Option.fold (fun _ value -> Ok(judged value)) (Error None)
             | other -> return Error(other |> Option.map _.Standing)
         }
@@ -262,72 +261,56 @@ module internal TrustRegion =
                 Follower = follower
                 Psi = psi
                 Fallen = descent.Fallen + gain
-                PredictedReduction = descent.PredictedReduction |> Option.map (fun left -> max 0.0 (left - gain))
+                Local.PredictedReduction =
+                    descent.Local.PredictedReduction |> Option.map (fun left -> max 0.0 (left - gain))
         }
 
     /// Tries a step. Where the whole of it fails, the wall in the way is measured for the next. False if nothing was lower.
     let tryStep (context: Context) (gradient: float[]) (step: float[]) (descent: Descent) : Ask<Descent * bool> =
-        let x, scales = descent.Follower.X, descent.Follower.Scales
-        let reached (share: float) =
-            Scales.moveX context.Task x (Vec.scale share step) scales
-        let extent = Scales.extent scales.XLengths step
-        let isBlocked = Scales.extent scales.XLengths (Vec.subtract (reached 2.0) (reached 1.0)) < extent / 10.0
-        // A trial that is not kept has still paid for what its model learnt, unless it went so far that little of that holds.
-        let attemptAt (known: Descent, failure: Standing option option) (share: float) =
-            evaluate context known (reached share)
+        let x, scales, isPredicting =
+            descent.Follower.X, descent.Follower.Scales, descent.Follower.Model.IsPredicting
+        let attemptAt (failure: Standing option option) (share: float) =
+            evaluate context descent (Scales.moveX context.Task x (Vec.scale share step) scales)
             |> Ask.map (function
-                | Ok(psi, follower) ->
-                    let model =
-                        if known.Follower.Model.IsPredicting then
-                            known.Follower.Model
-                        else
-                            { follower.Model with IsDrifting = true }
-                    ({ known with Follower = { known.Follower with Model = model } }, failure), Some(psi, follower)
-                | Error standing -> (known, Option.orElse (Some standing) failure), None)
-        let lastExtent =
-            descent.Before
-            |> Option.fold (fun _ (before, _) -> Scales.extent scales.XLengths (Vec.subtract x before.X)) extent
+                | Ok found -> failure, Some found
+                | Error standing -> Option.orElse (Some standing) failure, None)
         let line = {
             Start = descent.Psi
             Slope = Vec.dot gradient step
             Noise = sqrt 2.0 * valueNoise descent
-            Worth =
-                if descent.Follower.Model.IsPredicting then PredictedWorth
-                elif descent.Secants = 0 then FirstWorth
-                else UsualWorth
+            Worth = (if isPredicting then PredictedWorth else UsualWorth)
             IsCheap = false
-            Shortest =
-                if descent.Secants = 0 || descent.Accuracy.IsCentral then
-                    0.0
-                else
-                    ShortestShare * min 1.0 (lastExtent / extent)
             Longest =
-                if descent.Wall.IsSome || isBlocked then 1.0
-                elif descent.Follower.Model.IsPredicting then infinity
+                if descent.Wall.IsSome then 1.0
+                elif isPredicting then infinity
                 else LongestShare
         }
         ask {
-            let! (learnt, failure), found = LineSearch.search line (descent, None) attemptAt
+            let! failure, found = LineSearch.search line None attemptAt
             let moved =
                 match found with
                 | Some trial ->
                     let taken = Scales.extent scales.XLengths (Vec.subtract trial.Found.X x)
-                    let kept = if trial.Share < 0.9 then descent.Radius / 10.0 else descent.Radius
-                    let radius = max (2.0 * taken) (min kept (max SafeRadius (Growth * taken)))
-                    { accept (trial.Height, trial.Found) descent with Radius = radius }
+                    let ratio =
+                        (line.Start - trial.Height + Sample.noiseBound line.Noise) / (-line.Slope * trial.Share / 2.0)
+                    {
+                        accept (trial.Height, trial.Found) descent with
+                            Radius = TrustRadius.next ratio taken descent.Radius
+                    }
                 | None when failure.IsNone -> {
-                    learnt with
-                        Radius = min descent.Radius (max lastExtent (extent / 10.0))
+                    descent with
+                        Radius = TrustRadius.shrunk (Scales.extent scales.XLengths step) descent.Radius
                   }
-                | None -> learnt
+                | None -> descent
             match failure with
             | Some None ->
                 let works (x: float[]) =
                     Wall.isClear scales.Seed x (FollowerSolver.predict x moved.Follower).Y
                 let basePoint = BasePoint.ofScales Layout.plain scales (moved.Follower.X, moved.Follower.Y)
                 let! wall = Wall.locate works basePoint (Vec.divide step scales.XLengths)
-                let radius = if wall.IsSome && descent.Wall.IsNone then descent.Radius else moved.Radius
-                return { moved with Wall = wall; Radius = radius }, found.IsSome || (wall.IsSome && descent.Wall.IsNone)
-            | Some standing -> return { moved with Obstacle = standing }, found.IsSome
-            | None -> return { moved with Obstacle = None }, found.IsSome
+                let isFirst = wall.IsSome && descent.Wall.IsNone
+                return
+                    { moved with Wall = wall; Radius = (if isFirst then descent.Radius else moved.Radius) },
+                    found.IsSome || isFirst
+            | _ -> return { moved with Obstacle = Option.flatten failure }, found.IsSome
         }

@@ -41,15 +41,15 @@ let private walk
     (state: Sketching)
     : Ask<(SketchStep * Epoch) option> =
     let shares = allotment.Runs, (if state.Measured.IsSome then allotment.ForLeader else 0.0)
-    let next (index: int) (steps: SketchStep, epoch: Epoch option) =
-        let heat = Sketching.heat allotment (context.Left - float index * allotment.PerStep)
-        SketchStep.take (Context.part index context) shares heat steps
-        |> Ask.map (function
-            | Some(moved, own) -> moved, Some(epoch |> Option.fold (fun _ sum -> Epoch.merge sum own) own)
-            | None -> { steps with Now = steps.Last }, epoch)
-    let pace = { state.Steps.OfLeader with StepLength = Sketching.stepLength allotment state }
-    Ask.repeat count next ({ state.Steps with OfLeader = pace }, None)
-    |> Ask.map (fun (steps, epoch) -> epoch |> Option.map (fun found -> steps, found))
+    let next (index: int) =
+        SketchStep.take
+            (Context.part index context)
+            shares
+            (Sketching.heat allotment (context.Left - float index * allotment.PerStep))
+    Epoch.walk count next (fun steps -> { steps with Now = steps.Last }) {
+        state.Steps with
+            OfLeader.StepLength = Sketching.stepLength allotment state
+    }
 
 /// A bound on the product of the errors in y and w, from how far each has moved between two means an epoch apart.
 /// Slow directions make up most of such a move, so its curvature tells how much of the way is still to come. An entry
@@ -130,7 +130,7 @@ let private withDisplacement (context: Context) (state: Sketching) : Ask<Sketchi
 /// Rough values are tested before every epoch, since their noise grows with them. Smooth ones are tested once more.
 let private withNoise (context: Context) (state: Sketching) : Ask<Sketching> =
     let scales = state.Steps.Scales
-    let isSmooth = Scales.isSmooth Upper scales && Scales.isSmooth Lower scales
+    let isSmooth = Scales.areSmooth scales
     if state.Clock > 0 && not (isSmooth && state.Measured.IsSome) then
         Survey.overall context (Iterate.pair state.Steps.Now) scales
         |> Ask.map (fun tested -> { state with Steps = { state.Steps with Scales = tested } })

@@ -75,7 +75,7 @@ module internal SketchStep =
         let runs =
             (allowed - (ofDirect + ofImplicit) * float (basis.Length + 1))
             / (ofDirect / float everyDirect + ofImplicit / float everyImplicit)
-        let sketch = Sketch.draw InX scales.Bounds.OfX (int (min runs 1e9)) basis (Key.child 1 context.Key)
+        let sketch = Sketch.draw InX scales.Bounds.OfX (int runs) basis (Key.child 1 context.Key)
         let offset = Key.seed (Key.child 2 context.Key) % (everyDirect * everyImplicit)
         let isChosen (every: int) (k: int) =
             k >= sketch.Runs || (k + offset) % every = 0
@@ -156,7 +156,7 @@ module internal SketchStep =
             let pathOfY, pathOfW = Array.splitAt ofAnswer.Length (Sketch.all sketch).[sketch.Runs ..]
             let inBox = Subproblem.unblocked box at.Answer, Box.clamp box
             let answer, answerPace, residual = step (pathOfY, Sample.mean atEnds) inBox at.Answer state.OfAnswer
-            let onFree = Array.mapi (fun j w -> if box.Min[j] < answer[j] && answer[j] < box.Max[j] then w else 0.0)
+            let onFree = Dense.masked (Box.inside box answer)
             let first = FirstStepLength * Vec.norm pull / state.Curvature
             let sized =
                 if state.OfAdjoint.StepLength > 0.0 then
@@ -184,4 +184,3 @@ module internal SketchStep =
             let now = { followed.Now with Leader = led.Now.Leader }
             { followed with Now = now; Last = state.Now; OfLeader = led.OfLeader; Terms = led.Terms },
             Epoch.ofStep now [||] residual mismatch)
-        |> Ask.map (Option.filter (fun (next, _) -> Iterate.isFinite next.Now))

@@ -115,7 +115,8 @@ module internal Sketching =
         let surface = Surface.ofDirections box (Key.seeds Scenarios key) at.Leader y [| direction |]
         Differences.profile surface None true [| { axis with Below = axis.Radius; Above = axis.Radius } |]
         |> Attempt.map (fun found ->
-            let noise = Scales.noise Lower found.Centre scales * sqrt (6.0 / float Scenarios)
+            let noise =
+                Scales.noise Lower found.Centre scales * Parabola.secondDifferenceNoise / sqrt (float Scenarios)
             found.Parabolas[0].Curvature, Sample.significant * noise / axis.Radius ** 2.0)
 
     /// Of random draws around 0, a tenth exceed 2.4 times the median size, and a tenth are below a fifth of it. Sizes

@@ -98,13 +98,16 @@ let correction (domain: Domain) (gradient: float[]) (response: Response) : Corre
         let stiffened (curvature: float) =
             if curvature > Complementarity.Tie then curvature else 1.0 / Complementarity.Tie
         let terms (weights: float[], multipliers: float[]) =
-            let inside =
-                weights |> Array.mapi (fun j w -> if box.Min[j] < y[j] && y[j] < box.Max[j] then w else 0.0)
+            let inside = Dense.masked (Box.inside box y) weights
             let direction, ofLagrangian = Vec.multiply inside lengths, Array.append [| 1.0 |] response.Multipliers
             let radius = share * LevelModel.radius domain response.Lower / Vec.largest inside
-            let { Near = a; Far = b } = Differences.nodes true { Axis.ofDirection box y 0 direction with Radius = radius }
+            let { Near = a; Far = b } =
+                Differences.nodes true { Axis.ofDirection box y 0 direction with Radius = radius }
             let slope (atA: float) (atB: float) =
-                if Vec.largest inside > 0.0 && a <> 0.0 then (Parabola.through (a, atA) (b, atB)).Slope else 0.0
+                if Vec.largest inside > 0.0 && a <> 0.0 then
+                    (Parabola.through (a, atA) (b, atB)).Slope
+                else
+                    0.0
             [|
                 Vec.addScaled (Array.append [| 0.0 |] (Vec.scale -1.0 multipliers)) (slope -1.0 -1.0) ofLagrangian, y
                 for by, weight in [ a, slope 1.0 0.0; b, slope 0.0 1.0 ] do

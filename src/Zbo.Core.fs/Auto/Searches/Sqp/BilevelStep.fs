@@ -22,6 +22,19 @@ type internal JointStep = {
 /// What a joint step minimises, about how much that changes over a length, and how far x and y may go.
 type internal Aim = { Objective: Quadratic; Span: float; TrustRadiusX: float; TrustRadiusY: float }
 
+/// The follower's optimality conditions, linearised, in units of its scale.
+type private Conditions = {
+    Unit: float
+    /// Its equalities, and its inequalities and bounds. Each has a multiplier, and those start from `Duals`.
+    Equalities: Row[]
+    Inequalities: Row[]
+    Duals: float[]
+    /// The rows, over the step, a slack and those multipliers, that keep its Lagrangian stationary.
+    Stationarity: Row[]
+    /// The step that its own model still asks for.
+    Own: float[]
+}
+
 /// The leader's step under constraints, after Colson, Marcotte and Savard (2005): it minimises a quadratic subject to
 /// the follower's linearised optimality conditions. That takes in kinks of ψ, ties and the edge of the follower's domain.
 [<RequireQualifiedAccess>]
@@ -52,6 +65,48 @@ module internal BilevelStep =
                 matrix
         if least > 0.0 then Qp.modes qp ||> Array.fold2 firm hessian else hessian
 
+    let private conditions (domain: Domain) (radius: float) (response: Response) : Conditions =
+        let lower, size, roomY = response.Lower, Domain.size domain, Sqp.room domain response.Lower
+        let own, hessian = Sqp.newton domain response.Multipliers roomY lower, firmed domain response
+        let isSmall (found: SqpStep) =
+            Vec.largest found.Shift <= radius && not (Sqp.isIdle domain response found)
+        let unit, (zeros, limits) = Sqp.scale domain hessian lower, LevelModel.rows domain lower
+        let bounds = Qp.ofBox (size - domain.Split) roomY
+        let pairs =
+            Array.append limits (bounds |> Array.map (fun row -> { row with Normal = Domain.ofY domain row.Normal }))
+        let stationary (j: int) =
+            let held = Array.append zeros pairs |> Array.map (fun row -> row.Normal[j])
+            {
+                Normal = Array.concat [ Vec.scale (1.0 / unit) hessian[j]; [| 0.0 |]; held ]
+                Offset = (LevelModel.cost lower).Gradient[j] / unit
+            }
+        let multipliers = own |> Option.fold (fun _ found -> found.Duals) response.Multipliers
+        let ofRows = Vec.scale (1.0 / unit) (Vec.multiply multipliers (LevelModel.norms lower))
+        let ofBound (row: Row) =
+            own |> Option.fold (fun _ found -> max 0.0 (Vec.dot row.Normal found.OfBounds) / unit) 0.0
+        {
+            Unit = unit
+            Equalities = zeros
+            Inequalities = pairs
+            Duals =
+                Array.append
+                    (Dense.pick (LevelModel.kinds domain lower ||> Array.append) ofRows)
+                    (Array.map ofBound bounds)
+            Stationarity = Array.map stationary [| domain.Split .. size - 1 |]
+            Own = own |> Option.filter isSmall |> Option.fold (fun _ found -> found.Shift) (Vec.zeros size)
+        }
+
+    /// The trust region, around the follower's own step. The bounds of y are among the follower's conditions instead.
+    let private trustRegion (domain: Domain) (aim: Aim) (own: float[]) (room: Box) : Box =
+        let edge (side: float) (i: int) (bound: float) =
+            if i < domain.Split then
+                side * min (side * bound) aim.TrustRadiusX
+            elif side * (own[i] + side * aim.TrustRadiusY) < side * bound then
+                own[i] + side * aim.TrustRadiusY
+            else
+                side * infinity
+        { Min = Array.mapi (edge -1.0) room.Min; Max = Array.mapi (edge 1.0) room.Max }
+
     /// The program in (step, slack, the follower's multipliers), a start that meets it, and how to read a solution.
     let private formulate
         (domain: Domain)
@@ -59,101 +114,48 @@ module internal BilevelStep =
         (upper: LevelModel)
         (response: Response)
         : Complementary * float[] * (Piece * bool -> JointStep) =
-        let lower, size, split = response.Lower, Domain.size domain, domain.Split
-        let room, roomY = Domain.room domain lower.Centre, Sqp.room domain lower
-        let own = Sqp.newton domain response.Multipliers roomY lower
-        let isSmall (found: SqpStep) =
-            Vec.largest found.Shift <= aim.TrustRadiusY && not (Sqp.isIdle domain response found)
-        let settling = own |> Option.filter isSmall |> Option.fold (fun _ found -> found.Shift) (Vec.zeros size)
-        let multipliers = own |> Option.fold (fun _ found -> found.Duals) response.Multipliers
-        let hessian, norms = firmed domain response, LevelModel.norms lower
-        let unit, (zeros, limits), (equalities, inequalities) =
-            Sqp.scale domain hessian lower, LevelModel.rows domain lower, LevelModel.kinds domain lower
-        let bounds = Qp.ofBox (size - split) roomY
-        let pairs =
-            Array.append limits (bounds |> Array.map (fun row -> { row with Normal = Domain.ofY domain row.Normal }))
-        let held = Array.append zeros pairs
-        let radius = Array.init size (fun i -> if i < split then aim.TrustRadiusX else aim.TrustRadiusY)
-        let trustRegion: Box = {
-            Min =
-                Array.init size (fun i ->
-                    if i < split then max room.Min[i] -radius[i]
-                    elif settling[i] - radius[i] > room.Min[i] then settling[i] - radius[i]
-                    else -infinity)
-            Max =
-                Array.init size (fun i ->
-                    if i < split then min room.Max[i] radius[i]
-                    elif settling[i] + radius[i] < room.Max[i] then settling[i] + radius[i]
-                    else infinity)
+        let lower, size, follower =
+            response.Lower, Domain.size domain, conditions domain aim.TrustRadiusY response
+        let room, weight, equalities =
+            Domain.room domain lower.Centre, (if aim.Span > 0.0 then aim.Span else 1.0), follower.Equalities.Length
+        let box =
+            Array.append
+                (Qp.ofBox size (trustRegion domain aim follower.Own room))
+                (Domain.wallRows domain lower.Centre)
+        let leader = LevelModel.program domain (aim.Objective, weight) box upper
+        let padded (values: float[]) =
+            Array.append values (Vec.zeros (size + 1 + follower.Duals.Length - values.Length))
+        let widened = Array.map (fun (row: Row) -> { row with Normal = padded row.Normal })
+        let relaxed = {
+            leader with
+                Linear = padded leader.Linear
+                Zeros = Array.append (widened follower.Equalities) follower.Stationarity
+                Limits = widened leader.Limits
         }
-        let weight = if aim.Span > 0.0 then aim.Span else 1.0
-        let box, (ownZeros, ownLimits) =
-            Array.append (Qp.ofBox size trustRegion) (Domain.wallRows domain lower.Centre), LevelModel.rows domain upper
-        let leader =
-            Qp.elastic (ownZeros, ownLimits) {
-                Square = aim.Objective.Hessian |> Array.map (Vec.scale (1.0 / weight))
-                Linear = Vec.scale (1.0 / weight) aim.Objective.Gradient
-                Zeros = [||]
-                Limits = box
-            }
-        let total = size + 1 + held.Length
-        let padded (row: Row) = { row with Normal = Array.append row.Normal (Vec.zeros (total - row.Normal.Length)) }
-        let stationarity = [|
-            for j in split .. size - 1 ->
-                {
-                    Normal =
-                        Array.concat [
-                            Vec.scale (1.0 / unit) hessian[j]
-                            [| 0.0 |]
-                            held |> Array.map (fun row -> row.Normal[j])
-                        ]
-                    Offset = (LevelModel.cost lower).Gradient[j] / unit
-                }
-        |]
-        let problem = {
-            Relaxed = {
-                leader with
-                    Linear = Array.append leader.Linear (Vec.zeros held.Length)
-                    Zeros = Array.append (Array.map padded zeros) stationarity
-                    Limits = Array.map padded leader.Limits
-            }
-            Pairs = Array.map padded pairs
-        }
-        let order = Array.append equalities inequalities
-        let ofBounds =
-            bounds
-            |> Array.map (fun row ->
-                own |> Option.fold (fun _ found -> max 0.0 (Vec.dot row.Normal found.OfBounds) / unit) 0.0)
         let slack =
-            Array.append (ownZeros |> Array.map (Qp.at settling >> abs)) (ownLimits |> Array.map (Qp.at settling))
-            |> Array.fold max 0.0
-        let start =
-            Array.concat [
-                settling
-                [| slack |]
-                Dense.pick order (Vec.scale (1.0 / unit) (Vec.multiply multipliers norms))
-                ofBounds
-            ]
-        let read (piece: Piece, isLocalOptimum: bool) =
-            let found = piece.Solution
+            leader.Limits[box.Length ..] |> Array.map (Qp.at (Array.append follower.Own [| 0.0 |])) |> Array.max
+        let inOrder (factor: float) (values: float[]) =
+            let norms, order = LevelModel.norms lower, LevelModel.kinds domain lower ||> Array.append
+            Vec.divide (Vec.scale factor (Dense.scatter norms.Length order values[.. norms.Length - 1])) norms
+        let read ({ Solution = found } as piece: Piece, isLocalOptimum: bool) =
             let step = Box.clamp room found.Minimiser[.. size - 1]
-            let inOrder (factor: float) (values: float[]) =
-                Vec.divide (Vec.scale factor (Dense.scatter norms.Length order values[.. norms.Length - 1])) norms
             {
                 Joint = step
-                Settling = settling
-                After = inOrder unit found.Minimiser[size + 1 ..]
+                Settling = follower.Own
+                After = inOrder follower.Unit found.Minimiser[size + 1 ..]
                 Tightness = piece.Sides
                 Prices = {
                     OfOwn = LevelModel.multipliers domain weight found.OfLimits[box.Length ..] upper
-                    OfFollowers = inOrder weight (Array.append found.OfZeros[.. zeros.Length - 1] piece.OfRows)
-                    OfStationarity = Domain.ofY domain (Vec.scale (weight / unit) found.OfZeros[zeros.Length ..])
+                    OfFollowers = inOrder weight (Array.append found.OfZeros[.. equalities - 1] piece.OfRows)
+                    OfStationarity = Domain.ofY domain (Vec.scale (weight / follower.Unit) found.OfZeros[equalities..])
                 }
-                Fall = (Quadratic.move settling aim.Objective).Output - (Quadratic.move step aim.Objective).Output
+                Fall = (Quadratic.move follower.Own aim.Objective).Output - (Quadratic.move step aim.Objective).Output
                 Slack = max 0.0 found.Minimiser[size]
                 IsLocalOptimum = isLocalOptimum
             }
-        problem, start, read
+        { Relaxed = relaxed; Pairs = widened follower.Inequalities },
+        Array.concat [ follower.Own; [| slack |]; follower.Duals ],
+        read
 
     /// The same problem, with whatever the start breaks of the follower's conditions taken for error.
     let private forgiven (problem: Complementary) (start: float[]) : Complementary =
@@ -172,22 +174,19 @@ module internal BilevelStep =
         |> Option.orElseWith (fun () -> Complementarity.solve scope (forgiven problem start) start)
         |> Option.map read
 
-    /// Half the squared distance from the end of a step, with each variable weighted.
-    let distance (weights: float[]) (step: float[]) : Quadratic = {
-        Output = 0.0
-        Gradient = Vec.scale -1.0 (Vec.multiply weights step)
-        Hessian = Dense.ofDiagonal weights
-    }
+    /// The aim of coming nearest to the end of a step, with each variable weighted, within a radius.
+    let nearest (weights: float[]) (step: float[]) (radius: float) : Aim =
+        let distance = {
+            Output = 0.0
+            Gradient = Vec.scale -1.0 (Vec.multiply weights step)
+            Hessian = Dense.ofDiagonal weights
+        }
+        { Objective = distance; Span = 1.0; TrustRadiusX = radius; TrustRadiusY = radius }
 
     /// The shortest step from the models' centre back to where a proposal's tight constraints and stationarity hold.
     let back (domain: Domain) (proposal: JointStep) (upper: LevelModel) (response: Response) : JointStep option =
         let size, radius = Domain.size domain, Correctable * Vec.largest proposal.Joint
-        let aim = {
-            Objective = distance (Array.create size 1.0) (Vec.zeros size)
-            Span = 1.0
-            TrustRadiusX = radius
-            TrustRadiusY = radius
-        }
+        let aim = nearest (Array.create size 1.0) (Vec.zeros size) radius
         let problem, start, read = formulate domain aim upper response
         Complementarity.onPiece problem (Array.mapi (fun i at -> if i < size then 0.0 else at) start) proposal.Tightness
         |> Option.map (fun piece -> read (piece, false))

@@ -18,7 +18,10 @@ let private FewTerms = 20
 /// How much each output changes over a step. NaN if that fails.
 let change (domain: Domain) (model: LevelModel) (step: float[]) : Ask<float[]> =
     let values = LevelModel.values model
-    (if Vec.largest step > 0.0 then LevelModel.evaluate domain model [| Domain.advance domain model.Centre step |] else Done [| values |])
+    (if Vec.largest step > 0.0 then
+         LevelModel.evaluate domain model [| Domain.advance domain model.Centre step |]
+     else
+         Done [| values |])
     |> Ask.map (fun found -> Vec.subtract found[0] values)
 
 /// Each output's parabola along a step, from its changes half of the way and at the end.
@@ -38,7 +41,12 @@ let private bands (rows: int[]) (columns: int[]) : struct (int * int)[] list =
     |> List.map (snd >> List.map snd >> Array.ofList)
 
 /// Adds some cross terms to the models, but for those that noise explains.
-let private withTerms (domain: Domain) (arms: Profile[], isCentral: bool) (terms: struct (int * int)[]) (model: LevelModel) : Ask<LevelModel> =
+let private withTerms
+    (domain: Domain)
+    (arms: Profile[], isCentral: bool)
+    (terms: struct (int * int)[])
+    (model: LevelModel)
+    : Ask<LevelModel> =
     let crossed (noise: float) (output: Quadratic) (entries: float[]) =
         let hessian, nodes = Quadratic.sum (Domain.size domain) [ 1.0, output.Hessian ], arms[0].Parabolas
         for struct (i, j), entry in Array.zip terms entries do
@@ -47,7 +55,10 @@ let private withTerms (domain: Domain) (arms: Profile[], isCentral: bool) (terms
                 hessian[j][i] <- entry
         if Quadratic.largest hessian > 0.0 then { output with Hessian = hessian } else output
     Differences.mixed (LevelModel.surface domain model) arms isCentral terms
-    |> Ask.map (fun entries -> { model with Outputs = Array.map3 crossed (LevelModel.noise domain model) model.Outputs entries })
+    |> Ask.map (fun entries -> {
+        model with
+            Outputs = Array.map3 crossed (LevelModel.noise domain model) model.Outputs entries
+    })
 
 /// Whether the models explain the second difference of a line, given as a weighted sum of lines with their own.
 let private explains
@@ -69,16 +80,28 @@ let private explains
     not model.Errors.IsRough && model.Outputs |> Array.mapi isExplained |> Array.forall id
 
 /// Measures cross terms band by band, until the line is explained. The models are no longer exact if some were left to secants.
-let measure (domain: Domain) (isCareful: bool) (arms: Profile[]) (line: float[], curvatures: float[]) (axes: LevelModel) : Ask<LevelModel> =
+let measure
+    (domain: Domain)
+    (isCareful: bool)
+    (arms: Profile[])
+    (line: float[], curvatures: float[])
+    (axes: LevelModel)
+    : Ask<LevelModel> =
     let xs, ys =
-        Dense.indicesOf (arms[0].Parabolas |> Array.map (fun one -> one.Near <> 0.0)) |> Array.partition (fun i -> i < domain.Split)
+        Dense.indicesOf (arms[0].Parabolas |> Array.map (fun one -> one.Near <> 0.0))
+        |> Array.partition (fun i -> i < domain.Split)
     let isLower, isRough, count = axes.Of.IsLower, axes.Errors.IsRough, xs.Length + ys.Length
     let share, whole = (if axes.IsExact || isCareful then 0.0 else Truncation), [ 1.0, line, curvatures ]
     let own (entries: int[]) =
         let step = Dense.scatter line.Length entries (Dense.pick entries line)
         Ask.both (change domain axes (Vec.scale 0.5 step)) (change domain axes step)
         |> Ask.map (fun changes -> step, parabolas changes |> Array.map _.Curvature)
-    let rec fill (lines: (float * float[] * float[]) list) (allowed: int) (left: struct (int * int)[] list) (model: LevelModel) =
+    let rec fill
+        (lines: (float * float[] * float[]) list)
+        (allowed: int)
+        (left: struct (int * int)[] list)
+        (model: LevelModel)
+        =
         match left with
         | band :: rest when not (explains domain share lines model) ->
             if band.Length > allowed then
@@ -97,5 +120,8 @@ let measure (domain: Domain) (isCareful: bool) (arms: Profile[]) (line: float[],
                 Ask.both (own ys) (own xs)
                 |> Ask.map (fun ((y, ofY), (x, ofX)) ->
                     [ 1.0, y, ofY ], [ 1.0, x, ofX ], [ 1.0, line, curvatures; -1.0, y, ofY; -1.0, x, ofX ])
-        return! fill inY required (bands ys ys) axes |> Ask.bind (fill across required (bands xs ys)) |> Ask.bind (fill inX optional (bands xs xs))
+        return!
+            fill inY required (bands ys ys) axes
+            |> Ask.bind (fill across required (bands xs ys))
+            |> Ask.bind (fill inX optional (bands xs xs))
     }

@@ -18,11 +18,17 @@ let private Narrowest = 1e-3
 let private ofArms (domain: Domain) (arms: Profile[]) (model: LevelModel) : LevelModel =
     let fitted (noise: float) (output: Quadratic) (profile: Profile) =
         let curvature (one: Parabola) =
-            if Parabola.secondDifference one > Sample.significant * Parabola.secondDifferenceNoise * noise then one.Curvature else 0.0
+            if Parabola.secondDifference one > Sample.significant * Parabola.secondDifferenceNoise * noise then
+                one.Curvature
+            else
+                0.0
         let curvatures = Array.map curvature profile.Parabolas
         let hessian = if Vec.largest curvatures > 0.0 then Dense.ofDiagonal curvatures else [||]
         { output with Gradient = Differences.slopes profile; Hessian = hessian }
-    let fit (known: LevelModel) = { model with Outputs = Array.map3 fitted (LevelModel.noise domain known) model.Outputs arms }
+    let fit (known: LevelModel) = {
+        model with
+            Outputs = Array.map3 fitted (LevelModel.noise domain known) model.Outputs arms
+    }
     // The noise depends on the terms that may cancel, which the first fit shows.
     fit (fit model)
 
@@ -48,7 +54,13 @@ let private exact (model: LevelModel) : LevelModel = {
 }
 
 /// Whether a line's slopes miss by more than third derivatives explain.
-let private isKinked (radius: float) (missed: float[]) (onLine: Parabola[]) (arms: Profile[]) (axes: LevelModel) : bool =
+let private isKinked
+    (radius: float)
+    (missed: float[])
+    (onLine: Parabola[])
+    (arms: Profile[])
+    (axes: LevelModel)
+    : bool =
     let isSmooth (k: int) (output: Quadratic) =
         let curved = Array.sumBy Parabola.secondDifference arms[k].Parabolas + abs onLine[k].Curvature
         not (abs missed[k] > Unsmooth * (curved + radius * radius * Quadratic.span output))
@@ -57,34 +69,53 @@ let private isKinked (radius: float) (missed: float[]) (onLine: Parabola[]) (arm
 let rec private within (domain: Domain) (key: Key) (isCareful: bool) (model: LevelModel) : Ask<LevelModel option> =
     let radius, size = LevelModel.radius domain model, Domain.size domain
     // On a seed of its own, a line that the axes predict rules out every kind of noise.
-    let reseeded = if model.IsTested || model.Errors.IsRandom then domain else { domain with Scenarios = Key.seeds 1 (Key.child 1 key) }
+    let reseeded =
+        if model.IsTested || model.Errors.IsRandom then
+            domain
+        else
+            { domain with Scenarios = Key.seeds 1 (Key.child 1 key) }
     let curved (line: float[], atEnd: float[]) (arms: Profile[], atHalf: float[]) =
         let axes, onLine = ofArms domain arms model, CrossTerms.parabolas (atHalf, atEnd)
-        let missed, curvatures = misses domain (line, 30 + size) (onLine |> Array.map _.Slope) axes, onLine |> Array.map _.Curvature
+        let missed, curvatures =
+            misses domain (line, 30 + size) (onLine |> Array.map _.Slope) axes, onLine |> Array.map _.Curvature
         let again (tested: LevelModel) (narrowing: float) =
             within domain key isCareful { model with Errors = tested.Errors; IsTested = true; Narrowing = narrowing }
         let finish (tested: LevelModel) =
             match isKinked radius missed onLine arms axes with
             | true when model.Narrowing * Narrower > Narrowest -> again tested (model.Narrowing * Narrower)
-            | hasKink -> CrossTerms.measure domain isCareful arms (line, curvatures) { tested with IsKinked = hasKink } |> surely
+            | hasKink ->
+                CrossTerms.measure domain isCareful arms (line, curvatures) { tested with IsKinked = hasKink }
+                |> surely
         if Vec.largest missed = 0.0 && Vec.isFinite curvatures && mayBeExact atEnd model then
             finish (exact axes)
         elif model.IsTested then
             finish axes
         else
             LevelModel.tested domain (Key.child 2 key) axes
-            |> Ask.bind (fun tested -> if tested.Errors.Kind.IsExact then finish tested else again tested model.Narrowing)
+            |> Ask.bind (fun tested ->
+                if tested.Errors.Kind.IsExact then finish tested else again tested model.Narrowing)
     attempt {
         let! first = LevelModel.profiles domain (Domain.axes domain model.Centre radius) model
-        let share (i: int) = 0.3 + 0.5 * Key.uniform (Key.child i (Key.child 0 key))
+        let share (i: int) =
+            0.3 + 0.5 * Key.uniform (Key.child i (Key.child 0 key))
         let line = first[0].Parabolas |> Array.mapi (fun i one -> share i * one.Near)
         let! atEnd = CrossTerms.change reseeded model line |> surely
         let linear = ofArms domain first model
-        if Vec.isFinite atEnd && Vec.largest (misses domain (line, size) atEnd linear) = 0.0 && mayBeExact atEnd model then
+        if
+            Vec.isFinite atEnd
+            && Vec.largest (misses domain (line, size) atEnd linear) = 0.0
+            && mayBeExact atEnd model
+        then
             return exact linear
         else
-            let arms = if model.Errors.IsRough then Done(Some first) else Differences.completed (LevelModel.surface domain model) first
-            return! Attempt.both arms (CrossTerms.change reseeded model (Vec.scale 0.5 line) |> surely) |> Attempt.bind (curved (line, atEnd))
+            let arms =
+                if model.Errors.IsRough then
+                    Done(Some first)
+                else
+                    Differences.completed (LevelModel.surface domain model) first
+            return!
+                Attempt.both arms (CrossTerms.change reseeded model (Vec.scale 0.5 line) |> surely)
+                |> Attempt.bind (curved (line, atEnd))
     }
 
 /// Measures the models at their centre, and the noise if that is not known. None if evaluations fail all round.
@@ -92,8 +123,15 @@ let measure (domain: Domain) (key: Key) (isCareful: bool) (known: LevelModel) : 
     let still = Vec.zeros (Domain.size domain)
     within domain key isCareful { known with Narrowing = 1.0; IsExact = false; IsKinked = false }
     |> Attempt.counted
-    |> Attempt.map (fun (found, spent) ->
-        { found with SinceX = still; SinceY = still; Travelled = 0.0; IsCentral = isCareful; Price = spent; Paid = 0.0 })
+    |> Attempt.map (fun (found, spent) -> {
+        found with
+            SinceX = still
+            SinceY = still
+            Travelled = 0.0
+            IsCentral = isCareful
+            Price = spent
+            Paid = 0.0
+    })
 
 /// A level's first models, at a point that has yet to be evaluated.
 let start (domain: Domain) (key: Key) (level: Level, declared: Noise) (point: float[]) : Ask<LevelModel option> =

@@ -187,6 +187,15 @@ module internal LevelModel =
         }
         Array.map row equalities, Array.map row inequalities
 
+    /// The program that minimises a quadratic, in some unit, under some rows and the level's constraints with their slack.
+    let program (domain: Domain) (objective: Quadratic, unit: float) (limits: Row[]) (model: LevelModel) : Qp =
+        Qp.elastic (rows domain model) {
+            Square = objective.Hessian |> Array.map (Vec.scale (1.0 / unit))
+            Linear = Vec.scale (1.0 / unit) objective.Gradient
+            Zeros = [||]
+            Limits = limits
+        }
+
     /// How far some values of the outputs are from meeting each constraint, beyond what noise explains.
     let violations (domain: Domain) (model: LevelModel) : float[] -> float[] =
         let noise, norms = noise domain model, norms model

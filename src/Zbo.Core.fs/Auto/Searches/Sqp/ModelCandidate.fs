@@ -14,10 +14,6 @@ let private Tilt = 1e-3
 [<Literal>]
 let private Slight = 1e-6
 
-/// The second derivatives that the followers of a poll may hold at once.
-[<Literal>]
-let private MostHeld = 10_000_000
-
 /// A pair that breaks a constraint, or whose follower is unsolved, is the answer only if no better one was ever seen.
 let private chosen (state: Modelled) : ModelPair = defaultArg state.Feasible state.Here
 
@@ -138,10 +134,8 @@ let private respond (context: Context) (state: Modelled) (key: Key) (step: float
     let isJoint = Vec.largest (Domain.inY domain whole) > 0.0
     let weights = whole |> Array.mapi (fun i _ -> if i < domain.Split || isJoint then 1.0 else Slight)
     let aim = {
-        Objective = BilevelStep.distance weights whole
-        Span = 1.0
-        TrustRadiusX = distance
-        TrustRadiusY = if isJoint then distance else Sqp.WholeBox
+        BilevelStep.nearest weights whole distance with
+            TrustRadiusY = if isJoint then distance else Sqp.WholeBox
     }
     match move state aim with
     | Some found when Vec.largest (Vec.subtract found.Joint found.Settling) > Scales.ExactShare * distance ->
@@ -174,7 +168,7 @@ let moves (context: Context) (state: Modelled) : Moves =
             else
                 None
         Respond = respond context state
-        Abreast = max 1 (MostHeld / (1 + curved.Length * size * size))
+        Abreast = max 1 (Dense.MostHeld / (1 + curved.Length * size * size))
         Corrected = Correction.none
         Steps = if context.Aim.IsMinimum && here.Following.Ending.IsSolved then steps () else [||]
         Softest = soft
@@ -209,8 +203,7 @@ let resume (context: Context) (witness: Witness) (stopped: Modelled) : Ask<Model
         }
     | BetterPair(x, y) ->
         attempt {
-            let! lower =
-                Secants.follow domain context.Key (Array.append x y) here.Following.Lower
+            let! lower = Secants.follow domain context.Key (Array.append x y) here.Following.Lower
             let! pair =
                 Modelled.answered context domain Complementarity.Tie {
                     here with
@@ -223,6 +216,7 @@ let resume (context: Context) (witness: Witness) (stopped: Modelled) : Ask<Model
             }
         }
     | TooFewScenarios -> Modelled.resample context state
-    | Violated _ when Modelled.isRandom state && (GrowingSample.larger context domain.Scenarios.Length).Length > 2 -> Modelled.resample context state
+    | Violated _ when Modelled.isRandom state && (GrowingSample.larger context domain.Scenarios.Length).Length > 2 ->
+        Modelled.resample context state
     | Violated(ofX, ofY) -> Rescaling.restart context { domain with Lengths = Array.append ofX ofY } state
     | Noisier _ -> Rescaling.restart context domain state

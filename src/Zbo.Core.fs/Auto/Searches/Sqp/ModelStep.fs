@@ -51,7 +51,11 @@ let evaluate (context: Context) (closeness: float) (state: Modelled) (proposal: 
     let rec approach (returns: int) (step: JointStep) (from: Response) =
         attempt {
             let! lower =
-                Secants.follow domain (Key.child returns context.Key) (Domain.advance domain from.Lower.Centre step.Joint) from.Lower
+                Secants.follow
+                    domain
+                    (Key.child returns context.Key)
+                    (Domain.advance domain from.Lower.Centre step.Joint)
+                    from.Lower
             let there = { from with Lower = lower; Multipliers = step.After; Ending = Unsolved }
             let isJump (own: SqpStep) =
                 Vec.largest own.Shift > Jump * Vec.largest proposal.Joint
@@ -96,12 +100,7 @@ let rec private restored (context: Context) (returns: int) (state: Modelled) (pa
         else
             { output with Output = output.Output + excess * norms[k - 1] }
     let radius = Jump * Vec.largest (Domain.between domain state.Here.Leading.Centre upper.Centre)
-    let aim = {
-        Objective = BilevelStep.distance (Array.create size 1.0) (Vec.zeros size)
-        Span = 1.0
-        TrustRadiusX = radius
-        TrustRadiusY = radius
-    }
+    let aim = BilevelStep.nearest (Array.create size 1.0) (Vec.zeros size) radius
     let back =
         if returns > 0 && excess > Complementarity.Tie && pair.Following.Ending.IsSolved then
             BilevelStep.propose

@@ -91,7 +91,10 @@ module internal Modelled =
             let! pair =
                 answered (Context.part 1 context) domain Sqp.FirstCloseness {
                     Leading = upper
-                    Following = { Sqp.unsolved measured with Ending = if OwnSolver.isGiven context then Solved else Unsolved }
+                    Following = {
+                        Sqp.unsolved measured with
+                            Ending = if OwnSolver.isGiven context then Solved else Unsolved
+                    }
                 }
             let! leading = Hessians.measure domain (Key.child 2 context.Key) false pair.Leading
             return
@@ -229,14 +232,8 @@ module internal Modelled =
         let upper = state.Here.Leading
         let mended =
             max 0.0 (Vec.largest (LevelModel.violations state.Domain upper (settled state proposal)) - proposal.Slack)
-        let penalty =
-            List.max [
-                state.Penalty / Relief
-                span state + System.Double.Epsilon
-                2.0 * Vec.dot (Array.map abs proposal.Prices.OfOwn) (LevelModel.norms upper)
-                if mended > Sqp.Feasibility then
-                    -2.0 * proposal.Fall / mended
-            ]
+        let least = max (state.Penalty / Relief) (span state + System.Double.Epsilon)
+        let penalty = Sqp.exactPenalty least (proposal.Prices.OfOwn, upper) (proposal.Fall, mended)
         { state with Penalty = penalty }, proposal.Fall + penalty * mended
 
     /// Takes a pair that has been found lower.
@@ -292,7 +289,10 @@ module internal Modelled =
 
     /// Goes on with more scenarios, all fresh.
     let resample (context: Context) (state: Modelled) : Ask<Modelled option> =
-        let domain = { state.Domain with Scenarios = GrowingSample.larger context state.Domain.Scenarios.Length }
+        let domain = {
+            state.Domain with
+                Scenarios = GrowingSample.larger context state.Domain.Scenarios.Length
+        }
         let afresh (part: int) (point: float[]) (model: LevelModel) =
             attempt {
                 let! values = LevelModel.at domain model point
@@ -306,7 +306,8 @@ module internal Modelled =
                     afresh 1 response.Lower.Centre response.Lower
                 else
                     Done(Some response.Lower)
-            let! solved = Sqp.solve (Context.part 2 context) domain Sqp.FirstCloseness { response with Lower = lower }
+            let! solved =
+                Sqp.solve (Context.part 2 context) domain Sqp.FirstCloseness { response with Lower = lower }
             let! upper = afresh 3 solved.Lower.Centre state.Here.Leading
             let moved = Domain.between domain response.Lower.Centre upper.Centre
             return

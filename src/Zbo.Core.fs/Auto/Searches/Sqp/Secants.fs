@@ -59,8 +59,10 @@ module internal Secants =
             if found.Near = 0.0 then 0.0
             elif model.Errors.IsRough then found.Slope - output.Gradient[i]
             else Sample.beyondNoise error 1.0 (found.Slope - bias - output.Gradient[i])
-        let each (error: float) (output: Quadratic) (profile: Profile) = Array.mapi (residual error output) profile.Parabolas
-        LevelModel.profiles domain axes model |> Attempt.map (Array.map3 each (LevelModel.slopeErrors domain model) model.Outputs)
+        let each (error: float) (output: Quadratic) (profile: Profile) =
+            Array.mapi (residual error output) profile.Parabolas
+        LevelModel.profiles domain axes model
+        |> Attempt.map (Array.map3 each (LevelModel.slopeErrors domain model) model.Outputs)
 
     let private learnt (domain: Domain) (model: LevelModel) (step: float[]) : float[] -> Quadratic -> Quadratic =
         let isLong =

@@ -6,6 +6,9 @@ type internal Response = { Lower: LevelModel; Multipliers: float[]; Ending: Stan
 /// The follower's step on its models, with the multipliers at its end.
 type internal SqpStep = { Shift: float[]; Duals: float[]; OfBounds: float[] }
 
+/// Where a solve stands: its trust radius, and the steps in a row that have failed.
+type private SqpIterate = { At: Response; Within: float; Rejections: int }
+
 /// The follower's solver under constraints: sequential quadratic programming in a trust region, with an exact penalty.
 [<RequireQualifiedAccess>]
 module internal Sqp =
@@ -40,7 +43,11 @@ module internal Sqp =
     [<Literal>]
     let private Rounds = 5
 
-    let unsolved (model: LevelModel) : Response = { Lower = model; Multipliers = Vec.zeros (model.Outputs.Length - 1); Ending = Unsolved }
+    let unsolved (model: LevelModel) : Response = {
+        Lower = model
+        Multipliers = Vec.zeros (model.Outputs.Length - 1)
+        Ending = Unsolved
+    }
 
     /// About how much the follower's cost changes over a length of y, with this Hessian of its Lagrangian.
     let scale (domain: Domain) (hessian: float[][]) (model: LevelModel) : float =
@@ -118,6 +125,11 @@ module internal Sqp =
         2.0 * Vec.dot (Array.map abs multipliers) (LevelModel.norms model)
         + scale domain (LevelModel.lagrangian multipliers model) model
 
+    /// A weight, no less than `least`, that also makes a descent of a step with this fall in cost and in violation.
+    let exactPenalty (least: float) (multipliers: float[], model: LevelModel) (fall: float, mended: float) : float =
+        let byDescent = if mended > Feasibility then -2.0 * fall / mended else 0.0
+        List.max [ least; 2.0 * Vec.dot (Array.map abs multipliers) (LevelModel.norms model); byDescent ]
+
     let private merit (domain: Domain) (multipliers: float[]) (model: LevelModel) : float[] -> float =
         let violations, weight = LevelModel.violations domain model, penalty domain multipliers model
         fun values -> values[0] + weight * Vec.largest (violations values)
@@ -174,13 +186,8 @@ module internal Sqp =
                     Min = Domain.ofY domain (Domain.inY domain whole.Min)
                     Max = Domain.ofY domain (Domain.inY domain whole.Max)
                 }
-        {
-            Square = Qp.identity size
-            Linear = Vec.zeros size
-            Zeros = [||]
-            Limits = Qp.ofBox size (within radius (Vec.zeros size) steps)
-        }
-        |> Qp.elastic (LevelModel.rows domain model)
+        let distance = { Quadratic.constant size 0.0 with Hessian = Qp.identity size }
+        LevelModel.program domain (distance, 1.0) (Qp.ofBox size (within radius (Vec.zeros size) steps)) model
         |> Qp.solve (max Proximal)
         |> Option.fold (fun _ found -> Box.clamp steps found.Minimiser[.. size - 1]) (Vec.zeros size)
 
@@ -188,6 +195,45 @@ module internal Sqp =
     let isFeasible (domain: Domain) (response: Response) : bool =
         LevelModel.violation domain response.Lower
         <= (if Layout.hasSolver domain.Replies then OwnSolver.Feasibility else Complementarity.Tie)
+
+    /// Tries a step by some merit, and moves the trust radius by its ratio. Steps that keep failing cast doubt on the curvature.
+    let private tryStep
+        (domain: Domain, key: Key, closeness: float)
+        (height: float[] -> float, noiseBound: float)
+        (step: float[], multipliers: float[])
+        (iterate: SqpIterate)
+        : Ask<SqpIterate option> =
+        let model, length = iterate.At.Lower, Vec.largest step
+        let here = height (LevelModel.values model)
+        let predicted = here - height (expected model step)
+        let ratio (reached: LevelModel) =
+            (here - height (LevelModel.values reached) + noiseBound) / abs predicted
+        let isDoubted = iterate.Rejections = Suspicious && model.Travelled > 0.0
+        (if predicted > -noiseBound then
+             Secants.visit domain (Domain.advance domain model.Centre step) model
+         else
+             Done None)
+        |> Ask.bind (function
+            | Some reached when ratio reached >= TrustRadius.Poor ->
+                (if length > closeness then
+                     Secants.refresh domain key false reached
+                 else
+                     Done(Some reached))
+                |> Attempt.map (fun fresh -> {
+                    At = { iterate.At with Lower = fresh; Multipliers = multipliers }
+                    Within = TrustRadius.next (ratio reached) length iterate.Within
+                    Rejections = 0
+                })
+            | _ ->
+                (if isDoubted then
+                     Hessians.measure domain key false model
+                 else
+                     Secants.refresh domain key false model)
+                |> Attempt.map (fun fresh -> {
+                    At = { iterate.At with Lower = fresh }
+                    Within = TrustRadius.shrunk length iterate.Within
+                    Rejections = iterate.Rejections + 1
+                }))
 
     /// Solves from the models' centre. No slopes are measured after a step shorter than `closeness`. Where no y is
     /// feasible, x moves to the nearest that has one, if the leader may move at all. None if evaluations failed.
@@ -197,55 +243,27 @@ module internal Sqp =
         (firstRadius: float, closeness: float)
         (first: Response)
         : Ask<Response option> =
-        let rec from (left: int) (radius: float) (failures: int) (response: Response) =
-            let model, key = response.Lower, Key.child left context.Key
+        let rec from (left: int) (iterate: SqpIterate) =
+            let response, model, key, radius =
+                iterate.At, iterate.At.Lower, Key.child left context.Key, iterate.Within
             let ended (standing: Standing) =
                 Done(Some { response with Ending = standing })
-            let shrunk (step: float[]) =
-                (if failures = Suspicious && model.Travelled > 0.0 then
-                     Hessians.measure domain key false model
-                 else
-                     Secants.refresh domain key false model)
-                |> Attempt.bind (fun fresh ->
-                    from (left - 1) (TrustRadius.shrunk (Vec.largest step) radius) (failures + 1) { response with Lower = fresh })
-            let tryStep (height: float[] -> float) (noiseBound: float) (step: float[]) (multipliers: float[]) =
-                let here = height (LevelModel.values model)
-                let predicted = here - height (expected model step)
-                ask {
-                    match!
-                        if predicted > -noiseBound then
-                            Secants.visit domain (Domain.advance domain model.Centre step) model
-                        else
-                            Done None
-                    with
-                    | Some reached when here - height (LevelModel.values reached) >= TrustRadius.Poor * predicted - noiseBound ->
-                        let length = Vec.largest step
-                        let ratio = (here - height (LevelModel.values reached) + noiseBound) / abs predicted
-                        let wider = TrustRadius.next ratio length radius
-                        return!
-                            (if length > closeness then
-                                 Secants.refresh domain key false reached
-                             else
-                                 Done(Some reached))
-                            |> Attempt.bind (fun fresh ->
-                                from (left - 1) wider 0 { response with Lower = fresh; Multipliers = multipliers })
-                    | _ -> return! shrunk step
-                }
+            let goOn (merit: (float[] -> float) * float) (step: float[] * float[]) =
+                tryStep (domain, key, closeness) merit step iterate |> Attempt.bind (from (left - 1))
             let restore () =
-                let worst = LevelModel.violations domain model >> Vec.largest
                 let own = restoration domain false radius model
                 let isHopeless =
                     (newton domain response.Multipliers (room domain model) model).IsNone
-                    || failures > 1
+                    || iterate.Rejections > 1
                     || Domain.inX domain model.Centre <> Domain.inX domain first.Lower.Centre
                     || Vec.largest own <= Complementarity.Tie
                 let isJoint = context.Aim.IsMinimum && isHopeless
                 let step = if isJoint then restoration domain true radius model else own
                 if isJoint && Vec.largest model.SinceX > closeness then
                     Secants.refresh domain key true model
-                    |> Attempt.bind (fun fresh -> from (left - 1) radius failures { response with Lower = fresh })
+                    |> Attempt.bind (fun fresh -> from (left - 1) { iterate with At.Lower = fresh })
                 elif Vec.largest step > Feasibility / 10.0 then
-                    tryStep worst 0.0 step response.Multipliers
+                    goOn (LevelModel.violations domain model >> Vec.largest, 0.0) (step, response.Multipliers)
                 else
                     ended (if isFeasible domain response then Solved else Unsolved)
             if Scales.hasRunOff context.Task (Domain.inY domain model.Centre) then
@@ -264,12 +282,9 @@ module internal Sqp =
                         }
                     )
                 | Some step ->
-                    tryStep
-                        (merit domain step.Duals model)
-                        (noiseBound domain { response with Multipliers = step.Duals })
-                        step.Shift
-                        step.Duals
-        from MostIterations firstRadius 0 first
+                    let bound = noiseBound domain { response with Multipliers = step.Duals }
+                    goOn (merit domain step.Duals model, bound) (step.Shift, step.Duals)
+        from MostIterations { At = first; Within = firstRadius; Rejections = 0 }
 
     /// Takes the answer of the caller's solver, unless that is in hand, and its multipliers. It is unsolved if the
     /// models put the follower's optimum elsewhere. If it breaks a constraint, x moves to where the models say that
@@ -278,8 +293,7 @@ module internal Sqp =
         let x, y = Domain.inX domain first.Lower.Centre, Domain.inY domain first.Lower.Centre
         attempt {
             let! answer = if first.Ending.IsSolved then Done(Some y) else OwnSolver.respond domain.Scenarios[0] x y
-            let! lower =
-                Secants.follow domain context.Key (Array.append x answer) first.Lower
+            let! lower = Secants.follow domain context.Key (Array.append x answer) first.Lower
             let response = { first with Lower = lower }
             match plan domain WholeBox response with
             | Some step when

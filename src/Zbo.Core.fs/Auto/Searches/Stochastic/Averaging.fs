@@ -1,5 +1,13 @@
 namespace Zbo.Core
 
+/// The evaluations by which each part of the recalibration was last paid for, and where ψ's Hessian was last measured.
+type internal Recalibrations = {
+    SurveyedAt: float
+    PreconditionedAt: float
+    ModelledAt: float
+    LearntAt: float[] option
+}
+
 /// The search by small steps, with its averages. Its answer is the latest average that was confirmed.
 [<NoEquality; NoComparison>]
 type internal Averaging = {
@@ -17,12 +25,7 @@ type internal Averaging = {
     /// The least decrement at the end of an epoch in which x moved. The running one creeps up with a y that falls behind.
     Calmest: float
     Pooled: PooledHessian option
-    /// The evaluations by which each part of the recalibration was last paid for.
-    SurveyedAt: float
-    PreconditionedAt: float
-    ModelledAt: float
-    /// Where ψ's Hessian was last measured.
-    LearntAt: float[] option
+    Paid: Recalibrations
     /// The model of ψ from its values, where the search last stopped.
     Reduced: ReducedModel option
     /// Close differences see less curvature than wide ones do, and a kink was met head on.
@@ -56,10 +59,7 @@ module internal Averaging =
         Fallen = fallen
         Calmest = infinity
         Pooled = None
-        SurveyedAt = context.Spent
-        PreconditionedAt = 0.0
-        ModelledAt = 0.0
-        LearntAt = None
+        Paid = { SurveyedAt = context.Spent; PreconditionedAt = 0.0; ModelledAt = 0.0; LearntAt = None }
         Reduced = None
         HasKinks = false
         HasMetKink = hasMetKink

@@ -53,13 +53,13 @@ let private isReady (context: Context) (state: Averaging) : bool =
 
 /// Stops with a claim. Its gap rests on the adjoint, so the follower's Hessian must be positive beyond its error.
 let private claiming (claim: Claim) (state: Averaging) : Progress<Averaging> =
-    let free, pooled = free state, state.Pooled.Value
-    let isPositive (side: float) =
-        free.Length = 0
-        || Dense.isPositive (Dense.block free (Dense.mix 1.0 (Calibration.mean pooled) side (Calibration.error pooled)))
-    if isPositive 2.0 && isPositive -2.0 then Stopped(state, claim)
-    elif Scales.isSmooth Lower state.Steps.Scales then Stopped(state, Claim.stuck [])
-    else Going state
+    let pooled = state.Pooled.Value
+    if Dense.isClearlyPositive (free state) (Calibration.error pooled) (Calibration.mean pooled) then
+        Stopped(state, claim)
+    elif Scales.isSmooth Lower state.Steps.Scales then
+        Stopped(state, Claim.stuck [])
+    else
+        Going state
 
 /// Models ψ whenever the evaluations have doubled: with few scenarios to learn its Hessian, and with many once ready.
 let private modelled (context: Context) (state: Averaging) : Ask<Progress<Averaging>> =
@@ -67,20 +67,20 @@ let private modelled (context: Context) (state: Averaging) : Ask<Progress<Averag
     let allowed =
         min (context.Left / 2.0) ((if isReady then ClosingShare else LearningShare) * context.Spent)
     let repeats, next =
-        int (min 1e6 (allowed / ReducedModel.cost scales true)), { state with ModelledAt = context.Spent }
+        Context.repeats allowed (ReducedModel.cost scales true), { state with Paid.ModelledAt = context.Spent }
     let isDue =
-        context.Spent > (if isReady then Retry else 2.0) * state.ModelledAt
+        context.Spent > (if isReady then Retry else 2.0) * state.Paid.ModelledAt
         && not (Averaging.window state).IsEmpty
         && state.Pooled.IsSome
         && not state.HasKinks
     let isLearnt =
         state.Steps.Gain < Walk.MostGain
-        && state.LearntAt
+        && state.Paid.LearntAt
            |> Option.exists (fun at -> Scales.extent scales.XLengths (Vec.subtract at x) < MovedOn)
     let adopt (model: ReducedModel) =
         let informed = {
             next with
-                LearntAt = Some x
+                Paid.LearntAt = Some x
                 Steps = { next.Steps with LeaderHessian = Some(Full model.Hessian) }
         }
         let gap = max model.NoiseGain (model.Gain - model.NoiseGain)

@@ -68,12 +68,8 @@ module internal Calibration =
     /// radii narrow as the averages sharpen.
     let survey (context: Context) (allowed: float) (state: SmallSteps) : Ask<SmallSteps> =
         let point = state.At.Leader, state.At.Answer
-        let repeats = int (min 1e6 (allowed / SurveyCost / float ((fst point).Length + (snd point).Length)))
-        let depth =
-            if Scales.isSmooth Lower state.Scales && Scales.isSmooth Upper state.Scales then
-                Quick
-            else
-                Thorough repeats
+        let repeats = Context.repeats (allowed / SurveyCost) (float ((fst point).Length + (snd point).Length))
+        let depth = if Scales.areSmooth state.Scales then Quick else Thorough repeats
         let measured () =
             attempt {
                 let! lower = Survey.noise context Lower depth point state.Scales |> surely

@@ -39,7 +39,7 @@ module internal LeaderStep =
         let stepLength =
             min 1.0 state.Gain * min followed (StepLength / sqrt (HeadStart + float state.LeaderClock))
         let dampingAt (i: int) =
-            max 1e-100 (sqrt power[i] / (stepLength * scales.XLengths[i]))
+            max Dense.Tiny (sqrt power[i] / (stepLength * scales.XLengths[i]))
         let metric =
             let damping = Array.init x.Length dampingAt
             match state.LeaderHessian with

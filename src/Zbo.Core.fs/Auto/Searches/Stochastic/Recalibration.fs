@@ -42,73 +42,60 @@ module internal Recalibration =
         else
             Done false
 
+    let private affordable (context: Context) (share: float) (since: float) : float =
+        min (share * (context.Spent - since)) (context.Left / 4.0)
+
+    /// Measures the scales at the answer, and looks for kinks there.
+    let private surveyed (context: Context) (state: Averaging) : Ask<Averaging> =
+        let atBest = { state.Steps with At = if state.Averaged > 1 then state.Best.Point else state.Steps.At }
+        ask {
+            let! steps = Calibration.survey (Context.part 0 context) (affordable context SurveyShare 0.0) atBest
+            let! isKinked = hasKinks (Key.seeds 4 (Key.child 1 context.Key)) steps state.Best.Point
+            return {
+                state with
+                    Steps = { steps with At = state.Steps.At }
+                    HasKinks = isKinked
+                    Paid.SurveyedAt = context.Spent
+            }
+        }
+
+    /// The scenarios of the follower's Hessian that its share has come to pay for.
+    let private hessians (context: Context) (state: Averaging) : int =
+        let each = Calibration.hessianCost state.Steps
+        let fewest = Calibration.FewestHessians * each
+        // A first Hessian that is cheap beside the budget is worth having from the start.
+        let first = if state.Pooled.IsNone then min (FirstHessianShare * context.Left) fewest else 0.0
+        let allowed = max (affordable context HessianShare state.Paid.PreconditionedAt) first
+        if HessianShare * (context.Spent + context.Left) >= fewest then
+            Context.repeats allowed each
+        else
+            0
+
+    let private preconditioned (context: Context) (scenarios: int) (state: Averaging) : Ask<Averaging> =
+        let key, forFirst =
+            Key.child 2 context.Key, (if state.Epochs.IsEmpty then FirstHessianShare * context.Left else 0.0)
+        let pooled (steps: SmallSteps, found: PooledHessian) = {
+            state with
+                Steps = steps
+                Pooled = Some found
+                Paid.PreconditionedAt = context.Spent
+        }
+        let allowed = max (DiagonalShare * context.Spent) forFirst
+        if scenarios > 0 then
+            Calibration.hessian key scenarios state.Pooled state.Steps
+            |> Ask.map (Option.fold (fun _ -> pooled) state)
+        elif state.Pooled.IsNone then
+            Calibration.diagonal key allowed state.Steps
+            |> Ask.bind (
+                Calibration.stiffDirections
+                    (Key.child 3 context.Key)
+                    (max (FirstDirectionsShare * context.Left) allowed)
+            )
+            |> Ask.map (fun steps -> { state with Steps = steps })
+        else
+            Done state
+
     /// The surveys and Hessians that their shares of the evaluations have come to pay for.
     let run (context: Context) (state: Averaging) : Ask<Averaging> =
-        let atBest (change: SmallSteps -> Ask<SmallSteps>) (steps: SmallSteps) =
-            change { steps with At = if state.Averaged > 1 then state.Best.Point else steps.At }
-            |> Ask.map (fun changed -> { changed with At = steps.At })
-        let affordable (share: float) (since: float) =
-            min (share * (context.Spent - since)) (context.Left / 4.0)
-        let isSurveyDue = context.Spent > 2.0 * state.SurveyedAt
-        // A first Hessian that is cheap beside the budget is worth having from the start.
-        let forHessian =
-            max
-                (affordable HessianShare state.PreconditionedAt)
-                (if state.Pooled.IsNone then
-                     min
-                         (FirstHessianShare * context.Left)
-                         (Calibration.FewestHessians * Calibration.hessianCost state.Steps)
-                 else
-                     0.0)
-        let isWorthStarting =
-            HessianShare * (context.Spent + context.Left)
-            >= Calibration.FewestHessians * Calibration.hessianCost state.Steps
-        let scenarios =
-            if isWorthStarting then
-                int (min 1e6 (forHessian / Calibration.hessianCost state.Steps))
-            else
-                0
-        ask {
-            let! steps =
-                if isSurveyDue then
-                    atBest (Calibration.survey (Context.part 0 context) (affordable SurveyShare 0.0)) state.Steps
-                else
-                    Done state.Steps
-            let! isKinked =
-                if isSurveyDue then
-                    hasKinks (Key.seeds 4 (Key.child 1 context.Key)) steps state.Best.Point
-                else
-                    Done state.HasKinks
-            let surveyed = {
-                state with
-                    Steps = steps
-                    HasKinks = isKinked
-                    SurveyedAt = if isSurveyDue then context.Spent else state.SurveyedAt
-            }
-            if scenarios > 0 then
-                let! found = Calibration.hessian (Key.child 2 context.Key) scenarios state.Pooled steps
-                return
-                    found
-                    |> Option.fold
-                        (fun _ (steps, pooled) -> {
-                            surveyed with
-                                Steps = steps
-                                Pooled = Some pooled
-                                PreconditionedAt = context.Spent
-                        })
-                        surveyed
-            elif state.Pooled.IsNone then
-                let allowed =
-                    max
-                        (DiagonalShare * context.Spent)
-                        (if state.Epochs.IsEmpty then FirstHessianShare * context.Left else 0.0)
-                let! steps = Calibration.diagonal (Key.child 2 context.Key) allowed steps
-                let! steps =
-                    Calibration.stiffDirections
-                        (Key.child 3 context.Key)
-                        (max (FirstDirectionsShare * context.Left) allowed)
-                        steps
-                return { surveyed with Steps = steps }
-            else
-                return surveyed
-        }
+        (if context.Spent > 2.0 * state.Paid.SurveyedAt then surveyed context state else Done state)
+        |> Ask.bind (preconditioned context (hessians context state))

@@ -44,67 +44,59 @@ module internal Review =
         }
         { state with Steps = back; Epochs = []; Averaged = 0; IsWaiting = true }
 
+    /// Whether an average's y has run off: the best y is far better at its x.
+    let private hasRunOff (seeds: int[]) (candidate: Iterate) (state: Averaging) : Ask<bool> =
+        let steps = state.Steps
+        let lower (y: float[]) =
+            let basePoint = BasePoint.ofScales Layout.plain steps.Scales (candidate.Leader, y)
+            BasePoint.replies basePoint Lower (min seeds.Length FollowerScenarios) (fun k -> basePoint.Centre, seeds[k])
+            |> Ask.map Array.concat
+        // Late in a run both y are right to within noise, and the older may be the luckier.
+        let wander =
+            Curvature.along steps.FollowerHessian (Vec.subtract steps.At.Answer candidate.Answer)
+            * steps.Stiffness
+        Ask.both (lower candidate.Answer) (lower state.Best.Point.Answer)
+        |> Ask.map (fun (own, best) ->
+            let explained = wander + Scales.noise Lower (Probes.meanOfFinite best) steps.Scales
+            Sample.isAbove (RunOff * explained + Slack * steps.Scales.LowerScale.Span) (Vec.subtract own best))
+
+    /// How far ψ has fallen from the first values to these, on the cautious side.
+    let private fallen (own: Values) (first: Values) : float =
+        let falls = Sample.finite (Vec.subtract first.Lagrangians own.Lagrangians)
+        Probes.meanOfFinite falls - Sample.standardError falls - (uncertainty own + uncertainty first) / 2.0
+        |> min (2.0 * Probes.meanOfFinite (Vec.subtract first.Uppers own.Uppers))
+
     /// Tests an average against the best and the first, pairwise on fresh scenarios. It becomes the answer unless it may
     /// be worse than one of them. If it surely is, or its y lags or has run off, the steps go back, and x waits for y to settle.
     let run (context: Context) (count: int) (candidate: Iterate) (state: Averaging) : Ask<Averaging> =
         let steps, seeds, best = state.Steps, Key.seeds count context.Key, state.Best.Point
-        let lower (y: float[]) =
-            let basePoint = BasePoint.ofScales Layout.plain steps.Scales (candidate.Leader, y)
-            BasePoint.replies basePoint Lower (min count FollowerScenarios) (fun k -> basePoint.Centre, seeds[k])
-            |> Ask.map Array.concat
         let sample = Iterate.sample steps.Scales (Averaging.differenceWidth steps) seeds
         let rivals = if candidate.Leader <> best.Leader then Array.distinct [| best; state.First |] else [||]
+        let isAbove (benefit: float) (one: Values) (other: Values) =
+            Sample.isAbove
+                (Slack * state.Fallen + 2.0 * uncertainty other + benefit)
+                (Vec.subtract one.Lagrangians other.Lagrangians)
         ask {
             let! own = sample candidate
             and! others = Ask.all (rivals |> Array.map sample)
-            and! ownLower, bestLower = Ask.both (lower candidate.Answer) (lower best.Answer)
-            let rise (other: Values) =
-                Vec.subtract own.Lagrangians other.Lagrangians
-            let slack = Slack * state.Fallen
+            and! isLost = hasRunOff seeds candidate state
             let isWorse (benefit: float) =
-                others
-                |> Array.exists (fun other -> Sample.isAbove (slack + 2.0 * uncertainty other + benefit) (rise other))
-            // Late in a run both y are right to within noise, and the older may be the luckier.
-            let wander =
-                Curvature.along steps.FollowerHessian (Vec.subtract steps.At.Answer candidate.Answer)
-                * steps.Stiffness
-            let hasRunOff =
-                Sample.isAbove
-                    (RunOff * (wander + Scales.noise Lower (Probes.meanOfFinite bestLower) steps.Scales)
-                     + Slack * steps.Scales.LowerScale.Span)
-                    (Vec.subtract ownLower bestLower)
-            let isBestRefuted =
-                others.Length = 2
-                && Sample.isAbove
-                    (slack + uncertainty others[0] + 2.0 * uncertainty others[1])
-                    (Vec.subtract others[0].Lagrangians others[1].Lagrangians)
+                Array.exists (isAbove benefit own) others
             // A few scenarios refute little, and a y that lags can make any x look good. Its correction gives it away.
             let isLagging =
                 others.Length > 0
                 && steps.Decrement > SmallSteps.Astray * SmallSteps.harmless steps
                 && uncertainty own > state.Fallen + SmallSteps.Outlier * uncertainty others[0]
             let isInDoubt = isWorse -(uncertainty own)
-            if isBestRefuted && isInDoubt then
-                return {
-                    state with
-                        Steps = { slower steps with At = state.First; Power = [||]; LeaderHessian = None }
-                        Best = { Point = state.First; Values = others[1] }
-                        Fallen = 0.0
-                        Epochs = []
-                        Averaged = 0
-                        IsWaiting = true
-                }
-            elif hasRunOff || isLagging || uncertainty own = infinity || isWorse (uncertainty own) then
-                return goBack hasRunOff state
+            if isInDoubt && others.Length = 2 && isAbove (uncertainty others[0]) others[0] others[1] then
+                let first = { Point = state.First; Values = others[1] }
+                return goBack false { state with Steps.LeaderHessian = None; Best = first; Fallen = 0.0 }
+            elif isLost || isLagging || uncertainty own = infinity || isWorse (uncertainty own) then
+                return goBack isLost state
             elif isInDoubt then
                 return { state with Steps = slower steps; IsWaiting = uncertainty own > state.Fallen }
             else
-                let fallen (first: Values) =
-                    -(Probes.meanOfFinite (rise first))
-                    - Sample.standardError (Sample.finite (rise first))
-                    - (uncertainty own + uncertainty first) / 2.0
-                    |> min (2.0 * Probes.meanOfFinite (Vec.subtract first.Uppers own.Uppers))
-                let estimate = others |> Array.tryLast |> Option.fold (fun _ -> fallen) state.Fallen
+                let estimate = others |> Array.tryLast |> Option.fold (fun _ -> fallen own) state.Fallen
                 return {
                     state with
                         Best = { Point = candidate; Values = own }

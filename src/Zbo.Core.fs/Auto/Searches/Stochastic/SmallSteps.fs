@@ -14,8 +14,6 @@ type internal SmallSteps = {
     Stiffness: float
     /// The running mean of the follower's Newton decrement, or 0 before the first.
     Decrement: float
-    /// The running mean of one scenario's curvature along w, over the preconditioner's.
-    Convexity: float
     /// The width of the difference along w, in radii.
     DifferenceWidth: float
     /// The running mean square of each entry of the hypergradient.
@@ -73,7 +71,6 @@ module internal SmallSteps =
         LeaderClock = 0
         Stiffness = FirstStiffness
         Decrement = 0.0
-        Convexity = 0.0
         DifferenceWidth = 1.0
         Power = [||]
         Gain = 1.0
@@ -91,7 +88,7 @@ module internal SmallSteps =
         let pressed = Vec.addScaled gradient Persistence multipliers
         let proposal = Subproblem.inBox metric pressed steps
         let left = Vec.add pressed (Curvature.times metric proposal.Step)
-        proposal, Array.map2 (fun isFree multiplier -> if isFree then 0.0 else multiplier) proposal.Free left
+        proposal, Dense.masked (Array.map not proposal.Free) left
 
     /// About how many evaluations a step takes.
     let cost (state: SmallSteps) : float =

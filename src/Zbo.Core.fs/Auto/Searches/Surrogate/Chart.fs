@@ -28,19 +28,24 @@ module internal Chart =
     /// What a variable's coordinate is divided by: the width of its box, or where that says nothing some of its lengths.
     let width (isWhole: bool) (variable: Variable) (length: float) : float =
         let whole = Variable.coordinate variable variable.Most - Variable.coordinate variable variable.Least
-        if whole > 0.0 && whole < infinity && (isWhole || variable.IsLogarithmic || whole < Formal * length) then whole
-        elif variable.IsLogarithmic then LeastSpan
-        else max (if variable.Takes.IsInteger then LeastSpan else 0.0) (Sqp.WholeBox * length)
+        if whole > 0.0 && whole < infinity && (isWhole || variable.IsLogarithmic || whole < Formal * length) then
+            whole
+        elif variable.IsLogarithmic then
+            LeastSpan
+        else
+            max (if variable.Takes.IsInteger then LeastSpan else 0.0) (Sqp.WholeBox * length)
 
     /// The chart around an x. An entry that has not moved from there, or is on a bound, comes back exact.
     let create (variables: Variable[], widths: float[]) (region: Region, equalities: bool[]) (centre: float[]) : Chart =
-        let coordinate (i: int) (at: float) = Variable.coordinate variables[i] at / widths[i]
-        let site, values, box = Array.mapi coordinate, Array.map Variable.value variables, Variable.box variables
+        let coordinate (i: int) (at: float) =
+            Variable.coordinate variables[i] at / widths[i]
+        let site, values, box =
+            Array.mapi coordinate, Array.map Variable.value variables, Variable.box variables
         let exact = Array.transpose [ site centre; site box.Min; site box.Max ]
         let entry (i: int) (at: float) =
             match Array.tryFindIndex ((=) at) exact[i] with
             | Some k -> [| centre; box.Min; box.Max |].[k].[i]
-            | None -> values[i] (at * widths[i])
+            | None -> values[i](at * widths[i])
         let choice = Array.mapi entry >> Region.project region
         let resolution (i: int) (at: float) =
             if variables[i].Takes.IsInteger then coordinate i (at + 1.0) - coordinate i at else 0.0

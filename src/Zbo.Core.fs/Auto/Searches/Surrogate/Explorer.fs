@@ -67,7 +67,14 @@ module internal Explorer =
     [<Literal>]
     let private Stretch = 2.5
 
-    let start: Explorer = { Design = [||]; Matern = None; Proposed = 0; FittedAt = 0; Radius = FirstRadius; Misses = 0.0 }
+    let start: Explorer = {
+        Design = [||]
+        Matern = None
+        Proposed = 0
+        FittedAt = 0
+        Radius = FirstRadius
+        Misses = 0.0
+    }
 
     let isShrunk (explorer: Explorer) : bool = explorer.Radius < Shrunk
 
@@ -79,8 +86,12 @@ module internal Explorer =
             Box.clamp chart.Room (chart.SiteOf x |> Array.map ((+) by))
         // An integer at a bound gets as wide a share as any other.
         let half = Vec.scale 0.5 chart.Resolutions
-        let sites = Sample.latinHypercube { Min = Vec.subtract (shifted -1.0) half; Max = Vec.add (shifted 1.0) half } count key
-        { explorer with Design = sites |> Array.map (Box.clamp chart.Room >> chart.ChoiceAt) |> Array.except [ x ] }
+        let sites =
+            Sample.latinHypercube { Min = Vec.subtract (shifted -1.0) half; Max = Vec.add (shifted 1.0) half } count key
+        {
+            explorer with
+                Design = sites |> Array.map (Box.clamp chart.Room >> chart.ChoiceAt) |> Array.except [ x ]
+        }
 
     let private nearest (count: int) (centre: float[]) (observations: Observation[]) : Observation[] =
         observations
@@ -200,7 +211,9 @@ module internal Explorer =
             Array.truncate count explorer.Design, { explorer with Design = explorer.Design[count..] }
         else
             let centre, observations = chart.SiteOf x, Chart.observations chart history
-            let sites, next = fitted isNoisy centre observations explorer |> propose chart (centre, observations) isBarred count key
+            let sites, next =
+                fitted isNoisy centre observations explorer
+                |> propose chart (centre, observations) isBarred count key
             Array.map chart.ChoiceAt sites, next
 
     /// The explorer after a batch of so many values. The radius grows if they gained, and on a plateau.

@@ -34,7 +34,12 @@ let through (chart: Chart, isNoisy: bool) (x: float[], history: History) : Slice
             sites
             |> Array.map (fun site -> let struct (mean, deviation) = predict site in mean, 2.0 * deviation)
         let edges = found |> Array.map (fun (mean, margin) -> toCost (mean - margin), toCost (mean + margin))
-        { Index = i; Positions = sites |> Array.map (fun site -> (chart.ChoiceAt site)[i]); Means = Array.map (fst >> toCost) found; Edges = edges }
+        {
+            Index = i
+            Positions = sites |> Array.map (fun site -> (chart.ChoiceAt site)[i])
+            Means = Array.map (fst >> toCost) found
+            Edges = edges
+        }
     let range (one: SliceFound) =
         Array.max one.Means - Array.min one.Means
     let model =

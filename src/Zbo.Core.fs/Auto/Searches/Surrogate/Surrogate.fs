@@ -52,7 +52,8 @@ module internal Surrogate =
         let equalities = Array.init (best.Readings.Length - 1) (Domain.isEquality space Upper)
         Chart.create (variables state.Shared, state.Widths) (space.Region, equalities) best.Choice
 
-    let isNoisy (state: Surrogate) : bool = not state.Shared.Fitted.Errors.Kind.IsExact
+    let isNoisy (state: Surrogate) : bool =
+        not state.Shared.Fitted.Errors.Kind.IsExact
 
     let private merit (state: Surrogate) : float =
         Sampled.merit state.Shared state.Shared.Incumbent
@@ -63,7 +64,11 @@ module internal Surrogate =
     /// A turn that must gain more than `worth`. Only the first has a design, and only where calls are few.
     let start (context: Context) (worth: float) (shared: Sampled) : Surrogate =
         let space, turns, centre = shared.Space, shared.Turn, shared.Incumbent.Choice
-        let lengths = Array.map2 (fun length moved -> max length (abs moved)) space.Lengths (Vec.subtract centre context.Task.StartX)
+        let lengths =
+            Array.map2
+                (fun length moved -> max length (abs moved))
+                space.Lengths
+                (Vec.subtract centre context.Task.StartX)
         let state = {
             Shared = { shared with Turn.Taken = turns.Taken + 1 }
             Explorer = (if turns.Taken = 0 then Explorer.start else Explorer.reopened Explorer.start)
@@ -125,7 +130,8 @@ module internal Surrogate =
     /// The interpolation after a turn. If that has gained, it goes on from a coarser resolution.
     let handBack (state: Surrogate) : Sampled =
         let shared = { state.Shared with Turn.Recent = 0, 0.0 }
-        let turns, resolution = shared.Turn, min Sampled.FirstResolution (max Poll.Middle shared.Trust.Resolution)
+        let turns, resolution =
+            shared.Turn, min Sampled.FirstResolution (max Poll.Middle shared.Trust.Resolution)
         if not shared.HasSlopes then
             shared
         elif state.HasMoved || hasGained state then

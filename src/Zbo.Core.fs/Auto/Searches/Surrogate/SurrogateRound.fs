@@ -35,18 +35,24 @@ let private denoised (state: Surrogate) : Surrogate =
 /// Takes in the values of a batch, and moves the trust region by them.
 let private told (context: Context) (choices: float[][]) (found: Trial option[]) (state: Surrogate) : Surrogate =
     let shared, trials, centre = state.Shared, Array.choose id found, Surrogate.centre state
-    let recorded, merit, reseeds = Sampled.record trials shared, Sampled.merit shared, Surrogate.reseeds context shared
+    let recorded, merit, reseeds =
+        Sampled.record trials shared, Sampled.merit shared, Surrogate.reseeds context shared
     let lowest = Array.minBy merit (Array.append [| centre |] trials)
     let gain, failed = merit centre - merit lowest, History.failures choices found @ shared.Tried.Failed
     let isLevel = trials.Length > 0 && trials |> Array.forall (fun one -> one.Readings = centre.Readings)
     let isEncouraging =
-        (isLevel && state.Explorer.Radius < WidestPlateau) || gain > Noticeable * (shared.Top - shared.Incumbent.Value)
+        (isLevel && state.Explorer.Radius < WidestPlateau)
+        || gain > Noticeable * (shared.Top - shared.Incumbent.Value)
     let isAway = merit lowest > merit recorded.Incumbent || (reseeds && state.Away.IsSome)
     {
         state with
             Shared = { recorded with Tried.Failed = List.truncate History.Capacity failed }
             Away = (if isAway then Some lowest else None)
-            Barren = (if gain > state.Worth || state.Explorer.Proposed = 0 then 0 else state.Barren + choices.Length)
+            Barren =
+                (if gain > state.Worth || state.Explorer.Proposed = 0 then
+                     0
+                 else
+                     state.Barren + choices.Length)
             Explorer = Explorer.told (Surrogate.chart state) choices.Length isEncouraging state.Explorer
     }
     |> if reseeds then denoised else id
@@ -66,7 +72,8 @@ let private explore (context: Context) (state: Surrogate) : Ask<Surrogate> =
     let visit (k: int) (x: float[]) =
         let own = [| Key.seed (Key.child (1 + k) context.Key) |]
         Sampled.at (if Surrogate.reseeds context shared then Sampled.onScenarios own shared else shared) x
-    Ask.all (Array.mapi visit choices) |> Ask.map (fun found -> told context choices found { state with Explorer = explorer })
+    Ask.all (Array.mapi visit choices)
+    |> Ask.map (fun found -> told context choices found { state with Explorer = explorer })
 
 /// One iteration. Where calls are many or ψ has looked smooth, a turn is brief. Otherwise the search goes on until the
 /// calls run out, and only a new best point at which ψ is smooth goes to the interpolation.
