@@ -293,10 +293,9 @@ module internal TrustRegion =
                     let taken = Scales.extent scales.XLengths (Vec.subtract trial.Found.X x)
                     let ratio =
                         (line.Start - trial.Height + Sample.noiseBound line.Noise) / (-line.Slope * trial.Share / 2.0)
-                    {
-                        accept (trial.Height, trial.Found) descent with
-                            Radius = TrustRadius.next ratio taken descent.Radius
-                    }
+                    // A step that had to be shortened has shown how far the model holds.
+                    let radius = TrustRadius.next ratio taken (if trial.Share < 1.0 then taken else descent.Radius)
+                    { accept (trial.Height, trial.Found) descent with Radius = radius }
                 | None when failure.IsNone -> {
                     descent with
                         Radius = TrustRadius.shrunk (Scales.extent scales.XLengths step) descent.Radius
