@@ -147,6 +147,7 @@ let private answers =
                     SolveOptions(Method = AutoMethod(Search = SearchKind.Global), Seed = seed, MaxEvaluations = 10_000L)
                 let result = Bilevel.Solve(statedAs false (fun x y _ -> chebyshev.Cost x y) chebyshev seed, options)
                 near 1e-3 (psi chebyshev result.X) result.UpperValue
+                Expect.isLessThan result.UpperValue (2.0 * chebyshev.Least) $"{result}"
                 psi chebyshev result.X < 1.001 * chebyshev.Least
             Expect.isGreaterThanOrEqual (List.filter isSolved [ 1..8 ]).Length 5 "the runs that are solved"
         }

@@ -24,7 +24,7 @@ module internal Archive =
 
     let tie (problem: GlobalProblem) : float =
         let model = problem.OfLeader
-        Tie * Quadratic.span (LevelModel.cost model)
+        Tie * LevelModel.span model
         + Sample.significant * (LevelModel.noise problem.Domain model)[0] / sqrt (float problem.Judges.Length)
 
     let isSame (problem: GlobalProblem) (x: float[], y: float[]) (known: LocalSolution) : bool =

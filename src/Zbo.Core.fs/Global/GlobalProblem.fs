@@ -85,7 +85,7 @@ module internal GlobalProblem =
 
     /// The cost with a penalty for broken constraints.
     let height (problem: GlobalProblem) (model: LevelModel) (x: float[]) (y: float[]) : Ask<float option> =
-        let weight = Penalty * Quadratic.span (LevelModel.cost model)
+        let weight = Penalty * LevelModel.span model
         read problem model x y
         |> Attempt.map (fun (cost, violation) -> cost + (if weight > 0.0 then weight else 1.0) * violation)
 

@@ -47,14 +47,14 @@ let private challengeOne
     }
 
 /// Tests whether the two costs are one, once a rival has refuted or stalled a run, and at every challenge for as long
-/// as they seem so. Until then plain runs are far cheaper. A change starts a run of the other kind from the pair.
+/// as they seem so. Until then plain runs are far cheaper. A change starts a run of the other kind there.
 let private classify (context: Context) (one: LocalSolution, found: Challenged) (before: Multistart) : Ask<Multistart> =
-    let problem, pair = before.Problem, LocalRun.pair one.Run
+    let problem, (x, y) = before.Problem, LocalRun.pair one.Run
     let doRivalsMatter = not before.Refuted.IsEmpty || LocalRun.verdict one.Run |> Option.exists _.IsStalled
     let isDue = problem.IsZeroSum || (doRivalsMatter && not before.IsClassified)
     if found.HasRivals && isDue && not context.Layout.IsWorstCase then
         let search = { before with IsClassified = true }
-        ZeroSum.factor context problem (fst pair) (found.Optima |> Array.map _.Reply)
+        ZeroSum.factor context problem x (found.Optima |> Array.map _.Reply)
         |> Ask.map (fun factor ->
             let stale (own: LocalSolution) = { own with Run = { own.Run with IsStale = true } }
             if factor.IsSome = problem.IsZeroSum then
@@ -66,7 +66,7 @@ let private classify (context: Context) (one: LocalSolution, found: Challenged) 
                         Archive = if factor.IsSome then search.Archive else List.map stale search.Archive
                         AtStart = if search.AtStart.IsSearched then Searched else Unexamined
                         RefutedStarts = []
-                        Queue = [ Restart.at pair infinity 1 ]
+                        Queue = [ Restart.at (x, found.Better |> Option.fold (fun _ own -> own.Reply) y) infinity 1 ]
                 })
     else
         Done before
@@ -271,4 +271,5 @@ let step (context: Context) (search: Multistart) : Ask<Multistart> option =
     elif search.Problem.IsZeroSum && search.AtStart.IsUnexamined then
         Some(StartChallenge.bound context search)
     else
-        next context search |> Option.map (StartChallenge.beside (Context.part -2 context) search)
+        next (Context.after search.ChallengeCost context) search
+        |> Option.map (StartChallenge.beside (Context.part -2 context) search)

@@ -111,7 +111,7 @@ module internal Sampled =
         if isRandom state then
             fallen
         else
-            min fallen (Tolerance.MostSpans * Quadratic.span (LevelModel.cost state.Fitted))
+            min fallen (Tolerance.MostSpans * LevelModel.span state.Fitted)
 
     let tolerance (context: Context) (state: Sampled) : float =
         Tolerance.gap context Tolerance.BySolves (isRandom state) (fall state)

@@ -28,7 +28,7 @@ let alongAxes (state: Sampled) : Ask<Sampled> =
                 Weight =
                     max
                         (if state.HasSlopes then state.Weight else 0.0)
-                        (Sqp.WholeBox * Quadratic.span (LevelModel.cost sloped.Fitted))
+                        (Sqp.WholeBox * LevelModel.span sloped.Fitted)
         })
 
 /// The state with the noise of ψ's values as the models are to take it: the leader's own, with the solver's error

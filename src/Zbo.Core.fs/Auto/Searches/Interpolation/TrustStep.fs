@@ -42,7 +42,7 @@ module internal TrustStep =
         let space, model = state.Space, state.Fitted
         let objective = { LevelModel.cost model with Hessian = LevelModel.lagrangian state.Multipliers model }
         let unit, room =
-            Quadratic.span (LevelModel.cost model) + System.Double.Epsilon, Domain.room space model.Centre
+            LevelModel.span model + System.Double.Epsilon, Domain.room space model.Centre
         let box =
             Qp.ofBox space.Split { Min = Array.map (max -radius) room.Min; Max = Array.map (min radius) room.Max }
             |> Array.append (Domain.wallRows space model.Centre)

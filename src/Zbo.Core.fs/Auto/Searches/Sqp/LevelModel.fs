@@ -62,6 +62,10 @@ module internal LevelModel =
 
     let cost (model: LevelModel) : Quadratic = model.Outputs[0]
 
+    /// About how much the cost changes over a length. Across a kink the curvature is only the inverse of the radius.
+    let span (model: LevelModel) : float =
+        if model.IsKinked then Vec.largest (cost model).Gradient else Quadratic.span (cost model)
+
     let constraints (model: LevelModel) : Quadratic[] = model.Outputs[1..]
 
     let values (model: LevelModel) : float[] = model.Outputs |> Array.map _.Output

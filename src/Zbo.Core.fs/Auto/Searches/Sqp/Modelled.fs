@@ -118,7 +118,7 @@ module internal Modelled =
 
     /// About how much the leader's cost changes over a length. Multipliers stay out of it, since they are bounded by it.
     let span (state: Modelled) : float =
-        Quadratic.span (LevelModel.cost state.Here.Leading)
+        LevelModel.span state.Here.Leading
 
     /// A fall counts as at least this share of the cost's change over a length, since a search may start at its minimum.
     [<Literal>]
