@@ -69,7 +69,7 @@ let tests =
         test "values, active constraints and shadow prices" {
             let result = converged (solve (projecting ()))
             nearAll 1e-5 [ 2.0; 5.0 / 3.0; 7.0 / 6.0; 5.0 / 6.0; 7.0 / 6.0 ] (Seq.append result.X result.Y)
-            near (3.0 * result.UpperValueMargin.Value) (29.0 / 6.0) result.UpperValue
+            near result.UpperValueMargin.Value (29.0 / 6.0) result.UpperValue
             Expect.sequenceEqual
                 (result.Constraints |> Seq.map _.Name)
                 [ "cap"; "lower constraint 0"; "lower equality 0" ]

@@ -138,7 +138,7 @@ let private limits =
                     mentions "limit of 8 responses" result.Advice
                     mentions (if result.Responses < 8L then $"after {result.Responses}," else "ran out") result.Advice
                     let x = Array.ofSeq result.X
-                    near (3.0 * result.UpperValueMargin.Value) (wishing.Leader x x 0) result.UpperValue
+                    near result.UpperValueMargin.Value (wishing.Leader x x 0) result.UpperValue
         }
         test "a checkpoint goes on under other limits, and repeats no call" {
             inFolder (fun folder ->

@@ -21,7 +21,7 @@ let private gapOver (seeds: int) (budget: int) (ready: ReadyProblem) =
             Expect.isLessThan gap 1.05 "the gap"
             Expect.isGreaterThan result.UpperValue 0.0 "a squared error"
             if result.UpperValueMargin.HasValue then
-                near (3.0 * result.UpperValueMargin.Value + 0.01 * fall) (ready.Psi result.X) result.UpperValue
+                near (2.0 * result.UpperValueMargin.Value + 0.01 * fall) (ready.Psi result.X) result.UpperValue
             gap
     ]
 

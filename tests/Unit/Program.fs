@@ -23,6 +23,7 @@ let main arguments =
             FacadeTests.tests
             AutoPartsTests.tests
             SharedPartsTests.tests
+            CheckListTests.tests
             AutoTests.tests
             TruthTests.tests
             NoiseTests.tests

@@ -106,7 +106,7 @@ let private truthfulGapWith (more: int) way shaking (seed: int) (budget: int) =
         Expect.isLessThan gap (1.05 + margin / fall) $"worse than the start, beyond its noise. {said}"
         Expect.isLessThanOrEqual
             (abs (answered.Value - psi answered.X))
-            (3.0 * margin + 1e-3 * fall)
+            (2.0 * margin + 1e-3 * fall)
             $"a false interval. {said}"
     gap, answered
 

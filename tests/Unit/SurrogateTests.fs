@@ -118,7 +118,7 @@ let private searches =
             let results = [ for seed in 1..8 -> within 100 seed problem ]
             for result in results do
                 Expect.equal result.Responses 100L "calls"
-                near (3.0 * result.UpperValueMargin.Value) (bowl (Seq.toArray result.X) + 0.5) result.UpperValue
+                near (2.0 * result.UpperValueMargin.Value) (bowl (Seq.toArray result.X) + 0.5) result.UpperValue
             Expect.isLessThan (results |> List.averageBy (_.X >> Seq.toArray >> bowl)) 0.2 "the mean gap"
             // ψ is 0.5 at least, and the luckiest of many values is close to 0.
             let latest = [| for result in results -> (Seq.last result.History).UpperValue |]

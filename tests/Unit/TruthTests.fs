@@ -229,7 +229,7 @@ let private claims =
             Expect.isGreaterThan vouched.Length 20 "runs with an interval"
             Expect.all
                 vouched
-                (fun result -> abs (result.UpperValue - ready.Psi result.X) <= 3.0 * result.UpperValueMargin.Value)
+                (fun result -> abs (result.UpperValue - ready.Psi result.X) <= result.UpperValueMargin.Value)
                 "a false interval"
             Expect.all
                 results
@@ -313,7 +313,7 @@ let private stated way =
             let runs = [ for budget in 10..37..900 -> Statements.solveAs way 1 budget known ]
             Expect.isGreaterThan (runs |> List.filter _.Margin.IsSome).Length 10 "runs with an interval"
             for found in runs do
-                found.Margin |> Option.iter (fun margin -> near (3.0 * margin) (psi found.X) found.Value)
+                found.Margin |> Option.iter (fun margin -> near margin (psi found.X) found.Value)
         }
         test "a huge constant is a failure" {
             each
