@@ -41,7 +41,8 @@ let tests =
                     $"{short}"
             }
         test "a run whose rivals have moved has not converged" {
-            let cost x y = square (Array.head x - 1.0) + square (Array.head y)
+            let cost x y =
+                square (Array.head x - 1.0) + square (Array.head y)
             let problem = Core.Problem.from [| 0.0 |] [| 0.0 |]
             let context = Core.Auto.context Core.Auto.defaults Core.Layout.plain problem (Core.Key.ofSeed 1)
             let run =

@@ -1,30 +1,13 @@
 namespace Zbo.Core
 
+open Zbo.Core.GlobalConstants
+
 /// The pairs whose follower has withstood a global search, best first.
 [<RequireQualifiedAccess>]
 module internal Archive =
-    /// Pairs within this share of the box are one, without noise and with.
-    [<Literal>]
-    let private SamePlace = 2e-3
-
-    [<Literal>]
-    let private SameUnderNoise = 5e-2
-
-    /// The leader's costs tie within this share of what they change by over a length.
-    [<Literal>]
-    let private Tie = 1e-6
-
-    /// The most pairs that are kept.
-    [<Literal>]
-    let Capacity = 20
-
-    /// So many pairs of one value are enough: a flat ψ has no end of them.
-    [<Literal>]
-    let private MostTies = 4
-
     let tie (problem: GlobalProblem) : float =
         let model = problem.OfLeader
-        Tie * LevelModel.span model
+        LeaderTie * LevelModel.span model
         + Sample.significant * (LevelModel.noise problem.Domain model)[0] / sqrt (float problem.Judges.Length)
 
     let isSame (problem: GlobalProblem) (x: float[], y: float[]) (known: LocalSolution) : bool =
@@ -44,10 +27,6 @@ module internal Archive =
     /// Lower is better. Of two that tie, one that passed the local checks is.
     let private rank (problem: GlobalProblem) (candidate: LocalSolution) : float =
         candidate.Value - (if isConverged candidate then tie problem else 0.0)
-
-    /// The standard errors by which one pair must be lower to go before another that has run for longer.
-    [<Literal>]
-    let private Clearly = 2.0
 
     /// Under noise the lower value may be luck, and the longer run is the better.
     let private standing (one: LocalSolution) : bool * float = isConverged one, one.Run.Spent
@@ -82,11 +61,7 @@ module internal Archive =
         { kept with Hits = List.sumBy _.Hits all; IsLeft = List.exists _.IsLeft all } :: others
         |> List.sortBy (rank problem)
         |> (if GlobalProblem.isRandom problem then withProvenFirst else id)
-        |> List.truncate Capacity
-
-    /// A run is mature once it has made this share of the evaluations of the longest.
-    [<Literal>]
-    let private Mature = 0.25
+        |> List.truncate MostArchived
 
     /// The pairs with the answer first. Under noise a short run's y is off, which can make its value fiction, so the
     /// answer is the best run that has converged or is mature.

@@ -1,5 +1,7 @@
 namespace Zbo.Core
 
+open Zbo.Core.GlobalConstants
+
 /// What a global search of the follower's cost makes of an answer.
 type internal Challenged = {
     /// A better answer, which has withstood such a search itself.
@@ -16,48 +18,6 @@ type internal Challenged = {
 /// The global search of the follower's cost at one x.
 [<RequireQualifiedAccess>]
 module internal Challenge =
-    /// The points on the line along each variable. They find a dip that is a thirtieth of the box wide.
-    [<Literal>]
-    let private OnLine = 32
-
-    /// The points on all lines together, at least, where every peak may matter.
-    [<Literal>]
-    let private OnAllLines = 100
-
-    /// The points of a sample for each variable and one more, and the passes of smoothing.
-    [<Literal>]
-    let private PerVariable = 12
-
-    [<Literal>]
-    let private Passes = 3
-
-    /// A cost with this many optima is rugged, and its best answer must withstand samples this many times as large too.
-    [<Literal>]
-    let Rugged = 4
-
-    [<Literal>]
-    let Effort = 4
-
-    /// The local solves from each kind of start: dips on the lines, local minima of the sample, and places at random.
-    [<Literal>]
-    let private Starts = 3
-
-    /// How closely rivals are solved, in lengths.
-    [<Literal>]
-    let Closeness = 1e-4
-
-    /// Answers within this share of the box of each other lie in one basin.
-    [<Literal>]
-    let SameBasin = 1e-2
-
-    /// Costs tie if they differ by less than this share of what the cost varies by.
-    [<Literal>]
-    let private Tie = 1e-6
-
-    /// The most better answers in a row that one challenge moves on to.
-    [<Literal>]
-    let private MostMoves = 8
-
     /// The follower's local optima from the places that look promising; and how much its cost varies.
     let private rivals
         (context: Context)
@@ -67,7 +27,7 @@ module internal Challenge =
         (known: float[][])
         (effort: int)
         : Ask<Branch[] * float> =
-        let box, count = GlobalProblem.boxOf InY problem, effort * PerVariable * (y.Length + 1)
+        let box, count = GlobalProblem.boxOf InY problem, effort * FollowerPerVariable * (y.Length + 1)
         let objective = {
             Extent = box
             Look = fun _ place -> GlobalProblem.height problem model x place |> Attempt.map (fun height -> height, ())
@@ -76,9 +36,9 @@ module internal Challenge =
         // At a minimum of a worst case, one more peak than there are variables may be equally high.
         let onLine, fromDips =
             if problem.IsZeroSum then
-                max OnLine (OnAllLines / y.Length), Starts + 2 * x.Length
+                max FollowerOnLine (OnAllLines / y.Length), FollowerStarts + 2 * x.Length
             else
-                OnLine, Starts
+                FollowerOnLine, FollowerStarts
         let key (part: int) = Key.child part context.Key
         let smooth (index: int) (centres: SamplePoint<unit> list, window: Box option) =
             match window with
@@ -95,16 +55,16 @@ module internal Challenge =
                 Array.concat [
                     Array.concat [
                         Array.truncate fromDips dips
-                        Array.truncate Starts localMinima
+                        Array.truncate FollowerStarts localMinima
                         Array.ofList centres
                     ]
                     |> Array.map _.Place
-                    Sample.latinHypercube box Starts (key 2)
+                    Sample.latinHypercube box FollowerStarts (key 2)
                     known
                 ]
                 |> Array.filter (fun start -> BoxObjective.distance box start y > SameBasin)
             let! found =
-                GlobalProblem.branches (Context.part 3 context) problem Closeness x (Array.append [| y |] starts)
+                GlobalProblem.branches (Context.part 3 context) problem RivalCloseness x (Array.append [| y |] starts)
             // Near a pole the model's span is huge, and so is most of a sample of a steep cost.
             let low =
                 Array.tryItem (sample.Length / 10) sample
@@ -126,7 +86,7 @@ module internal Challenge =
             let isFirst (k: int) =
                 found[.. k - 1]
                 |> Array.forall (fun other ->
-                    isElsewhere other.Reply found[k] && other.Cost < found[k].Cost - Tie * abs other.Cost)
+                    isElsewhere other.Reply found[k] && other.Cost < found[k].Cost - FollowerTie * abs other.Cost)
             (Array.filter isFirst (Array.init found.Length id)).Length >= Rugged
         // The line through a better answer would be the same, and all its peaks are solved.
         let isOneLine = problem.IsZeroSum && y.Length = 1
@@ -144,7 +104,7 @@ module internal Challenge =
                         for rival in others ->
                             GlobalProblem.judged problem Lower x rival.Reply |> Ask.map (Vec.subtract costs)
                     |]
-                let tie = Tie * span + GlobalProblem.noiseBound problem model (Probes.meanOfFinite costs)
+                let tie = FollowerTie * span + GlobalProblem.noiseBound problem model (Probes.meanOfFinite costs)
                 let judged = Array.zip others gains
                 let next = {
                     sofar with

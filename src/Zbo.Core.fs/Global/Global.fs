@@ -1,6 +1,7 @@
 namespace Zbo.Core
 
 open System
+open Zbo.Core.GlobalConstants
 
 /// Where a global search stands.
 [<NoEquality; NoComparison>]
@@ -21,14 +22,6 @@ module Global =
     /// Raised whenever a change makes the search ask for other points.
     [<Literal>]
     let internal Revision = 5
-
-    /// The share of the budget that the first run may take before anything else is tried.
-    [<Literal>]
-    let private FirstShare = 0.5
-
-    /// A later run may take this many times the evaluations of the first.
-    [<Literal>]
-    let private Longer = 4.0
 
     /// The budget of a search that was given none: ten times Auto's.
     let internal defaultBudget (problem: Problem) : int64 = 10L * Problem.defaultBudget problem

@@ -1,5 +1,7 @@
 namespace Zbo.Core
 
+open Zbo.Core.GlobalConstants
+
 /// The models by which a global search solves the follower anywhere, and weighs constraints.
 type internal GlobalProblem = {
     Domain: Domain
@@ -18,21 +20,6 @@ type internal GlobalProblem = {
 /// Both levels at any x of the box.
 [<RequireQualifiedAccess>]
 module internal GlobalProblem =
-    /// Under noise, the scenarios that a search averages, and the others on which its findings are compared.
-    [<Literal>]
-    let private Scenarios = 4
-
-    [<Literal>]
-    let private Judges = 32
-
-    /// A constraint that is broken by a length weighs this many times what the cost changes over one.
-    [<Literal>]
-    let Penalty = 10.0
-
-    /// The first step towards a peak, in lengths. A longer one could land on the slope of another, and lose it.
-    [<Literal>]
-    let private NearPeak = 0.06
-
     let boxOf (block: Block) (problem: GlobalProblem) : Box =
         let part = if block.IsInX then Domain.inX problem.Domain else Domain.inY problem.Domain
         { Min = part problem.Domain.Box.Min; Max = part problem.Domain.Box.Max }
@@ -58,10 +45,10 @@ module internal GlobalProblem =
             let seeds (count: int) =
                 if isRandom then Key.seeds count (Key.child count context.Key) else domain.Scenarios
             return {
-                Domain = { domain with Scenarios = seeds Scenarios }
+                Domain = { domain with Scenarios = seeds SearchScenarios }
                 OfLeader = upper
                 OfFollower = lower
-                Judges = seeds Judges
+                Judges = seeds JudgingScenarios
                 ZeroSumFactor = if context.Layout.IsWorstCase then Some 1.0 else None
             }
         }
@@ -106,7 +93,7 @@ module internal GlobalProblem =
         let follower = {
             Follower.create context problem.Domain with
                 Models = problem.OfFollower
-                FirstRadius = (if problem.IsZeroSum then NearPeak else Sqp.WholeBox)
+                FirstRadius = (if problem.IsZeroSum then NearPeak else SqpConstants.WholeBox)
                 Closeness = closeness
         }
         Follower.respond follower (x, y)

@@ -3,20 +3,7 @@
 [<RequireQualifiedAccess>]
 module internal Zbo.Core.Jump
 
-/// The x at random that are tried as the near end, and the halvings of the way from there.
-[<Literal>]
-let private Anchors = 8
-
-[<Literal>]
-let private Halvings = 24
-
-/// The runs along a jump, each with the rivals solved again where the last ended.
-[<Literal>]
-let private MostRuns = 5
-
-/// A cut is up to date once solving its rival again moves that by less than this share of the box.
-[<Literal>]
-let private Settled = 1e-4
+open Zbo.Core.GlobalConstants
 
 /// Solves from both answers at x. Gives the follower's best, whether that is on the own side, and the other's optimum.
 let private contest
@@ -26,11 +13,11 @@ let private contest
     (x: float[])
     : Ask<(float[] * bool * Branch option) option> =
     let distance = BoxObjective.distance (GlobalProblem.boxOf InY problem)
-    GlobalProblem.branches context problem Challenge.Closeness (Region.project context.Task.XRegion x) [| own; rival |]
+    GlobalProblem.branches context problem RivalCloseness (Region.project context.Task.XRegion x) [| own; rival |]
     |> Ask.map (fun found ->
         Array.tryHead found
         |> Option.map (fun best ->
-            let other = found |> Array.tryFind (fun one -> distance one.Reply best.Reply > Challenge.SameBasin)
+            let other = found |> Array.tryFind (fun one -> distance one.Reply best.Reply > SameBasin)
             best.Reply, distance best.Reply own < distance best.Reply rival, other))
 
 /// The last pair before the follower jumps on the way to a refuted one, and the rival there if it has a feasible one.
@@ -61,7 +48,7 @@ let locate
         let places =
             Array.append
                 known
-                (Sample.latinHypercube (GlobalProblem.boxOf InX problem) Anchors (Key.child -1 context.Key))
+                (Sample.latinHypercube (GlobalProblem.boxOf InX problem) JumpAnchors (Key.child -1 context.Key))
             |> Array.map (Region.project context.Task.XRegion)
         let! _, first =
             Ask.all (Array.mapi anchor places) |> Ask.map (Array.choose id >> Array.sortBy fst >> Array.tryHead)
@@ -86,13 +73,12 @@ let slide
             let! solved =
                 Ask.all [|
                     for cut in cuts ->
-                        GlobalProblem.follow (Context.part -left context) problem Challenge.Closeness x cut.Reply
+                        GlobalProblem.follow (Context.part -left context) problem RivalCloseness x cut.Reply
                 |]
                 |> surely
             let isCurrent (cut: Branch) =
-                Option.exists (fun (now: Branch) -> distance now.Reply cut.Reply < Settled)
-            let rivals =
-                solved |> Array.choose id |> Array.filter (fun now -> distance now.Reply y > Challenge.SameBasin)
+                Option.exists (fun (now: Branch) -> distance now.Reply cut.Reply < SettledCut)
+            let rivals = solved |> Array.choose id |> Array.filter (fun now -> distance now.Reply y > SameBasin)
             if Seq.forall2 isCurrent cuts solved then
                 return run, cuts
             elif left > 1 && rivals.Length > 0 then

@@ -1,5 +1,7 @@
 namespace Zbo.Core
 
+open Zbo.Core.GlobalConstants
+
 /// A pair from which to run Auto's loop.
 type internal Restart = {
     From: float[] * float[]
@@ -63,22 +65,6 @@ type internal Multistart = {
 /// Reading and updating the search, with no evaluation.
 [<RequireQualifiedAccess>]
 module internal Multistart =
-    /// A chain of refutations ends after so many.
-    [<Literal>]
-    let private Deepest = 3
-
-    /// The refuted answers from which a trial x is solved too.
-    [<Literal>]
-    let private TrackedBranches = 2
-
-    /// The rounds of a cycle of sampling for starts: passes of smoothing, and then all other kinds of start.
-    [<Literal>]
-    let Cycle = 4
-
-    /// The search may end once the basins that it has not seen are expected to fill less than this share of the box.
-    [<Literal>]
-    let private Unseen = 0.02
-
     let start (problem: GlobalProblem) (allowance: float) (first: LocalSolution option) : Multistart = {
         Problem = problem
         Archive = []
@@ -117,7 +103,7 @@ module internal Multistart =
 
     let private isElsewhere (search: Multistart) (y: float[]) (other: float[]) : bool =
         search.Problem.OfFollower.IsSome
-        && BoxObjective.distance (GlobalProblem.boxOf InY search.Problem) y other > Challenge.SameBasin
+        && BoxObjective.distance (GlobalProblem.boxOf InY search.Problem) y other > SameBasin
 
     /// The follower's answers from which trials are solved: the best pair's, and refuted ones that would be better.
     let answers (search: Multistart) : float[][] =
@@ -223,7 +209,7 @@ module internal Multistart =
                 movedOn better.Reply { search with Archive = sound } with
                     Unchallenged = doubted @ search.Unchallenged
                     Refuters = List.truncate TrackedBranches (better.Reply :: search.Refuters)
-                    Refuted = List.truncate Archive.Capacity (one :: search.Refuted)
+                    Refuted = List.truncate MostArchived (one :: search.Refuted)
                     RefutedStarts =
                         if one.Depth < Deepest && not problem.IsZeroSum then
                             refuted :: search.RefutedStarts

@@ -2,21 +2,7 @@
 [<RequireQualifiedAccess>]
 module internal Zbo.Core.Restarts
 
-/// The most runs or challenges that share batches. It is fixed, so that the answer does not depend on the workers.
-[<Literal>]
-let private Abreast = 6
-
-/// The share of the evaluations that goes to a best run which has not ended.
-[<Literal>]
-let private RefiningShare = 0.3
-
-/// Under noise this last share of the budget goes to that run alone: a new start could not mature in it.
-[<Literal>]
-let private ClosingShare = 0.4
-
-/// The share of what is left that such a run may take at once.
-[<Literal>]
-let private LastShare = 0.8
+open Zbo.Core.GlobalConstants
 
 let private abreast (context: Context) (job: Context -> 'T -> Ask<'U>) (work: 'T list) : Ask<'U list> =
     Ask.all [| for k, one in List.indexed work -> job (Context.part k context) one |]
@@ -75,7 +61,7 @@ let private classify (context: Context) (one: LocalSolution, found: Challenged) 
 let private challenge (context: Context) (search: Multistart) : Ask<Multistart> =
     let isRecord = Multistart.isRecord search search.Unchallenged.Head.Value
     let now, later =
-        List.splitAt (if isRecord then 1 else min Abreast search.Unchallenged.Length) search.Unchallenged
+        List.splitAt (if isRecord then 1 else min MostAbreast search.Unchallenged.Length) search.Unchallenged
     abreast context (challengeOne search) now
     |> Ask.counted
     |> Ask.bind (fun (found, spent) ->
@@ -112,7 +98,8 @@ let private shouldPause (context: Context) (search: Multistart) (run: LocalRun) 
         || search.Refuted @ search.Archive |> List.exists (fun one -> LocalRun.hasEnded one.Run && isHere one)
 
 let private descend (context: Context) (search: Multistart) : Ask<Multistart> =
-    let problem, (now, later) = search.Problem, List.splitAt (min Abreast search.Queue.Length) search.Queue
+    let problem, (now, later) =
+        search.Problem, List.splitAt (min MostAbreast search.Queue.Length) search.Queue
     let allowed, pauses = allowance context search now.Length, shouldPause context search
     let job (context: Context) (start: Restart) =
         let own = LocalRun.from start.From context
@@ -144,7 +131,7 @@ let private approach (context: Context) (search: Multistart) : Ask<Multistart> =
     let job (context: Context) (refuted: RefutedStart) =
         let known = [|
             refuted.Anchor
-            for old in List.truncate Abreast search.Archive do
+            for old in List.truncate MostAbreast search.Archive do
                 fst (LocalRun.pair old.Run)
         |]
         attempt {
@@ -166,7 +153,7 @@ let private approach (context: Context) (search: Multistart) : Ask<Multistart> =
     search.RefutedStarts
     |> List.filter (_.Liked.KnownValue >> Multistart.isRecord search)
     |> List.sortBy _.Liked.KnownValue
-    |> List.truncate Abreast
+    |> List.truncate MostAbreast
     |> abreast context job
     |> Ask.map (fun found ->
         let edges, starts = List.unzip (List.choose id found)
@@ -177,7 +164,7 @@ let private approach (context: Context) (search: Multistart) : Ask<Multistart> =
 
 let private sampleStarts (context: Context) (search: Multistart) : Ask<Multistart> =
     let problem, phase, next =
-        search.Problem, search.Rounds % Multistart.Cycle, { search with Rounds = search.Rounds + 1 }
+        search.Problem, search.Rounds % Cycle, { search with Rounds = search.Rounds + 1 }
     let answers =
         match Multistart.answers search with
         | [||] when problem.OfFollower.IsNone -> [| context.Task.StartY |]
@@ -185,14 +172,13 @@ let private sampleStarts (context: Context) (search: Multistart) : Ask<Multistar
         | some -> some
     // Solves from afar are dear, so the first cycle keeps to the follower's known branches.
     let objective =
-        StartSampling.objective context problem (answers, search.HasRivals && search.Rounds >= Multistart.Cycle)
-    if phase < Multistart.Cycle - 1 then
-        let isRugged = search.Archive.Length >= Challenge.Rugged && search.Rounds >= Multistart.Cycle
-        let isAffordable =
-            context.Left > float Challenge.Effort * context.Spent / float (1 + search.Rounds / Multistart.Cycle) / 2.0
+        StartSampling.objective context problem (answers, search.HasRivals && search.Rounds >= Cycle)
+    if phase < Cycle - 1 then
+        let isRugged = search.Archive.Length >= Rugged && search.Rounds >= Cycle
+        let isAffordable = context.Left > float Effort * context.Spent / float (1 + search.Rounds / Cycle) / 2.0
         StartSampling.smooth
             objective
-            (if isRugged && isAffordable then Challenge.Effort else 1)
+            (if isRugged && isAffordable then Effort else 1)
             context.Key
             (defaultArg search.Window objective.Extent)
         |> Ask.map (fun (centre, localMinima, window) -> {

@@ -3,23 +3,7 @@
 [<RequireQualifiedAccess>]
 module internal Zbo.Core.Smoothing
 
-/// A fit has cross terms if the sample has this many points for each coefficient.
-[<Literal>]
-let private PerCoefficient = 3
-
-/// The rounds of reweighting, and the residual at which Cauchy's weight is a half, in median residuals.
-[<Literal>]
-let private Reweightings = 4
-
-[<Literal>]
-let private HalfWeight = 3.5
-
-/// The next window reaches this many standard errors from the minimum, and at least this share of its last width.
-[<Literal>]
-let private Confidence = 6.0
-
-[<Literal>]
-let private Narrowest = 0.3
+open Zbo.Core.GlobalConstants
 
 /// Least squares that outliers, as near a pole, cannot wreck. Gives the coefficients and the residuals' deviation.
 let private regress (rows: float[][]) (heights: float[]) : float[] * float =

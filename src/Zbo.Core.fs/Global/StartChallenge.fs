@@ -2,10 +2,7 @@
 [<RequireQualifiedAccess>]
 module internal Zbo.Core.StartChallenge
 
-/// While the follower has shown one optimum only, the first run has solved it at the start. A search for others there
-/// may then take this share of what is left.
-[<Literal>]
-let private StartShare = 0.03
+open Zbo.Core.GlobalConstants
 
 /// Whether the start may be better than the best pair, and a search there is worth its cost.
 let isDue (context: Context) (search: Multistart) : bool =

@@ -2,20 +2,7 @@
 [<RequireQualifiedAccess>]
 module internal Zbo.Core.StartSampling
 
-/// How closely the follower is solved at a trial x, in lengths.
-[<Literal>]
-let private Closeness = 1e-2
-
-/// The trials of a sample for each variable and one more, and those on the line along each variable.
-[<Literal>]
-let private PerVariable = 10
-
-[<Literal>]
-let private OnLine = 16
-
-/// The starts that one sample gives.
-[<Literal>]
-let private Starts = 3
+open Zbo.Core.GlobalConstants
 
 /// ψ, with the follower solved from each of some answers, and from one at random if it is known to have rivals.
 let objective
@@ -32,7 +19,12 @@ let objective
                 [||]
         attempt {
             let! best =
-                GlobalProblem.branches { context with Key = key } problem Closeness x (Array.append answers atRandom)
+                GlobalProblem.branches
+                    { context with Key = key }
+                    problem
+                    TrialCloseness
+                    x
+                    (Array.append answers atRandom)
                 |> Ask.map Array.tryHead
             let! height = GlobalProblem.height problem problem.OfLeader x best.Reply
             return height, best.Reply
@@ -41,7 +33,7 @@ let objective
     { Extent = GlobalProblem.boxOf InX problem; Look = look; Abreast = Dense.MostHeld / held }
 
 let private restarts (found: SamplePoint<float[]>[]) : Restart list = [
-    for one in Array.truncate Starts found -> Restart.at (one.Place, one.Seen) one.Merit 0
+    for one in Array.truncate LeaderStarts found -> Restart.at (one.Place, one.Seen) one.Merit 0
 ]
 
 /// A pass of smoothing in a window. Gives the trend's minimum, the local minima of the sample, and the next window.
@@ -51,21 +43,21 @@ let smooth
     (key: Key)
     (window: Box)
     : Ask<Restart list * Restart list * Box option> =
-    Smoothing.pass objective (effort * PerVariable * (window.Min.Length + 1)) key window
+    Smoothing.pass objective (effort * LeaderPerVariable * (window.Min.Length + 1)) key window
     |> Ask.map (fun (sample, centre, next) ->
         restarts (Option.toArray centre), restarts (BoxObjective.localMinima window 2 sample), next)
 
 /// The lowest dips on lines through a known x.
 let scan (objective: BoxObjective<float[]>) (key: Key) (x: float[], value: float) : Ask<Restart list> =
-    BoxObjective.scan objective (x, value) OnLine key |> Ask.map restarts
+    BoxObjective.scan objective (x, value) LeaderOnLine key |> Ask.map restarts
 
 /// Pairs at random. They need no feasible follower, so they reach domains that a sample misses.
 let atRandom (context: Context) (problem: GlobalProblem) (key: Key) : Restart list =
     let ys =
         if problem.OfFollower.IsSome then
-            Sample.latinHypercube (GlobalProblem.boxOf InY problem) (2 * Starts) (Key.child 1 key)
+            Sample.latinHypercube (GlobalProblem.boxOf InY problem) (2 * LeaderStarts) (Key.child 1 key)
         else
-            Array.create (2 * Starts) context.Task.StartY
+            Array.create (2 * LeaderStarts) context.Task.StartY
     [
         for pair in Array.zip (Sample.latinHypercube (GlobalProblem.boxOf InX problem) ys.Length (Key.child 0 key)) ys ->
             Restart.at pair infinity 0

@@ -27,7 +27,7 @@ module internal Design =
         |> Ask.map (Array.choose id >> List.ofArray)
 
     let isSamePlace (problem: GlobalProblem) (one: float[]) (other: float[]) : bool =
-        BoxObjective.distance (GlobalProblem.boxOf InY problem) one other <= Challenge.SameBasin
+        BoxObjective.distance (GlobalProblem.boxOf InY problem) one other <= GlobalConstants.SameBasin
 
     /// Whether two points lie on one peak: no valley parts them (Ursem, 1999). Under constraints of the follower's the
     /// line between them says nothing.

@@ -117,7 +117,9 @@ module internal Epigraph =
             |> Array.map (fun own -> if cases.IsHeld then { Min = own; Max = own } else cell whole cases.Followed own)
         let within (own: Box) =
             Vec.subtract own.Max own.Min
-            |> Array.map2 (fun length width -> if width > 0.0 then min length (width / Sqp.WholeBox) else length) ofY
+            |> Array.map2
+                (fun length width -> if width > 0.0 then min length (width / SqpConstants.WholeBox) else length)
+                ofY
         // Remembered replies would make fresh noise look seeded.
         let noise (level: Level) (model: LevelModel) =
             if model.Errors.IsRandom then model.Errors.Kind else Problem.noise level context.Task

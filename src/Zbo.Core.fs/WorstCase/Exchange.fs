@@ -1,5 +1,7 @@
 namespace Zbo.Core
 
+open Zbo.Core.WorstCaseConstants
+
 /// The state of a search for the design whose worst case is least.
 [<NoEquality; NoComparison>]
 type internal ExchangeState = {
@@ -12,10 +14,6 @@ type internal ExchangeState = {
 /// The exchange method as a scheme. Its answer is always a design that has been challenged.
 [<RequireQualifiedAccess>]
 module internal Exchange =
-    /// A case has a weight if its multiplier is above this.
-    [<Literal>]
-    let private Weightless = 1e-6
-
     let private answer (best: Incumbent) : Answer = {
         X = best.Design.Choice
         Y = best.Design.Worst.Reply

@@ -1,5 +1,7 @@
 namespace Zbo.Core
 
+open Zbo.Core.WorstCaseConstants
+
 /// A design, with what the run that came to it says.
 [<NoEquality; NoComparison>]
 type internal Incumbent = {
@@ -34,26 +36,6 @@ type internal Exchanging = {
 /// known. Its x is challenged now and then, and a higher peak starts a run that has it too.
 [<RequireQualifiedAccess>]
 module internal ExchangeRound =
-    /// The runs that may stall without a gain: one that follows its peaks, and one that holds them.
-    [<Literal>]
-    let private MostStalls = 2
-
-    /// The radius, in lengths, below which the search has stalled.
-    [<Literal>]
-    let private Collapsed = 1e-6
-
-    /// The radius falls to no less than this share of itself at once, however little a refuted run has moved.
-    [<Literal>]
-    let private Steepest = 0.1
-
-    /// A long run is challenged again once its evaluations have grown by this share.
-    [<Literal>]
-    let private Growth = 0.5
-
-    /// The share of the fall by which a peak may be higher than a run has it, until that run ends.
-    [<Literal>]
-    let private Unsolved = 0.05
-
     let private violation (problem: GlobalProblem) (design: Design) : float =
         Vec.largest (LevelModel.violations problem.Domain problem.OfLeader design.Worst.Readings)
 
@@ -172,7 +154,7 @@ module internal ExchangeRound =
         || if LocalRun.hasEnded state.Run then
                design.Excess > 0.0 || (LocalRun.isFeasible state.Run && isMisread state found)
            else
-               design.Excess > Unsolved * max 0.0 (state.Top - design.Worst.Value)
+               design.Excess > UnsolvedShare * max 0.0 (state.Top - design.Worst.Value)
 
     /// Whether a long run has stopped coming nearer to the leader's constraints. It could go on trading its bound on the
     /// peaks against them for ever.
@@ -224,7 +206,7 @@ module internal ExchangeRound =
                 Stalls = if hasGained && isFeasible then 0 else state.Stalls
         }
         let known = design.Given |> List.sortByDescending _.Value |> List.map _.Reply
-        let widest = min state.Radius Sqp.WholeBox
+        let widest = min state.Radius SqpConstants.WholeBox
         if not hasEnded && isShutOut context state found then
             restart context report known { next with Stalls = state.Stalls + 1 }
         elif isAccepted && (isConfined || (isRefuted && hasGained)) then
@@ -278,7 +260,7 @@ module internal ExchangeRound =
                     return!
                         restart (Context.part 2 context) report [] {
                             next with
-                                Radius = Steepest * min state.Radius Sqp.WholeBox
+                                Radius = Steepest * min state.Radius SqpConstants.WholeBox
                         }
         }
 
@@ -286,7 +268,7 @@ module internal ExchangeRound =
     let run (context: Context) (state: Exchanging) : Ask<Exchanging> =
         let before, at = state.Challenged
         let isDue =
-            state.Run.Spent - before >= max state.ChallengeCost (Growth * before)
+            state.Run.Spent - before >= max state.ChallengeCost (ChallengeGrowth * before)
             && fst (LocalRun.pair state.Run) <> at
         if LocalRun.hasEnded state.Run || isDue then
             challenge context state

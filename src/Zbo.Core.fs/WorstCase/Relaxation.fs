@@ -2,9 +2,7 @@
 [<RequireQualifiedAccess>]
 module internal Zbo.Core.Relaxation
 
-/// The most variables of the followed peaks together. Further peaks are anchors, which cost a run none.
-[<Literal>]
-let private MostFollowed = 100
+open Zbo.Core.WorstCaseConstants
 
 let lengths (problem: GlobalProblem) : float[] =
     Domain.inX problem.Domain problem.Domain.Lengths

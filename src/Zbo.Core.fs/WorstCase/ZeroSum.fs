@@ -2,13 +2,7 @@
 [<RequireQualifiedAccess>]
 module internal Zbo.Core.ZeroSum
 
-/// The y at random on which the costs are compared, and the most that are known to matter.
-[<Literal>]
-let private Sampled = 8
-
-/// The leader's cost must vary by this many times what noise explains, or any two costs would seem opposed.
-[<Literal>]
-let private Clear = 5.0
+open Zbo.Core.WorstCaseConstants
 
 /// Whether the statement lets the follower's peaks be searched for. The height of the highest is one more variable.
 let fits (context: Context) : bool =
@@ -37,7 +31,7 @@ let private atTwo
     |]
 
 let private sample (context: Context) (problem: GlobalProblem) : float[][] =
-    Sample.latinHypercube (GlobalProblem.boxOf InY problem) Sampled (Key.child 0 context.Key)
+    Sample.latinHypercube (GlobalProblem.boxOf InY problem) ComparedPoints (Key.child 0 context.Key)
 
 /// Whether the follower's constraints ignore x, so that a y which is possible at one x is possible at all.
 let hasFixedSet (context: Context) (problem: GlobalProblem) (x: float[]) : Ask<bool> =
@@ -69,11 +63,11 @@ let private factorAt
         GlobalProblem.roughness problem problem.OfLeader (Vec.largest f)
         + factor * GlobalProblem.roughness problem follower (Vec.largest g)
     let isOpposed =
-        f.Length > Sampled / 2
+        f.Length > ComparedPoints / 2
         && factor > 0.0
-        && Vec.largest (centred f) > Clear * noiseBound
+        && Vec.largest (centred f) > ClearVariation * noiseBound
         && Vec.largest (Vec.addScaled (centred f) factor (centred g))
-           <= noiseBound + Sqp.Feasibility * Vec.largest f
+           <= noiseBound + SqpConstants.Feasibility * Vec.largest f
     if isOpposed then Some factor else None
 
 /// That factor, if two costs make a worst case that the exchange method can take, by their values at some y and at
@@ -81,7 +75,7 @@ let private factorAt
 let factor (context: Context) (problem: GlobalProblem) (x: float[]) (known: float[][]) : Ask<float option> =
     match problem.OfFollower with
     | Some follower when fits context ->
-        let ys = Array.append (Array.truncate Sampled known) (sample context problem)
+        let ys = Array.append (Array.truncate ComparedPoints known) (sample context problem)
         ask {
             let! uppers = atTwo context problem problem.OfLeader x ys
             and! lowers = atTwo context problem follower x ys

@@ -34,8 +34,8 @@ module internal Follower =
         Over = domain
         Models = None
         IsRandom = false
-        FirstRadius = Sqp.WholeBox
-        Closeness = Sqp.FirstCloseness
+        FirstRadius = SqpConstants.WholeBox
+        Closeness = SqpConstants.FirstCloseness
     }
 
     let private bySolver (follower: Follower) (x: float[], warm: float[]) : Ask<Branch option> =

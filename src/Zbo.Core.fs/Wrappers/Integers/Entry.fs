@@ -1,5 +1,7 @@
 namespace Zbo.Core
 
+open Zbo.Core.IntegerConstants
+
 /// The scenarios that stand for random replies, and the levels that have such.
 type internal Scenarios = { Seeds: int[]; Random: Level list }
 
@@ -19,14 +21,6 @@ type internal LatticeTask = { Lattice: Variable[]; IsGlobal: bool; Holding: Pair
 /// Making and comparing entries.
 [<RequireQualifiedAccess>]
 module internal Entry =
-    /// How closely the follower is solved, in lengths. The last step is taken on the models, which gains two more digits.
-    [<Literal>]
-    let private Closeness = 3e-3
-
-    /// A constraint holds within this share of its spread over the entries.
-    [<Literal>]
-    let private Met = 1e-6
-
     /// x stays where it is, so no probe sends a fraction.
     let private domain (context: Context) (scenarios: Scenarios) (x: float[], y: float[]) : Domain =
         let basePoint = BasePoint.create context scenarios.Seeds[0] (x, y)
@@ -115,4 +109,4 @@ module internal Entry =
     /// The same by their value with a penalty, which suits entries whose real variables can still move.
     let byMerit (counts: Counts) (entries: Entry list) : Entry list =
         let breach, spread = breaches counts entries, Sample.deviation [| for entry in entries -> value entry |]
-        entries |> List.sortBy (fun entry -> value entry + GlobalProblem.Penalty * spread * breach entry)
+        entries |> List.sortBy (fun entry -> value entry + GlobalConstants.Penalty * spread * breach entry)

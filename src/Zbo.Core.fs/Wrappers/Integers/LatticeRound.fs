@@ -3,20 +3,7 @@
 [<RequireQualifiedAccess>]
 module internal Zbo.Core.LatticeRound
 
-/// The points without a gain, for each variable and four more, before a run is made, and before the search ends.
-[<Literal>]
-let private BeforePolishing = 2
-
-[<Literal>]
-let private BeforeEnding = 10
-
-/// The runs at other integers that may gain nothing.
-[<Literal>]
-let private MostUnrewarded = 2
-
-/// The share of what is left that one run may take before the search goes on.
-[<Literal>]
-let private RunShare = 0.4
+open Zbo.Core.IntegerConstants
 
 /// The check that no unit move of an integer gains more than the slack, from what each adds to ψ on a set of scenarios.
 /// The scenarios do not show what noise in the follower's cost leaves in y.
@@ -64,7 +51,7 @@ let private next (task: LatticeTask) (context: Context) (best: Entry) (state: La
             2.0 * GrowingSample.Growth * float (scenarios.Seeds.Length * size)
         else
             0.0
-    let canResample = context.Left > 2.5 * context.Spent && context.Responses > solves
+    let canResample = context.Left > ResampleRoom * context.Spent && context.Responses > solves
     let patterns =
         state.Entries
         |> List.filter (fun one -> one.Polish.Spent > 0.0)

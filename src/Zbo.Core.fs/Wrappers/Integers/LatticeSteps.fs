@@ -1,5 +1,7 @@
 namespace Zbo.Core
 
+open Zbo.Core.IntegerConstants
+
 /// Where a search with integers stands.
 [<NoEquality; NoComparison>]
 type internal LatticeState = {
@@ -24,18 +26,6 @@ type internal LatticeState = {
 /// The kinds of work in a search with integers.
 [<RequireQualifiedAccess>]
 module internal LatticeSteps =
-    /// The best points, which are valued again on a larger set of scenarios.
-    [<Literal>]
-    let private Carried = 4
-
-    /// The evaluations of the first look at the noise.
-    [<Literal>]
-    let private Glance = 8
-
-    /// The share of the fall by which a loosely solved follower can be taken to shift a value.
-    [<Literal>]
-    let private Blurred = 1e-3
-
     /// How far ψ has fallen from the start, or from its usual value if the start was lower.
     let private fall (state: LatticeState) : float =
         let values = state.Entries |> List.map Entry.value
@@ -64,7 +54,7 @@ module internal LatticeSteps =
             Entry.breaches counts sorted own = 0.0
             && if state.Scenarios.Random.IsEmpty then
                    pattern own = pattern lowest
-                   && Entry.value own - Entry.value lowest < Blurred * fall { state with Entries = sorted }
+                   && Entry.value own - Entry.value lowest < LooseShare * fall { state with Entries = sorted }
                else
                    not (Sample.isAbove 0.0 (Trial.rises lowest.Valued own.Valued))
         let ordered =

@@ -2,20 +2,7 @@
 [<RequireQualifiedAccess>]
 module internal Zbo.Core.Cross
 
-/// Curvature that changes by this share between one distance and a quarter of it shows a kink.
-[<Literal>]
-let private Kinked = 0.5
-
-/// The crosses in a row that may predict a reduction which no step then achieves.
-[<Literal>]
-let private MostFruitless = 3
-
-/// Steps stall beside a kink, so the search starts again from this resolution for as long as that gains this many tolerances.
-[<Literal>]
-let private Reopened = 0.05
-
-[<Literal>]
-let private WorthRestarting = 100.0
+open Zbo.Core.InterpolationConstants
 
 /// Takes in values both ways along every axis, and along a random line at two distances. Gives whether ψ is smooth on
 /// that line, and whether any value failed.
@@ -31,18 +18,23 @@ let private measure (key: Key) (slack: float) (radius: float) (state: Sampled) :
                 entry * (0.5 + Key.uniform (Key.child i (Key.child -1 key)) / 2.0)
             else
                 0.0)
-    Array.concat [ [| for share in [ 1.0; -1.0; 0.25; -0.25 ] -> Vec.scale share line |]; along _.Near; along _.Far ]
+    Array.concat [
+        [| for share in [ 1.0; -1.0; InnerShare; -InnerShare ] -> Vec.scale share line |]
+        along _.Near
+        along _.Far
+    ]
     |> Array.map (fun step -> if Vec.largest step > 0.0 then Sampled.probe state step else Done(Some state.Incumbent))
     |> Ask.all
     |> Ask.map (fun all ->
         let curvature (ends: Trial option[]) =
             ends |> Array.sumBy (Option.fold (fun _ solved -> solved.Value - state.Incumbent.Value) nan)
-        let wide, close = curvature all[0..1], 16.0 * curvature all[2..3]
+        let wide, close = curvature all[0..1], curvature all[2..3] / InnerShare / InnerShare
         Sampled.absorb (all |> Array.choose id |> Array.filter ((<>) state.Incumbent)) {
             state with
                 Trust.Radius = radius
         },
-        abs (wide - close) <= Kinked * abs wide + 20.0 * noiseBound + slack,
+        abs (wide - close)
+        <= KinkShare * abs wide + (4.0 + 1.0 / InnerShare / InnerShare) * noiseBound + slack,
         Array.contains None all)
 
 /// The claim after a cross that has shown no way on, and the state that it is about.
@@ -97,7 +89,7 @@ let run (context: Context) (stopped: Sampled) : Ask<Progress<Sampled> option> =
         if not context.Aim.IsMinimum then
             return stop ({ state with Incumbent = stopped.Incumbent; Admissible = None }, Some 0.0)
         elif not isSmooth && state.Growing.Gained > WorthRestarting * allowed then
-            return! SampledStart.restart state.Space.Scenarios Reopened state |> Attempt.map Going
+            return! SampledStart.restart state.Space.Scenarios RestartResolution state |> Attempt.map Going
         elif state.Growing.Gained - stopped.Growing.Gained > allowed then
             return goOn 0
         elif not isSmall && isSmooth && state.Trust.Crosses < MostFruitless then

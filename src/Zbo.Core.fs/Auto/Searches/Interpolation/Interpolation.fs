@@ -2,6 +2,7 @@ namespace Zbo.Core
 
 open System
 open MathNet.Numerics.LinearAlgebra
+open Zbo.Core.InterpolationConstants
 
 /// The equations of a fit, solved for some sites. The constant and the slopes come first, and then a row for each site.
 type internal Equations = {
@@ -18,24 +19,12 @@ type internal Equations = {
 /// noise and by what third derivatives explain at its distance, so far ones fade out and none need be thrown away.
 [<RequireQualifiedAccess>]
 module internal Interpolation =
-    /// The share by which the curvature is taken to change over a length.
-    [<Literal>]
-    let private Drift = 2.0
-
-    /// The weight against slopes and constants that no value determines, and the least error of a value.
-    [<Literal>]
-    let private Vague = 1e-10
-
-    /// The multiplications that one fit may spend on curvature. Beyond them, the constraints furthest from binding are linear.
-    [<Literal>]
-    let private CurvatureWork = 2e8
-
     /// What a site's row is multiplied by, so that far ones do not swamp the others.
     let private weight (step: float[]) : float = 1.0 / max 1.0 (Vec.dot step step)
 
     /// The row of a site among some others, itself the last; `away` is its step from the present centre.
     let private row (radius: float, noise: float) (others: float[][]) (step: float[], away: float[]) : float[] =
-        let error = pown (Drift * radius) 2 * pown (Vec.dot away away) 3 / 4.0 + noise * noise + Vague
+        let error = pown (CurvatureDrift * radius) 2 * pown (Vec.dot away away) 3 / 4.0 + noise * noise + Vague
         let link (other: float[]) =
             let product = Vec.dot step other in weight other * product * product / 4.0
         Vec.scale
@@ -56,7 +45,7 @@ module internal Interpolation =
         let nodes = samples |> Array.map (fun (step, values) -> Vec.scale (1.0 / radius) step, values)
         let relative (size: float) (output: Quadratic) =
             if size > 0.0 then
-                size / (Drift * Quadratic.span output * radius * radius + size / 1e3)
+                size / (CurvatureDrift * Quadratic.span output * radius * radius + size / MostNoise)
             else
                 0.0
         let each = Array.map2 relative noise outputs

@@ -1,5 +1,7 @@
 namespace Zbo.Core
 
+open Zbo.Core.InterpolationConstants
+
 /// The turns that the surrogate search has taken from the interpolation.
 type internal Turns = {
     Taken: int
@@ -73,33 +75,6 @@ type internal Sampled = {
 /// A derivative-free trust region in the manner of Powell's BOBYQA.
 [<RequireQualifiedAccess>]
 module internal Sampled =
-    /// The first resolution, in lengths: a twentieth of a box.
-    [<Literal>]
-    let FirstResolution = 0.2
-
-    /// The values that a fit takes, for each variable and beyond.
-    [<Literal>]
-    let private PerVariable = 4
-
-    [<Literal>]
-    let private Extra = 6
-
-    /// With many variables it takes two values for each, and this many more.
-    [<Literal>]
-    let private MostExtra = 60
-
-    /// The equations are solved afresh after one value for every so many variables, and once the radius has changed,
-    /// or the incumbent has moved in radii, by the second number.
-    [<Literal>]
-    let private VariablesPerUpdate = 12
-
-    [<Literal>]
-    let private Stale = 4.5
-
-    /// The nearest values that are kept, in fits.
-    [<Literal>]
-    let private Remembered = 4
-
     let isRandom (state: Sampled) : bool = state.Fitted.Errors.IsRandom
 
     let noise (state: Sampled) : float =

@@ -3,6 +3,8 @@
 [<RequireQualifiedAccess>]
 module internal Zbo.Core.SampledCandidate
 
+open Zbo.Core.InterpolationConstants
+
 let private chosen (context: Context) (state: Sampled) : Trial =
     if context.Aim.IsMinimum then defaultArg state.Admissible state.Incumbent
     elif state.Trust.IsPolled then state.Incumbent
@@ -26,7 +28,7 @@ let candidate (context: Context) (state: Sampled) : Candidate =
     let isPriced =
         context.Aim.IsMinimum
         && state.Admissible.IsSome
-        && (state.Trust.IsPolled || count > 1 || state.Trust.Resolution < Sampled.FirstResolution)
+        && (state.Trust.IsPolled || count > 1 || state.Trust.Resolution < FirstResolution)
     let upper =
         LevelModel.hints space best.Readings (if isPriced then Some state.Multipliers else None) model
     // The follower's own noise is no concern of this search.
@@ -97,7 +99,7 @@ let resume (context: Context) (witness: Witness) (state: Sampled) : Ask<Sampled 
             |> Sampled.resolved (Poll.Middle, Poll.Middle)
         (if state.Solver.IsRandom then Sampled.at state x else Sampled.given state (x, y) [| y |])
         |> Attempt.map (fun found -> Sampled.absorb [| found |] reopened)
-    | TooFewScenarios -> SampledStart.restart more Sampled.FirstResolution { state with Growing = GrowingSample.start }
+    | TooFewScenarios -> SampledStart.restart more FirstResolution { state with Growing = GrowingSample.start }
     | Violated _ when Sampled.isRandom state -> SampledStart.restart more Poll.Middle state
     | Violated(ofX, _) ->
         // The models are in the old lengths, and say nothing in the new.
@@ -118,5 +120,5 @@ let resume (context: Context) (witness: Witness) (state: Sampled) : Ask<Sampled 
                 Solver.IsRandom = isSolverRandom
                 Growing = GrowingSample.start
         }
-        |> Ask.bind (SampledStart.restart more Sampled.FirstResolution)
+        |> Ask.bind (SampledStart.restart more FirstResolution)
     | BetterY _ -> Done(Some state)

@@ -2,19 +2,7 @@
 [<RequireQualifiedAccess>]
 module internal Zbo.Core.SampledRound
 
-/// The factor by which the resolution is refined, and its limit in lengths.
-[<Literal>]
-let private Finer = 0.2
-
-[<Literal>]
-let private Finest = 1e-6
-
-/// Progress is slow once a round of values, a few more than there are variables, gains this share of the fall.
-[<Literal>]
-let private Slow = 0.01
-
-[<Literal>]
-let private RoundLength = 4
+open Zbo.Core.InterpolationConstants
 
 /// Whether the surrogate should have a turn once progress is slow. A trust region shrinks to suit the stiffest variable, or
 /// a kink, and then creeps along a variable whose effect fades out, and never leaves a plateau. Where calls are few, the
@@ -39,7 +27,7 @@ let private exhausted (context: Context) (state: Sampled) : Ask<Progress<Sampled
     let growing =
         GrowingSample.reviewed count (Sampled.tolerance context state - Sampled.noise state) state.Growing
     if Sampled.isRandom state && not (GrowingSample.isConfirmed growing) then
-        let resolution = min Sampled.FirstResolution (max state.Trust.Resolution Poll.Middle / Finer)
+        let resolution = min FirstResolution (max state.Trust.Resolution Poll.Middle / Finer)
         SampledStart.restart (GrowingSample.larger context count) resolution { state with Growing = growing }
         |> Attempt.map Going
     elif Sampled.isRandom state then
@@ -56,7 +44,7 @@ let private exhausted (context: Context) (state: Sampled) : Ask<Progress<Sampled
 /// Nothing more is found at this resolution.
 let private refine (context: Context) (predicted: float) (coarse: Sampled) : Ask<Progress<Sampled> option> =
     let isNoiseFree =
-        coarse.Trust.Resolution < Sampled.FirstResolution
+        coarse.Trust.Resolution < FirstResolution
         && coarse.Fitted.Errors.Kind.IsExact
         && coarse.Trust.Resolution > Poll.Middle * Finer
     // A neighbour's answer as the warm start shows the error that no seed replays.
@@ -127,7 +115,11 @@ let private tryStep (context: Context) (trustStep: TrustStep) (state: Sampled) :
         let radius = TrustRadius.next (gain / trustStep.PredictedReduction) length state.Trust.Radius
         Sampled.absorb (Array.append (Option.toArray found) others) {
             state with
-                Trust.Radius = if radius < 1.5 * state.Trust.Resolution then state.Trust.Resolution else radius
+                Trust.Radius =
+                    if radius < NearResolution * state.Trust.Resolution then
+                        state.Trust.Resolution
+                    else
+                        radius
                 Trust.HasFailed = gain < TrustRadius.Poor * trustStep.PredictedReduction
                 Trust.Wasted =
                     if gain > max (Sampled.noise state) (TrustRadius.Poor * trustStep.PredictedReduction) then
@@ -171,7 +163,7 @@ let private advance (context: Context) (previous: Sampled) : Ask<Progress<Sample
                 | None, _ -> refine context predicted previous)
         | _ when trust.HasFailed -> going { previous with Trust.HasFailed = false }
         | _ when trust.Radius > trust.Resolution ->
-            going (Sampled.refit { previous with Trust.Radius = max trust.Resolution (trust.Radius / 10.0) })
+            going (Sampled.refit { previous with Trust.Radius = max trust.Resolution (trust.Radius / Narrowing) })
         | _ -> refine context predicted previous
 
 /// One iteration. None if failed evaluations cut it short.
@@ -188,7 +180,7 @@ let run (context: Context) (state: Sampled) : Ask<Progress<Sampled> option> =
     elif state.Turn.IsExhausted then
         Cross.run context { state with Turn.IsExhausted = false }
     elif regrown.IsSome then
-        SampledStart.restart space.Scenarios Sampled.FirstResolution { state with Solver.Over = regrown.Value }
+        SampledStart.restart space.Scenarios FirstResolution { state with Solver.Over = regrown.Value }
         |> Attempt.map Going
     elif state.Trust.Wasted > 2 * round then
         refine context 0.0 state

@@ -2,8 +2,7 @@
 [<RequireQualifiedAccess>]
 module internal Zbo.Core.SampledStart
 
-[<Literal>]
-let private Outweighing = 1e6
+open Zbo.Core.InterpolationConstants
 
 /// Starts the models from a value one resolution along each axis.
 let alongAxes (state: Sampled) : Ask<Sampled> =
@@ -28,7 +27,7 @@ let alongAxes (state: Sampled) : Ask<Sampled> =
                 Weight =
                     max
                         (if state.HasSlopes then state.Weight else 0.0)
-                        (Sqp.WholeBox * LevelModel.span sloped.Fitted)
+                        (SqpConstants.WholeBox * LevelModel.span sloped.Fitted)
         })
 
 /// The state with the noise of ψ's values as the models are to take it: the leader's own, with the solver's error
@@ -109,8 +108,8 @@ let start (context: Context) (from: Candidate) (notes: Obstacle list) : Ask<Samp
             Unfitted = []
         }
         Trust = {
-            Radius = Sampled.FirstResolution
-            Resolution = Sampled.FirstResolution
+            Radius = FirstResolution
+            Resolution = FirstResolution
             GainedHere = 0.0
             Wasted = 0
             HasFailed = false
@@ -120,7 +119,6 @@ let start (context: Context) (from: Candidate) (notes: Obstacle list) : Ask<Samp
         }
         OwnNoise = NoiseTest.untested context.Task.UpperNoise first.Readings[.. context.Layout.OfUpper.Total]
         SolverError = None
-        // Until slopes are known, any violation outweighs the cost.
         Weight = Outweighing * (1.0 + abs first.Value)
         Multipliers = Vec.zeros (first.Readings.Length - 1)
         Top = first.Value + from.Fall
@@ -156,10 +154,6 @@ let restart (scenarios: int[]) (resolution: float) (state: Sampled) : Ask<Sample
                 Growing.Gained = 0.0
         }
         |> surely)
-
-/// The most scenarios that a run of few calls begins on.
-[<Literal>]
-let private MostAtFirst = 32.0
 
 /// Where calls are few and only the leader's cost is random, the start on as many scenarios as the budget allows each
 /// call. Growing them later would take every solve again.

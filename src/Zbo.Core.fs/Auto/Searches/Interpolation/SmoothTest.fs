@@ -2,9 +2,7 @@
 [<RequireQualifiedAccess>]
 module internal Zbo.Core.SmoothTest
 
-/// The factor within which a smooth ψ's second differences there agree.
-[<Literal>]
-let private Alike = 2.0
+open Zbo.Core.InterpolationConstants
 
 /// The state with those values, so many lengths apart, and whether their second differences are even. A step or a kink
 /// has a large one, and a linear program's answer leaves them straight.
@@ -18,7 +16,7 @@ let run (spacing: float) (key: Key) (state: Sampled) : Ask<Sampled * bool> =
             |> Array.map (Option.fold (fun _ one -> one.Value) nan)
         let curvatures = values |> Array.windowed 3 |> Array.map (fun v -> v[0] - 2.0 * v[1] + v[2])
         let ratios = curvatures |> Array.map (fun curvature -> curvature / curvatures[1])
-        let noiseBound = 4.0 * Sample.significant * Sampled.noise state + 1e-9 * Vec.largest values
+        let noiseBound = 4.0 * Sample.significant * Sampled.noise state + StraightShare * Vec.largest values
         Sampled.record (Array.choose id found) state,
         abs curvatures[1] > noiseBound
         && ratios |> Array.forall (fun ratio -> 1.0 / Alike < ratio && ratio < Alike))

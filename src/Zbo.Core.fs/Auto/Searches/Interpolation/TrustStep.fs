@@ -1,23 +1,13 @@
 namespace Zbo.Core
 
+open Zbo.Core.InterpolationConstants
+
 /// A step of x, with what it gains by the model, the violation that it leaves and its multipliers.
 type internal TrustStep = { By: float[]; PredictedReduction: float; Left: float; Duals: float[] }
 
 /// Where a search on values of ψ looks next: downhill, or where its slopes are least known.
 [<RequireQualifiedAccess>]
 module internal TrustStep =
-    /// Slopes whose variance is this many times that from values one radius away need another value.
-    [<Literal>]
-    let private Doubtful = 30.0
-
-    /// The searches for the shift of curvature that makes a step one radius long.
-    [<Literal>]
-    let private Shifts = 8
-
-    /// Above this many variables, a step that only bounds limit is not worth a factorisation.
-    [<Literal>]
-    let private MostFactored = 40
-
     /// The minimiser whose step is within a radius, by a shift of the curvature that is at most `most`.
     let private shortened
         (size: int)
@@ -33,16 +23,16 @@ module internal TrustStep =
             match if left > 0 then shifted middle else None with
             | Some found when length found > radius ->
                 search (left - 1) (middle, high) (if length best <= radius then best else found)
-            | Some found -> search (if length found > 0.9 * radius then 0 else left - 1) (low, middle) found
+            | Some found -> search (if length found > LongEnough * radius then 0 else left - 1) (low, middle) found
             | None -> best
         shifted 0.0
-        |> Option.map (fun found -> if length found > radius then search Shifts (most / 1e4, most) found else found)
+        |> Option.map (fun found ->
+            if length found > radius then search Shifts (most / ShiftRange, most) found else found)
 
     let private exact (radius: float) (state: Sampled) : (TrustStep * Sampled) option =
         let space, model = state.Space, state.Fitted
         let objective = { LevelModel.cost model with Hessian = LevelModel.lagrangian state.Multipliers model }
-        let unit, room =
-            LevelModel.span model + System.Double.Epsilon, Domain.room space model.Centre
+        let unit, room = LevelModel.span model + System.Double.Epsilon, Domain.room space model.Centre
         let box =
             Qp.ofBox space.Split { Min = Array.map (max -radius) room.Min; Max = Array.map (min radius) room.Max }
             |> Array.append (Domain.wallRows space model.Centre)

@@ -1,5 +1,7 @@
 namespace Zbo.Core
 
+open Zbo.Core.QuasiNewtonConstants
+
 /// w = H⁻¹∇_y f on the free variables, with the gradient that it answers.
 type internal Adjoint = { Weights: float[]; Pull: float[] }
 
@@ -75,7 +77,7 @@ module internal Adjoint =
                 else
                     let step = Vec.dot direction residual / curvature
                     let next, rest = Vec.addScaled weights step direction, Vec.addScaled residual -step change
-                    let isClear = curvature > FollowerState.ClearSecant * noiseGain
+                    let isClear = curvature > ClearSecant * noiseGain
                     let learnt =
                         if isClear then
                             { follower with Model.Hessian = Curvature.update direction whole hessian }

@@ -2,21 +2,7 @@
 [<RequireQualifiedAccess>]
 module internal Zbo.Core.DescentRound
 
-/// A step that gains this many times the tolerance shows that the end is not near, and cheap differences will do again.
-[<Literal>]
-let private FarFromEnd = 1e4
-
-/// The fresh scenarios that judge a step which was taken on the fixed one.
-[<Literal>]
-let private Judges = 3
-
-/// Lengths that have changed by this factor against each other leave the leader's model of no use.
-[<Literal>]
-let private Reshaped = 30.0
-
-/// A trust region that poor derivatives have shrunk opens to this many lengths once they are better.
-[<Literal>]
-let private ReopenedRadius = 1e-2
+open Zbo.Core.QuasiNewtonConstants
 
 let private isSeeded (scales: Scales) : bool =
     scales.UpperScale.Noise.Source.IsSeeded || scales.LowerScale.Noise.Source.IsSeeded
@@ -25,7 +11,7 @@ let private isSeeded (scales: Scales) : bool =
 let sharpen (context: Context) (descent: Descent) : Ask<Descent option> =
     let accuracy = {
         descent.Accuracy with
-            Share = descent.Accuracy.Share / 10.0 |> max TrustRegion.close.Share
+            Share = max CloseShare (descent.Accuracy.Share * UsualShare)
             IsCentral = true
     }
     let earlier = descent.Follower
@@ -64,7 +50,7 @@ let sharpen (context: Context) (descent: Descent) : Ask<Descent option> =
     }
 
 let private noiseBoundOf (descent: Descent) : float =
-    max (TrustRegion.noiseGain descent) (TrustRegion.valueNoise descent / 10.0)
+    max (TrustRegion.noiseGain descent) (TrustRegion.valueNoise descent / Negligible)
 
 /// Whether averages could see through the noise. Rounding that hides nearly all of the fall is not worth that.
 let isWorthAveraging (descent: Descent) : bool =
@@ -93,7 +79,7 @@ let private stopped (context: Context) (descent: Descent) : Ask<Progress<Descent
 let private isGeneral (key: Key) (before: Descent) (after: Descent) : Ask<bool> =
     let value (descent: Descent) =
         Gradient.lagrangian
-            (Key.seeds Judges key)
+            (Key.seeds StepJudges key)
             (descent.Follower.X, descent.Follower.Y)
             (Adjoint.difference descent.Follower descent.Adjoint)
     if isSeeded before.Follower.Scales then
@@ -101,10 +87,6 @@ let private isGeneral (key: Key) (before: Descent) (after: Descent) : Ask<bool> 
         |> Ask.map (Option.exists (fun ((_, was), (_, now)) -> was - now > (before.Psi - after.Psi) / 2.0))
     else
         Done true
-
-/// The solver's answer and the cost's own minimum may differ in ψ by this share of what is at stake.
-[<Literal>]
-let private Agreement = 3e-3
 
 /// Whether a measured descent's follower is not where its cost would put it, which makes the adjoint wrong.
 let private isAtOdds (descent: Descent) : bool =
@@ -134,7 +116,8 @@ let private descend (context: Context) (previous: Descent) : Ask<Progress<Descen
             let! moved, hasMoved = TrustRegion.tryStep (Context.part 2 context) slope proposal.Step descent |> surely
             let gain = descent.Psi - moved.Psi
             // A step that gains less than the hypergradient's noise would seem to teaches the model nothing.
-            let least = List.max [ tolerance / 10.0; TrustRegion.valueNoise descent; TrustRegion.noiseGain descent ]
+            let least =
+                List.max [ tolerance / Negligible; TrustRegion.valueNoise descent; TrustRegion.noiseGain descent ]
             let idle = if gain > least then 0 else moved.Idle + 1
             let isFar =
                 gain > FarFromEnd * max tolerance (TrustRegion.valueNoise descent)

@@ -1,5 +1,7 @@
 namespace Zbo.Core
 
+open Zbo.Core.QuasiNewtonConstants
+
 /// A quadratic model of the follower's cost.
 type internal FollowerModel = {
     Hessian: Curvature
@@ -24,18 +26,6 @@ type internal FollowerModel = {
 /// Measuring, updating and using the follower's model.
 [<RequireQualifiedAccess>]
 module internal FollowerModel =
-    [<Literal>]
-    let private MostCrossEntries = 1_000_000
-
-    /// A curvature that has changed by this factor has drifted.
-    [<Literal>]
-    let private Drift = 1.2
-
-    /// Eigenvalues below this share of the diagonal are within a measured Hessian's own error, and are measured again
-    /// along their eigenvectors.
-    [<Literal>]
-    let private Soft = 1e-3
-
     /// The curvature to step by: positive, and where none shows, such that a step is a length at most.
     let usableDiagonal (scales: Scales) (noise: float) (profile: Profile) : float[] =
         let usable (length: float) (parabola: Parabola) =
@@ -60,7 +50,7 @@ module internal FollowerModel =
         }
 
     let private hasDrifted (before: float) (after: float) : bool =
-        after > Drift * before || before > Drift * after
+        after > CurvatureDrift * before || before > CurvatureDrift * after
 
     /// Takes up a new diagonal, and scales the rest with it.
     let withDiagonal (diagonal: float[]) (model: FollowerModel) : FollowerModel =
@@ -108,7 +98,7 @@ module internal FollowerModel =
             let isCentral = not (isQuadratic || Scales.isSharp Lower scales)
             let! raw = Differences.hessian (Scales.surface Lower x y scales) profile isCentral free
             let rising = modes diagonal free raw
-            let soft = rising |> Array.filter (fun (value, _) -> isSmooth && abs value < Soft)
+            let soft = rising |> Array.filter (fun (value, _) -> isSmooth && abs value < SoftEigenvalue)
             let axis (k: int) (_, direction: float[]) =
                 Scales.axisAlong 1.0 y k direction scales
             let surface = Surface.ofDirections scales.Bounds.OfY [| scales.Seed |] x y (Array.map snd soft)
@@ -209,15 +199,11 @@ module internal FollowerModel =
         model.Flats
         |> List.fold (fun rest (direction, dual) -> Vec.addScaled rest -(Vec.dot direction rest) dual) gradient
 
-    /// The departure from a quadratic that the test must be able to see.
-    [<Literal>]
-    let private Power = 0.02
-
-    /// Whether the cost is quadratic over a third of a length, and over its radii, apart from terms in x alone. If so, its
+    /// Whether the cost is quadratic over part of a length, and over its radii, apart from terms in x alone. If so, its
     /// slope along one direction in y changes linearly along any line. Noise must leave the test the power to tell.
     let isQuadratic (scales: Scales) (x: float[], y: float[]) (key: Key) : Ask<bool> =
         let sizes (block: Block) (lengths: float[]) =
-            Array.map2 max (Vec.scale 0.3 lengths) (Scales.radii Lower block scales)
+            Array.map2 max (Vec.scale QuadraticRange lengths) (Scales.radii Lower block scales)
         let dx = Scales.randomStep scales.Bounds.OfX (sizes InX scales.XLengths) x (Key.child 0 key)
         let dy =
             Scales.randomStep scales.Bounds.OfY (Vec.scale 2.0 (sizes InY scales.YLengths)) y (Key.child 1 key)
@@ -233,5 +219,5 @@ module internal FollowerModel =
                 (g[5] - g[4]) - (g[1] - g[0]), (g[1] - g[0]) - 2.0 * (g[3] - g[2]) + (g[5] - g[4])
             let noiseBound = Sample.significant * sqrt 12.0 * Scales.noise Lower (Vec.largest g) scales
             abs curvature <= noiseBound + Scales.ExactShare ** 2.0 * abs change
-            && noiseBound < Power * abs change
+            && noiseBound < QuadraticPower * abs change
         Surface.at Lower [| scales.Seed |] 6 point |> Ask.map judge

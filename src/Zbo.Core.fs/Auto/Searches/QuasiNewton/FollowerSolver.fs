@@ -1,5 +1,7 @@
 namespace Zbo.Core
 
+open Zbo.Core.QuasiNewtonConstants
+
 /// Where a solve stands.
 type private Solving = {
     Left: int
@@ -15,30 +17,11 @@ type private Solving = {
 /// The follower's solver: projected quasi-Newton steps with a line search, on a model that is kept from one x to the next.
 [<RequireQualifiedAccess>]
 module internal FollowerSolver =
-    /// The iterations of one solve, beyond two for each variable, and those allowed after a kink has shown.
-    [<Literal>]
-    let private MostIterations = 100
-
-    [<Literal>]
-    let private IterationsAfterKink = 20
-
-    /// A curvature that falls by this factor in one step has leapt, as on an exponential.
-    [<Literal>]
-    let private Leap = 2.5
-
-    /// With one variable, a further trial on the line must be predicted to add this share of the gain in hand.
-    [<Literal>]
-    let private TrialWorth = 0.02
-
-    /// Radii that a survey narrows by this factor had reached across something.
-    [<Literal>]
-    let private Narrowing = 3.0
-
     /// The accuracy of a solve that nothing is known of yet.
-    let firstAccuracy: Accuracy = { Share = 1e-2; Decrement = infinity; IsCentral = false }
+    let firstAccuracy: Accuracy = { Share = FirstShare; Decrement = infinity; IsCentral = false }
 
     let private hasLeapt (before: FollowerState) (after: FollowerState) : bool =
-        Array.exists2 (fun was now -> was > Leap * now) before.Model.Diagonal after.Model.Diagonal
+        Array.exists2 (fun was now -> was > CurvatureLeap * now) before.Model.Diagonal after.Model.Diagonal
 
     /// A secant shows the mean curvature over its step. The diagonal's drift brings it to the step's end, unless that leapt.
     let private learn (before: FollowerState) (noiseGain: float) (after: FollowerState) : FollowerState =
@@ -53,7 +36,7 @@ module internal FollowerSolver =
         if
             hasLeapt before after
             || hasLeapt after before
-            || abs (Vec.dot step change) < FollowerState.ClearSecant * noiseGain
+            || abs (Vec.dot step change) < ClearSecant * noiseGain
         then
             after
         else
@@ -89,7 +72,7 @@ module internal FollowerSolver =
     /// The predicted reduction at which a solve may end.
     let private tolerance (accuracy: Accuracy) (solving: Solving) (gain: float) (answer: FollowerState) : float =
         // While the curvature leaps from step to step, as on an exponential, a short step does not mean a near minimum.
-        let share = if solving.IsLeaping then accuracy.Share / 100.0 else accuracy.Share
+        let share = if solving.IsLeaping then accuracy.Share * FirstShare else accuracy.Share
         // What the move from the origin is worth by the model, which the fall in the cost must bear out.
         let worth = Curvature.along answer.Model.Hessian (Vec.subtract answer.Y answer.Origin) / 2.0
         min
@@ -100,7 +83,7 @@ module internal FollowerSolver =
     let private isNoiseStale (follower: FollowerState) : bool =
         let tested, value = follower.Scales.LowerScale.Noise.Height, follower.Gradient.Value
         abs tested > FollowerState.staleAfter follower.Scales * abs value
-        && abs (tested - value) > 1e2 * FollowerState.noise follower
+        && abs (tested - value) > 2.0 * ClearSecant * FollowerState.noise follower
 
     /// A better model for a follower whose step has failed, once the scales have been measured again.
     let private remodelled (context: Context) (fresh: FollowerState) : Ask<FollowerState option> =
@@ -149,7 +132,8 @@ module internal FollowerSolver =
         let goOn (height: float) (next: FollowerState) =
             let isLeaping =
                 (FollowerState.isCentral follower.Gradient.Profile && hasLeapt follower next)
-                || (gain > Sample.noiseBound noise && follower.Gradient.Value - height > Leap * Leap * gain)
+                || (gain > Sample.noiseBound noise
+                    && follower.Gradient.Value - height > CurvatureLeap * CurvatureLeap * gain)
             let from = if isLeaping then follower.Gradient.Value else solving.Height
             minimise
                 given
@@ -185,7 +169,7 @@ module internal FollowerSolver =
                     )
                     |> Attempt.bind (goOn trial.Height)
                 | None when isSurveyed ->
-                    finish (if gain <= FollowerState.ClearSecant * max noiseGain noise then Solved else Unsolved)
+                    finish (if gain <= ClearSecant * max noiseGain noise then Solved else Unsolved)
                 | None -> afresh (Thorough 1) (remodelled context))
 
     /// Iterates from a measured point. `origin` is where y was before x moved. An answer of the caller's solver stays as it is.
@@ -217,10 +201,6 @@ module internal FollowerSolver =
             }
             minimise context accuracy solving { first with Origin = origin }
 
-    /// The times that a doubtful answer is surveyed and solved further.
-    [<Literal>]
-    let private MostRechecks = 2
-
     /// Tests an answer that may lie beside kinks, where the model's curvature is inflated and any step looks final.
     /// Radii that fit between the kinks show the true slopes, and if solving from those never ends, kinks are the cause.
     let recheck (context: Context) (accuracy: Accuracy) (first: FollowerState) : Ask<FollowerState option> =
@@ -230,7 +210,7 @@ module internal FollowerSolver =
                 let! solved = iterate (Context.part -left context) accuracy follower.Origin surveyed
                 let hasNarrowed =
                     Array.exists2
-                        (fun now was -> Narrowing * now < was)
+                        (fun now was -> KinkNarrowing * now < was)
                         (Scales.radii Lower InY solved.Scales)
                         (Scales.radii Lower InY first.Scales)
                 if solved.Standing.IsSolved && solved.Probed = surveyed.Probed then
@@ -263,10 +243,6 @@ module internal FollowerSolver =
             Vec.add follower.Gradient.Slopes (FollowerModel.force follower.Model (Vec.subtract x follower.X))
         let moved = { follower with X = x; Gradient = { follower.Gradient with Slopes = slopes } }
         FollowerState.stepped (FollowerState.propose moved) moved
-
-    /// A prediction is believed if its error is this share of the move, at most.
-    [<Literal>]
-    let private PredictionTolerance = 1e-2
 
     /// Tests a prediction by the slope along one random direction, which the model weighs towards its soft side.
     let isPredicted (context: Context) (expected: FollowerState) : Ask<bool> =

@@ -1,5 +1,7 @@
 namespace Zbo.Core
 
+open Zbo.Core.QuasiNewtonConstants
+
 /// How closely to solve.
 type internal Accuracy = {
     /// The error that may remain in y, as a share of how far y has moved.
@@ -33,13 +35,9 @@ type internal FollowerState = {
 /// Measuring the follower's cost at a point, and keeping its model up to date.
 [<RequireQualifiedAccess>]
 module internal FollowerState =
-    /// A secant is used once the curvature along it is this many times what noise in the gradients could fake.
-    [<Literal>]
-    let ClearSecant = 50.0
-
     /// The change in a second difference, or in the value, after which the scales are measured again.
     let staleAfter (scales: Scales) : float =
-        if Scales.isSmooth Lower scales then 1e3 else 8.0
+        if Scales.isSmooth Lower scales then SmoothStale else RoughStale
 
     /// What a Newton step would seem to gain from a gradient that is all noise.
     let noiseGain (solve: float[] -> float[]) (errors: float[]) : float =

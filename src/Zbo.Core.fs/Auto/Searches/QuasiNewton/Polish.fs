@@ -2,6 +2,8 @@
 [<RequireQualifiedAccess>]
 module internal Zbo.Core.Polish
 
+open Zbo.Core.QuasiNewtonConstants
+
 /// The fall that tolerances are shares of.
 let fall (descent: Descent) : float =
     Tolerance.reference descent.Fallen descent.Follower.Scales descent.Follower.X descent.Local.Curvature
@@ -10,7 +12,7 @@ let fall (descent: Descent) : float =
 let tolerance (context: Context) (descent: Descent) : float =
     let usual =
         if Scales.isRandom descent.Follower.Scales then
-            Tolerance.Noisy / 10.0
+            Tolerance.Noisy / Negligible
         else
             Tolerance.Exact
     defaultArg context.Wanted usual * fall descent
@@ -60,7 +62,7 @@ let private newton (context: Context) (obstacles: Obstacle list) (descent: Desce
         else
             let step = (TrustRegion.propose context state state.Local.Curvature.Value slope).Step
             let! moved, _ = TrustRegion.tryStep (Context.part 1 context) slope step state
-            if state.Psi - moved.Psi > max noiseBound (tolerance context descent / 10.0) then
+            if state.Psi - moved.Psi > max noiseBound (tolerance context descent / Negligible) then
                 return Going { moved with Idle = 0 }
             else
                 let met = Option.toList moved.Obstacle |> List.map Unanswered

@@ -1,31 +1,10 @@
 namespace Zbo.Core
 
+open Zbo.Core.QuasiNewtonConstants
+
 /// The first iteration: the scales, the follower's first answer, and the choice of step.
 [<RequireQualifiedAccess>]
 module internal Start =
-    /// Up to this many variables, a survey is cheap enough for any budget.
-    [<Literal>]
-    let private Many = 100
-
-    /// A line through all variables whose second difference is this many times the noise vouches for the radii.
-    [<Literal>]
-    let private ClearLine = 1e3
-
-    /// A quadratic follower's whole model is measured if it costs no more than this many hypergradients.
-    [<Literal>]
-    let private ModelWorth = 25.0
-
-    /// Kinks are looked for after a solve that took this many evaluations for each variable, or whose curvature grew this much.
-    [<Literal>]
-    let private LongSolve = 50.0
-
-    [<Literal>]
-    let private Stiffening = 30.0
-
-    /// The fresh scenarios that judge the fixed one's answer.
-    [<Literal>]
-    let private Judges = 6
-
     /// The evaluations that a whole hypergradient takes, with one gradient for the follower.
     let hypergradientCost (problem: Problem) : float =
         float (3 * problem.StartX.Length + 4 * problem.StartY.Length)
@@ -55,12 +34,8 @@ module internal Start =
         elif solved.Standing.IsOnKink || solved.Standing.IsUnbounded then
             Done false
         else
-            Ask.both (gain (Key.seeds Judges key)) (gain [| first.Scales.Seed |])
+            Ask.both (gain (Key.seeds AnswerJudges key)) (gain [| first.Scales.Seed |])
             |> Ask.map (fun (fresh, own) -> fresh >= own / 2.0)
-
-    /// The times that a follower may be sent on from a lower point.
-    [<Literal>]
-    let private MostEscapes = 6
 
     /// Has the referee poll a solved follower along some variables, and solves again from whatever is lower.
     let rec private escape
@@ -92,8 +67,7 @@ module internal Start =
         let doubtful (follower: FollowerState) =
             let noise = Scales.noise Lower follower.Gradient.Value follower.Scales
             let isHeld (j: int) =
-                not follower.Free[j]
-                && abs follower.Gradient.Slopes[j] > FollowerState.ClearSecant * follower.Gradient.Errors[j]
+                not follower.Free[j] && abs follower.Gradient.Slopes[j] > ClearSecant * follower.Gradient.Errors[j]
             follower.Gradient.Profile.Parabolas
             |> Array.mapi (fun j parabola ->
                 not (isHeld j)
@@ -209,7 +183,7 @@ module internal Start =
         let price = float (x.Length * y.Length) + Differences.hessianCost false y.Length
         let isModelAffordable =
             y.Length <= Dense.Limit
-            && price <= min (context.Left / 3.0) (ModelWorth * hypergradientCost problem)
+            && price <= min (context.Left / ModelParts) (ModelWorth * hypergradientCost problem)
         attempt {
             let! first = FollowerState.start (Context.part 1 context) (x, y, lower) guessed
             let! isQuadratic =
@@ -229,7 +203,8 @@ module internal Start =
                 && not (follower.Standing.IsUnbounded || OwnSolver.isGiven context)
             let isUsable = follower.Standing.IsSolved
             // With many variables a survey could take all that a first step needs. The checks make their own.
-            let isSurveyAffordable = 8.0 * float x.Length < context.Left / 10.0 || (isUsable && x.Length <= Many)
+            let isSurveyAffordable =
+                SurveyCost * float x.Length < context.Left / SurveyParts || (isUsable && x.Length <= AlwaysSurveyed)
             let! psi = Surface.value Upper [| guessed.Seed |] x follower.Y
             let! completed =
                 complete (Context.part 5 context) ((isUsable || isNoisy) && isSurveyAffordable) psi follower

@@ -1,5 +1,7 @@
 namespace Zbo.Core
 
+open Zbo.Core.QuasiNewtonConstants
+
 /// What is known of ψ around the present x.
 [<NoEquality; NoComparison>]
 type internal LeaderModel = {
@@ -43,34 +45,10 @@ type internal Descent = {
 /// The leader's step where noise is slight: BFGS in a trust region, with a line search on the step.
 [<RequireQualifiedAccess>]
 module internal TrustRegion =
-    /// The first radius, in lengths.
-    [<Literal>]
-    let private FirstRadius = 1.0
-
-    /// The adjoint takes out most of y's error, so ψ's value allows this many times the follower's share.
-    [<Literal>]
-    let private Leeway = 3.0
-
-    /// A follower whose last step gained this many times the wanted decrement is solved again.
-    [<Literal>]
-    let private TooLoose = 30.0
-
-    /// The share of the gain in hand that a further trial must be predicted to add. A predicted answer costs next to
-    /// nothing, and any other about half as much as a hypergradient.
-    [<Literal>]
-    let private PredictedWorth = 0.01
-
-    [<Literal>]
-    let private UsualWorth = 0.5
-
-    /// The longest share of a step that is tried.
-    [<Literal>]
-    let private LongestShare = 8.0
-
     /// The follower's usual accuracy, and that for a value which no adjoint corrects.
-    let private usual: Accuracy = { Share = 0.1; Decrement = infinity; IsCentral = false }
+    let private usual: Accuracy = { Share = UsualShare; Decrement = infinity; IsCentral = false }
 
-    let close: Accuracy = { Share = 1e-3; Decrement = infinity; IsCentral = false }
+    let close: Accuracy = { Share = CloseShare; Decrement = infinity; IsCentral = false }
 
     let unmeasured: LeaderModel = {
         Measured = None
@@ -128,10 +106,7 @@ module internal TrustRegion =
             let change =
                 Array.map3 (fun moved now was -> if moved = 0.0 then 0.0 else now - was) step found.Slope earlier.Slope
             let secantCurvature = Vec.dot step change
-            if
-                max (abs secantCurvature) (Curvature.along curvature step) <
-                    FollowerState.ClearSecant * noiseGain descent / 4.0
-            then
+            if max (abs secantCurvature) (Curvature.along curvature step) < ClearSecant * noiseGain descent / 4.0 then
                 curvature, descent.Local.Secants
             else
                 Curvature.update step change curvature |> Curvature.resize, descent.Local.Secants + 1

@@ -2,6 +2,7 @@ namespace Zbo.Core
 
 open System
 open System.Numerics.Tensors
+open Zbo.Core.SketchedConstants
 
 /// What sets the steps of one vector: each is a step length times the gradient over its usual length.
 type internal Pace = {
@@ -25,28 +26,6 @@ type internal Pace = {
 /// Normalised steps, which need no units, and which no heavy tail can lengthen.
 [<RequireQualifiedAccess>]
 module internal Pace =
-    /// The weight of the newest value in a running mean.
-    [<Literal>]
-    let Recency = 0.05
-
-    /// The longest step, in step lengths.
-    [<Literal>]
-    let private Longest = 3.0
-
-    /// The response of a long run, and the most. In between, a step length can change by e to this power over a whole run.
-    [<Literal>]
-    let private LeastResponse = 0.05
-
-    [<Literal>]
-    let private MostResponse = 0.2
-
-    [<Literal>]
-    let private Range = 25.0
-
-    /// The share of their weight that the strongest directions lose in a step.
-    [<Literal>]
-    let private Fading = 0.005
-
     /// Gram and Schmidt's basis, with each vector's length in it. It overwrites the vectors.
     let private orthonormal (vectors: float[][]) : (float * float[])[] =
         vectors
@@ -60,7 +39,7 @@ module internal Pace =
     /// A pace for a run of so many steps, which learns so many directions.
     let start (stepLength: float) (steps: float) (size: int) (directions: int) (key: Key) : Pace = {
         StepLength = stepLength
-        Response = Math.Clamp(Range / steps, LeastResponse, MostResponse)
+        Response = Math.Clamp(ResponseRange / steps, LeastResponse, MostResponse)
         Power = 0.0
         Count = 0.0
         Path = [||]
@@ -80,7 +59,7 @@ module internal Pace =
         let length = Vec.norm gradient
         let gathered (own: float, unit: float[]) =
             let slope = Vec.dot unit gradient
-            let sum = Vec.scale ((1.0 - Fading) * own + 1e-6 * abs slope) unit
+            let sum = Vec.scale ((1.0 - Fading) * own + Independent * abs slope) unit
             Vec.addScaledInto sum sum (slope / length) gradient
             sum
         let next = orthonormal (Array.map gathered pace.Strongest)
@@ -102,7 +81,7 @@ module internal Pace =
     /// The pace after a gradient, and the multiple of that gradient which is its step, in step lengths.
     let take (gradient: float[]) (pace: Pace) : Pace * float =
         let square = Vec.dot gradient gradient
-        let counted = if pace.Power > 0.0 then min square (Longest * Longest * pace.Power) else square
+        let counted = if pace.Power > 0.0 then min square (LongestStep * LongestStep * pace.Power) else square
         let power = pace.Power + weight pace * (counted - pace.Power)
         if square > 0.0 then
             { pace with Power = power; Count = pace.Count + 1.0; Strongest = learn gradient pace },

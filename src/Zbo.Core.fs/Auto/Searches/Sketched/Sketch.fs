@@ -2,6 +2,7 @@ namespace Zbo.Core
 
 open System
 open System.Numerics.Tensors
+open Zbo.Core.SketchedConstants
 
 /// A few directions that stand for all the variables of x or of y, in lengths. The variables are cut into runs, and each
 /// run gives one direction of random signs: a count sketch (Charikar, Chen and Farach-Colton, 2002).
@@ -17,10 +18,6 @@ type internal Sketch = {
 /// Slopes along a sketch's directions, and the gradient that they imply. A point costs the time of one run to build.
 [<RequireQualifiedAccess>]
 module internal Sketch =
-    /// No variable is probed further than this many lengths, however rough the values.
-    [<Literal>]
-    let private Widest = 0.25
-
     let draw (block: Block) (box: Box) (runs: int) (whole: float[][]) (key: Key) : Sketch =
         let size = box.Min.Length
         let signs = GC.AllocateUninitializedArray<float> size
@@ -52,7 +49,7 @@ module internal Sketch =
             Scales.ExactShare
         else
             let share = (Scales.cost level scales).Radii[scales.XLengths.Length] / scales.YLengths[0]
-            min Widest (share * sqrt (float sketch.Runs / float sketch.Signs.Length))
+            min WidestProbe (share * sqrt (float sketch.Runs / float sketch.Signs.Length))
 
     /// The nearest point with room for so many probes in a row, whatever their signs. Signs that gave way to a bound
     /// would not be random.

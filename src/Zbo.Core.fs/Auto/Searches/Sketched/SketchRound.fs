@@ -2,36 +2,7 @@
 [<RequireQualifiedAccess>]
 module internal Zbo.Core.SketchRound
 
-/// An epoch's share of the budget, and how many times the cost of its review it takes at least. x waits for y and
-/// w during the first, which may be as short as that many steps.
-[<Literal>]
-let private EpochShare = 0.05
-
-[<Literal>]
-let private ShortestEpoch = 6.0
-
-/// The reach is measured each time that this share of the budget has gone, and not after the second. Then x moves too
-/// little to tell its effect from the noise in y and w.
-[<Literal>]
-let private DisplacementShare = 0.09
-
-[<Literal>]
-let private LastDisplacement = 0.5
-
-/// The reach is divided by this after an epoch that ends above the start.
-[<Literal>]
-let private Setback = 3.0
-
-/// The times that the first reach is tried closer in.
-[<Literal>]
-let private FirstTries = 4
-
-/// The scenarios on which an epoch's mean is tested, and about the evaluations that its review takes in all.
-[<Literal>]
-let private Scenarios = 12
-
-[<Literal>]
-let private ReviewCost = 130.0
+open Zbo.Core.SketchedConstants
 
 /// Takes some steps, and gives their mean too. None if all failed.
 let private walk
@@ -80,7 +51,7 @@ let private bias (key: Key) (epoch: Epoch) (steps: SketchStep) (before: Iterate)
 let private review (context: Context) (epoch: Epoch) (mean: Iterate) (state: Sketching) : Ask<Sketching> =
     let steps, isWaiting = state.Steps, state.Measured.IsNone
     let first = if isWaiting then mean else state.First
-    let sample = Iterate.sample steps.Scales 1.0 (Key.seeds Scenarios (Key.child 0 context.Key))
+    let sample = Iterate.sample steps.Scales 1.0 (Key.seeds ReviewScenarios (Key.child 0 context.Key))
     ask {
         let! values = Ask.all (Array.map sample (if isWaiting then [| mean |] else [| mean; first |]))
         and! left =
@@ -152,7 +123,7 @@ let run (before: Context) (previous: Sketching) : Ask<Progress<Sketching> option
         let wanted = max (ShortestEpoch * least) (EpochShare * allotment.Total) / each
         let affordable = (context.Left - ReviewCost) / each
         // A last epoch that the budget would cut short joins this one.
-        let count = max 1 (int (if affordable < 1.5 * wanted then affordable else wanted))
+        let count = max 1 (int (if affordable < wanted + wanted / 2.0 then affordable else wanted))
         let! steps, epoch = walk (Context.part 1 context) allotment count state
         if Scales.hasRunOff context.Task steps.Now.Leader then
             return Stopped(previous, Claim.stuck [ Runaway ])

@@ -1,5 +1,7 @@
 namespace Zbo.Core
 
+open Zbo.Core.SketchedConstants
+
 /// The running mean squares of the hypergradient's direct and implicit terms, and their mean product.
 type internal Terms = { Direct: float; Implicit: float; Product: float }
 
@@ -20,19 +22,6 @@ type internal SketchStep = {
 /// One step of y, w and x on one fresh scenario. All of its evaluations are one batch.
 [<RequireQualifiedAccess>]
 module internal SketchStep =
-    /// The first step length of y as a share of all its lengths, and of w as a share of Newton's step.
-    [<Literal>]
-    let FirstStepLength = 0.03
-
-    /// The share of itself that w loses in a step while x is at full pace. Along directions so soft that y cannot follow
-    /// x anyway, w would grow large, and its noise would swamp the hypergradient.
-    [<Literal>]
-    let private Damping = 0.004
-
-    /// A term is measured on one run in so many at least, in case it comes to matter.
-    [<Literal>]
-    let private Thinnest = 30.0
-
     /// The evaluations that a direction takes: one of f, and one of g at each end of the difference.
     let perDirection (scales: Scales) : float * float =
         let each (level: Level) =
@@ -61,7 +50,7 @@ module internal SketchStep =
         let own, (ofDirect, ofImplicit) = state.Terms, perDirection state.Scales
         let every (square: float) (other: float) (cost: float) =
             match other + 2.0 * own.Product with
-            | rest when rest > 0.0 && state.OfLeader.Count > 5.0 ->
+            | rest when rest > 0.0 && state.OfLeader.Count > BeforeThinning ->
                 int (System.Math.Clamp(round (sqrt (rest * cost / square)), 1.0, Thinnest))
             | _ -> 1
         match every own.Direct own.Implicit (ofDirect / ofImplicit) with
@@ -96,7 +85,7 @@ module internal SketchStep =
             let gradient =
                 Region.box context.Task.XRegion |> Option.fold (fun all box -> Subproblem.unblocked box x all) whole
             let pace, stepLengths = Pace.take gradient informed
-            let mean (old: float) (now: float) = old + Pace.Recency * (now - old)
+            let mean (old: float) (now: float) = old + Recency * (now - old)
             let moved = Vec.addWeighted x (heat * stepLengths * pace.StepLength) scales.XLengths gradient
             {
                 state with

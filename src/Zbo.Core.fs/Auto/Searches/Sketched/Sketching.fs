@@ -1,6 +1,7 @@
 namespace Zbo.Core
 
 open System
+open Zbo.Core.SketchedConstants
 
 /// The search in which nothing is measured for each variable. Its answer is the latest epoch's mean that was not refuted.
 [<NoEquality; NoComparison>]
@@ -30,48 +31,6 @@ type internal Allotment = {
 /// Starting the sketched search, and sharing out its budget.
 [<RequireQualifiedAccess>]
 module internal Sketching =
-    /// The steps that a budget is cut into, unless that leaves a step too few evaluations for its centres and whole
-    /// directions, and for many workers. A small budget gets some steps all the same.
-    [<Literal>]
-    let private MostSteps = 1500.0
-
-    [<Literal>]
-    let private FewestSteps = 100.0
-
-    [<Literal>]
-    let private FullStep = 150.0
-
-    [<Literal>]
-    let private LeastStep = 40.0
-
-    /// Each level has at least this share of a step, if it can use it.
-    [<Literal>]
-    let private LeastShare = 0.25
-
-    /// The strongest directions of the hypergradient that are differenced exactly. Finding them takes about so many
-    /// whole gradients.
-    [<Literal>]
-    let private Strongest = 2
-
-    [<Literal>]
-    let private ToLearn = 5.0
-
-    /// The first reach, in lengths of each variable.
-    [<Literal>]
-    let private FirstDisplacement = 2.0
-
-    /// x may move a reach in no less time than y takes to see this many whole gradients.
-    [<Literal>]
-    let private Following = 20.0
-
-    /// x's step length falls to 0 over this last share of the budget.
-    [<Literal>]
-    let private Cooling = 0.6
-
-    /// The scenarios on which the follower's curvature is measured.
-    [<Literal>]
-    let private Scenarios = 8
-
     /// The levels share a step by the roots of their sizes, which gives their two sketches the least variance together.
     let allot (context: Context) (scales: Scales) : Allotment =
         let n, m, total =
@@ -79,9 +38,10 @@ module internal Sketching =
         let each = SketchStep.perDirection scales ||> (+)
         let perStep = max (total / MostSteps) (Math.Clamp(total / FewestSteps, LeastStep, FullStep))
         let share = Math.Clamp(sqrt m / (sqrt m + sqrt n), LeastShare, 1.0 - LeastShare)
-        let runs = Math.Clamp(floor (max (share * perStep / each) (perStep / each - n - 3.0)), 1.0, m)
-        let forFollower = each * (runs + 3.0)
-        let forLeader = Math.Clamp(perStep - forFollower, 2.0 * each, each * (n + 1.0 + float Strongest))
+        let runs = Math.Clamp(floor (max (share * perStep / each) (perStep / each - n - BesideRuns)), 1.0, m)
+        let forFollower = each * (runs + BesideRuns)
+        let forLeader =
+            Math.Clamp(perStep - forFollower, 2.0 * each, each * (n + 1.0 + float StrongestDirections))
         {
             Total = total
             PerStep = forFollower + forLeader
@@ -112,27 +72,20 @@ module internal Sketching =
             |> Array.mapi (fun j entry ->
                 let room = min (axis.Radius * abs direction[j]) ((box.Max[j] - box.Min[j]) / 2.0)
                 min (box.Max[j] - room) (max (box.Min[j] + room) entry))
-        let surface = Surface.ofDirections box (Key.seeds Scenarios key) at.Leader y [| direction |]
+        let surface = Surface.ofDirections box (Key.seeds CurvatureScenarios key) at.Leader y [| direction |]
         Differences.profile surface None true [| { axis with Below = axis.Radius; Above = axis.Radius } |]
         |> Attempt.map (fun found ->
             let noise =
-                Scales.noise Lower found.Centre scales * Parabola.secondDifferenceNoise / sqrt (float Scenarios)
+                Scales.noise Lower found.Centre scales * Parabola.secondDifferenceNoise
+                / sqrt (float CurvatureScenarios)
             found.Parabolas[0].Curvature, Sample.significant * noise / axis.Radius ** 2.0)
-
-    /// Of random draws around 0, a tenth exceed 2.4 times the median size, and a tenth are below a fifth of it. Sizes
-    /// that are spread twice as widely show units.
-    [<Literal>]
-    let private Above = 4.0
-
-    [<Literal>]
-    let private Below = 10.0
 
     /// No measurement will correct a single length, so a start that shows units is taken at its word.
     let private lengthsOf (given: float[] option) (start: float[]) (box: Box) : float[] =
         let own = Scales.suggested start box
         let sorted = Array.sort own
         let tenth (k: int) = sorted[k * (sorted.Length - 1) / 10]
-        if given.IsNone && (tenth 9 > Above * tenth 5 || tenth 5 > Below * tenth 1) then
+        if given.IsNone && (tenth 9 > UnitsAbove * tenth 5 || tenth 5 > UnitsBelow * tenth 1) then
             own
         else
             Scales.hints given start box
@@ -153,7 +106,8 @@ module internal Sketching =
         let n, m = problem.StartX.Length, problem.StartY.Length
         let at = { Leader = problem.StartX; Answer = problem.StartY; Adjoint = Vec.zeros m }
         let isLearnable =
-            context.Left / (SketchStep.perDirection scales ||> (+)) > ToLearn * float n && n > 10 * Strongest
+            context.Left / (SketchStep.perDirection scales ||> (+)) > ToLearn * float n
+            && n > 10 * StrongestDirections
         let steps = let allotment = allot context scales in allotment.Total / allotment.PerStep
         let pace (stepLength: float) =
             Pace.start stepLength steps m 0 context.Key
@@ -162,8 +116,9 @@ module internal Sketching =
                 Scales = scales
                 Now = at
                 Last = at
-                OfLeader = Pace.start 0.0 steps n (if isLearnable then Strongest else 0) (Key.child 0 context.Key)
-                OfAnswer = pace (max SketchStep.FirstStepLength (1.0 / sqrt steps) * sqrt (float m))
+                OfLeader =
+                    Pace.start 0.0 steps n (if isLearnable then StrongestDirections else 0) (Key.child 0 context.Key)
+                OfAnswer = pace (max FirstStepLength (1.0 / sqrt steps) * sqrt (float m))
                 OfAdjoint = pace 0.0
                 // A cost that shows no curvature is taken to change by its own size over all the lengths.
                 Curvature =

@@ -1,5 +1,7 @@
 namespace Zbo.Core
 
+open Zbo.Core.SqpConstants
+
 /// The multipliers of the leader's problem: for its own constraints, the follower's, and the follower's stationarity.
 type internal Prices = { OfOwn: float[]; OfFollowers: float[]; OfStationarity: float[] }
 
@@ -39,17 +41,6 @@ type private Conditions = {
 /// the follower's linearised optimality conditions. That takes in kinks of ψ, ties and the edge of the follower's domain.
 [<RequireQualifiedAccess>]
 module internal BilevelStep =
-    /// The Newton steps that bring a step back onto curved constraints, each at most this share of its length.
-    [<Literal>]
-    let private Corrections = 3
-
-    [<Literal>]
-    let private Correctable = 0.5
-
-    /// Secants can make curvature negative by this many times its usual error, where the true one is not.
-    [<Literal>]
-    let private Doubtful = 30.0
-
     /// The Hessian of the follower's Lagrangian. Where its curvature is too slight to be measured, the response would
     /// be a ratio of two errors, so it is raised there to what could be.
     let private firmed (domain: Domain) (response: Response) : float[][] =
@@ -59,7 +50,7 @@ module internal BilevelStep =
         let least = noiseBound * Quadratic.largest qp.Square
         let firm (matrix: float[][]) (curvature: float) (mode: float[]) =
             let direction = Domain.ofY domain mode
-            if curvature < least && curvature > -Doubtful * least && abs curvature > Sqp.Feasibility then
+            if curvature < least && curvature > -Doubtful * least && abs curvature > Feasibility then
                 Dense.addOuter (unit * (max least -curvature - curvature)) direction direction matrix
             else
                 matrix
@@ -209,7 +200,7 @@ module internal BilevelStep =
                     None
             with
             | Some more ->
-                let isDone = Vec.largest more.Joint < Sqp.Feasibility
+                let isDone = Vec.largest more.Joint < Feasibility
                 from (if isDone then 0 else left - 1) {
                     step with
                         Joint = Vec.add step.Joint more.Joint

@@ -3,17 +3,7 @@
 [<RequireQualifiedAccess>]
 module internal Zbo.Core.CrossTerms
 
-/// A level that is not quadratic leaves this share of a line's curvature unexplained through third derivatives.
-[<Literal>]
-let private Truncation = 3e-3
-
-/// Cross terms that only speed the leader up are left to secants beyond this many for each variable.
-[<Literal>]
-let private Optional = 2
-
-/// With more cross terms than this, it pays to test x and y each by a line of its own.
-[<Literal>]
-let private FewTerms = 20
+open Zbo.Core.SqpConstants
 
 /// How much each output changes over a step. NaN if that fails.
 let change (domain: Domain) (model: LevelModel) (step: float[]) : Ask<float[]> =
@@ -76,7 +66,7 @@ let private explains
             |> List.sumBy (fun (weight, step, curvatures) -> weight * (curvatures[k] - Array.sum (terms step)))
         let size = lines |> List.sumBy (fun (_, step, _) -> Vec.norm (terms step))
         abs left <= share * size
-        || Sample.beyondNoise noise[k] (100.0 * float (lines.Length + Domain.size domain)) left = 0.0
+        || Sample.beyondNoise noise[k] (LineVariance * float (lines.Length + Domain.size domain)) left = 0.0
     not model.Errors.IsRough && model.Outputs |> Array.mapi isExplained |> Array.forall id
 
 /// Measures cross terms band by band, until the line is explained. The models are no longer exact if some were left to secants.
@@ -110,7 +100,7 @@ let measure
                 withTerms domain (arms, isCareful && isLower && not axes.IsExact && not isRough) band model
                 |> Ask.bind (fill lines (allowed - band.Length) rest)
         | _ -> Done model
-    let optional = if isRough || (isCareful && not isLower) then count * count else Optional * count
+    let optional = if isRough || (isCareful && not isLower) then count * count else OptionalTerms * count
     let required = if isLower then count * count else optional
     ask {
         let! inY, inX, across =

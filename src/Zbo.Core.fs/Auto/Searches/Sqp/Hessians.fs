@@ -3,16 +3,7 @@
 [<RequireQualifiedAccess>]
 module internal Zbo.Core.Hessians
 
-/// A line whose slope is off by this share of its curvature crosses a kink, or passes a pole.
-[<Literal>]
-let private Unsmooth = 0.05
-
-/// The factor by which the radius then narrows, and its limit.
-[<Literal>]
-let private Narrower = 0.05
-
-[<Literal>]
-let private Narrowest = 1e-3
+open Zbo.Core.SqpConstants
 
 /// The models that the axes alone give.
 let private ofArms (domain: Domain) (arms: Profile[]) (model: LevelModel) : LevelModel =
@@ -97,7 +88,7 @@ let rec private within (domain: Domain) (key: Key) (isCareful: bool) (model: Lev
     attempt {
         let! first = LevelModel.profiles domain (Domain.axes domain model.Centre radius) model
         let share (i: int) =
-            0.3 + 0.5 * Key.uniform (Key.child i (Key.child 0 key))
+            LeastShare + 0.5 * Key.uniform (Key.child i (Key.child 0 key))
         let line = first[0].Parabolas |> Array.mapi (fun i one -> share i * one.Near)
         let! atEnd = CrossTerms.change reseeded model line |> surely
         let linear = ofArms domain first model

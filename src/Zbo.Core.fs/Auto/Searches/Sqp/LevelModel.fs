@@ -1,5 +1,7 @@
 namespace Zbo.Core
 
+open Zbo.Core.SqpConstants
+
 /// Quadratic models of a level's cost and of its constraints, around a point at which they were evaluated.
 type internal LevelModel = {
     Of: Level
@@ -28,21 +30,6 @@ type internal LevelModel = {
 /// What a level's models say, with their errors.
 [<RequireQualifiedAccess>]
 module internal LevelModel =
-    /// The radius of second differences, in lengths, for exact values and at most. In between it is this factor times
-    /// the fourth root of the relative noise, which balances noise against truncation.
-    [<Literal>]
-    let private ExactRadius = 5e-4
-
-    [<Literal>]
-    let private WidestRadius = 0.5
-
-    [<Literal>]
-    let private Balance = 1.5
-
-    /// A constraint whose slope vanishes is sized by this share of its curvature.
-    [<Literal>]
-    let private Degenerate = 0.1
-
     let blank (level: Level) (declared: Noise) (point: float[]) (values: float[]) : LevelModel = {
         Of = level
         Centre = point
@@ -147,22 +134,12 @@ module internal LevelModel =
     let slopeErrors (domain: Domain) (model: LevelModel) : float[] =
         Vec.scale (sqrt 2.0 / spacing domain model) (noise domain model)
 
-    /// The share by which curvature is wrong after one-sided differences, by which that grows over a length, and at most.
-    [<Literal>]
-    let private OneSided = 1e-3
-
-    [<Literal>]
-    let private Drift = 0.03
-
-    [<Literal>]
-    let private MostNoiseBound = 1e-2
-
     /// The share of the largest curvature below which one cannot be told from none.
     let noiseBound (model: LevelModel) : float =
         if model.IsExact then
             0.0
         else
-            min MostNoiseBound ((if model.IsCentral then 0.0 else OneSided) + Drift * model.Travelled)
+            min MostNoiseBound ((if model.IsCentral then 0.0 else OneSided) + CurvatureDrift * model.Travelled)
 
     /// The models around the end of a step, with nothing evaluated.
     let moved (domain: Domain) (step: float[]) (model: LevelModel) : LevelModel = {

@@ -2,17 +2,7 @@
 [<RequireQualifiedAccess>]
 module internal Zbo.Core.ModelCandidate
 
-/// The size of the first set of scenarios, at most.
-[<Literal>]
-let private FirstSet = 4
-
-/// The slope, as a share of the cost's own, that tilts the leader's model to show where it gives way most easily.
-[<Literal>]
-let private Tilt = 1e-3
-
-/// The weight of y in the distance to a polled x. It only chooses among the follower's ties.
-[<Literal>]
-let private Slight = 1e-6
+open Zbo.Core.SqpConstants
 
 /// A pair that breaks a constraint, or whose follower is unsolved, is the answer only if no better one was ever seen.
 let private chosen (state: Modelled) : ModelPair = defaultArg state.Feasible state.Here
@@ -70,7 +60,7 @@ let candidate (context: Context) (state: Modelled) : Candidate =
     let isBounded = isSolved && isFeasible && (count > 1 || not response.Lower.Errors.IsRandom)
     let bias () =
         Vec.norm state.Priced.OfStationarity * Sqp.indifference domain response
-        + Sqp.Feasibility * Quadratic.span cost
+        + Feasibility * Quadratic.span cost
         + state.Resettled / float FirstSet
     {
         Candidate.bare
@@ -105,7 +95,7 @@ let private favoured (state: Modelled) (tilt: float[]) (objective: Quadratic) : 
         TrustRadiusY = near
     }
     |> Option.map (fun found -> Vec.subtract found.Joint found.Settling)
-    |> Option.filter (fun step -> Vec.largest step > Sqp.Feasibility)
+    |> Option.filter (fun step -> Vec.largest step > Feasibility)
     |> Option.map (fun step -> Vec.scale (1.0 / Vec.largest step) step)
     |> Option.toArray
 
@@ -135,7 +125,7 @@ let private respond (context: Context) (state: Modelled) (key: Key) (step: float
     let weights = whole |> Array.mapi (fun i _ -> if i < domain.Split || isJoint then 1.0 else Slight)
     let aim = {
         BilevelStep.nearest weights whole distance with
-            TrustRadiusY = if isJoint then distance else Sqp.WholeBox
+            TrustRadiusY = if isJoint then distance else WholeBox
     }
     match move state aim with
     | Some found when Vec.largest (Vec.subtract found.Joint found.Settling) > Scales.ExactShare * distance ->
@@ -189,7 +179,7 @@ let resume (context: Context) (witness: Witness) (stopped: Modelled) : Ask<Model
     match witness with
     | BetterY(y, _) ->
         attempt {
-            let! solved = ModelStep.restart context domain Sqp.FirstCloseness y here.Following
+            let! solved = ModelStep.restart context domain FirstCloseness y here.Following
             let! upper = Secants.visit domain solved.Lower.Centre here.Leading
             // The pairs so far may all have had a follower that was not at its best.
             return
@@ -198,7 +188,7 @@ let resume (context: Context) (witness: Witness) (stopped: Modelled) : Ask<Model
                         Feasible = None
                         IsWary = true
                         IsCareful = false
-                        Trust.Radius = Sqp.WholeBox
+                        Trust.Radius = WholeBox
                 }
         }
     | BetterPair(x, y) ->
@@ -212,7 +202,7 @@ let resume (context: Context) (witness: Witness) (stopped: Modelled) : Ask<Model
             let gain = Modelled.value here - Modelled.value pair
             return {
                 Modelled.accept gain pair state with
-                    Trust.Radius = max state.Trust.Radius (if state.Feasible.IsSome then Poll.Middle else Sqp.WholeBox)
+                    Trust.Radius = max state.Trust.Radius (if state.Feasible.IsSome then Poll.Middle else WholeBox)
             }
         }
     | TooFewScenarios -> Modelled.resample context state

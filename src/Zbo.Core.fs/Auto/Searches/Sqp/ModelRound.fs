@@ -2,6 +2,8 @@
 [<RequireQualifiedAccess>]
 module internal Zbo.Core.ModelRound
 
+open Zbo.Core.SqpConstants
+
 /// What the models, freshly measured, leave to gain. A wall that holds the steps back is no part of them.
 let private claimed (context: Context) (stopped: Modelled) : Progress<Modelled> =
     let domain = stopped.Domain
@@ -68,7 +70,7 @@ let run (context: Context) (previous: Modelled) : Ask<Progress<Modelled> option>
     then
         exhausted context previous
     // The follower's own guard would hold y just short of having run off.
-    elif Scales.hasRunOff context.Task (Vec.scale Sqp.WholeBox point) then
+    elif Scales.hasRunOff context.Task (Vec.scale WholeBox point) then
         Done(Some(Stopped(previous, Claim.stuck [ Runaway ])))
     elif regrown.IsSome then
         Rescaling.restart context regrown.Value previous |> Attempt.map Going
@@ -81,7 +83,7 @@ let run (context: Context) (previous: Modelled) : Ask<Progress<Modelled> option>
                 |> Option.map (fun step -> step, Modelled.promising step measured)
             with
             | Some(step, (state, predicted)) when
-                measured.Trust.Radius > Sqp.Feasibility
+                measured.Trust.Radius > Feasibility
                 && (predicted > tolerance
                     || (step.Slack < LevelModel.violation state.Domain state.Here.Leading / 2.0
                         && not (Modelled.isFeasible state.Domain state.Here)))

@@ -2,21 +2,7 @@
 [<RequireQualifiedAccess>]
 module internal Zbo.Core.ModelStep
 
-/// The follower's last step may go unmeasured if it is this share of the leader's.
-[<Literal>]
-let private Closeness = 0.1
-
-/// A follower that would move this share of the leader's step again has left the piece that was proposed.
-[<Literal>]
-let private Jump = 0.5
-
-/// The times that a trial is brought back onto its piece, or inside the leader's constraints.
-[<Literal>]
-let private Returns = 2
-
-/// Steps within a region this small, in lengths, only creep, whatever they gain.
-[<Literal>]
-let private Collapsed = 1e-4
+open Zbo.Core.SqpConstants
 
 /// The follower solved again from another y.
 let restart
@@ -58,7 +44,7 @@ let evaluate (context: Context) (closeness: float) (state: Modelled) (proposal: 
                     from.Lower
             let there = { from with Lower = lower; Multipliers = step.After; Ending = Unsolved }
             let isJump (own: SqpStep) =
-                Vec.largest own.Shift > Jump * Vec.largest proposal.Joint
+                Vec.largest own.Shift > JumpShare * Vec.largest proposal.Joint
             let ahead = LevelModel.moved domain (Domain.between domain upper.Centre lower.Centre) upper
             let back =
                 if
@@ -66,7 +52,7 @@ let evaluate (context: Context) (closeness: float) (state: Modelled) (proposal: 
                     && Sqp.newton domain there.Multipliers (Sqp.room domain lower) lower |> Option.forall isJump
                 then
                     BilevelStep.back domain proposal ahead there
-                    |> Option.filter (fun more -> Vec.largest more.Joint > Sqp.Feasibility)
+                    |> Option.filter (fun more -> Vec.largest more.Joint > Feasibility)
                 else
                     None
             match back with
@@ -99,7 +85,7 @@ let rec private restored (context: Context) (returns: int) (state: Modelled) (pa
             output
         else
             { output with Output = output.Output + excess * norms[k - 1] }
-    let radius = Jump * Vec.largest (Domain.between domain state.Here.Leading.Centre upper.Centre)
+    let radius = JumpShare * Vec.largest (Domain.between domain state.Here.Leading.Centre upper.Centre)
     let aim = BilevelStep.nearest (Array.create size 1.0) (Vec.zeros size) radius
     let back =
         if returns > 0 && excess > Complementarity.Tie && pair.Following.Ending.IsSolved then
@@ -114,7 +100,7 @@ let rec private restored (context: Context) (returns: int) (state: Modelled) (pa
             None
     back
     |> Option.fold
-        (fun _ -> evaluate (Context.part returns context) (Closeness * excess) { state with Here = pair })
+        (fun _ -> evaluate (Context.part returns context) (StepCloseness * excess) { state with Here = pair })
         (Done None)
     |> Ask.bind (function
         | Some found when found.Following.Ending.IsSolved && LevelModel.violation domain found.Leading < excess ->
@@ -161,7 +147,7 @@ let run
         match!
             evaluate
                 context
-                (min (Closeness * length) (predicted / (sensitivity + System.Double.Epsilon)))
+                (min (StepCloseness * length) (predicted / (sensitivity + System.Double.Epsilon)))
                 state
                 proposal
         with

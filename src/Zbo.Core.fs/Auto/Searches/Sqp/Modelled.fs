@@ -1,5 +1,7 @@
 namespace Zbo.Core
 
+open Zbo.Core.SqpConstants
+
 /// Both levels at one point.
 type internal ModelPair = { Leading: LevelModel; Following: Response }
 
@@ -37,14 +39,6 @@ type internal Modelled = {
 /// The leader's trust-region iteration on models.
 [<RequireQualifiedAccess>]
 module internal Modelled =
-    /// The distance, in lengths, over which what secants have shown of third derivatives fades.
-    [<Literal>]
-    let private Memory = 0.2
-
-    /// A penalty that is no longer needed falls by this factor with each step.
-    [<Literal>]
-    let private Relief = 10.0
-
     let private opened (radius: float) : ModelTrust = { Radius = radius; Rejected = 0; Idle = 0 }
 
     let value (pair: ModelPair) : float = (LevelModel.cost pair.Leading).Output
@@ -89,7 +83,7 @@ module internal Modelled =
         attempt {
             let! measured = Hessians.measure domain (Key.child 0 context.Key) false lower
             let! pair =
-                answered (Context.part 1 context) domain Sqp.FirstCloseness {
+                answered (Context.part 1 context) domain FirstCloseness {
                     Leading = upper
                     Following = {
                         Sqp.unsolved measured with
@@ -105,7 +99,7 @@ module internal Modelled =
                     Priced = { OfOwn = none upper; OfFollowers = none lower; OfStationarity = Vec.zeros point.Length }
                     Hidden = [||]
                     Earlier = None
-                    Trust = opened Sqp.WholeBox
+                    Trust = opened WholeBox
                     Penalty = 0.0
                     Highest = value pair + fallen
                     IsCareful = false
@@ -117,12 +111,7 @@ module internal Modelled =
         }
 
     /// About how much the leader's cost changes over a length. Multipliers stay out of it, since they are bounded by it.
-    let span (state: Modelled) : float =
-        LevelModel.span state.Here.Leading
-
-    /// A fall counts as at least this share of the cost's change over a length, since a search may start at its minimum.
-    [<Literal>]
-    let private LeastSpans = 1e-2
+    let span (state: Modelled) : float = LevelModel.span state.Here.Leading
 
     /// The fall that tolerances are shares of.
     let fall (state: Modelled) : float =
@@ -172,7 +161,7 @@ module internal Modelled =
     let measure (context: Context) (state: Modelled) : Ask<Modelled option> =
         let domain, response = state.Domain, state.Here.Following
         let current (part: int) (model: LevelModel) =
-            if state.Trust.Rejected = Sqp.Suspicious && model.Travelled > 0.0 && not model.IsExact then
+            if state.Trust.Rejected = Suspicious && model.Travelled > 0.0 && not model.IsExact then
                 Hessians.measure domain (Key.child part context.Key) false model
             else
                 Secants.refresh domain (Key.child part context.Key) true model
@@ -199,7 +188,7 @@ module internal Modelled =
                 let pull (multipliers: float[]) (model: LevelModel) =
                     Dense.times (LevelModel.lagrangian multipliers model) adjoint
                 let change = Vec.subtract (pull response.Multipliers sharp) (pull earlier.Multipliers earlier.Lower)
-                let kept = state.Hidden |> Array.map (Vec.scale (exp (-Vec.largest step / Memory)))
+                let kept = state.Hidden |> Array.map (Vec.scale (exp (-Vec.largest step / HiddenMemory)))
                 if Vec.largest step > LevelModel.radius domain sharp && not sharp.Errors.IsRough then
                     Quadratic.update step (Vec.subtract change (Quadratic.times kept step)) kept
                 else
@@ -209,7 +198,7 @@ module internal Modelled =
                     Here = { Leading = upper; Following = { response with Lower = sharp } }
                     Priced = prices
                     Hidden =
-                        if state.Trust.Rejected = Sqp.Suspicious then
+                        if state.Trust.Rejected = Suspicious then
                             [||]
                         else
                             state.Earlier |> Option.fold (fun _ -> learnt) state.Hidden
@@ -245,7 +234,7 @@ module internal Modelled =
                     Earlier = Some state.Here.Following
                     Trust.Rejected = 0
                     Growing.Gained = state.Growing.Gained + gain
-                    IsCareful = state.IsCareful && distance < 10.0 * Sqp.FirstCloseness
+                    IsCareful = state.IsCareful && distance < CarefulRange
                     HasStopped = false
             }
         // A way back from beyond the constraints may end above where it began.
@@ -282,7 +271,7 @@ module internal Modelled =
                     state with
                         IsCareful = true
                         Earlier = None
-                        Trust = opened Sqp.WholeBox
+                        Trust = opened WholeBox
                         Domain = { state.Domain with Wall = None }
                 }
         }
@@ -306,8 +295,7 @@ module internal Modelled =
                     afresh 1 response.Lower.Centre response.Lower
                 else
                     Done(Some response.Lower)
-            let! solved =
-                Sqp.solve (Context.part 2 context) domain Sqp.FirstCloseness { response with Lower = lower }
+            let! solved = Sqp.solve (Context.part 2 context) domain FirstCloseness { response with Lower = lower }
             let! upper = afresh 3 solved.Lower.Centre state.Here.Leading
             let moved = Domain.between domain response.Lower.Centre upper.Centre
             return

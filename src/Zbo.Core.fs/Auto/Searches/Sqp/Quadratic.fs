@@ -1,14 +1,12 @@
 namespace Zbo.Core
 
+open Zbo.Core.SqpConstants
+
 /// One output around a point, in lengths. A linear one has no rows of curvature.
 type internal Quadratic = { Output: float; Gradient: float[]; Hessian: float[][] }
 
 [<RequireQualifiedAccess>]
 module internal Quadratic =
-    /// The symmetric rank-one update divides by the cosine between a step and its residual, so it needs this much.
-    [<Literal>]
-    let private ClearAngle = 0.1
-
     let constant (size: int) (value: float) : Quadratic = { Output = value; Gradient = Vec.zeros size; Hessian = [||] }
 
     let isLinear (quadratic: Quadratic) : bool = quadratic.Hessian.Length = 0

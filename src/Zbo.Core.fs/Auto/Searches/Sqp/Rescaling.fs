@@ -2,10 +2,7 @@
 [<RequireQualifiedAccess>]
 module internal Zbo.Core.Rescaling
 
-/// A variable is too short if a length of it changes every output by less than this share of what others do, or by
-/// less than its square of the output itself. Its length then grows until it would have a hundred times that effect.
-[<Literal>]
-let private Faint = 1e-4
+open Zbo.Core.SqpConstants
 
 let private replies (state: Modelled) : float[][] = [|
     LevelModel.values state.Here.Leading
@@ -32,9 +29,9 @@ let start
             own / (max (Quadratic.span output) (Faint * abs output.Output) + System.Double.Epsilon)
         let outputs = Array.append state.Here.Leading.Outputs state.Here.Following.Lower.Outputs
         let longer (i: int) (length: float) =
-            let most = min 1.0 ((domain.Box.Max[i] - domain.Box.Min[i]) / Sqp.WholeBox)
+            let most = min 1.0 ((domain.Box.Max[i] - domain.Box.Min[i]) / WholeBox)
             let strongest = if length < most then outputs |> Array.map (effect i) |> Array.max else 1.0
-            if strongest < Faint then min most (100.0 * Faint * length / strongest) else length
+            if strongest < Faint then min most (Felt * length / strongest) else length
         match Array.mapi longer domain.Lengths with
         | lengths when lengths = domain.Lengths -> Done(Some state)
         | lengths -> restart (Context.part 1 context) { domain with Lengths = lengths } state

@@ -1,17 +1,11 @@
 namespace Zbo.Core
 
+open Zbo.Core.SqpConstants
+
 /// Carries a level's models from point to point. Values that they predict cost nothing more; otherwise slopes are
 /// measured, and what those show updates the curvature.
 [<RequireQualifiedAccess>]
 module internal Secants =
-    /// The curvature is measured again once slopes have cost this many times its price.
-    [<Literal>]
-    let private Rent = 3.0
-
-    /// A secant over fewer spacings than this is mostly the error of its differences.
-    [<Literal>]
-    let private ShortestSecant = 30.0
-
     /// The models at a point whose values are known. The slopes are the models' own until `refresh` measures them.
     let record (domain: Domain) (point: float[]) (values: float[]) (model: LevelModel) : LevelModel =
         let step = Domain.between domain model.Centre point

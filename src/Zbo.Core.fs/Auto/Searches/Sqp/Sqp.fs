@@ -1,5 +1,7 @@
 namespace Zbo.Core
 
+open Zbo.Core.SqpConstants
+
 /// The follower's answer under constraints: its models there, and the multiplier of each constraint.
 type internal Response = { Lower: LevelModel; Multipliers: float[]; Ending: Standing }
 
@@ -12,37 +14,6 @@ type private SqpIterate = { At: Response; Within: float; Rejections: int }
 /// The follower's solver under constraints: sequential quadratic programming in a trust region, with an exact penalty.
 [<RequireQualifiedAccess>]
 module internal Sqp =
-    /// A box is four lengths wide, so the first step may go anywhere in it.
-    [<Literal>]
-    let WholeBox = 4.0
-
-    /// The distance, in lengths, within which the follower's constraints count as met.
-    [<Literal>]
-    let Feasibility = 1e-9
-
-    /// The follower's last step towards a first answer may go unmeasured if it is this short.
-    [<Literal>]
-    let FirstCloseness = 1e-3
-
-    /// The follower is indifferent to a slope below this share of its scale, and keeps the y that the leader likes.
-    [<Literal>]
-    let private Indifference = 3e-7
-
-    /// The least curvature of a step's model, which keeps the errors of slopes from moving y along a tie.
-    [<Literal>]
-    let private Proximal = 1e-6
-
-    /// So many failed steps in a row cast doubt on the curvature.
-    [<Literal>]
-    let Suspicious = 3
-
-    [<Literal>]
-    let private MostIterations = 60
-
-    /// The Newton steps on the models that make one step. They follow curved constraints at no evaluation.
-    [<Literal>]
-    let private Rounds = 5
-
     let unsolved (model: LevelModel) : Response = {
         Lower = model
         Multipliers = Vec.zeros (model.Outputs.Length - 1)
@@ -162,7 +133,8 @@ module internal Sqp =
                 (within radius (Vec.scale -1.0 (Domain.inY domain last.Shift)) (room domain ahead))
                 ahead
             |> Option.filter (fun more ->
-                made = 0 || (made < Rounds && Vec.largest more.Shift > Complementarity.Tie * Vec.largest last.Shift))
+                made = 0
+                || (made < NewtonSteps && Vec.largest more.Shift > Complementarity.Tie * Vec.largest last.Shift))
             |> Option.map (fun more ->
                 let whole = { more with Shift = Vec.add last.Shift more.Shift } in whole, (made + 1, whole))
         match
@@ -262,7 +234,7 @@ module internal Sqp =
                 if isJoint && Vec.largest model.SinceX > closeness then
                     Secants.refresh domain key true model
                     |> Attempt.bind (fun fresh -> from (left - 1) { iterate with At.Lower = fresh })
-                elif Vec.largest step > Feasibility / 10.0 then
+                elif Vec.largest step > ShortestRestoration then
                     goOn (LevelModel.violations domain model >> Vec.largest, 0.0) (step, response.Multipliers)
                 else
                     ended (if isFeasible domain response then Solved else Unsolved)

@@ -1,5 +1,7 @@
 namespace Zbo.Core
 
+open Zbo.Core.StochasticConstants
+
 /// The evaluations by which each part of the recalibration was last paid for, and where ψ's Hessian was last measured.
 type internal Recalibrations = {
     SurveyedAt: float
@@ -38,10 +40,6 @@ type internal Averaging = {
 /// What the averages of small steps say.
 [<RequireQualifiedAccess>]
 module internal Averaging =
-    /// For each variable. A smooth scenario is seldom stiffer than the mean's diagonal by more than their number.
-    [<Literal>]
-    let private MostStiffness = 30.0
-
     /// Small steps from an x at which ψ has fallen so far from the first. If it has, y and w answer x already.
     let start
         (context: Context)

@@ -2,9 +2,7 @@
 [<RequireQualifiedAccess>]
 module internal Zbo.Core.AveragingCandidate
 
-/// The follower's cost may be above its least by this many times what the scatter of y's averages implies.
-[<Literal>]
-let private Scattered = 10.0
+open Zbo.Core.StochasticConstants
 
 /// The hypergradient's mean, once steps have measured it.
 let private meanSlope (state: Averaging) : float[] option =

@@ -2,28 +2,7 @@
 [<RequireQualifiedAccess>]
 module internal Zbo.Core.AveragingRound
 
-/// The share of the evaluations so far that a model takes: to learn ψ's Hessian, and to show that the gap is small.
-[<Literal>]
-let private LearningShare = 0.15
-
-[<Literal>]
-let private ClosingShare = 0.5
-
-/// Averages that seem ready are modelled again once the evaluations have grown by this factor.
-[<Literal>]
-let private Retry = 1.3
-
-/// ψ's Hessian is learnt again once x has moved this many lengths, or the gain can no longer make up for it.
-[<Literal>]
-let private MovedOn = 0.3
-
-/// The epochs whose scatter is taken for an error.
-[<Literal>]
-let private FewestEpochs = 4
-
-/// Where a standard error is the result, epochs must be far longer than the lags of y and w.
-[<Literal>]
-let private FewestSteps = 400
+open Zbo.Core.StochasticConstants
 
 /// The fall that tolerances are shares of.
 let fall (state: Averaging) : float =
@@ -69,12 +48,12 @@ let private modelled (context: Context) (state: Averaging) : Ask<Progress<Averag
     let repeats, next =
         Context.repeats allowed (ReducedModel.cost scales true), { state with Paid.ModelledAt = context.Spent }
     let isDue =
-        context.Spent > (if isReady then Retry else 2.0) * state.Paid.ModelledAt
+        context.Spent > (if isReady then ModelAgain else 2.0) * state.Paid.ModelledAt
         && not (Averaging.window state).IsEmpty
         && state.Pooled.IsSome
         && not state.HasKinks
     let isLearnt =
-        state.Steps.Gain < Walk.MostGain
+        state.Steps.Gain < MostGain
         && state.Paid.LearntAt
            |> Option.exists (fun at -> Scales.extent scales.XLengths (Vec.subtract at x) < MovedOn)
     let adopt (model: ReducedModel) =

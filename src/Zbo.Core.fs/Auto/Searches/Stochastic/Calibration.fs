@@ -1,43 +1,13 @@
 namespace Zbo.Core
 
+open Zbo.Core.StochasticConstants
+
 /// The follower's Hessian as two independent means, whose difference shows their error, and the scenarios in each.
 type internal PooledHessian = { Halves: float[][] * float[][]; Scenarios: float }
 
 /// Keeping the scales and the follower's preconditioner fit for small steps, for a share of the evaluations.
 [<RequireQualifiedAccess>]
 module internal Calibration =
-    /// The evaluations that a survey takes for each variable and repeat: two costs, four nodes and two or three passes.
-    [<Literal>]
-    let private SurveyCost = 20.0
-
-    /// The scenarios whose diagonals are averaged, at most.
-    [<Literal>]
-    let private MostDiagonals = 16
-
-    /// y wanders over about this many widths of the difference.
-    [<Literal>]
-    let private Wandering = 2.0
-
-    /// One heavy scenario may raise a diagonal by this factor at most.
-    [<Literal>]
-    let private MostGrowth = 30.0
-
-    /// The say that the old diagonal keeps.
-    [<Literal>]
-    let private OldWeight = 0.3
-
-    /// A Hessian from fewer scenarios in each half is no better a preconditioner than the diagonal.
-    [<Literal>]
-    let FewestHessians = 4.0
-
-    /// The weight that older Hessians keep. The answer moves, and the Hessian with it.
-    [<Literal>]
-    let private Memory = 0.7
-
-    /// Older Hessians that are this many times as stiff as the new ones belong to another place, and are dropped.
-    [<Literal>]
-    let private Outdated = 5.0
-
     /// The difference's width for rough values, by the rule for radii.
     let private fitDifferenceWidth (repeats: int) (key: Key) (state: SmallSteps) : Ask<SmallSteps> =
         let scales, at, seeds = state.Scales, state.At, Key.seeds repeats key
@@ -118,17 +88,6 @@ module internal Calibration =
             Attempt.all (Key.seeds count key |> Array.map (fun seed -> profile state width [| seed |]))
             |> Ask.map (Option.fold (fun _ -> adopt) state)
 
-    /// The scenarios on which a stiff direction is measured, and the most such directions.
-    [<Literal>]
-    let private PerDirection = 4
-
-    [<Literal>]
-    let private MostDirections = 6
-
-    /// Below this stiffness a diagonal leaves little to gain.
-    [<Literal>]
-    let private WorthDeflating = 4.0
-
     /// Adds to a diagonal the few directions that are far stiffer than it says, as correlated features make them. They
     /// would hold back the steps along all the others. A scenario's own step points mostly their way.
     let stiffDirections (key: Key) (allowed: float) (state: SmallSteps) : Ask<SmallSteps> =
@@ -201,7 +160,7 @@ module internal Calibration =
                 match Option.filter (isOutdated >> not) earlier with
                 | None -> { Halves = first, second; Scenarios = float count }
                 | Some old ->
-                    let total = Memory * old.Scenarios + float count
+                    let total = HessianMemory * old.Scenarios + float count
                     let blend (before: float[][]) (now: float[][]) =
                         Dense.mix (1.0 - float count / total) before (float count / total) now
                     {

@@ -1,18 +1,11 @@
 namespace Zbo.Core
 
 open System
+open Zbo.Core.StochasticConstants
 
 /// The small steps of y and w. Neither goes further than its own scenario would, so neither can blow up.
 [<RequireQualifiedAccess>]
 module internal FollowerStep =
-    /// A step that is still too long after so many tests is not taken.
-    [<Literal>]
-    let private MostShortenings = 4
-
-    /// In lengths. A wider difference would no longer measure the curvature here.
-    [<Literal>]
-    let private WidestDifference = 0.2
-
     /// Shortens a step until its own scenario agrees with it. Gives the step, and the curvature along the first over the model's.
     let private guarded
         (state: SmallSteps)
@@ -41,12 +34,12 @@ module internal FollowerStep =
                 if not isTooLong then
                     return step, Option.orElse seen stiffness
                 else
-                    let factor = max (1.0 / SmallSteps.Outlier) (min 1.0 (abs slope / curvature))
-                    if left > 0 && factor = 1.0 / SmallSteps.Outlier then
+                    let factor = max (1.0 / Outlier) (min 1.0 (abs slope / curvature))
+                    if left > 0 && factor = 1.0 / Outlier then
                         return! from (left - 1) (Vec.scale factor step) (Option.orElse seen stiffness)
                     else
                         return
-                            Vec.scale (if factor = 1.0 / SmallSteps.Outlier then 0.0 else factor) step,
+                            Vec.scale (if factor = 1.0 / Outlier then 0.0 else factor) step,
                             Option.orElse seen stiffness
             }
         if Vec.largest first = 0.0 then Done(first, None) else from MostShortenings first None
@@ -110,14 +103,13 @@ module internal FollowerStep =
                 1.0 + noiseGain / (secondDifference * state.DifferenceWidth ** 2.0)
             else
                 state.Stiffness
-        let change = Math.Clamp(stiffness / state.Stiffness, 0.0, SmallSteps.Outlier) - 1.0
+        let change = Math.Clamp(stiffness / state.Stiffness, 0.0, Outlier) - 1.0
         let longest = WidestDifference / (Scales.extent scales.YLengths adjoint * radius)
         let length = min longest (sqrt (Curvature.along state.FollowerHessian step / secondDifference))
-        let width =
-            max 1.0 (state.DifferenceWidth + 3.0 * SmallSteps.Recency * (length - state.DifferenceWidth))
+        let width = max 1.0 (state.DifferenceWidth + WidthRecency * (length - state.DifferenceWidth))
         {
             state with
-                Stiffness = max (1.0 / SmallSteps.Outlier) (state.Stiffness * (1.0 + SmallSteps.Recency * change))
+                Stiffness = max (1.0 / Outlier) (state.Stiffness * (1.0 + Recency * change))
                 DifferenceWidth = (if isSmooth && length < infinity then width else state.DifferenceWidth)
         }
 

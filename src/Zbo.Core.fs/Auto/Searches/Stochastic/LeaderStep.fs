@@ -1,29 +1,15 @@
 namespace Zbo.Core
 
+open Zbo.Core.StochasticConstants
+
 /// The small step of x.
 [<RequireQualifiedAccess>]
 module internal LeaderStep =
-    /// x takes this part of the follower's share. Behind two lags, y and w, a faster x would oscillate.
-    [<Literal>]
-    let private LeaderShare = 0.6
-
-    /// Without a Hessian, an entry of x moves this many lengths over the root of its steps, as in AdaGrad.
-    [<Literal>]
-    let private StepLength = 0.75
-
-    /// Nor does it move more lengths than this for each Newton step that y takes, or it overshoots while y lags.
-    [<Literal>]
-    let private Followable = 0.7
-
-    /// The steps that count as taken already, so that the first steps are well below a length.
-    [<Literal>]
-    let private HeadStart = 6.0
-
     /// The mean squares after one more hypergradient. They start from the same size over every length.
     let private powerAfter (slope: float[]) (state: SmallSteps) : float[] =
         let lengths = state.Scales.XLengths
         let typical = Array.map2 (fun entry length -> (entry * length) ** 2.0) slope lengths |> Array.average
-        let weight = max (SmallSteps.Recency / 2.0) (1.0 / (2.0 + float state.LeaderClock))
+        let weight = max (Recency / 2.0) (1.0 / (2.0 + float state.LeaderClock))
         (if state.Power.Length > 0 then
              state.Power
          else

@@ -1,29 +1,10 @@
 namespace Zbo.Core
 
+open Zbo.Core.StochasticConstants
+
 /// When to measure the scales and the preconditioner again: each has a share of the evaluations.
 [<RequireQualifiedAccess>]
 module internal Recalibration =
-    /// The shares for surveys, for the follower's Hessian, and in each epoch for its diagonal while there is no Hessian.
-    [<Literal>]
-    let private SurveyShare = 0.2
-
-    [<Literal>]
-    let private HessianShare = 0.08
-
-    [<Literal>]
-    let private DiagonalShare = 0.02
-
-    /// The shares of the budget that a first preconditioner and its stiff directions may take before they are earned.
-    [<Literal>]
-    let private FirstHessianShare = 0.01
-
-    [<Literal>]
-    let private FirstDirectionsShare = 0.002
-
-    /// A smooth cost's curvature changes by less than this share over one of y's steps.
-    [<Literal>]
-    let private KinkShare = 0.3
-
     /// Whether the follower's cost bends more over its own steps than close differences show.
     let private hasKinks (seeds: int[]) (steps: SmallSteps) (at: Iterate) : Ask<bool> =
         let box, radii = steps.Scales.Bounds.OfY, Scales.radii Lower InY steps.Scales
@@ -62,7 +43,7 @@ module internal Recalibration =
     /// The scenarios of the follower's Hessian that its share has come to pay for.
     let private hessians (context: Context) (state: Averaging) : int =
         let each = Calibration.hessianCost state.Steps
-        let fewest = Calibration.FewestHessians * each
+        let fewest = FewestHessians * each
         // A first Hessian that is cheap beside the budget is worth having from the start.
         let first = if state.Pooled.IsNone then min (FirstHessianShare * context.Left) fewest else 0.0
         let allowed = max (affordable context HessianShare state.Paid.PreconditionedAt) first

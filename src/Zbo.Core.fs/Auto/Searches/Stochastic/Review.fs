@@ -1,27 +1,13 @@
 namespace Zbo.Core
 
+open Zbo.Core.StochasticConstants
+
 /// Keeps the answer from getting worse: an average replaces it only if fresh scenarios do not object.
 [<RequireQualifiedAccess>]
 module internal Review =
-    /// An answer may be worse than an earlier one by this share of the fall. Averages wander by that much.
-    [<Literal>]
-    let private Slack = 0.02
-
-    /// The factor on the leader's gain after an average that was not confirmed.
-    [<Literal>]
-    let private Slowing = 0.6
-
-    /// y has run off once its cost exceeds the best y's by this many times what its wandering and the noise explain.
-    [<Literal>]
-    let private RunOff = 10.0
-
-    /// The scenarios on which the two y are compared.
-    [<Literal>]
-    let private FollowerScenarios = 8
-
-    /// The scenarios that some evaluations pay for, at about 11 each: enough for a t-test, and no more than it can use.
+    /// The scenarios that some evaluations pay for, and enough for a t-test.
     let scenarios (evaluations: float) : int =
-        int (System.Math.Clamp(evaluations / 11.0, 4.0, 400.0))
+        int (System.Math.Clamp(evaluations / ReviewCost, 4.0, MostScenarios))
 
     /// How far the Lagrangian may be from ψ, by the size of its correction for the follower's error, less that size's noise.
     let private uncertainty (sampled: Values) : float =
@@ -58,7 +44,7 @@ module internal Review =
         Ask.both (lower candidate.Answer) (lower state.Best.Point.Answer)
         |> Ask.map (fun (own, best) ->
             let explained = wander + Scales.noise Lower (Probes.meanOfFinite best) steps.Scales
-            Sample.isAbove (RunOff * explained + Slack * steps.Scales.LowerScale.Span) (Vec.subtract own best))
+            Sample.isAbove (RunOff * explained + ReviewSlack * steps.Scales.LowerScale.Span) (Vec.subtract own best))
 
     /// How far ψ has fallen from the first values to these, on the cautious side.
     let private fallen (own: Values) (first: Values) : float =
@@ -74,7 +60,7 @@ module internal Review =
         let rivals = if candidate.Leader <> best.Leader then Array.distinct [| best; state.First |] else [||]
         let isAbove (benefit: float) (one: Values) (other: Values) =
             Sample.isAbove
-                (Slack * state.Fallen + 2.0 * uncertainty other + benefit)
+                (ReviewSlack * state.Fallen + 2.0 * uncertainty other + benefit)
                 (Vec.subtract one.Lagrangians other.Lagrangians)
         ask {
             let! own = sample candidate
@@ -85,8 +71,8 @@ module internal Review =
             // A few scenarios refute little, and a y that lags can make any x look good. Its correction gives it away.
             let isLagging =
                 others.Length > 0
-                && steps.Decrement > SmallSteps.Astray * SmallSteps.harmless steps
-                && uncertainty own > state.Fallen + SmallSteps.Outlier * uncertainty others[0]
+                && steps.Decrement > Astray * SmallSteps.harmless steps
+                && uncertainty own > state.Fallen + Outlier * uncertainty others[0]
             let isInDoubt = isWorse -(uncertainty own)
             if isInDoubt && others.Length = 2 && isAbove (uncertainty others[0]) others[0] others[1] then
                 let first = { Point = state.First; Values = others[1] }

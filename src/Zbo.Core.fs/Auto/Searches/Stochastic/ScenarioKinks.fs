@@ -3,18 +3,7 @@
 [<RequireQualifiedAccess>]
 module internal Zbo.Core.ScenarioKinks
 
-/// The spacing of the line's points, in lengths.
-[<Literal>]
-let private Spacing = 0.03
-
-/// On a line this many times shorter, a smooth function's third differences fall by its cube, and those across kinks
-/// by less than its square.
-[<Literal>]
-let private Shorter = 4.0
-
-/// A budget must pay for this many such tests to be worth one before anything has gone wrong.
-[<Literal>]
-let private Worth = 30.0
+open Zbo.Core.StochasticConstants
 
 /// The roughness on a line through y that differs between scenarios, and the roughness that they share.
 let private onLine (key: Key) (scales: Scales) (at: Iterate) (spacing: float) : Ask<float * float> =
@@ -39,19 +28,20 @@ let private onLine (key: Key) (scales: Scales) (at: Iterate) (spacing: float) : 
 
 let private measure (isKinked: bool) (key: Key) (scales: Scales) (at: Iterate) : Ask<float option> =
     ask {
-        let! own, shared = onLine key scales at Spacing
-        let! closer, _ = if own > shared then onLine key scales at (Spacing / Shorter) else Done(0.0, 0.0)
-        return if closer * Shorter * Shorter > own || (isKinked && own > shared) then Some own else None
+        let! own, shared = onLine key scales at KinkSpacing
+        let! closer, _ =
+            if own > shared then onLine key scales at (KinkSpacing / ShorterLine) else Done(0.0, 0.0)
+        return
+            if closer * ShorterLine * ShorterLine > own || (isKinked && own > shared) then
+                Some own
+            else
+                None
     }
 
 /// Whether to look for such kinks now, once, when y has first settled.
 let isDue (context: Context) (state: Averaging) : bool =
     not (state.AreKinksTested || state.IsWaiting)
-    && context.Left > Worth * float (NoiseTest.Measurement * NoiseTest.Measurement)
-
-/// The share of what is left of the budget that the wide radii may take to measure.
-[<Literal>]
-let private SurveyShare = 0.05
+    && context.Left > KinkTests * float (NoiseTest.Measurement * NoiseTest.Measurement)
 
 /// Small steps from the start again, with the follower's cost taken as rough. None if its kinks stay where they are.
 let restart (context: Context) (state: Averaging) : Ask<Averaging option> =
@@ -71,7 +61,7 @@ let restart (context: Context) (state: Averaging) : Ask<Averaging option> =
         }
         let rough = Scales.withCost Lower { scales.LowerScale with Noise = noise } scales
         let! surveyed =
-            Calibration.survey (Context.part 2 context) (SurveyShare * context.Left) {
+            Calibration.survey (Context.part 2 context) (RoughSurveyShare * context.Left) {
                 state.Steps with
                     Scales = rough
                     At = first

@@ -1,5 +1,7 @@
 namespace Zbo.Core
 
+open Zbo.Core.StochasticConstants
+
 /// The state of the search by small steps, each on scenarios of its own.
 type internal SmallSteps = {
     Scales: Scales
@@ -29,34 +31,6 @@ type internal SmallSteps = {
 /// averages out over the steps.
 [<RequireQualifiedAccess>]
 module internal SmallSteps =
-    /// The share of a Newton step that y and w take falls as one over the root of time, which suits averaged iterates
-    /// (Polyak and Juditsky, 1992). This many steps pass before it has fallen by √2.
-    [<Literal>]
-    let private Patience = 15.0
-
-    /// The weight of the newest value in a running mean, and of the old multiplier in the new.
-    [<Literal>]
-    let Recency = 0.1
-
-    [<Literal>]
-    let private Persistence = 0.9
-
-    /// The most that one scenario may change the stiffness by, or that one test may shorten a step by.
-    [<Literal>]
-    let Outlier = 5.0
-
-    /// A scenario is taken to be stiffer than the mean until steps have shown how much.
-    [<Literal>]
-    let private FirstStiffness = 2.0
-
-    /// A decrement this many times the usual shows that y has lost touch with x.
-    [<Literal>]
-    let Astray = 50.0
-
-    /// Unless y is within this many lengths of its answer. Without noise the usual decrement can be all but 0.
-    [<Literal>]
-    let private InTouch = 0.1
-
     /// The decrement that is no cause for concern, whatever the usual one.
     let harmless (state: SmallSteps) : float =
         let radius = Vec.scale InTouch state.Scales.YLengths

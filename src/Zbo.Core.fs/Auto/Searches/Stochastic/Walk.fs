@@ -1,47 +1,11 @@
 namespace Zbo.Core
 
 open System
+open Zbo.Core.StochasticConstants
 
 /// Epochs of small steps, each reviewed: its average is tested against the best so far, and the steps are retuned.
 [<RequireQualifiedAccess>]
 module internal Walk =
-    /// An epoch is this share of the steps so far, and so many at least.
-    [<Literal>]
-    let private EpochShare = 0.2
-
-    [<Literal>]
-    let private ShortestEpoch = 4
-
-    /// With epochs that long, these hold the last three quarters of the steps.
-    [<Literal>]
-    let private KeptEpochs = 8
-
-    /// The share of the evaluations that goes to testing averages.
-    [<Literal>]
-    let private ReviewShare = 0.1
-
-    /// The drift at which x forgets its past within about a third of an epoch, and the range of the gain that seeks it.
-    [<Literal>]
-    let private WantedDrift = 0.5
-
-    [<Literal>]
-    let MostGain = 3.0
-
-    /// A drift beyond this shows that the leader's Hessian is too stiff.
-    [<Literal>]
-    let private StiffDrift = 2.0
-
-    /// How strongly one epoch's drift moves the gain, and the most that it does.
-    [<Literal>]
-    let private Response = 0.3
-
-    /// x waits until the follower's steps add up to this many Newton steps, or have used this share of the budget.
-    [<Literal>]
-    let private WarmUp = 6.0
-
-    [<Literal>]
-    let private LongestWarmUp = 0.1
-
     /// One step of the follower and the adjoint, and then a hypergradient if `isMeasuring`, which x follows if `isLeading`.
     let private step
         (context: Context)
@@ -58,13 +22,13 @@ module internal Walk =
             let! followed, mismatch =
                 FollowerStep.follow (Key.child 0 key) inY gradient {
                     state with
-                        Decrement = usual + SmallSteps.Recency * (min decrement (SmallSteps.Outlier * usual) - usual)
+                        Decrement = usual + Recency * (min decrement (Outlier * usual) - usual)
                 }
             let at, how = followed.At, SmallSteps.sampling (Key.child 1 key)
             let stepped (next: SmallSteps) (slope: float[]) =
                 { next with Clock = state.Clock + 1 }, Epoch.ofStep at slope gradient.Slopes mismatch
             // x waits while y is far further off than usual: a hypergradient from there would mislead.
-            if not isMeasuring || (decrement > SmallSteps.Astray * usual && decrement > SmallSteps.harmless state) then
+            if not isMeasuring || (decrement > Astray * usual && decrement > SmallSteps.harmless state) then
                 return stepped followed (Vec.zeros x.Length)
             else
                 let! direct = Gradient.ofCost followed.Scales how (Upper, InX) (x, at.Answer) None
@@ -95,7 +59,7 @@ module internal Walk =
     /// The gain after an epoch. Above 1 it makes up for a Hessian that is too stiff, which only a clear drift shows.
     let private retuned (drift: float) (steps: SmallSteps) : float =
         let towards (wanted: float) =
-            steps.Gain * Math.Clamp((drift / wanted) ** Response, 1.0 - Response, 1.0 + Response)
+            steps.Gain * Math.Clamp((drift / wanted) ** GainResponse, 1.0 - GainResponse, 1.0 + GainResponse)
         max
             (min 1.0 (towards WantedDrift))
             (if steps.LeaderHessian.IsSome && steps.Gain >= 1.0 then
@@ -127,9 +91,9 @@ module internal Walk =
                 Averaged = window.Length
                 Calmest = if state.IsWaiting then state.Calmest else min state.Calmest steps.Decrement
         }
-        if not state.IsWaiting && steps.Decrement > SmallSteps.Astray * calmest then
+        if not state.IsWaiting && steps.Decrement > Astray * calmest then
             // The noise itself may be larger where x is going, so each return makes the next less likely.
-            Done(Review.goBack true { next with Steps.Decrement = calmest; Calmest = SmallSteps.Outlier * calmest })
+            Done(Review.goBack true { next with Steps.Decrement = calmest; Calmest = Outlier * calmest })
         else
             Review.run
                 context

@@ -1,35 +1,11 @@
 namespace Zbo.Core
 
 open System.Collections.Generic
+open Zbo.Core.SurrogateConstants
 
 /// Chooses the point whose cost may be lowest, among those that the constraints' models allow.
 [<RequireQualifiedAccess>]
 module internal Acquisition =
-    /// The candidates around the centre; then the generations of offspring, their parents and their number.
-    [<Literal>]
-    let private Candidates = 300
-
-    [<Literal>]
-    let private Generations = 4
-
-    [<Literal>]
-    let private Parents = 6
-
-    [<Literal>]
-    let private Offspring = 120
-
-    /// A larger batch takes half as many for each point, so that choosing it stays quick.
-    [<Literal>]
-    let private LargeBatch = 32
-
-    /// A constraint's model counts as met within this share of its spread.
-    [<Literal>]
-    let private Met = 1e-3
-
-    /// An integer may always move this far, so that it can follow a valley.
-    [<Literal>]
-    let private FewestUnits = 3.0
-
     /// The numbers of variables that a candidate moves, about. Few at a time keep what the others have gained.
     let private moved: float[] = [| 1.0; 2.0; 3.0; 6.0 |]
 

@@ -1,5 +1,7 @@
 namespace Zbo.Core
 
+open Zbo.Core.SurrogateConstants
+
 /// The leader's variables as a surrogate sees them: at sites, in coordinates in which the box is about 1 wide.
 [<NoEquality; NoComparison>]
 type internal Chart = {
@@ -17,14 +19,6 @@ type internal Chart = {
 
 [<RequireQualifiedAccess>]
 module internal Chart =
-    /// A box this many lengths wide is a formality, unless all of it is to be searched.
-    [<Literal>]
-    let private Formal = 1e3
-
-    /// An unbounded integer is first searched this far, at least.
-    [<Literal>]
-    let private LeastSpan = 10.0
-
     /// What a variable's coordinate is divided by: the width of its box, or where that says nothing some of its lengths.
     let width (isWhole: bool) (variable: Variable) (length: float) : float =
         let whole = Variable.coordinate variable variable.Most - Variable.coordinate variable variable.Least
@@ -33,7 +27,7 @@ module internal Chart =
         elif variable.IsLogarithmic then
             LeastSpan
         else
-            max (if variable.Takes.IsInteger then LeastSpan else 0.0) (Sqp.WholeBox * length)
+            max (if variable.Takes.IsInteger then LeastSpan else 0.0) (SqpConstants.WholeBox * length)
 
     /// The chart around an x. An entry that has not moved from there, or is on a bound, comes back exact.
     let create (variables: Variable[], widths: float[]) (region: Region, equalities: bool[]) (centre: float[]) : Chart =

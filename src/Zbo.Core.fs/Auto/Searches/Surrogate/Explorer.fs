@@ -1,5 +1,7 @@
 namespace Zbo.Core
 
+open Zbo.Core.SurrogateConstants
+
 /// A Gaussian process in a trust region, after Eriksson and others (2019).
 type internal Explorer = {
     /// The x that are still to be tried before any model is fitted.
@@ -17,56 +19,6 @@ type internal Explorer = {
 /// Proposing points, and keeping the trust radius.
 [<RequireQualifiedAccess>]
 module internal Explorer =
-    /// The first radius, and the one from which the search starts again when it has shrunk to the third.
-    [<Literal>]
-    let private FirstRadius = 0.2
-
-    [<Literal>]
-    let private Reopened = 0.3
-
-    [<Literal>]
-    let private Shrunk = 0.03
-
-    [<Literal>]
-    let private Growth = 1.5
-
-    /// The radius halves after this many misses, or as many for every eight variables.
-    [<Literal>]
-    let private MostMisses = 6.0
-
-    /// The observations nearest the centre that a model takes.
-    [<Literal>]
-    let private Nearest = 80
-
-    /// The kernel is fitted again after this many points.
-    [<Literal>]
-    let private Refit = 8
-
-    /// One point in so many is sought in the whole box, and one in fewer once the radius is below the third number.
-    [<Literal>]
-    let private WideEvery = 5
-
-    [<Literal>]
-    let private LateWideEvery = 3
-
-    [<Literal>]
-    let private Late = 0.08
-
-    /// The model of the whole box takes sites this far apart, and no scale beyond this share of the box's diagonal.
-    [<Literal>]
-    let private Apart = 0.03
-
-    [<Literal>]
-    let private LongestScale = 0.1
-
-    /// Half of the near points hope for a cost only this many standard deviations below its mean, and all others for 1.
-    [<Literal>]
-    let private Cautious = 0.3
-
-    /// A variable's reach is the radius times its scale over the usual one, within this factor.
-    [<Literal>]
-    let private Stretch = 2.5
-
     let start: Explorer = {
         Design = [||]
         Matern = None
@@ -76,9 +28,13 @@ module internal Explorer =
         Misses = 0.0
     }
 
-    let isShrunk (explorer: Explorer) : bool = explorer.Radius < Shrunk
+    let isShrunk (explorer: Explorer) : bool = explorer.Radius < ShrunkRadius
 
-    let reopened (explorer: Explorer) : Explorer = { explorer with Radius = max Reopened explorer.Radius; Misses = 0.0 }
+    let reopened (explorer: Explorer) : Explorer = {
+        explorer with
+            Radius = max ReopenedRadius explorer.Radius
+            Misses = 0.0
+    }
 
     /// The explorer with a first design: a Latin hypercube in the box, or in as much of it as lies within 1 of an x.
     let designed (chart: Chart) (x: float[]) (count: int) (key: Key) (explorer: Explorer) : Explorer =
@@ -121,7 +77,7 @@ module internal Explorer =
     let thinned (observations: Observation[]) : Observation[] =
         let keep (kept: Observation list) (one: Observation) =
             let isNear (other: Observation) =
-                Vec.norm (Vec.subtract one.Site other.Site) < Apart
+                Vec.norm (Vec.subtract one.Site other.Site) < SitesApart
             if kept.Length >= Nearest || List.exists isNear kept then kept else one :: kept
         observations
         |> Array.sortBy (fun one -> one.Measures |> Option.fold (fun _ -> Array.head) infinity)
@@ -224,7 +180,7 @@ module internal Explorer =
             explorer
         elif isEncouraging then
             { explorer with Radius = min widest (Growth * explorer.Radius); Misses = 0.0 }
-        elif misses >= MostMisses * max 1.0 (float chart.Resolutions.Length / 8.0) then
+        elif misses >= MostMisses * max 1.0 (float chart.Resolutions.Length / MissGroup) then
             { explorer with Radius = explorer.Radius / 2.0; Misses = 0.0 }
         else
             { explorer with Misses = misses }

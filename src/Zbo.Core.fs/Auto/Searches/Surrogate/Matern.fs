@@ -3,6 +3,7 @@ namespace Zbo.Core
 open System
 open MathNet.Numerics.LinearAlgebra
 open MathNet.Numerics.Optimization
+open Zbo.Core.SurrogateConstants
 
 /// A Matérn 5/2 kernel's length along each variable, and the variance of a value's own error.
 type internal Matern = { Scales: float[]; Nugget: float }
@@ -10,26 +11,6 @@ type internal Matern = { Scales: float[]; Nugget: float }
 /// The kernel, and the parameters that make some values most likely.
 [<RequireQualifiedAccess>]
 module internal Matern =
-    /// The nugget that is expected without noise and with, and the least.
-    [<Literal>]
-    let private ExactNugget = 1e-3
-
-    [<Literal>]
-    let private NoisyNugget = 5e-2
-
-    [<Literal>]
-    let private LeastNugget = 1e-7
-
-    /// The standard deviations of the priors, in logarithms.
-    [<Literal>]
-    let private ScaleDoubt = 0.7
-
-    [<Literal>]
-    let private NuggetDoubt = 2.0
-
-    [<Literal>]
-    let private Iterations = 8
-
     let private root5: float = sqrt 5.0
 
     /// √5 times the distance between two points that have been divided by the scales.
@@ -54,7 +35,7 @@ module internal Matern =
         let middle = Sample.mean sites
         let spread = sites |> Array.averageBy (fun site -> Vec.norm (Vec.subtract site middle))
         {
-            Scales = Array.create middle.Length (if spread > 0.0 then 1.5 * spread else 1.0)
+            Scales = Array.create middle.Length (if spread > 0.0 then UsualScale * spread else 1.0)
             Nugget = (if isNoisy then NoisyNugget else ExactNugget)
         }
 
@@ -86,7 +67,10 @@ module internal Matern =
         let best = ref (infinity, prior)
         let objective (at: Vector<float>) =
             let away = Vec.divide (Vec.subtract (at.ToArray()) centre) doubts
-            let kept = away |> Array.mapi (fun k by -> exp (centre[k] + doubts[k] * Math.Clamp(by, -6.0, 6.0)))
+            let kept =
+                away
+                |> Array.mapi (fun k by ->
+                    exp (centre[k] + doubts[k] * Math.Clamp(by, -MostDeviations, MostDeviations)))
             let matern = { Scales = kept[.. size - 1]; Nugget = max LeastNugget kept[size] }
             let negativeLogLikelihood, slopes =
                 observed matern sites
@@ -99,7 +83,7 @@ module internal Matern =
             struct (total, Vector<float>.Build.Dense(Vec.add slopes (Vec.divide away doubts)))
         if Vec.largest values > 0.0 then
             try
-                BfgsMinimizer(0.1, 1e-2, 1e-3, Iterations)
+                BfgsMinimizer(0.1, 1e-2, 1e-3, FitIterations)
                     .FindMinimum(
                         ObjectiveFunction.Gradient(Func<_, _> objective),
                         Vector<float>.Build.Dense(logarithms (defaultArg earlier prior))

@@ -1,5 +1,7 @@
 namespace Zbo.Core
 
+open Zbo.Core.SurrogateConstants
+
 /// The leader's cost and constraints at a site, in coordinates in which the box is about 1 wide. None if the call failed.
 type internal Observation = { Site: float[]; Measures: float[] option }
 
@@ -14,10 +16,6 @@ type internal ConstraintModel = { Excesses: float[] -> float[]; Trends: float[][
 /// Models of observations.
 [<RequireQualifiedAccess>]
 module internal Posterior =
-    /// The variance of a polynomial's free terms, beside 1 for the rest of a kernel.
-    [<Literal>]
-    let private Vague = 1e4
-
     /// The shares by which a quadratic's curvature may change across the box. The likeliest is taken.
     let private drifts: float list = [ 0.003; 0.03; 0.3; 3.0 ]
 

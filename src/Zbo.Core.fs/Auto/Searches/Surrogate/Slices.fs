@@ -2,20 +2,7 @@
 [<RequireQualifiedAccess>]
 module internal Zbo.Core.Slices
 
-/// The points of a slice, and the most slices.
-[<Literal>]
-let private Points = 41
-
-[<Literal>]
-let private Most = 8
-
-/// A variable matters if ψ changes along it by this share of what it does along any. Far from its values a model drifts
-/// along every variable, so a change within the model's own doubt needs the larger share.
-[<Literal>]
-let private Matters = 0.05
-
-[<Literal>]
-let private MattersInDoubt = 0.25
+open Zbo.Core.SurrogateConstants
 
 /// The slices through an x, the steepest first. None is drawn from too few values.
 let through (chart: Chart, isNoisy: bool) (x: float[], history: History) : SliceFound list =
@@ -26,7 +13,7 @@ let through (chart: Chart, isNoisy: bool) (x: float[], history: History) : Slice
         let sites =
             Array.append
                 [| centre[i] |]
-                (Array.init Points (fun k -> low + (high - low) * float k / float (Points - 1)))
+                (Array.init SlicePoints (fun k -> low + (high - low) * float k / float (SlicePoints - 1)))
             |> Array.map (fun at -> Array.updateAt i (chart.Snap(Array.updateAt i at centre)).[i] centre)
             |> Array.distinct
             |> Array.sort
@@ -55,4 +42,4 @@ let through (chart: Chart, isNoisy: bool) (x: float[], history: History) : Slice
             Matters
         else
             MattersInDoubt
-    all |> List.filter (fun one -> range one > share one * range all.Head) |> List.truncate Most
+    all |> List.filter (fun one -> range one > share one * range all.Head) |> List.truncate MostSlices

@@ -1,5 +1,7 @@
 namespace Zbo.Core
 
+open Zbo.Core.SurrogateConstants
+
 /// A turn of the surrogate search. It shares its values, its incumbent and its noise with the interpolation.
 [<NoEquality; NoComparison>]
 type internal Surrogate = {
@@ -22,18 +24,6 @@ type internal Surrogate = {
 /// Beginning and ending a turn, and the observations that it goes by.
 [<RequireQualifiedAccess>]
 module internal Surrogate =
-    /// The first design has a point for each variable, and at least this many.
-    [<Literal>]
-    let private LeastDesign = 9
-
-    /// A trust region that has gained this share of the fall opens again where it is. One elsewhere keeps this share
-    /// of the box from all earlier ones.
-    [<Literal>]
-    let private Paying = 0.02
-
-    [<Literal>]
-    let private Apart = 0.25
-
     /// Whether each call is on a seed of its own: few calls cannot pay for means over scenarios.
     let reseeds (context: Context) (shared: Sampled) : bool =
         not context.Exploration.IsBriefly
@@ -102,7 +92,7 @@ module internal Surrogate =
 
     /// Whether a site lies where a trust region has been already, which one that is away must leave alone.
     let isSettled (state: Surrogate) (point: float[]) : bool =
-        state.Settled |> List.exists (fun own -> Vec.largest (Vec.subtract own point) < Apart)
+        state.Settled |> List.exists (fun own -> Vec.largest (Vec.subtract own point) < RegionsApart)
 
     /// Opens the trust region again: at the incumbent while that gains, and else in turn at the best point elsewhere.
     let reopened (state: Surrogate) : Surrogate =
@@ -123,15 +113,11 @@ module internal Surrogate =
                 Explorer = Explorer.reopened state.Explorer
         }
 
-    /// A turn that gains less than the interpolation did is repeated once that is this much slower still.
-    [<Literal>]
-    let private Patience = 30.0
-
     /// The interpolation after a turn. If that has gained, it goes on from a coarser resolution.
     let handBack (state: Surrogate) : Sampled =
         let shared = { state.Shared with Turn.Recent = 0, 0.0 }
         let turns, resolution =
-            shared.Turn, min Sampled.FirstResolution (max Poll.Middle shared.Trust.Resolution)
+            shared.Turn, min InterpolationConstants.FirstResolution (max Poll.Middle shared.Trust.Resolution)
         if not shared.HasSlopes then
             shared
         elif state.HasMoved || hasGained state then

@@ -2,17 +2,7 @@
 [<RequireQualifiedAccess>]
 module internal Zbo.Core.SurrogateRound
 
-/// A brief turn ends after this many more values than there are variables without a gain.
-[<Literal>]
-let private Brief = 4
-
-/// A gain of less than this share of the fall does not widen the trust region.
-[<Literal>]
-let private Noticeable = 1e-3
-
-/// A plateau widens it up to this many widths, which matters where there are no bounds.
-[<Literal>]
-let private WidestPlateau = 10.0
+open Zbo.Core.SurrogateConstants
 
 /// Under noise the lowest value is the luckiest, so the answer is the visit whose modelled cost is lowest.
 let private denoised (state: Surrogate) : Surrogate =
@@ -78,7 +68,7 @@ let private explore (context: Context) (state: Surrogate) : Ask<Surrogate> =
 /// One iteration. Where calls are many or ψ has looked smooth, a turn is brief. Otherwise the search goes on until the
 /// calls run out, and only a new best point at which ψ is smooth goes to the interpolation.
 let run (context: Context) (state: Surrogate) : Ask<Progress<Surrogate> option> =
-    let shared, round = state.Shared, state.Shared.Space.Split + Brief
+    let shared, round = state.Shared, state.Shared.Space.Split + BriefTurn
     // The interpolation's last check takes two calls for each variable.
     let isRugged =
         shared.Turn.IsRugged
