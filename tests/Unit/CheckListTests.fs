@@ -33,7 +33,7 @@ let tests =
             [ "restarts", solved Globally; "unit-moves", solved Integer; "worst-case", int64 >> worstCase ] do
             test $"{name} passes in a run that converges, and is skipped in one that is cut short" {
                 let whole = solve 40_000
-                Expect.isTrue (isConverged whole) $"{whole}"
+                Expect.equal whole.StopReason StopReason.Converged $"{whole}"
                 let short = solve (int whole.Evaluations / 2)
                 Expect.equal
                     (finding name whole, finding name short, short.StopReason)

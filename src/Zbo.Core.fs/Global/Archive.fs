@@ -31,18 +31,6 @@ module internal Archive =
     /// Under noise the lower value may be luck, and the longer run is the better.
     let private standing (one: LocalSolution) : bool * float = isConverged one, one.Run.Spent
 
-    /// Puts first the longest run that the judging scenarios cannot tell from the lowest.
-    let private withProvenFirst (ranked: LocalSolution list) : LocalSolution list =
-        let isLevel (one: LocalSolution) =
-            let rises = Sample.finite (Vec.subtract one.Judged ranked.Head.Judged)
-            Probes.meanOfFinite rises <= Clearly * Sample.standardError rises
-        let first =
-            ranked
-            |> List.indexed
-            |> List.filter (fun (k, one) -> k = 0 || isLevel one)
-            |> List.maxBy (snd >> standing)
-        snd first :: List.removeAt (fst first) ranked
-
     /// Adds a pair. Of two in one place the better stays, with the hits of both. A run that has gone on replaces itself.
     let add (problem: GlobalProblem) (candidate: LocalSolution) (archive: LocalSolution list) : LocalSolution list =
         let isEarlier (one: LocalSolution) =
@@ -60,7 +48,6 @@ module internal Archive =
                 all |> List.minBy (fun one -> not (isConverged one), one.Value)
         { kept with Hits = List.sumBy _.Hits all; IsLeft = List.exists _.IsLeft all } :: others
         |> List.sortBy (rank problem)
-        |> (if GlobalProblem.isRandom problem then withProvenFirst else id)
         |> List.truncate MostArchived
 
     /// The pairs with the answer first. Under noise a short run's y is off, which can make its value fiction, so the

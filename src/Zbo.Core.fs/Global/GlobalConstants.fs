@@ -120,10 +120,6 @@ let MostArchived = 20
 [<Literal>]
 let MostTies = 4
 
-/// The standard errors by which one pair must be lower to go before another that has run for longer.
-[<Literal>]
-let Clearly = 2.0
-
 /// A run is mature once it has made this share of the evaluations of the longest.
 [<Literal>]
 let Mature = 0.25

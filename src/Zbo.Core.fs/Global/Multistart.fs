@@ -149,26 +149,6 @@ module internal Multistart =
         else
             { search with Unchallenged = Archive.add problem found search.Unchallenged }
 
-    /// The same for a run from a restart. One that has ended above its start has crossed a jump on the way.
-    let recordFrom (search: Multistart) (start: Restart, found: LocalSolution) : Multistart =
-        let (x, y), (anchor, own) = LocalRun.pair found.Run, start.From
-        let hasJumped =
-            found.Value > start.KnownValue + Archive.tie search.Problem
-            && isElsewhere search y own
-            && start.Refutations < Deepest
-            && not search.Problem.IsZeroSum
-        let refuted = {
-            Liked = { start with From = x, own; Refutations = start.Refutations + 1 }
-            Rival = y
-            Anchor = anchor
-        }
-        record
-            {
-                search with
-                    RefutedStarts = (if hasJumped then refuted :: search.RefutedStarts else search.RefutedStarts)
-            }
-            found
-
     /// Takes in a challenge. `other` is the pair that the leader likes best among the better and the tied answers.
     let settle (known: Multistart) (one: LocalSolution, found: Challenged, other: LocalSolution option) : Multistart =
         let search, problem, (x, y) =

@@ -118,13 +118,10 @@ let private descend (context: Context) (search: Multistart) : Ask<Multistart> =
                 else
                     Jump.slide context problem allowed start.Against start.From
             let! found = LocalSolution.ofRun problem (1, start.Refutations) run
-            return start, { found with Cuts = cuts }
+            return { found with Cuts = cuts }
         }
     abreast context job now
-    |> Ask.map (
-        List.choose id
-        >> List.fold Multistart.recordFrom (Multistart.leave now { search with Queue = later })
-    )
+    |> Ask.map (List.choose id >> List.fold Multistart.record (Multistart.leave now { search with Queue = later }))
 
 /// Looks for the jump on the way to each refuted start that is still better than the best.
 let private approach (context: Context) (search: Multistart) : Ask<Multistart> =
@@ -174,13 +171,7 @@ let private sampleStarts (context: Context) (search: Multistart) : Ask<Multistar
     let objective =
         StartSampling.objective context problem (answers, search.HasRivals && search.Rounds >= Cycle)
     if phase < Cycle - 1 then
-        let isRugged = search.Archive.Length >= Rugged && search.Rounds >= Cycle
-        let isAffordable = context.Left > float Effort * context.Spent / float (1 + search.Rounds / Cycle) / 2.0
-        StartSampling.smooth
-            objective
-            (if isRugged && isAffordable then Effort else 1)
-            context.Key
-            (defaultArg search.Window objective.Extent)
+        StartSampling.smooth objective context.Key (defaultArg search.Window objective.Extent)
         |> Ask.map (fun (centre, localMinima, window) -> {
             next with
                 Window = window

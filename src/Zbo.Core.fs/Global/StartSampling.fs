@@ -37,13 +37,8 @@ let private restarts (found: SamplePoint<float[]>[]) : Restart list = [
 ]
 
 /// A pass of smoothing in a window. Gives the trend's minimum, the local minima of the sample, and the next window.
-let smooth
-    (objective: BoxObjective<float[]>)
-    (effort: int)
-    (key: Key)
-    (window: Box)
-    : Ask<Restart list * Restart list * Box option> =
-    Smoothing.pass objective (effort * LeaderPerVariable * (window.Min.Length + 1)) key window
+let smooth (objective: BoxObjective<float[]>) (key: Key) (window: Box) : Ask<Restart list * Restart list * Box option> =
+    Smoothing.pass objective (LeaderPerVariable * (window.Min.Length + 1)) key window
     |> Ask.map (fun (sample, centre, next) ->
         restarts (Option.toArray centre), restarts (BoxObjective.localMinima window 2 sample), next)
 

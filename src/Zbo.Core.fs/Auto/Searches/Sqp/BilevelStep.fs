@@ -41,24 +41,10 @@ type private Conditions = {
 /// the follower's linearised optimality conditions. That takes in kinks of ψ, ties and the edge of the follower's domain.
 [<RequireQualifiedAccess>]
 module internal BilevelStep =
-    /// The Hessian of the follower's Lagrangian. Where its curvature is too slight to be measured, the response would
-    /// be a ratio of two errors, so it is raised there to what could be.
-    let private firmed (domain: Domain) (response: Response) : float[][] =
-        let hessian, noiseBound =
-            LevelModel.lagrangian response.Multipliers response.Lower, LevelModel.noiseBound response.Lower
-        let qp, unit = Sqp.program domain response.Multipliers (Sqp.room domain response.Lower) response.Lower
-        let least = noiseBound * Quadratic.largest qp.Square
-        let firm (matrix: float[][]) (curvature: float) (mode: float[]) =
-            let direction = Domain.ofY domain mode
-            if curvature < least && curvature > -Doubtful * least && abs curvature > Feasibility then
-                Dense.addOuter (unit * (max least -curvature - curvature)) direction direction matrix
-            else
-                matrix
-        if least > 0.0 then Qp.modes qp ||> Array.fold2 firm hessian else hessian
-
     let private conditions (domain: Domain) (radius: float) (response: Response) : Conditions =
         let lower, size, roomY = response.Lower, Domain.size domain, Sqp.room domain response.Lower
-        let own, hessian = Sqp.newton domain response.Multipliers roomY lower, firmed domain response
+        let own, hessian =
+            Sqp.newton domain response.Multipliers roomY lower, LevelModel.lagrangian response.Multipliers lower
         let isSmall (found: SqpStep) =
             Vec.largest found.Shift <= radius && not (Sqp.isIdle domain response found)
         let unit, (zeros, limits) = Sqp.scale domain hessian lower, LevelModel.rows domain lower
@@ -175,7 +161,12 @@ module internal BilevelStep =
         { Objective = distance; Span = 1.0; TrustRadiusX = radius; TrustRadiusY = radius }
 
     /// The shortest step from the models' centre back to where a proposal's tight constraints and stationarity hold.
-    let back (domain: Domain) (proposal: JointStep) (upper: LevelModel) (response: Response) : JointStep option =
+    let private back
+        (domain: Domain)
+        (proposal: JointStep)
+        (upper: LevelModel)
+        (response: Response)
+        : JointStep option =
         let size, radius = Domain.size domain, Correctable * Vec.largest proposal.Joint
         let aim = nearest (Array.create size 1.0) (Vec.zeros size) radius
         let problem, start, read = formulate domain aim upper response

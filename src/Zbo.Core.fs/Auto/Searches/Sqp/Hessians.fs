@@ -119,7 +119,6 @@ let measure (domain: Domain) (key: Key) (isCareful: bool) (known: LevelModel) : 
             SinceX = still
             SinceY = still
             Travelled = 0.0
-            IsCentral = isCareful
             Price = spent
             Paid = 0.0
     })

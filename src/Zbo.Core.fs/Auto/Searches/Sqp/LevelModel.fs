@@ -16,8 +16,6 @@ type internal LevelModel = {
     /// The move since the curvature was measured, and the factor by which the radius had to be narrowed for that.
     Travelled: float
     Narrowing: float
-    /// Its cross terms were central differences.
-    IsCentral: bool
     /// Every second derivative was measured and every value since predicted, as for true quadratics.
     IsExact: bool
     /// No radius made the level look smooth.
@@ -40,7 +38,6 @@ module internal LevelModel =
         SinceY = Vec.zeros point.Length
         Travelled = infinity
         Narrowing = 1.0
-        IsCentral = false
         IsExact = false
         IsKinked = false
         Price = 0.0
@@ -133,13 +130,6 @@ module internal LevelModel =
     /// The standard deviation of each output's slopes.
     let slopeErrors (domain: Domain) (model: LevelModel) : float[] =
         Vec.scale (sqrt 2.0 / spacing domain model) (noise domain model)
-
-    /// The share of the largest curvature below which one cannot be told from none.
-    let noiseBound (model: LevelModel) : float =
-        if model.IsExact then
-            0.0
-        else
-            min MostNoiseBound ((if model.IsCentral then 0.0 else OneSided) + CurvatureDrift * model.Travelled)
 
     /// The models around the end of a step, with nothing evaluated.
     let moved (domain: Domain) (step: float[]) (model: LevelModel) : LevelModel = {

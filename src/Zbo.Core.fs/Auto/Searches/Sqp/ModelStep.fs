@@ -34,34 +34,15 @@ let private polled (context: Context) (domain: Domain) (closeness: float) (respo
 /// The pair that a proposal leads to. The leader is evaluated only if the follower is solved. None if evaluations fail.
 let evaluate (context: Context) (closeness: float) (state: Modelled) (proposal: JointStep) : Ask<ModelPair option> =
     let domain, upper = state.Domain, state.Here.Leading
-    let rec approach (returns: int) (step: JointStep) (from: Response) =
-        attempt {
-            let! lower =
-                Secants.follow
-                    domain
-                    (Key.child returns context.Key)
-                    (Domain.advance domain from.Lower.Centre step.Joint)
-                    from.Lower
-            let there = { from with Lower = lower; Multipliers = step.After; Ending = Unsolved }
-            let isJump (own: SqpStep) =
-                Vec.largest own.Shift > JumpShare * Vec.largest proposal.Joint
-            let ahead = LevelModel.moved domain (Domain.between domain upper.Centre lower.Centre) upper
-            let back =
-                if
-                    returns > 0
-                    && Sqp.newton domain there.Multipliers (Sqp.room domain lower) lower |> Option.forall isJump
-                then
-                    BilevelStep.back domain proposal ahead there
-                    |> Option.filter (fun more -> Vec.largest more.Joint > Feasibility)
-                else
-                    None
-            match back with
-            | Some more -> return! approach (returns - 1) more there
-            | None -> return there
-        }
+    let step, from = BilevelStep.corrected domain upper state.Here.Following proposal, state.Here.Following
     attempt {
-        let! there =
-            approach Returns (BilevelStep.corrected domain upper state.Here.Following proposal) state.Here.Following
+        let! lower =
+            Secants.follow
+                domain
+                (Key.child 2 context.Key)
+                (Domain.advance domain from.Lower.Centre step.Joint)
+                from.Lower
+        let there = { from with Lower = lower; Multipliers = step.After; Ending = Unsolved }
         let! solved = Sqp.solve (Context.part -1 context) domain closeness there
         let! response =
             if state.IsWary && solved.Ending.IsSolved then
@@ -85,7 +66,7 @@ let rec private restored (context: Context) (returns: int) (state: Modelled) (pa
             output
         else
             { output with Output = output.Output + excess * norms[k - 1] }
-    let radius = JumpShare * Vec.largest (Domain.between domain state.Here.Leading.Centre upper.Centre)
+    let radius = Correctable * Vec.largest (Domain.between domain state.Here.Leading.Centre upper.Centre)
     let aim = BilevelStep.nearest (Array.create size 1.0) (Vec.zeros size) radius
     let back =
         if returns > 0 && excess > Complementarity.Tie && pair.Following.Ending.IsSolved then

@@ -24,16 +24,6 @@ let Balance = 1.5
 [<Literal>]
 let Degenerate = 0.1
 
-/// The share by which curvature is wrong after one-sided differences, by which that grows over a length, and at most.
-[<Literal>]
-let OneSided = 1e-3
-
-[<Literal>]
-let CurvatureDrift = 0.03
-
-[<Literal>]
-let MostNoiseBound = 1e-2
-
 // Cross terms
 
 /// A level that is not quadratic leaves this share of a line's curvature unexplained through third derivatives.
@@ -126,10 +116,6 @@ let Corrections = 3
 [<Literal>]
 let Correctable = 0.5
 
-/// Secants can make curvature negative by this many times its usual error, where the true one is not.
-[<Literal>]
-let Doubtful = 30.0
-
 // The iteration
 
 /// The distance, in lengths, over which what secants have shown of third derivatives fades.
@@ -154,11 +140,7 @@ let LeastSpans = 1e-2
 [<Literal>]
 let StepCloseness = 0.1
 
-/// A follower that would move this share of the leader's step again has left the piece that was proposed.
-[<Literal>]
-let JumpShare = 0.5
-
-/// The times that a trial is brought back onto its piece, or inside the leader's constraints.
+/// The times that a trial is brought back inside the leader's constraints.
 [<Literal>]
 let Returns = 2
 
