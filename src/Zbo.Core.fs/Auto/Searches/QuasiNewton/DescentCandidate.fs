@@ -137,7 +137,14 @@ let resume (context: Context) (witness: Witness) (descent: Descent) : Ask<Descen
     match witness with
     | BetterY(y, cost) ->
         FollowerSolver.restart context descent.Accuracy (y, cost) descent.Follower
-        |> Attempt.map (fun follower -> { descent with Follower = follower; HasJumped = true; Radius = 1.0; Idle = 0 })
+        |> Attempt.map (fun follower -> {
+            descent with
+                Follower = follower
+                HasJumped = true
+                StoppedAt = infinity
+                Radius = 1.0
+                Idle = 0
+        })
     | BetterPair(x, _) ->
         TrustRegion.evaluate context descent x
         |> Ask.map (function

@@ -59,12 +59,16 @@ let isWorthAveraging (descent: Descent) : bool =
     || (not (Scales.isExact scales) && descent.Fallen > Sample.significant * noiseBoundOf descent)
 
 /// A descent has stopped. The cause may be its own economies, and then noise.
-let private stopped (context: Context) (descent: Descent) : Ask<Progress<Descent> option> =
-    let scales = descent.Follower.Scales
-    let noiseBound = noiseBoundOf descent
+let private stopped (context: Context) (last: Descent) : Ask<Progress<Descent> option> =
+    let scales, noiseBound = last.Follower.Scales, noiseBoundOf last
+    // Only a follower that has jumped puts one stop above the last. One that keeps jumping would lead the steps in a circle.
+    let hasRisen = last.Psi - last.StoppedAt > FarFromEnd * max (Polish.tolerance context last) noiseBound
+    let descent = { last with StoppedAt = last.Psi; HasJumped = last.HasJumped || hasRisen }
     let isHidden = Sample.significant ** 2.0 * noiseBound > Tolerance.underNoise context descent.Fallen
     if isSeeded scales then
         Done(Some(Stopped(descent, Claim.stuck [ Noisy ])))
+    elif hasRisen && last.HasJumped then
+        Done(Some(Stopped(descent, Claim.stuck [ Saddle ])))
     elif not descent.Accuracy.IsCentral then
         sharpen context descent |> Attempt.map Going
     elif

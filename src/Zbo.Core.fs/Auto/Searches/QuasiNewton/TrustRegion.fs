@@ -31,8 +31,10 @@ type internal Descent = {
     Accuracy: Accuracy
     /// The steps in a row that have gained next to nothing.
     Idle: int
-    /// The referee has found the follower a better answer.
+    /// The follower has proved to have a better answer than the one that was followed.
     HasJumped: bool
+    /// ψ where the steps last came to a stop.
+    StoppedAt: float
     /// The follower and ψ before the last step, to go back to if the follower proves unsolved after it.
     Before: (FollowerState * float) option
     /// y and w at the start, once both are known.
@@ -69,6 +71,7 @@ module internal TrustRegion =
         Accuracy = usual
         Idle = 0
         HasJumped = false
+        StoppedAt = infinity
         Before = None
         First = None
         Wall = None
