@@ -128,7 +128,8 @@ let tests =
                     y
             let start = Array.init size (fun j -> if j % 3 = 0 then 1.5 else -1.0)
             let problem = BilevelProblem(objective upper, objective lower, start, Array.zeroCreate size)
-            let gaps = [ for seed in 1..20 -> psi (Seq.toArray (run seed 30_000 problem).X) / psi start ]
+            // A third of the runs stay far off, so the median of a few would be a matter of luck.
+            let gaps = [ for seed in 1..60 -> psi (Seq.toArray (run seed 30_000 problem).X) / psi start ]
             Expect.isLessThan (List.max gaps) 1.05 "the worst gap"
             Expect.isLessThan (median gaps) 0.1 "the median gap"
         }

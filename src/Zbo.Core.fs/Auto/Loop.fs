@@ -92,7 +92,8 @@ module internal Loop =
 
     let private refuted (context: Context) (from: Candidate) (witness: Witness) (course: Course) : Ask<Course option> =
         let value = from.Described.Answer.UpperValue
-        let hasGained = witness.IsBetterPair && value < course.RefutedAt
+        // Polls can go on finding a few tolerances where the search cannot follow, as beside a wall.
+        let hasGained = witness.IsBetterPair && value < course.RefutedAt - Tolerance.BySolves * from.Fall
         let counted = {
             course with
                 Fruitless = course.Fruitless + (if hasGained then 0 else 1)
