@@ -1,3 +1,5 @@
+using System.Collections.Concurrent;
+
 namespace Tolls;
 
 /// <summary>A one-way road whose time rises in proportion to its traffic.</summary>
@@ -15,6 +17,9 @@ internal sealed class RoadNetwork
     private const double Taste = 1.5;
 
     private readonly int[][] routes;
+
+    // Many calls meet the same drivers, and drawing them takes most of a call's time.
+    private readonly ConcurrentDictionary<int, double[][]> drivers = [];
 
     public RoadNetwork(int rows, int columns, int seed)
     {
@@ -62,10 +67,16 @@ internal sealed class RoadNetwork
     /// </summary>
     public double Imbalance(ReadOnlySpan<double> tolls, ReadOnlySpan<double> traffic, int seed)
     {
-        var (costs, random, total) = (RouteCosts(tolls, traffic), new Random(seed), 0.0);
-        for (var driver = 0; driver < SimulatedDrivers; driver++)
+        var (costs, total) = (RouteCosts(tolls, traffic), 0.0);
+        foreach (var tastes in drivers.GetOrAdd(seed, DrawTastes))
         {
-            total -= costs.Min(cost => cost + (Taste * Math.Log(-Math.Log(1e-12 + (random.NextDouble() * (1 - 2e-12)))))) / SimulatedDrivers;
+            var best = double.PositiveInfinity;
+            for (var route = 0; route < routes.Length; route++)
+            {
+                best = Math.Min(best, costs[route] + tastes[route]);
+            }
+
+            total -= best / SimulatedDrivers;
         }
 
         for (var road = 0; road < Roads.Length; road++)
@@ -91,6 +102,13 @@ internal sealed class RoadNetwork
         }
 
         return TravelTime(tolls, traffic, 0);
+    }
+
+    private double[][] DrawTastes(int seed)
+    {
+        var random = new Random(seed);
+        double Draw() => Taste * Math.Log(-Math.Log(1e-12 + (random.NextDouble() * (1 - 2e-12))));
+        return [.. Enumerable.Range(0, SimulatedDrivers).Select(_ => Array.ConvertAll(routes, _ => Draw()))];
     }
 
     private double Minutes(int road, double share) => Roads[road].FreeMinutes + (Roads[road].MinutesPerShare * share);

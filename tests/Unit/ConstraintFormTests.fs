@@ -106,6 +106,33 @@ let private forms =
             use file = File.OpenRead(sample "format-2.zbo")
             Expect.equal (int64 (StoredRun.Read(file, "sample")).Values.Replies.Count) stored.Evaluations "replies"
         }
+        test "the sample of format 2 goes on" {
+            let model = "python3\nmodel.py"
+            let reply level (x: float[]) (y: float[]) _ =
+                if level = Level.Upper then
+                    [| (1.0 - x[0]) * y[0] + (2.0 - x[1]) * y[1]; x[0] + x[1] - 8.0 |]
+                else
+                    let satiation = (square y[0] + square y[1] + y[0] * y[1]) / 2.0
+                    [| satiation + (x[0] - 6.0) * y[0] + (x[1] - 8.0) * y[1]; y[0] + y[1] - 3.5 |]
+            let problem =
+                BilevelProblem(
+                    [ 2.0; 2.0 ],
+                    [ 1.0; 1.0 ],
+                    Identity = $"{model}\n\n{model}",
+                    XSet = boxed [ 0.0; 0.0 ] [ 10.0; 10.0 ],
+                    YSet = boxed [ 0.0; 0.0 ] [ infinity; infinity ],
+                    UpperConstraints = Constraints 1,
+                    LowerConstraints = Constraints 1
+                )
+            inFolder (fun folder ->
+                let file = Path.Combine(folder, "run.zbo")
+                File.Copy(sample "format-2.zbo", file)
+                let stored = Checkpoint.Read file
+                let resumed = Bilevel.Solve(ConstraintTests.withReplies reply problem, SolveOptions(Checkpoint = file))
+                Expect.equal resumed.StopReason StopReason.Converged $"{resumed}"
+                nearAll 1e-4 [ 3.25; 4.75 ] resumed.X
+                Expect.sequenceEqual resumed.History[stored.History.Count].X stored.X "where it went on from")
+        }
     ]
 
 let private declared = "upper_constraints = [\"cap\"]\nlower_constraints = 1\nlower_equalities = 1"
