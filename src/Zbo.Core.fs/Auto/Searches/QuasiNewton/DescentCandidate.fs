@@ -23,7 +23,7 @@ let candidate (context: Context) (descent: Descent) : Candidate =
     let isSolved = follower.Standing.IsSolved && not scales.LowerScale.Noise.Source.IsSeeded
     let isPredicted = descent.Local.Secants > 1 && here.IsSome && not (Scales.isRandom scales)
     let parameters = [
-        "TrustRadius", descent.Radius * Sample.medianOr 0.0 scales.XLengths
+        "TrustRadius", descent.Trust.Radius * Sample.medianOr 0.0 scales.XLengths
         if isPredicted && descent.Local.PredictedReduction.Value < infinity then
             Description.RemainingGain, descent.Local.PredictedReduction.Value
         yield! Scales.parameters scales
@@ -142,14 +142,14 @@ let resume (context: Context) (witness: Witness) (descent: Descent) : Ask<Descen
                 Follower = follower
                 HasJumped = true
                 StoppedAt = infinity
-                Radius = 1.0
-                Idle = 0
+                Trust.Radius = 1.0
+                Trust.Idle = 0
         })
     | BetterPair(x, _) ->
         TrustRegion.evaluate context descent x
         |> Ask.map (function
             | Ok(psi, follower) when psi < descent.Psi ->
-                Some { TrustRegion.accept (psi, follower) descent with Idle = 0 }
+                Some { TrustRegion.accept (psi, follower) descent with Trust.Idle = 0 }
             | _ -> Some descent)
     | Noisier _
     | TooFewScenarios

@@ -35,7 +35,7 @@ let sharpen (context: Context) (descent: Descent) : Ask<Descent option> =
                 {
                     descent with
                         Local = { TrustRegion.unmeasured with PredictedReduction = descent.Local.PredictedReduction }
-                        Radius = 1.0
+                        Trust.Radius = 1.0
                 }
             else
                 descent
@@ -43,9 +43,9 @@ let sharpen (context: Context) (descent: Descent) : Ask<Descent option> =
             kept with
                 Follower = { follower with Scales = scales }
                 Accuracy = accuracy
-                Idle = 0
+                Trust.Idle = 0
                 Wall = None
-                Radius = max kept.Radius ReopenedRadius
+                Trust.Radius = max kept.Trust.Radius ReopenedRadius
         }
     }
 
@@ -122,13 +122,13 @@ let private descend (context: Context) (previous: Descent) : Ask<Progress<Descen
             // A step that gains less than the hypergradient's noise would seem to teaches the model nothing.
             let least =
                 List.max [ tolerance / Negligible; TrustRegion.valueNoise descent; TrustRegion.noiseGain descent ]
-            let idle = if gain > least then 0 else moved.Idle + 1
+            let idle = if gain > least then 0 else moved.Trust.Idle + 1
             let isFar =
                 gain > FarFromEnd * max tolerance (TrustRegion.valueNoise descent)
                 && Scales.isExact moved.Follower.Scales
             let next = {
                 moved with
-                    Idle = idle
+                    Trust.Idle = idle
                     Accuracy = { moved.Accuracy with IsCentral = moved.Accuracy.IsCentral && not isFar }
             }
             let! isGeneral =

@@ -36,7 +36,7 @@ let private newton (context: Context) (obstacles: Obstacle list) (descent: Desce
             Local.Curvature = Some(Full model.Hessian)
             Local.PredictedReduction = Some model.Gain
             Local.Secants = descent.Local.Secants + 1
-            Radius = max descent.Radius Poll.Middle
+            Trust.Radius = max descent.Trust.Radius Poll.Middle
             Local.Reduced = Some model
     }
     ask {
@@ -63,7 +63,7 @@ let private newton (context: Context) (obstacles: Obstacle list) (descent: Desce
             let step = (TrustRegion.propose context state state.Local.Curvature.Value slope).Step
             let! moved, _ = TrustRegion.tryStep (Context.part 1 context) slope step state
             if state.Psi - moved.Psi > max noiseBound (tolerance context descent / Negligible) then
-                return Going { moved with Idle = 0 }
+                return Going { moved with Trust.Idle = 0 }
             else
                 let met = Option.toList moved.Obstacle |> List.map Unanswered
                 return Stopped(state, { claim with Obstacles = obstacles @ met })

@@ -15,6 +15,9 @@ type internal LeaderModel = {
     Reduced: ReducedModel option
 }
 
+/// The trust region's half-width in lengths, and the steps in a row that have gained next to nothing.
+type internal DescentTrust = { Radius: float; Idle: int }
+
 /// The leader while values can judge its steps. Its x is the follower's, and the best so far.
 [<NoEquality; NoComparison>]
 type internal Descent = {
@@ -24,13 +27,10 @@ type internal Descent = {
     /// The leader's cost itself at the start, or here if that is higher, with room for the error in y.
     Ceiling: float
     Local: LeaderModel
-    /// The trust region's half-width, in lengths.
-    Radius: float
+    Trust: DescentTrust
     /// How far ψ has fallen since the start.
     Fallen: float
     Accuracy: Accuracy
-    /// The steps in a row that have gained next to nothing.
-    Idle: int
     /// The follower has proved to have a better answer than the one that was followed.
     HasJumped: bool
     /// ψ where the steps last came to a stop.
@@ -66,10 +66,9 @@ module internal TrustRegion =
         Psi = psi
         Ceiling = psi
         Local = unmeasured
-        Radius = FirstRadius
+        Trust = { Radius = FirstRadius; Idle = 0 }
         Fallen = 0.0
         Accuracy = usual
-        Idle = 0
         HasJumped = false
         StoppedAt = infinity
         Before = None
@@ -116,7 +115,7 @@ module internal TrustRegion =
         | _, Some curvature -> curvature, descent.Local.Secants
         | _, None ->
             let slope = Subproblem.unblocked descent.Follower.Scales.Bounds.OfX x found.Slope
-            isotropic lengths (Vec.largest (Vec.multiply lengths slope) / descent.Radius), 0
+            isotropic lengths (Vec.largest (Vec.multiply lengths slope) / descent.Trust.Radius), 0
 
     /// The decrement that keeps the follower's error from misleading a step that predicts `gain`. That error changes f
     /// by up to ‖w‖ times its own size. The adjoint takes most of that out, and the more so the shorter the steps are.
@@ -172,7 +171,7 @@ module internal TrustRegion =
     /// The model's best step within the region, the trust region and any wall.
     let propose (context: Context) (descent: Descent) (curvature: Curvature) (gradient: float[]) : Proposal =
         let x, scales = descent.Follower.X, descent.Follower.Scales
-        let trustRegion = Vec.scale descent.Radius scales.XLengths
+        let trustRegion = Vec.scale descent.Trust.Radius scales.XLengths
         let within (gradient: float[]) =
             let found = Subproblem.inRegion context.Task.XRegion scales.Bounds.OfX x curvature gradient
             let share = min 1.0 (1.0 / Scales.extent trustRegion found.Step)
@@ -187,7 +186,7 @@ module internal TrustRegion =
     let isWalledIn (context: Context) (descent: Descent) : bool =
         match descent.Wall, descent.Local.Curvature, descent.Local.Measured with
         | Some wall, Some curvature, Some(_, found) ->
-            let whole = propose context { descent with Wall = None; Radius = infinity } curvature found.Slope
+            let whole = propose context { descent with Wall = None; Trust.Radius = infinity } curvature found.Slope
             let polled = Poll.Near * Vec.largest (Vec.multiply wall.Normal descent.Follower.Scales.XLengths)
             Vec.dot wall.Normal whole.Step + polled > Wall.room wall descent.Follower.X
         | _ -> false
@@ -272,11 +271,11 @@ module internal TrustRegion =
                     let ratio =
                         (line.Start - trial.Height + Sample.noiseBound line.Noise) / (-line.Slope * trial.Share / 2.0)
                     // A step that had to be shortened has shown how far the model holds.
-                    let radius = TrustRadius.next ratio taken (if trial.Share < 1.0 then taken else descent.Radius)
-                    { accept (trial.Height, trial.Found) descent with Radius = radius }
+                    let radius = TrustRadius.next ratio taken (if trial.Share < 1.0 then taken else descent.Trust.Radius)
+                    { accept (trial.Height, trial.Found) descent with Trust.Radius = radius }
                 | None when failure.IsNone -> {
                     descent with
-                        Radius = TrustRadius.shrunk (Scales.extent scales.XLengths step) descent.Radius
+                        Trust.Radius = TrustRadius.shrunk (Scales.extent scales.XLengths step) descent.Trust.Radius
                   }
                 | None -> descent
             match failure with
@@ -287,7 +286,7 @@ module internal TrustRegion =
                 let! wall = Wall.locate works basePoint (Vec.divide step scales.XLengths)
                 let isFirst = wall.IsSome && descent.Wall.IsNone
                 return
-                    { moved with Wall = wall; Radius = (if isFirst then descent.Radius else moved.Radius) },
+                    { moved with Wall = wall; Trust.Radius = (if isFirst then descent.Trust.Radius else moved.Trust.Radius) },
                     found.IsSome || isFirst
             | _ -> return { moved with Obstacle = Option.flatten failure }, found.IsSome
         }
