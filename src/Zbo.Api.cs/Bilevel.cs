@@ -34,29 +34,46 @@ public static class Bilevel
         // The caller's token is set a moment before the linked one, and a cost may notice in between.
         var token = stopping.Token;
         bool IsStopping() => token.IsCancellationRequested || cancellation.IsCancellationRequested;
-        using var driver = new Driver(problem, options, IsStopping);
-        try
+        bool Evaluate(EvaluationBatch batch)
         {
-            while (driver.Pending is { } batch && !IsStopping())
+            try
             {
                 batch.Abort = cancellation;
                 evaluator.Evaluate(batch, token);
-                if (!driver.TryCommit() && !IsStopping())
-                {
-                    throw new InvalidOperationException("The evaluator returned before it had reported every value.");
-                }
             }
-        }
-        catch (OperationCanceledException) when (IsStopping())
-        {
-            // A cost that honours the cancellation has done no wrong.
-        }
-        catch (Exception error)
-        {
-            throw new SolveException(driver.Finish(StopReason.Failed), error);
+            catch (OperationCanceledException) when (IsStopping())
+            {
+                // A cost that honours the cancellation has done no wrong.
+            }
+
+            return batch.IsComplete || IsStopping() ? batch.IsComplete : throw new InvalidOperationException("The evaluator returned before it had reported every value.");
         }
 
-        return driver.Finish(cancellation.IsCancellationRequested ? StopReason.Cancelled : StopReason.TimeLimit);
+        BilevelResult Drive(Outdated? earlier)
+        {
+            using var driver = new Driver(problem, options, IsStopping, earlier);
+            Outdated? outdated = null;
+            try
+            {
+                outdated = driver.Recheck(Evaluate);
+                while (outdated is null && driver.Pending is { } batch && !IsStopping() && Evaluate(batch))
+                {
+                    driver.TryCommit();
+                }
+            }
+            catch (OperationCanceledException) when (IsStopping())
+            {
+                // Nor has a callback.
+            }
+            catch (Exception error) when (error is not CheckpointException)
+            {
+                throw new SolveException(driver.Finish(StopReason.Failed), error);
+            }
+
+            return outdated is null ? driver.Finish(cancellation.IsCancellationRequested ? StopReason.Cancelled : StopReason.TimeLimit) : Drive(outdated);
+        }
+
+        return Drive(null);
     }
 
     /// <summary><see cref="Solve"/> on a thread of its own. A cancellation completes the task with the answer so far.</summary>

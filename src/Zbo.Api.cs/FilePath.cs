@@ -31,4 +31,13 @@ internal static class FilePath
         var file = new FileInfo(Path.Join(folder, Path.GetFileName(path)));
         return linksLeft > 0 && file.LinkTarget is { } target ? Chain(Path.GetFullPath(target, folder), linksLeft - 1).Prepend(file.FullName) : [file.FullName];
     }
+
+    /// <summary>Gives a file the first name that is free, with a number before its extension, and returns that.</summary>
+    public static string MoveAside(string path)
+    {
+        var real = Resolve(path);
+        var kept = Enumerable.Range(1, int.MaxValue).Select(k => Path.ChangeExtension(real, k + Path.GetExtension(real))).First(name => !Path.Exists(name));
+        File.Move(real, kept);
+        return kept;
+    }
 }

@@ -112,7 +112,7 @@ internal sealed class WorkQueue
                 // Time, or a worker's leaving, can also make a failure stand.
                 foreach (var index in open.Where(entry => entry.Value.HasFailed(roster.Answering)).Select(entry => entry.Key).ToList())
                 {
-                    Close(index, [double.NaN]);
+                    Close(index, [EvaluationBatch.Lost]);
                 }
             }
 
@@ -148,7 +148,7 @@ internal sealed class WorkQueue
             return;
         }
 
-        var value = reply.All(double.IsFinite) ? reply[0] : double.NaN;
+        var value = reply.All(double.IsFinite) ? reply[0] : reply.FirstOrDefault(double.IsNaN, double.NaN);
         member.Count(value);
         var since = point.Leases[own].Since;
         point.Leases.RemoveAt(own);

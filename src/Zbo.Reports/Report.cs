@@ -48,7 +48,7 @@ public static class Report
             <p class="verdict {result.StopReason}">{Text(result.Advice)}</p>
             {string.Concat(result.Warnings.Select(warning => $"<p class=\"verdict\">{Text(warning)}</p>"))}
             <h2>The leader's choice, x</h2>
-            {Variables(result, Level.Upper)}{SlopeCaveat(result)}
+            {Variables(result, Level.Upper)}
             <h2>The follower's answer, y</h2>
             {Variables(result, Level.Lower)}
             {WorstCases(result)}{Constraints(result)}{Optima(result)}{Checks(result)}
@@ -71,7 +71,7 @@ public static class Report
 
     private static IEnumerable<string?[]> Answer(BilevelResult result) =>
     [
-        [result.IsMaximised ? "The leader's value, ψ, maximised" : "The leader's cost, ψ", Summary.Number(result.UpperValue, 9, Summary.ValueError(result)) + (result.UpperValueMargin is > 0 and var margin ? $" ± {Number(margin, 2)} (95% interval)" : "")],
+        [result.IsMaximised ? "The leader's value, ψ, maximised" : "The leader's cost, ψ", double.IsNaN(result.UpperValue) ? "not measured" : Summary.Number(result.UpperValue, 9, Summary.ValueError(result)) + (result.UpperValueMargin is > 0 and var margin ? $" ± {Number(margin, 2)} (95% interval)" : "")],
         [result.IsLowerMaximised ? "The follower's value, maximised" : "The follower's cost", result.LowerValue is { } lower ? Summary.Number(lower, 7, result.LowerNoise?.Size) : null],
         ["Left to gain, about", Number(result.RemainingGain, 1)],
         ["Latest projected hypergradient, 0 at an optimum", Number(result.Stationarity, 2)],
@@ -113,11 +113,6 @@ public static class Report
             : $"<p>{Count(values.Count)} entries, from {Number(values.Min(), 4)} to {Number(values.Max(), 4)}.</p>{Rows(0, ShownRows)}"
                 + $"<details><summary>Entries {ShownRows + 1} to {Math.Min(values.Count, FoldedRows)}</summary>{Rows(ShownRows, FoldedRows)}</details>";
     }
-
-    private static string SlopeCaveat(BilevelResult result) =>
-        result.Hypergradient is null || result.StopReason == StopReason.Converged
-            ? ""
-            : "<p>The run did not converge, and x may have moved since these slopes were measured.</p>";
 
     private static string Checks(BilevelResult result) => result.Checks.Count == 0
         ? ""

@@ -23,11 +23,13 @@ let private worstCase (budget: int64) =
 
 let tests =
     testList "check list" [
-        test "a local run says that it has not searched the follower's box, and a global one that it has" {
+        test "a run searches the follower's box, or says that its answer is local" {
+            let unbounded = solve (simple ())
             Expect.equal
-                ([ Plain; Globally ] |> List.map (fun way -> finding "follower-box" (solved way 40_000)))
-                [ CheckFinding.Skipped; CheckFinding.Passed ]
+                ([ solved Plain 40_000; solved Globally 40_000; unbounded ] |> List.map (finding "follower-box"))
+                [ CheckFinding.Passed; CheckFinding.Passed; CheckFinding.Skipped ]
                 "the findings"
+            mentions "The follower's answer is local" (string unbounded)
         }
         for name, solve in
             [ "restarts", solved Globally; "unit-moves", solved Integer; "worst-case", int64 >> worstCase ] do

@@ -66,7 +66,7 @@ let tests =
                             interrupted after (options method 3000 file)
                     ]
                     same expected (fst (List.last runs))
-                    Expect.equal (List.sumBy snd runs) expected.Evaluations "calls"
+                    onlyRechecked 5 expected.Evaluations (List.sumBy snd runs)
                     same expected (Checkpoint.Read file)
                     Expect.equal (Checkpoint.Read file).History.Count expected.History.Count "history")
             }
@@ -74,11 +74,11 @@ let tests =
                 withFile (fun file ->
                     let (first, before), (second, after) =
                         interrupted 99_999L (options method 2000 file), interrupted 99_999L (options method 6000 file)
-                    Expect.equal second.Evaluations (before + after) "calls"
+                    onlyRechecked 1 second.Evaluations (before + after)
                     Expect.isGreaterThan second.Iterations first.Iterations "iterations"
                     let again, calls = interrupted 99_999L (options method 6000 file)
                     same second again
-                    Expect.equal calls 0L "calls for a run that had ended")
+                    Expect.equal calls 2L "calls for a run that had ended: one of each level")
             }
         test "a smaller budget is kept too" {
             withFile (fun file ->
@@ -88,19 +88,46 @@ let tests =
                 Expect.isLessThanOrEqual result.Evaluations 1000L "the budget")
         }
         for name, method in List.take 2 methods do
-            test $"{name} with a smaller budget gives its interval, and a larger one then repeats no call" {
+            test $"{name} with a smaller budget measures its answer, and a larger one then repeats no call" {
                 for budget in [ 2030; 2060; 2500 ] do
                     withFile (fun file ->
                         let _, first = interrupted 2000L (options method 30_000 file)
                         let short, second = interrupted 9999L (options method budget file)
-                        Expect.isTrue short.UpperValueMargin.HasValue "the interval"
-                        Expect.equal short.Evaluations (first + second) "calls"
+                        Expect.isTrue
+                            (if name = "auto" then short.UpperValueMargin else short.UpperCost).HasValue
+                            "the measurement"
+                        onlyRechecked 1 short.Evaluations (first + second)
                         Expect.isLessThanOrEqual short.Evaluations (int64 budget) "the budget"
-                        same short (fst (interrupted 1L (options method budget file)))
+                        same short (fst (interrupted 9999L (options method budget file)))
                         let long, third = interrupted 9999L (options method 4500 file)
-                        Expect.equal long.Evaluations (first + second + third) "calls with a larger budget"
-                        same long (fst (interrupted 1L (options method 4500 file))))
+                        onlyRechecked 2 long.Evaluations (first + second + third)
+                        same long (fst (interrupted 9999L (options method 4500 file))))
             }
+        for name, noise in [ "exact", 0.0; "freshly noisy", 0.01 ] do
+            test $"an edited {name} model is solved anew, and the old checkpoint kept" {
+                withFile (fun file ->
+                    let random = Random 1
+                    let wanting (wish: float) =
+                        let upper (x: float[]) (y: float[]) =
+                            square (x[0] - 1.0) + square (y[0] - wish) + noise * Statements.normal 0 (random.Next())
+                        Bilevel.Solve(problemOf upper simpleLower [ 0.0 ] [ 0.0 ], auto 5000 file)
+                    let first, again = wanting 3.0, wanting 3.0
+                    same first again
+                    let edited = wanting 7.0
+                    near 0.05 4.0 edited.X[0]
+                    Expect.contains edited.WarningCodes "model-changed" "the warning"
+                    near 0.05 2.0 edited.History[0].X[0]
+                    near 0.05 2.0 (Checkpoint.Read(Path.ChangeExtension(file, "1.zbo"))).X[0]
+                    Expect.isEmpty (wanting 7.0).WarningCodes "warnings on the next resume")
+            }
+        test "a model that now fails where it answered does not get its old answer back" {
+            withFile (fun file ->
+                File.WriteAllBytes(file, written.Value)
+                let broken = noisy |> intercept (fun _ _ _ _ _ -> nan)
+                mentions
+                    "now fails"
+                    (thrown<CheckpointException>(fun () -> Bilevel.Solve(broken, auto 1500 file))).Message)
+        }
         test "a resumed run says so" {
             withFile (fun file ->
                 let first, calls = interrupted 100L (auto 1000 file)

@@ -91,7 +91,7 @@ let private forms =
                 let resumed = stoppingAt 0L
                 same (solve (projecting ())) resumed
                 same resumed (Checkpoint.Read file)
-                Expect.equal calls.Value resumed.Evaluations "calls"
+                onlyRechecked 1 resumed.Evaluations calls.Value
                 Expect.equal (Seq.head (File.ReadLines file)) "zbo-checkpoint 2" "the first line"
                 let plain = problemOf simpleUpper simpleLower [ 0.5; 4.0 ] [ 3.0; 3.0; 0.0 ]
                 mentions

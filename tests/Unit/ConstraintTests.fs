@@ -93,8 +93,8 @@ let tests =
                     Expect.isFalse result.Constraints[0].IsActive "a slack constraint"
                     Expect.isLessThan
                         (float result.Evaluations - 2.0 * result.Parameters["SeedsTried"])
-                        60.0
-                        "evaluations, beside the test for noise")
+                        (60.0 + 2.0 * float Core.GlobalConstants.FollowerOnLine)
+                        "evaluations, beside the test for noise and the search of y's box")
         }
         test "a toll rises to the tie, which goes the leader's way, though equalities repeat" {
             fromAnywhere
@@ -302,7 +302,7 @@ let tests =
                     solve (problem.SubjectTo(level, limit (fun x y -> 1.0 + square x[0] + square y[0]), "impossible"))
                 Expect.equal result.StopReason StopReason.Infeasible $"{result}"
                 mentions "The worst constraint is impossible" result.Advice
-                Expect.isLessThan result.Evaluations 1000L "evaluations"
+                Expect.isLessThan result.Evaluations (1000L + 3000L) "evaluations, with those that search the whole box"
         }
         test "a run that is cut short anywhere is feasible, or says that it is not" {
             for budget in 2..5..150 do

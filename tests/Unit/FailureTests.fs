@@ -10,7 +10,9 @@ let private failing (fails: Level -> float[] -> float[] -> bool) (failure: float
     intercept (fun level x y _ value -> if fails level x y then failure else value)
 
 let private isFinite (result: BilevelResult) =
-    Expect.all (Seq.concat [ result.X; result.Y; [| result.UpperValue |] ]) Double.IsFinite "the answer"
+    Expect.all (Seq.append result.X result.Y) Double.IsFinite "the answer"
+    // A paper method's value needs calls at its answer, which may fail.
+    Expect.isTrue (Double.IsFinite result.UpperValue || result.Method <> "auto") "the value"
 
 let private forMethod (name: string) (method: BilevelMethod) =
     let tolerance =
@@ -99,8 +101,8 @@ let private forMethod (name: string) (method: BilevelMethod) =
         test "a budget smaller than one iteration returns the start" {
             let result = solveWith method 5 (simple ())
             Expect.equal
-                (result.StopReason, result.X[0], result.UpperValue)
-                (StopReason.EvaluationLimit, 0.0, 10.0)
+                (result.StopReason, result.X[0], Double.IsNaN result.UpperValue)
+                (StopReason.EvaluationLimit, 0.0, true)
                 "the result"
         }
         test "constant costs leave the start alone" {

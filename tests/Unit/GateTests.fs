@@ -164,7 +164,7 @@ let private limits =
                      |> List.collect (List.replicate 2))
                     "the reasons"
                 Expect.all results (fun result -> result.Warnings.Count = 0) "a run started afresh"
-                Expect.equal (List.last results).UpperEvaluations calls.Value "calls"
+                Expect.equal calls.Value ((List.last results).UpperEvaluations + 5L) "calls, with one for each resume"
                 nearAll 2e-3 (solve (restate SolverAlone wishing)).X (List.last results).X)
         }
     ]

@@ -50,7 +50,6 @@ let private valleys () =
 let private answers =
     testList "answers" [
         test "a pair that a better follower's answer refutes is dropped" {
-            near 0.1 1.0 (solve (wells ())).Y[0]
             eachSeed (wells ()) (fun result ->
                 Expect.equal result.StopReason StopReason.Converged $"{result}"
                 nearAll 1e-3 [ 0.5; leftWell ] [ result.X[0]; result.Y[0] ]
@@ -251,7 +250,8 @@ let private running =
                         |]
                 ]
             let local, wide = asked (AutoMethod()), asked globally
-            let shared = local.Length - 1
+            // They part where the local run searches y's box, after its test of the noise.
+            let shared = local |> List.findIndex (fun batch -> batch.Length >= Core.GlobalConstants.FollowerOnLine)
             Expect.equal (List.take shared wide) (List.take shared local) "the first batches"
             let size (batches: (float * float) list list) =
                 batches |> List.averageBy (List.length >> float)

@@ -19,7 +19,8 @@ let private gapOver (seeds: int) (budget: int) (ready: ReadyProblem) =
             let result = run seed budget ready.Problem
             let gap, fall = ready.RelativeGap result.X, ready.Psi ready.Problem.StartX - ready.Minimum
             Expect.isLessThan gap 1.05 "the gap"
-            Expect.isGreaterThan result.UpperValue 0.0 "a squared error"
+            Expect.isFalse (result.UpperValue <= 0.0) "a squared error"
+            Expect.isGreaterThan result.UpperCost.Value 0.0 "the cost at the answer"
             if result.UpperValueMargin.HasValue then
                 near (2.0 * result.UpperValueMargin.Value + 0.01 * fall) (ready.Psi result.X) result.UpperValue
             gap

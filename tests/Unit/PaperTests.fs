@@ -58,6 +58,13 @@ let private iterates output steps =
             (fst (List.fold add (Core.Iterates.start (answer 0.0), 0) steps)))
             .X[0]
 
+/// The evaluations up to the end of the last iteration.
+let private iterating (method: BilevelMethod) (problem: BilevelProblem) =
+    let last = ref 0L
+    Bilevel.Solve(problem, SolveOptions(Method = method, OnProgress = fun now -> last.Value <- now.Evaluations))
+    |> ignore
+    last.Value
+
 let tests =
     testList "paper" [
         yield! accuracy
@@ -84,9 +91,11 @@ let tests =
             test $"{name} repeats no evaluation but to test for noise" {
                 for noise in [ NoiseKind.Unknown; NoiseKind.None ] do
                     let seen, repeats = HashSet(), ref 0
+                    let firstAt = ref System.Int32.MaxValue
                     let watch level (x: float[]) (y: float[]) seed value =
                         if not (seen.Add((level, List.ofArray x, List.ofArray y, seed))) then
                             repeats.Value <- repeats.Value + 1
+                            firstAt.Value <- min firstAt.Value seen.Count
                         value
                     let watched = intercept watch (Synthetic.Curved(5, 5, 5.0, 1).Problem)
                     let result =
@@ -101,10 +110,14 @@ let tests =
                                 UpperNoise = noise,
                                 LowerNoise = noise
                             ))
-                    Expect.isLessThanOrEqual
-                        repeats.Value
-                        (if name = "auto" then int result.Evaluations / 100 else 0)
-                        "repeats"
+                    if name = "auto" then
+                        Expect.isLessThanOrEqual repeats.Value (int result.Evaluations / 100) "repeats"
+                    else
+                        // After the last iteration Auto values the answer.
+                        Expect.isGreaterThanOrEqual
+                            (int64 firstAt.Value)
+                            (Seq.last result.History).Evaluations
+                            "the first repeat"
             }
         test "without noise, a batch asks for its base values once" {
             let cost noise =
@@ -117,29 +130,25 @@ let tests =
                         UpperNoise = noise,
                         LowerNoise = noise
                     )
-                Bilevel
-                    .Solve(problem, SolveOptions(Method = PenaltyMethod(Iterations = 1, InnerIterations = 1.0)))
-                    .Evaluations
-            Expect.equal
-                (cost NoiseKind.Unknown, cost NoiseKind.None)
-                (2L + 4L + 600L + 16L, 2L + 4L + 303L + 1L)
-                "evaluations"
+                iterating (PenaltyMethod(Iterations = 1, InnerIterations = 1.0)) problem
+            Expect.equal (cost NoiseKind.Unknown, cost NoiseKind.None) (2L + 4L + 600L, 2L + 4L + 303L) "evaluations"
         }
         test "a theorem's plan gives the evaluations that its run takes" {
             let constants = Smoothness(4.0, 2.0, 2.0, 2.0, 1.0)
             for plan in [ Theorem.Penalty(constants, 0.2, 1, 1); Theorem.Hessian(constants, 0.2, 1, 1) ] do
-                let result = Bilevel.Solve(simple (), SolveOptions(Method = plan.Method))
+                let result =
+                    Bilevel.Solve(
+                        simple (),
+                        SolveOptions(Method = plan.Method, MaxEvaluations = int64 plan.Evaluations)
+                    )
                 Expect.equal
-                    (float result.Evaluations, result.StopReason)
+                    (float (iterating plan.Method (simple ()) + Core.Valuation.most 1), result.StopReason)
                     (plan.Evaluations, StopReason.IterationLimit)
                     "the run"
         }
         test "schedules are asked for each iteration" {
             let method = PenaltyMethod(Iterations = 3, InnerIterations = 1.0, BatchSize = Schedule.Power(2.0, 1.0))
-            Expect.equal
-                (Bilevel.Solve(simple (), SolveOptions(Method = method)).Evaluations)
-                (2L + 16L + 6L * (2L + 4L + 6L) + 16L)
-                "evaluations"
+            Expect.equal (iterating method (simple ())) (2L + 16L + 6L * (2L + 4L + 6L)) "evaluations"
         }
         test "steps that are too long are reported as divergence" {
             for method in

@@ -61,6 +61,10 @@ let private mistakes = [
 
 let tests =
     testList "problem files" [
+        test "names give the size of a start that is one number" {
+            let loaded = loadText (command + "[x]\nnames = [\"tea\", \"coffee\"]\nstart = 1\n[y]\nstart = 0\n")
+            Expect.sequenceEqual loaded.Problem.StartX [ 1.0; 1.0 ] "the start"
+        }
         test "every encoding and line end gives the same problem" {
             let encodings = [
                 UTF8Encoding false :> Encoding

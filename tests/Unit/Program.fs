@@ -24,6 +24,9 @@ let main arguments =
             AutoPartsTests.tests
             SharedPartsTests.tests
             CheckListTests.tests
+            ValueTests.tests
+            FeasibilityTests.tests
+            ScaleTests.tests
             AutoTests.tests
             TruthTests.tests
             NoiseTests.tests

@@ -107,6 +107,11 @@ let private programs =
                     Tool.exits 1 finished
                     mentions words finished.Errors)
             }
+        test "a bare number in a slow model's log stops the run before it can shift the answers" {
+            withFault "slow-logger" "" (fun _ finished ->
+                Tool.exits 1 finished
+                mentions "out of step" finished.Errors)
+        }
         test "a program that dies is started again" {
             withFault "mortal" "" (fun folder finished ->
                 Tool.isSolved finished

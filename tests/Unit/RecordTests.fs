@@ -25,8 +25,10 @@ let private rows (record: string) =
 /// One row for each evaluation, whose value is the cost at its point.
 let private isWhole (result: BilevelResult) (record: string) =
     let all = rows record
+    // The calls that check the model on a resume have ids below 0.
+    let own = all |> Array.filter (fun row -> int64 row[0] > 0L)
     Expect.equal
-        (int64 all.Length, int64 (Array.distinctBy Array.head all).Length)
+        (int64 own.Length, int64 (Array.distinctBy Array.head own).Length)
         (result.Evaluations, result.Evaluations)
         "the rows"
     for row in all do
@@ -41,6 +43,10 @@ let tests =
             inRun (fun options record ->
                 for budget in [ 40; 40; 5000; 5000 ] do
                     isWhole (Bilevel.Solve(simple (), options budget)) record
+                Expect.hasLength
+                    (rows record |> Array.filter (fun row -> int64 row[0] < 0L))
+                    6
+                    "two calls for each resume"
                 Expect.all (rows record) (fun row -> float row[4] >= 0.0) "the seconds")
         }
         test "rows that a kill tore off come back from the checkpoint" {

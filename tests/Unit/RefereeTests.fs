@@ -49,6 +49,7 @@ let private contextOf (scene: Scene) : Context = {
     Callable = Everywhere
     Layout = scene.Layout
     Aim = Goal.Minimum
+    Role = Whole
     Wanted = None
     Fallen = 0.0
     Spent = 0.0
@@ -69,6 +70,7 @@ let private candidateOf (scene: Scene) =
         Candidate.bare (BasePoint.create (contextOf scene) 7 ([| x |], [| y |])) hints (Description.create "" [] answer) with
             Fall = 8.0
             FollowerBias = Some 0.0
+            IsAnswered = true
     }
 
 let private answered (scene: Scene) ask =
@@ -306,7 +308,7 @@ let tests =
             let passed = checks |> List.filter _.Finding.IsPassed |> List.map _.Check
             Expect.equal
                 (passed, checks.Head.Check, checks.Head.Finding.IsSkipped)
-                ([ "noise" ], "follower-poll", true)
+                ([ "noise"; "follower-solved" ], "follower-poll", true)
                 "the checks"
         }
     ]

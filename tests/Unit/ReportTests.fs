@@ -58,16 +58,14 @@ let tests =
         }
         test "slopes from before the last step are not passed off as the answer's" {
             let exact (result: BilevelResult) = 4.0 * (result.X[0] - 2.0)
-            let stale =
+            let sloped, others =
                 [ 10..100 ]
                 |> List.map (fun budget -> solveWith (AutoMethod()) budget (simple ()))
-                |> List.filter (fun result ->
-                    not (isNull result.Hypergradient) && abs (result.Hypergradient[0] - exact result) > 0.1)
-            Expect.isNonEmpty stale "some budget ends a run on a step"
-            for result in stale do
-                mentions "x may have moved since" (Report.ToHtml result)
-                mentions "as last measured" (result.ToString())
-            Expect.isFalse (Report.ToHtml(solve (simple ())).Contains "may have moved") "a caveat on a converged run"
+                |> List.partition (fun result -> not (isNull result.Hypergradient))
+            Expect.isTrue (others |> List.exists (fun result -> result.X[0] > 0.0)) "some budget ends a run on a step"
+            Expect.all others (fun result -> not result.Stationarity.HasValue) "a length without its slopes"
+            for result in solve (simple ()) :: sloped do
+                near 1e-3 (exact result) result.Hypergradient[0]
         }
         test "ticks differ however narrow the range" {
             for low, high in [ 25_010_000.0, 25_030_000.0; 1.0, 1.0000001; -3e-9, -2.99e-9; 1e15, 1.0001e15 ] do

@@ -173,7 +173,7 @@ let tests =
                 Bilevel.Solve(interrupted, options 15_000L, stop.Token) |> ignore
                 let resumed = Bilevel.Solve(counted, options 15_000L)
                 Expect.sequenceEqual resumed.X (sketched 15_000 noisy.Problem).X "x"
-                Expect.equal calls.Value resumed.Evaluations "calls"
+                onlyRechecked 1 resumed.Evaluations calls.Value
                 let longer = Bilevel.Solve(counted, options 45_000L)
                 Expect.isLessThan (ready.RelativeGap longer.X) (ready.RelativeGap resumed.X) "the relative gap")
         }

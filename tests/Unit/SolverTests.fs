@@ -254,7 +254,10 @@ let private forms =
                         (StopReason.Converged, short.Evaluations)
                         "the end"
                     same resumed (Checkpoint.Read file)
-                    Expect.equal resumed.Responses calls.Value "solves in all")
+                    Expect.equal
+                        calls.Value
+                        (resumed.Responses + 1L)
+                        "solves in all, with the one that checks the model")
         }
         for name, method in methods |> List.take 2 do
             test $"{name} maximises at either level, in the caller's sign" {

@@ -35,6 +35,56 @@ type Known = {
 
 let cube size low high : Core.Box = { Min = Array.create size low; Max = Array.create size high }
 
+/// Some variables: their starts and bounds, and whether each is an integer.
+type Range = { From: float list; Low: float; High: float; Whole: bool list }
+
+let within low high start = { From = start; Low = low; High = high; Whole = [] }
+
+let integers low high start = { within low high start with Whole = List.map (fun _ -> true) start }
+
+let setOf (range: Range) =
+    let box = cube range.From.Length range.Low range.High in FeasibleSet.Box(box.Min, box.Max)
+
+let flagsOf (flags: bool list) =
+    if flags.IsEmpty then null else Array.ofList flags
+
+/// Two costs in boxes, or with no follower's cost a worst case.
+let inRanges upper (lower: (float[] -> float[] -> float) option) (x: Range) (y: Range) =
+    let cost own = objective (fun x y _ -> own x y)
+    BilevelProblem(
+        cost upper,
+        cost (defaultArg lower upper),
+        x.From,
+        y.From,
+        XSet = setOf x,
+        YSet = setOf y,
+        XInteger = flagsOf x.Whole,
+        IsWorstCase = lower.IsNone
+    )
+
+/// A cost of x, behind a solver that is declared free of noise and copies x where `works` lets it.
+let behindSolver (works: float[] -> bool) (cost: float[] -> float) (isLogarithmic: bool) (x: Range) =
+    let solver =
+        FollowerSolver(fun x _ _ -> let own = x.ToArray() in if works own then own else Array.map (fun _ -> nan) own)
+    let ofY = objective (fun _ y _ -> cost y)
+    BilevelProblem(
+        ofY,
+        ofY,
+        x.From,
+        x.From,
+        XSet = setOf x,
+        XInteger = flagsOf x.Whole,
+        XLogarithmic = flagsOf (if isLogarithmic then List.map (fun _ -> true) x.From else []),
+        Follower = FollowerKind.Solver,
+        UpperNoise = NoiseKind.None,
+        LowerNoise = NoiseKind.None
+    )
+        .WithSolver
+        solver
+
+let solveIn (responses: int) (seed: int) (problem: BilevelProblem) =
+    Bilevel.Solve(problem, SolveOptions(MaxResponses = int64 responses, Seed = seed))
+
 /// The follower copies x, which starts in a box of 0 to 10.
 let copying (upper: float[] -> float[] -> float) (start: float list) = {
     Leader = fun x y _ -> upper x y

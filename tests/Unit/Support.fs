@@ -98,6 +98,10 @@ let nearAll tolerance (expected: seq<float>) (actual: seq<float>) =
 let same (expected: BilevelResult) (actual: BilevelResult) =
     Expect.equal (actual.ToJson()) (expected.ToJson()) "the results differ"
 
+/// No call was made beyond those that the result counts, but for the few with which each resume checks the model.
+let onlyRechecked (resumes: int) (counted: int64) (made: int64) =
+    Expect.isTrue (counted <= made && made <= counted + 2L * int64 resumes) $"{made} calls, of which {counted} count"
+
 let mentions (part: string) (text: string) =
     Expect.stringContains text part "the message"
 

@@ -70,7 +70,8 @@ internal static class Frames
     // After a power cut a file system may keep a file's length but not its last blocks, which then read as zeros.
     private static (FrameKind Kind, byte[] Payload)? TornOrDamaged(Stream stream, long start, byte[] read)
     {
-        var isBlank = read.Length >= 4 && !read.AsSpan(read.Length - 4).ContainsAnyExcept((byte)0);
+        var zeros = read.Length - 1 - read.AsSpan().LastIndexOfAnyExcept((byte)0);
+        var isBlank = zeros > 0 && zeros + (stream.Length - stream.Position) >= 4;
         for (int next; isBlank && (next = stream.ReadByte()) >= 0;)
         {
             isBlank = next == 0;

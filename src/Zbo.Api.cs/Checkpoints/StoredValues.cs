@@ -20,7 +20,7 @@ internal sealed class StoredValues
             pages[ordinal / PageSize] = page = [.. Enumerable.Repeat(Absent, PageSize)];
         }
 
-        page[ordinal % PageSize] = double.IsFinite(value) ? value : double.NaN;
+        page[ordinal % PageSize] = double.IsInfinity(value) ? double.NaN : value;
     }
 
     /// <summary>The first number of a reply, if the leg has that reply.</summary>

@@ -14,7 +14,7 @@ internal static class CoreAdapter
 
     public static Level FromCore(Core.Level level) => level.IsUpper ? Level.Upper : level.IsLower ? Level.Lower : Level.Respond;
 
-    public static Core.Level ToCore(Level level) => level == Level.Upper ? Core.Level.Upper : Core.Level.Lower;
+    public static Core.Level ToCore(Level level) => level == Level.Upper ? Core.Level.Upper : level == Level.Lower ? Core.Level.Lower : Core.Level.Respond;
 
     public static Core.Problem ToCore(BilevelProblem problem)
     {
@@ -79,6 +79,8 @@ internal static class CoreAdapter
         X = new Listed<double>(found.Answer.X),
         Y = new Listed<double>(found.Answer.Y),
         UpperValue = found.Answer.UpperValue,
+        UpperCost = found.UpperCost?.Value,
+        WorstTie = findings.WorstTie?.Value is { } tie ? new Tie { Y = tie.Y.AsReadOnly(), UpperValue = tie.UpperValue } : null,
         LowerValue = findings.LowerValue?.Value,
         UpperValueStandardError = found.StandardError?.Value,
         UpperValueMargin = found.Margin?.Value,

@@ -2,9 +2,39 @@ using Run = Zbo.Core.Run<object>;
 
 namespace Zbo;
 
+/// <summary>The answer of a checkpoint whose model has changed, and where that file is kept.</summary>
+internal sealed record Outdated(BilevelResult Answer, string Kept);
+
 // How a run takes up its checkpoint.
 internal sealed partial class Driver
 {
+    // The latest reply of each level that the replay has met.
+    private readonly SortedDictionary<Level, CompletedEvaluation> replayed = [];
+
+    /// <summary>Asks for a stored reply of each level again. If the model has changed, it ends this run and moves its checkpoint aside.</summary>
+    public Outdated? Recheck(Func<EvaluationBatch, bool> evaluate)
+    {
+        if (replayed.Count == 0 || unreplayed is not null)
+        {
+            return null;
+        }
+
+        var (known, again) = (Snapshot(StopReason.Running), new EvaluationBatch(replies, null, options.IsFailure) { Listener = batch.Listener });
+        var hasChanged = new Recheck(again, evaluate).HasChanged([.. replayed.Values], known);
+        if (hasChanged is null)
+        {
+            (unreplayed, Pending) = (known, null);
+        }
+
+        if (hasChanged != true)
+        {
+            return null;
+        }
+
+        Dispose();
+        return new(known, FilePath.MoveAside(options.Checkpoint!));
+    }
+
     private void Resume(StoredRun? stored, Func<bool> isStopping)
     {
         if (stored?.Leg is null)
@@ -52,6 +82,7 @@ internal sealed partial class Driver
             ? "The checkpoint's run had failed, so the method starts afresh from its answer."
             : "The checkpoint's evaluations are not those that this version asks for, so the method starts afresh from its answer.");
         history = [.. stored.History];
+        replayed.Clear();
         var (counts, answer) = (stored.Counts, stored.Answer);
         var next = new Leg(options.Method.Revision, 1, answer?.X, answer?.Y, counts.UpperCalls, counts.LowerCalls, counts.FailedCalls, answer?.Iterations ?? 0, stored.Responses,
             options.MaxResponses, options.Target);
@@ -98,6 +129,11 @@ internal sealed partial class Driver
             else if (Pending is { IsComplete: true })
             {
                 var known = history.Count;
+                foreach (var made in batch.Ends())
+                {
+                    replayed[made.Point.Level] = made;
+                }
+
                 Commit(stored.Values);
                 isFaithful = history.Count == known || known >= stored.History.Count || IsSame(history[known], stored.History[known]);
             }

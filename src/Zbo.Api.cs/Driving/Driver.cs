@@ -25,7 +25,7 @@ internal sealed partial class Driver : IDisposable
     private Leg leg;
     private Run run;
     private int reportedIterations = -1;
-    private bool isReplaying;
+    private bool isReplaying, isDisposed;
     private long resumed;
 
     // The checkpoint's own answer, if the run was stopped before it had caught up with that.
@@ -34,7 +34,7 @@ internal sealed partial class Driver : IDisposable
     // A batch, part evaluated, that a smaller budget put aside. It keeps its numbers in the checkpoint, for a larger budget.
     private (Core.Batch Points, long Ordinal, Core.Tally Held)? parked;
 
-    public Driver(BilevelProblem problem, SolveOptions options, Func<bool> isStopping)
+    public Driver(BilevelProblem problem, SolveOptions options, Func<bool> isStopping, Outdated? outdated = null)
     {
         // A copy, so that no later change to the options reaches a run that has begun.
         (this.problem, this.options) = (problem, options with { });
@@ -62,9 +62,14 @@ internal sealed partial class Driver : IDisposable
         }
 
         budget = options.MaxEvaluations ?? (options.Method is PaperMethod { Iterations: not null } ? long.MaxValue : options.Method.DefaultBudget(core, replies.Layout));
-        leg = new Leg(options.Method.Revision, budget, null, null, 0, 0, 0, 0, 0, options.MaxResponses, options.Target);
+        leg = new Leg(options.Method.Revision, budget, outdated?.Answer.X, outdated?.Answer.Y, 0, 0, 0, 0, 0, options.MaxResponses, options.Target);
         run = Start(leg);
         StoredRun? stored = null;
+        if (outdated is not null)
+        {
+            Warn("model-changed", $"The model no longer gives the replies that the checkpoint holds, so the run starts afresh from its answer. The old checkpoint is kept as {outdated.Kept}.");
+        }
+
         if (options.Checkpoint is not null)
         {
             var header = new RunHeader(problem.Fingerprint(), options.Method.Signature, options.Seed);
@@ -186,8 +191,12 @@ internal sealed partial class Driver : IDisposable
 
     public void Dispose()
     {
-        journal?.Dispose();
-        record?.Dispose();
+        if (!isDisposed)
+        {
+            isDisposed = true;
+            journal?.Dispose();
+            record?.Dispose();
+        }
     }
 
     private long LiveCount() => Tally.Calls + (Pending?.Answered ?? 0);

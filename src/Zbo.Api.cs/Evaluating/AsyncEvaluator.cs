@@ -46,7 +46,7 @@ internal sealed class AsyncEvaluator(BilevelProblem problem, int workers) : IEva
             }
             catch (Exception error) when (!aborted.IsCancellationRequested && batch.IsFailure(error))
             {
-                return [double.NaN];
+                return [EvaluationBatch.Lost];
             }
         }
 

@@ -32,7 +32,7 @@ internal sealed class BatchEvaluator(Functions functions, int variables) : IEval
         }
         catch (Exception error) when (batch.IsFailure(error))
         {
-            return [.. points.Select(_ => new[] { double.NaN })];
+            return [.. points.Select(_ => new[] { EvaluationBatch.Lost })];
         }
     }
 }

@@ -40,6 +40,9 @@ public sealed class EvaluationBatch
     internal EvaluationBatch(Replies replies, CheckpointWriter? journal, Func<Exception, bool>? isFailure) =>
         (this.replies, this.journal, this.isFailure) = (replies, journal, isFailure);
 
+    /// <summary>The value to report for a call that crashed or timed out. It is a NaN, which is tried again even where the cost is declared free of noise.</summary>
+    public static double Lost => Core.Ledger.lost;
+
     /// <summary>The number of points.</summary>
     public int Count => missing?.Length ?? points.Count;
 
@@ -115,7 +118,7 @@ public sealed class EvaluationBatch
 
         if (numbers.Length == 1 || !numbers.All(double.IsFinite))
         {
-            Record(index, numbers.Length == 1 ? numbers[0] : double.NaN);
+            Record(index, numbers.Length == 1 ? numbers[0] : Replies.FailureIn(numbers));
             return;
         }
 
@@ -137,7 +140,13 @@ public sealed class EvaluationBatch
 
     /// <summary>The evaluations that came from the checkpoint.</summary>
     internal IEnumerable<CompletedEvaluation> Restorations() =>
-        Enumerable.Range(0, values.Length).Where(place => states[place] == Restored).Select(place => new CompletedEvaluation(PointAt(place), ReplyAt(place), null));
+        Enumerable.Range(0, values.Length).Where(place => states[place] == Restored).Select(Completed);
+
+    /// <summary>The evaluation at a place that has its reply.</summary>
+    internal CompletedEvaluation Completed(int place) => new(PointAt(place), ReplyAt(place), null);
+
+    /// <summary>The first and the last of a whole batch, where they did not fail.</summary>
+    internal IEnumerable<CompletedEvaluation> Ends() => new[] { 0, values.Length - 1 }.Where(place => double.IsFinite(values[place])).Select(Completed);
 
     private double[] ReplyAt(int place) => (replies.IsPlain ? null : longReplies[place]) ?? [values[place]];
 

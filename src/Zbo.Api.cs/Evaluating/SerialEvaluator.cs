@@ -15,7 +15,7 @@ internal sealed class SerialEvaluator(BilevelProblem problem) : IEvaluator
         {
             var point = batch.Begin(reader, index);
             double[]? reply = null;
-            var cost = double.NaN;
+            var cost = EvaluationBatch.Lost;
             try
             {
                 if (costs is var (upper, lower))
@@ -30,7 +30,7 @@ internal sealed class SerialEvaluator(BilevelProblem problem) : IEvaluator
             }
             catch (Exception error) when (batch.IsFailure(error))
             {
-                // The cost stays NaN.
+                // The call stays lost.
             }
 
             if (reply is null)

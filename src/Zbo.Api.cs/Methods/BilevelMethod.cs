@@ -16,7 +16,7 @@ public abstract record BilevelMethod
     public abstract string Name { get; }
 
     /// <summary>Which points the method asks for. A checkpoint of another revision goes on from its answer.</summary>
-    internal virtual int Revision => 1;
+    internal virtual int Revision => 2;
 
     /// <summary>What a checkpoint compares. Parameters left at their defaults are omitted, so new ones can be added.</summary>
     internal string Signature => Name + string.Concat(Changed().Select(p => string.Create(CultureInfo.InvariantCulture, $" {p.Name}={p.Value}")));

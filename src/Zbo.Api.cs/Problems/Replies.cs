@@ -68,7 +68,7 @@ internal sealed class Replies
             var level = CoreAdapter.FromCore(point.Level);
             IEnumerable<double> Known(bool isEquality) => known[(level, isEquality)].SelectMany(one => one.Excesses(point.X, point.Y));
             var split = 1 + problem.ConstraintsOf(level).Inequalities;
-            double[] row = !reply.All(double.IsFinite) ? [double.NaN]
+            double[] row = !reply.All(double.IsFinite) ? [FailureIn(reply)]
                 : level == Level.Respond ? reply
                 : [.. reply[..split], .. Known(false), .. reply[split..], .. Known(true)];
             row.CopyTo(rows, place * width);
@@ -76,6 +76,9 @@ internal sealed class Replies
 
         return rows;
     }
+
+    /// <summary>The one value that stands for a failed reply. It still tells a call that was lost from one that answered.</summary>
+    public static double FailureIn(IEnumerable<double> reply) => reply.Any(Core.Ledger.isLost) ? Core.Ledger.lost : double.NaN;
 
     public ConstraintResult Describe(Core.ConstraintFound found)
     {
@@ -95,6 +98,7 @@ internal sealed class Replies
             StandardError = found.StandardError?.Value,
             IsActive = found.IsActive,
             Violation = found.Violation,
+            WorstY = found.WorstY?.Value.AsReadOnly(),
             Multiplier = found.Multiplier?.Value,
         };
     }

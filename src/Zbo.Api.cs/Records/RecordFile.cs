@@ -15,6 +15,9 @@ internal sealed class RecordFile : IDisposable
     // Of those, the rows that the checkpoint lacks, by their number. They are this run's only if it makes the same calls again.
     private readonly Dictionary<long, RecordedCall> unconfirmed = [];
 
+    // The calls that checked the model while the file might still prove to be another run's.
+    private readonly List<string> waiting = [];
+
     // The rows that the disk has refused so far.
     private readonly MemoryStream unwritten = new();
     private Stream file;
@@ -55,12 +58,23 @@ internal sealed class RecordFile : IDisposable
     public void Write(CompletedEvaluation made)
     {
         var call = RecordedCall.Of(made.Point.Id, made.Values[0]);
+        if (call.Id < 0 && unconfirmed.Count > 0)
+        {
+            waiting.Add(columns.Row(made));
+            return;
+        }
+
         if (unconfirmed.TryGetValue(call.Number, out var earlier) && earlier != call)
         {
             KeepConfirmedRows();
         }
 
         unconfirmed.Remove(call.Number);
+        if (unconfirmed.Count == 0)
+        {
+            AppendWaiting();
+        }
+
         if (!held.Contains(call.Id))
         {
             Append(columns.Row(made));
@@ -88,10 +102,16 @@ internal sealed class RecordFile : IDisposable
 
     public void Dispose()
     {
+        AppendWaiting();
         Flush();
         file.Dispose();
     }
 
+    private void AppendWaiting()
+    {
+        waiting.ForEach(Append);
+        waiting.Clear();
+    }
     /// <summary>Reads the file's rows. False if its heading is another, or a call has another reply than in the checkpoint.</summary>
     private bool TryAdopt(StoredRun stored)
     {
@@ -110,6 +130,12 @@ internal sealed class RecordFile : IDisposable
             if (columns.Read(row) is not { } call)
             {
                 return false;
+            }
+
+            // A call that checked the model on a resume has no reply in the checkpoint.
+            if (call.Id < 0)
+            {
+                continue;
             }
 
             held.Add(call.Id);
@@ -132,9 +158,7 @@ internal sealed class RecordFile : IDisposable
 
     private string MoveAside()
     {
-        var real = FilePath.Resolve(path);
-        var kept = Enumerable.Range(1, int.MaxValue).Select(k => Path.ChangeExtension(real, k + Path.GetExtension(real))).First(name => !Path.Exists(name));
-        File.Move(real, kept);
+        var kept = FilePath.MoveAside(path);
         Length = 0;
         warn($"{path} held calls that are no part of this run, and is kept as {kept}.");
         return kept;

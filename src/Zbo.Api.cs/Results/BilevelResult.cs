@@ -13,9 +13,14 @@ public sealed record BilevelResult
     /// <summary>The follower's answer to it.</summary>
     public required IReadOnlyList<double> Y { get; init; }
 
-    /// <summary>ψ at the answer: from fresh samples if the run came to its end, else the latest estimate. NaN if never evaluated.</summary>
+    /// <summary>ψ at the answer. NaN, and null in JSON, if the follower has not been solved there.</summary>
     public double UpperValue { get; init; }
 
+    /// <summary>The leader's cost at <see cref="X"/> and <see cref="Y"/>, where it was measured. It is ψ only if Y is the follower's answer.</summary>
+    public double? UpperCost { get; init; }
+
+    /// <summary>If the follower has other answers that are as good for it, and worse for the leader: the worst of those.</summary>
+    public Tie? WorstTie { get; init; }
     /// <summary>The follower's cost at the answer, where it was measured; a mean, if it is noisy.</summary>
     public double? LowerValue { get; init; }
 
@@ -52,10 +57,10 @@ public sealed record BilevelResult
     /// <summary>About how much further ψ can fall near the answer, where Auto could estimate that.</summary>
     public double? RemainingGain { get; init; }
 
-    /// <summary>The length of the latest projected hypergradient, which is zero at a stationary point.</summary>
+    /// <summary>The length of the projected hypergradient at the answer, which is zero at a stationary point.</summary>
     public double? Stationarity { get; init; }
 
-    /// <summary>The latest estimate of ∇ψ. If the run ended on a step, it is from before that step.</summary>
+    /// <summary>∇ψ at the answer, if it was measured there.</summary>
     public IReadOnlyList<double>? Hypergradient { get; init; }
 
     /// <summary>The standard error of each entry of <see cref="Hypergradient"/>, where there is noise.</summary>
@@ -76,7 +81,7 @@ public sealed record BilevelResult
     /// <summary>For each of <see cref="Warnings"/>, a name that no release changes, such as "follower-kinked". A result stored before 0.3.0 has none.</summary>
     public IReadOnlyList<string> WarningCodes { get => field ?? []; init; }
 
-    /// <summary>What <see cref="StopReason"/> rests on. Auto has converged only if none is refuted. Other methods make none, and a result stored before 0.4.0 has none.</summary>
+    /// <summary>What <see cref="StopReason"/> rests on. Auto has converged only if none is refuted. The paper's methods check the follower alone, and a result stored before 0.4.0 has none.</summary>
     public IReadOnlyList<CheckResult> Checks { get => field ?? []; init; }
 
     /// <summary>The latest evaluation that failed.</summary>

@@ -70,9 +70,11 @@ public sealed record ConstraintResult
     /// <summary>Whether it is at its limit, or beyond.</summary>
     public bool IsActive { get; init; }
 
-    /// <summary>About how far the answer is from meeting it, in typical changes of the variables. 0 if it holds.</summary>
+    /// <summary>By how much it is broken, in its own units. 0 if it holds.</summary>
     public double Violation { get; init; }
 
+    /// <summary>In a worst-case problem, the y at which it comes nearest to being broken, if it depends on y. <see cref="Value"/> is read there.</summary>
+    public IReadOnlyList<double>? WorstY { get; init; }
     /// <summary>The shadow price: how much its level's optimum improves for each unit by which the limit is raised, or an at-least limit lowered.</summary>
     public double? Multiplier { get; init; }
 
@@ -98,6 +100,17 @@ public sealed record Optimum
 
     /// <summary>Whether the local checks support it.</summary>
     public bool IsConverged { get; init; }
+}
+
+/// <summary>An answer that is as good for the follower as the result's.</summary>
+[JsonNumberHandling(StoredJson.AnyNumber)]
+public sealed record Tie
+{
+    /// <summary>That answer.</summary>
+    public required IReadOnlyList<double> Y { get; init; }
+
+    /// <summary>The leader's cost there. At the worst tie it is ψ under the pessimistic reading.</summary>
+    public double UpperValue { get; init; }
 }
 
 /// <summary>One of the y at which the cost of a design is at its worst.</summary>

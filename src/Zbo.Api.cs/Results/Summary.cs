@@ -22,7 +22,7 @@ internal static class Summary
     {
         var text = Opening(result.Advice, result);
         void Line(string label, string? value) => Append(text, label, value);
-        Line("hypergradient", result.Stationarity is { } length ? Number(length, 2) + " (projected length, as last measured)" : null);
+        Line("hypergradient", result.Stationarity is { } length ? Number(length, 2) + " (projected length)" : null);
         Line("follower's error", result.FollowerDistance is { } distance ? Number(distance, 2) : null);
         Line("on a bound", result.ActiveBounds.Count == 0 ? null : List(result.ActiveBounds, bound => Plain(result.NameOf(bound.Level, bound.Index))));
         Line("constraints", result.Constraints.Count == 0 ? null : $"{result.Constraints.Count(one => one.IsActive)} of {result.Constraints.Count} active");
@@ -161,8 +161,12 @@ internal static class Summary
         var text = new StringBuilder().AppendLine(title);
         var value = double.IsNaN(result.UpperValue) ? "not measured" : Number(result.UpperValue, 7, ValueError(result));
         Append(text, "upper value", value + (result.UpperValueMargin is > 0 and var margin ? $" +/- {Number(margin, 2)} (95%)" : "") + (result.IsMaximised ? ", maximised" : ""));
+        Append(text, "cost at this y", double.IsNaN(result.UpperValue) && result.UpperCost is { } cost ? $"{Number(cost, 7, ValueError(result))}, where the follower has not been solved" : null);
         Append(text, "x", Vector(result.X, result.XNames, i => Variable(result, Level.Upper, i, result.X[i])));
         Append(text, "y", Vector(result.Y, result.YNames, i => Variable(result, Level.Lower, i, result.Y[i])));
+        var isLocal = result.Responses == 0 && result.Checks.Any(one => one is { Name: "follower-box", Finding: CheckFinding.Skipped });
+        Append(text, "", isLocal ? "The follower's answer is local: a better y may lie elsewhere." : null);
+        Append(text, "worst tie", result.WorstTie is { } tie ? $"{Number(tie.UpperValue)}, at {Vector(tie.Y, result.YNames)}" : null);
         return text;
     }
 
@@ -179,7 +183,7 @@ internal static class Summary
 
     private static string Constraint(ConstraintResult one) =>
         $"{Plain(one.Name)} = {ValueOf(one)}" + (one.StandardError is { } error ? $" (standard error {Number(error, 2)})" : "")
-        + (one.IsAtLeast || one.Limit != 0 ? $", {LimitOf(one)}" : "");
+        + (one.IsAtLeast || one.Limit != 0 ? $", {LimitOf(one)}" : "") + (one.WorstY is { } y ? $", at its worst y = [{Vector(y, null)}]" : "");
 
     private static string Price(double? multiplier, BilevelResult? result) =>
         multiplier is { } price ? $", multiplier {(result is null ? Number(price, 5) : Estimate(result, price, 5))}" : "";

@@ -43,7 +43,7 @@ internal static class EvaluateCommand
         foreach (var plan in plans.TakeWhile(_ => !cancellation.IsCancellationRequested))
         {
             var watcher = new RunWatcher();
-            var result = RunOutput.Watched(() => value(file.With(box), plan.X, watcher.Watch(options), cancellation), watcher.Status);
+            var result = RunOutput.Watched(() => box.Confirmed(value(file.With(box), plan.X, watcher.Watch(options), cancellation)), watcher.Status);
             var hasFailed = result.StopReason is StopReason.Failed or StopReason.Diverged;
             if (hasFailed)
             {

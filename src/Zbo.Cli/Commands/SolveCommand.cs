@@ -65,7 +65,7 @@ internal static class SolveCommand
         BilevelResult result;
         using (var box = new BlackBox(supervision))
         {
-            result = RunOutput.Watched(() => Bilevel.Solve(file.With(box), options, cancellation), watcher.Status);
+            result = RunOutput.Watched(() => box.Confirmed(Bilevel.Solve(file.With(box), options, cancellation)), watcher.Status);
         }
 
         if (result.StopReason == StopReason.Failed && supervision.TakeErrors() is [_, ..] errors)

@@ -12,7 +12,7 @@ internal sealed record Variables(double[] Start, FeasibleSet Set, double[]? Scal
         var names = table.Names("names");
         VectorReader vector = (from, name, size) => Vector(from, name, size, folder, (path, count) => NumberFile.Read(path, count, names, warn));
         var declared = (int?)table.Whole("size", 1, Limits.Variables);
-        var start = vector(table, "start", declared) ?? throw table.Error("start", "is missing.");
+        var start = vector(table, "start", declared ?? (table.Raw("start") is double ? names?.Length : null)) ?? throw table.Error("start", "is missing.");
         Require(table, "start", start, i => double.IsFinite(start[i]), "finite");
         var scale = vector(table, "scale", start.Length);
         Require(table, "scale", scale, i => scale![i] is > 0 and < double.PositiveInfinity, "positive and finite");

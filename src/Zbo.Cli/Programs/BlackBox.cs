@@ -7,6 +7,11 @@ internal interface IProgram
 {
     double[] Evaluate(Level level, ReadOnlySpan<double> x, ReadOnlySpan<double> y, int seed);
 
+    /// <summary>Throws if the program has printed more answers than it was asked for.</summary>
+    void RequireInStep()
+    {
+    }
+
     /// <summary>Says that no request will follow.</summary>
     void Close();
 
@@ -52,6 +57,20 @@ internal sealed class BlackBox(Supervision supervision) : IDisposable
                 Monitor.Pulse(workers);
             }
         }
+    }
+
+    /// <summary>A result, once no program has proved to be out of step with its requests.</summary>
+    public T Confirmed<T>(T result)
+    {
+        lock (workers)
+        {
+            foreach (var program in idle.SelectMany(worker => worker.Programs).Distinct())
+            {
+                program.RequireInStep();
+            }
+        }
+
+        return result;
     }
 
     public void Dispose()

@@ -106,7 +106,7 @@ internal sealed class ChildProcess : IDisposable
         supervision.Cancellation.ThrowIfCancellationRequested();
         Dispose();
         supervision.ShowFailure(fate, $"The program {fate}.{Reply.Quote(unread)} That counts as a failed evaluation, and it is started again.{Script.Advice(launch)}", errors.Take());
-        return double.NaN;
+        return EvaluationBatch.Lost;
     }
 
     /// <summary>What the program has written to standard error lately. Another thread reads that, and gets a moment for the first failure.</summary>

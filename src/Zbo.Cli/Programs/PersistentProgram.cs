@@ -8,6 +8,9 @@ internal sealed class PersistentProgram(string[] command, (string Name, string V
     // A request that fits the pipe is written at once. A longer one could block while the program blocks on its output.
     private const int FitsPipe = 4096;
 
+    // An answer that is still owed may take this many times as long as the slowest of the latest.
+    private const double Patience = 1.5;
+
     private readonly RequestText requests = new();
 
     // Whether the solver's answers (true) and the costs (false) have come with ids. A program may give them to one kind alone.
@@ -17,8 +20,9 @@ internal sealed class PersistentProgram(string[] command, (string Name, string V
     private long id, answered;
     private bool isSolving;
     private string? unread;
-    private TimeSpan longest;
-
+    private TimeSpan longest, lately;
+    private long answeredAt;
+    private Level lastLevel;
     private bool UsesIds => hasIds.GetValueOrDefault(isSolving);
 
     public double[] Evaluate(Level level, ReadOnlySpan<double> x, ReadOnlySpan<double> y, int seed)
@@ -36,7 +40,12 @@ internal sealed class PersistentProgram(string[] command, (string Name, string V
         {
             if (AnswerIn(line, level) is { } reply)
             {
-                longest = since.Read() is var taken && taken > longest ? taken : longest;
+                var taken = since.Read();
+                longest = taken > longest ? taken : longest;
+
+                // The first answer includes the program's start.
+                lately = answered == 0 ? lately : TimeSpan.FromTicks(Math.Max(taken.Ticks, lately.Ticks / 10 * 9));
+                (answeredAt, lastLevel) = (Stopwatch.GetTimestamp(), level);
                 return Confirm(child, level, reply);
             }
 
@@ -51,6 +60,26 @@ internal sealed class PersistentProgram(string[] command, (string Name, string V
         var failure = child.Fail(since, unread);
         child = null;
         return [failure];
+    }
+
+    /// <summary>A program whose answers are one behind still owes one, and gets as long as an answer takes to print it.</summary>
+    public void RequireInStep()
+    {
+        while (child is not null && !UsesIds && !supervision.Cancellation.IsCancellationRequested)
+        {
+            if (child.Output.Take() is { } line)
+            {
+                if (AnswerIn(line, lastLevel) is not null)
+                {
+                    throw Surplus(line);
+                }
+            }
+            else if (((Patience * lately) - Stopwatch.GetElapsedTime(answeredAt)).TotalMilliseconds is var left
+                && (left <= 0 || (!child.Output.Fill((int)Math.Min(left + 1, 50)) && child.WaitForExit(TimeSpan.Zero))))
+            {
+                return;
+            }
+        }
     }
 
     public void Close() => child?.CloseInput();
@@ -151,14 +180,22 @@ internal sealed class PersistentProgram(string[] command, (string Name, string V
             }
             else if (AnswerIn(line, level) is { } later)
             {
-                reply = answered == 1 || UsesIds ? later : throw new BlackBoxException(
-                    $"The program printed two bare numbers for one request, the second '{Terminal.Plain(line, 40)}'. Log to standard error, or answer as {{\"id\":{id},\"value\":1.5}}.");
+                reply = answered == 1 || UsesIds ? later : throw Surplus(line);
             }
+        }
+
+        // After the 2nd, 8th, 32nd answer and so on, which costs a long run next to nothing.
+        if (long.IsPow2(answered) && long.Log2(answered) % 2 == 1)
+        {
+            RequireInStep();
         }
 
         return reply;
     }
 
+    private BlackBoxException Surplus(string line) => new(
+        $"The program printed two bare numbers for one request, the second '{Terminal.Plain(line, 40)}', so its answers may be out of step. "
+        + $"Log to standard error, or answer as {{\"id\":{id},\"value\":1.5}}.");
     private void WarnIfSilent(TimeSpan waited)
     {
         if (waited <= supervision.SilenceWarning)

@@ -123,6 +123,13 @@ module Ask =
             | Evaluate(batch, resume) -> Evaluate(batch, fun values -> from (count + int64 batch.Count) (resume values))
         from 0L ask
 
+    /// The result, or None as soon as it would take more than so many evaluations.
+    let rec internal within (allowed: int) (ask: Ask<'T>) : Ask<'T option> =
+        match ask with
+        | Done result -> Done(Some result)
+        | Evaluate(batch, _) when batch.Count > allowed -> Done None
+        | Evaluate(batch, resume) -> Evaluate(batch, resume >> within (allowed - batch.Count))
+
     /// Evaluates a batch on the calling thread. A cost gets copies, which it may change and keep.
     let evaluate (costs: Costs) (batch: Batch) : float[] =
         let read = batch.Reader()

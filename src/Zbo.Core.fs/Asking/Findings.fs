@@ -13,7 +13,8 @@ type ConstraintFound
         isActive: bool,
         violation: float,
         multiplier: float option,
-        ?name: string
+        ?name: string,
+        ?worstY: float[]
     ) =
     /// The name that `Model.named` gave it.
     member _.Name: string option = name
@@ -29,13 +30,41 @@ type ConstraintFound
     member _.StandardError: float option = error
     /// Whether it is at its limit, or beyond.
     member _.IsActive: bool = isActive
-    /// About how far the answer is from meeting it, in typical changes of the variables. 0 if it holds.
+    /// By how much it is broken, in its own units. 0 if it holds.
     member _.Violation: float = violation
     /// The shadow price: how much the level's own optimum improves for each unit by which the limit is raised.
     member _.Multiplier: float option = multiplier
 
+    /// In a worst-case problem, the y at which it comes nearest to being broken, if it depends on y.
+    member _.WorstY: float[] option = Option.map Array.copy worstY
+
+    member internal _.At(y: float[] option) : ConstraintFound =
+        ConstraintFound(
+            level,
+            index,
+            isEquality,
+            value,
+            error,
+            isActive,
+            violation,
+            multiplier,
+            ?name = name,
+            ?worstY = y
+        )
+
     member internal _.With(price: float option, ?named: string) : ConstraintFound =
-        ConstraintFound(level, index, isEquality, value, error, isActive, violation, price, ?name = named)
+        ConstraintFound(
+            level,
+            index,
+            isEquality,
+            value,
+            error,
+            isActive,
+            violation,
+            price,
+            ?name = named,
+            ?worstY = worstY
+        )
 
     override _.ToString() : string =
         let own = defaultArg name $"""{level} {if isEquality then "equality" else "constraint"} {index}"""
@@ -78,6 +107,18 @@ type Notice internal (code: string, sentence: string) =
     /// The notice in words.
     member _.Sentence: string = sentence
 
+/// Among the answers that are equally good for the follower, the worst for the leader.
+[<Sealed>]
+type TieFound internal (y: float[], value: float) =
+    /// That answer.
+    member _.Y: float[] = Array.copy y
+    /// The leader's cost there, which is ψ under the pessimistic reading.
+    member _.UpperValue: float = value
+
+/// A y that harms one of the leader's outputs: the cost, which is 0, or a constraint, counted from 1. The lower side of
+/// an equality has its number negated.
+type internal Case = { Harms: int; At: float[] }
+
 /// What a run found beyond its assessment.
 [<NoEquality; NoComparison>]
 type internal Findings = {
@@ -89,6 +130,10 @@ type internal Findings = {
     IdleVariables: int list
     /// The worst cases that are active at the answer, the weightiest first.
     WorstCases: WorstCaseFound list
+    /// The worst of the follower's ties, if that is worse for the leader than the answer.
+    WorstTie: TieFound option
+    /// The y that searches of the follower's whole box have shown to matter.
+    Rivals: Case list
     /// The reasons to distrust the answer, beside the assessment's warnings.
     Notices: Notice list
     /// The follower's cost at the answer; a mean, if it is noisy.
@@ -106,6 +151,8 @@ module internal Findings =
         Optima = []
         IdleVariables = []
         WorstCases = []
+        WorstTie = None
+        Rivals = []
         Notices = []
         LowerValue = None
         BoundPrices = []
@@ -128,5 +175,7 @@ module internal Findings =
             found with
                 Slices = lazy (List.map slice found.Slices.Value)
                 Optima = List.map optimum found.Optima
+                Constraints = [ for one in found.Constraints -> one.At(Option.map toY one.WorstY) ]
+                WorstTie = found.WorstTie |> Option.map (fun one -> TieFound(toY one.Y, toValue one.UpperValue))
                 WorstCases = [ for one in found.WorstCases -> WorstCaseFound(toY one.Y, toValue one.Value, one.Weight) ]
         }

@@ -99,6 +99,8 @@ type CheckFound = { Check: string; Finding: CheckFinding }
 /// An answer with what is known of its quality. What a method did not measure is None.
 type Assessment = {
     Answer: Answer
+    /// The leader's cost at the answer's x and y. It is ψ only if y is the follower's answer.
+    UpperCost: float option
     /// The standard error of the answer's ψ.
     StandardError: float option
     /// Half the width of the 95% interval for ψ.
@@ -143,6 +145,7 @@ module Assessment =
     /// An answer of which nothing more is known.
     let bare (answer: Answer) : Assessment = {
         Answer = answer
+        UpperCost = None
         StandardError = None
         Margin = None
         Hypergradient = None
@@ -153,6 +156,14 @@ module Assessment =
         Parameters = []
         Warnings = []
         Checks = []
+    }
+
+    /// The assessment of a y that may not be the follower's answer, so that it says nothing of ψ.
+    let internal withoutValue (assessment: Assessment) : Assessment = {
+        assessment with
+            Answer = { assessment.Answer with UpperValue = nan; Stationarity = None }
+            StandardError = None
+            Margin = None
     }
 
     /// Takes ψ and its error from independent samples of it, leaving out failed ones.

@@ -118,6 +118,9 @@ module internal Scheme =
                 Report.bare Stop.Infeasible { found with Warnings = others }
             else
                 Report.bare (if stop.IsConverged && isDoubtful then Stop.Stalled else stop) found
+        let aimed (target: float) (found: Assessment) =
+            let isReached = found.Answer.UpperValue + defaultArg found.Margin 0.0 <= target
+            report (if isReached then Stop.TargetReached else Stop.EvaluationLimit) found
         let opening (first: FirstReplies) = {
             UpperAtStart = first.Replies[0][0]
             LowerAtStart = first.Replies[1][0]
@@ -134,7 +137,7 @@ module internal Scheme =
                     match occasion with
                     | Ending stop -> method.Assess allowed state |> Ask.map (report stop)
                     | Looking -> method.Assess allowed state |> Ask.map (report Stop.Failed)
-                    | Aiming _ -> method.Assess 0 state |> Ask.map (report Stop.TargetReached)
+                    | Aiming target -> method.Assess allowed state |> Ask.map (aimed target)
             Answer = method.Current
             Reason = method.Verdict
             KeptBack = method.Reserve

@@ -16,7 +16,7 @@ type AutoState = internal AutoState of obj
 module Auto =
     /// Raised whenever a change makes Auto ask for other points, so that old checkpoints are not replayed.
     [<Literal>]
-    let internal Revision = 9
+    let internal Revision = 10
 
     /// A local minimum, to the default tolerance.
     let defaults: AutoSettings = { Goal = Goal.Minimum; Tolerance = None }
@@ -25,6 +25,7 @@ module Auto =
     let internal within (given: Context) : Scheme<obj> =
         let context = {
             Context.create (given.Aim, given.Wanted) given.Layout given.Task given.Key with
+                Role = given.Role
                 Fallen = given.Fallen
                 // Derivatives in x would take most of the calls, and the follower's answer needs none.
                 Task = if given.Aim.IsResponse then Problem.held given.Task else given.Task
@@ -36,14 +37,17 @@ module Auto =
             match course.FinalReport, occasion with
             | Some report, (Ending _ | Looking) -> Done report
             | _ -> Referee.assess (Loop.informed course own) occasion allowed (candidate course)
+        let keptBack (budget: int64) (course: Course) =
+            let isRandom = Search.isRandom course.Search
+            Measurements.reserve budget isRandom + FollowerChecks.reserve context budget (isRandom = Some true)
         let scheme =
             Rounds.scheme
                 (context, 0)
                 (Loop.start context, Loop.iterate)
                 appraise
-                (_.Search >> Search.answer context, _.FinalReport >> Option.map _.Reason)
-                ((fun budget -> _.Search >> Search.isRandom >> Measurements.reserve budget),
-                 candidate >> Interval.ceiling)
+                ((fun course -> Search.answer (Loop.informed course context) course.Search),
+                 _.FinalReport >> Option.map _.Reason)
+                (keptBack, candidate >> Interval.ceiling)
         { scheme with Task = given.Task }
 
     /// The context of a run, once its arguments have been checked.

@@ -10,6 +10,15 @@ type Goal =
     /// The follower's answer to the start.
     | Response
 
+/// What a run answers for.
+type internal Role =
+    /// Its answer is the user's, so it searches y's whole box for a better answer, and x's for a feasible point.
+    | Whole
+    /// It starts where the follower has been solved, with the integers held, and searches y's box alone.
+    | Polishing
+    /// A larger search does both for it.
+    | Part
+
 /// What one iteration of Auto is given.
 [<NoEquality; NoComparison>]
 type internal Context = {
@@ -18,6 +27,7 @@ type internal Context = {
     Callable: Region
     Layout: Layout
     Aim: Goal
+    Role: Role
     /// The caller's tolerance, if there is one.
     Wanted: float option
     /// How far ψ had fallen before this run began, in a search that it is part of.
@@ -40,6 +50,7 @@ module internal Context =
         Callable = problem.XRegion
         Layout = layout
         Aim = goal
+        Role = Whole
         Wanted = tolerance
         Fallen = 0.0
         Spent = 0.0
@@ -78,6 +89,12 @@ module internal Context =
 
     /// The context for a part of an iteration, with randomness of its own.
     let part (index: int) (context: Context) : Context = { context with Key = Key.child index context.Key }
+
+    /// The context with x fixed at a pair's, which is its start.
+    let heldAt (x: float[], y: float[]) (context: Context) : Context = {
+        context with
+            Task = Problem.held { context.Task with StartX = x; StartY = y }
+    }
 
     /// The context after some more evaluations.
     let after (spent: float) (context: Context) : Context = {

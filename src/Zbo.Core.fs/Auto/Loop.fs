@@ -5,6 +5,10 @@ namespace Zbo.Core
 type internal Course = {
     Search: Search
     Opened: FirstReplies
+    /// The caller's start, the pairs from which the run has started again, and whether y's box was searched on the way.
+    Origin: Pair
+    Restarts: Pair list
+    IsChallenged: bool
     /// The referee's report, once the run has ended.
     FinalReport: Report option
     /// The noise that the referee has found in each level, which counts as declared from then on.
@@ -33,6 +37,9 @@ module internal Loop =
         {
             Search = Starting first
             Opened = first
+            Origin = context.Task.StartX, first.FirstY
+            Restarts = []
+            IsChallenged = FollowerChecks.price context false = 0
             FinalReport = None
             Declared = context.Task.UpperNoise, context.Task.LowerNoise
             Inside = if mayIgnore && Slack.holds context.Layout first.Replies then Some first.Replies else None
@@ -41,11 +48,14 @@ module internal Loop =
             Setbacks = 0
         }
 
-    /// The context with all that is known of the noise.
-    let informed (course: Course) (context: Context) : Context = {
-        context with
-            Task = { context.Task with UpperNoise = fst course.Declared; LowerNoise = snd course.Declared }
-    }
+    /// The context with all that is known of the noise, and with the latest start.
+    let informed (course: Course) (context: Context) : Context =
+        let x, y = defaultArg (List.tryHead course.Restarts) (context.Task.StartX, context.Task.StartY)
+        let upper, lower = course.Declared
+        {
+            context with
+                Task = { context.Task with StartX = x; StartY = y; UpperNoise = upper; LowerNoise = lower }
+        }
 
     /// The latest replies, if the search ignores constraints that there are.
     let private ignored (course: Course) : float[][] option =
@@ -90,6 +100,21 @@ module internal Loop =
                 else
                     bound (Context.part -2 context) course)
 
+    let private restarted (context: Context) (course: Course) (pair: Pair) : Ask<Course option> =
+        let basePoint = BasePoint.create context course.Opened.FirstSeed pair
+        Attempt.both
+            (BasePoint.reply basePoint Upper)
+            (if context.Layout.HasLowerCost then
+                 BasePoint.reply basePoint Lower
+             else
+                 Done(Some [| 0.0 |]))
+        |> Attempt.map (fun (upper, lower) -> {
+            start context { course.Opened with FirstY = snd pair; Replies = [| upper; lower |] } with
+                Origin = course.Origin
+                Restarts = pair :: course.Restarts
+                IsChallenged = course.IsChallenged
+        })
+
     let private refuted (context: Context) (from: Candidate) (witness: Witness) (course: Course) : Ask<Course option> =
         let value = from.Described.Answer.UpperValue
         // Polls can go on finding a few tolerances where the search cannot follow, as beside a wall.
@@ -122,8 +147,22 @@ module internal Loop =
             else
                 resumed told
         | TooFewScenarios -> resumed course
+        | Elsewhere pair -> restarted context course pair
         | Violated _ when (ignored course).IsSome -> bound context course
         | _ -> resumed counted
+
+    /// Ends the run on a report, unless that is of an infeasible answer and the whole box has a better start.
+    let private ended (context: Context) (course: Course) (evidence: Evidence) (report: Report) : Ask<Course option> =
+        let answer, rivals = report.Assessed.Answer, [ for _, y in course.Restarts -> { Harms = 0; At = y } ]
+        let final () =
+            Fallback.apply (Context.part -1 context) (course.Restarts @ [ course.Origin ]) evidence report
+            |> Ask.map (fun last -> Some { course with FinalReport = Some { last with Found.Rivals = rivals } })
+        if report.Reason.IsInfeasible && context.Role.IsWhole && course.Restarts.Length < MostFruitless then
+            Restoration.search context (answer.X, answer.Y)
+            |> Attempt.bind (restarted context course)
+            |> Ask.bind (fun next -> if next.IsSome then Done next else final ())
+        else
+            final ()
 
     let private judged (context: Context) (claim: Claim) (course: Course) : Ask<Course option> =
         let own, mayRefute = candidate context course, course.Fruitless < MostFruitless
@@ -134,14 +173,17 @@ module internal Loop =
             let later = Context.after (float spent) context
             let unlessRefuted (evidence: Evidence) (goOn: unit -> Ask<Course option>) =
                 match evidence.Witness with
-                | Some witness when mayRefute -> refuted (Context.part 2 later) own witness course
+                | Some witness when (if witness.IsElsewhere then course.Restarts.Length < MostFruitless else mayRefute) ->
+                    refuted (Context.part 2 later) own witness course
                 | _ -> goOn ()
             let handOver (search: Search) =
                 Done(Some(handedTo { course with Inside = if search.IsModelling then None else course.Inside } search))
             let conclude () =
                 Referee.conclude (Context.part 4 later) polled
-                |> Ask.bind (fun (evidence, report) ->
-                    unlessRefuted evidence (fun () -> Done(Some { course with FinalReport = Some report })))
+                |> Ask.counted
+                |> Ask.bind (fun ((evidence, report), more) ->
+                    unlessRefuted evidence (fun () ->
+                        ended (Context.part 5 later |> Context.after (float more)) course evidence report))
             return!
                 unlessRefuted polled (fun () ->
                     Plan.next (Context.part 3 later) polled.Claimed.Obstacles own course.Search
@@ -157,6 +199,13 @@ module internal Loop =
         | Starting first when not isAnswered ->
             Plan.first context course.Inside.IsSome first
             |> Attempt.bind (watched context (Some >> Done) course)
+        // A run that will end on its budget must learn of a better y while it can still go on from there.
+        | search when context.Spent > context.Left && not (course.IsChallenged || search.IsStarting) ->
+            let next = { course with IsChallenged = true }
+            Referee.challenge context (candidate context course)
+            |> Ask.bind (function
+                | Some(Elsewhere pair) -> restarted context next pair
+                | _ -> Done(Some next))
         | search ->
             attempt {
                 match! Search.advance context search |> Attempt.counted with

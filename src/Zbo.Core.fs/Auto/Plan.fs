@@ -65,6 +65,7 @@ let private bySolver (context: Context) (from: Candidate) (notes: Obstacle list)
     attempt {
         let! first =
             SampledStart.start context from notes
+            |> Attempt.bind ((if context.Layout.HasLowerCost then Done else SampledStart.lengthened context) >> surely)
             |> Attempt.bind (SampledStart.averaged (Context.part 4 context))
         match! surely (tested first) with
         | state, true -> return! SampledStart.alongAxes state |> Ask.map (Sampling >> Some)

@@ -27,7 +27,8 @@ module internal Rounds =
                 Used = rounds.Used + float spent
             })
         let appraised (occasion: Occasion) (allowed: int, solves: int) (rounds: Rounds<'State>) =
-            appraise { context with Solves = solves; Key = key (part + 1) rounds } occasion allowed rounds.Reached
+            let own = { context with Spent = rounds.Used; Solves = solves; Key = key (part + 1) rounds }
+            appraise own occasion allowed rounds.Reached
         Scheme.boxed {
             Task = context.Task
             Layout = context.Layout

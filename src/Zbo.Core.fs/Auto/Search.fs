@@ -64,14 +64,14 @@ module internal Search =
                         Noise.Unknown
                 Candidate.hintsOf (NoiseTest.untested declared reply) reply
             let basePoint = BasePoint.create context first.FirstSeed (context.Task.StartX, first.FirstY)
+            let isRandom = context.Task.LowerNoise.IsSeeded || context.Task.LowerNoise.IsFresh
             {
                 Candidate.bare basePoint hints (Description.create "calibrating" [] (answer context search)) with
                     Fall = context.Fallen
                     // A solver alone has answered already, and that answer defines ψ.
                     FollowerBias = if context.Layout.HasLowerCost then None else Some 0.0
-                    IsSolverRandom =
-                        not context.Layout.HasLowerCost
-                        && (context.Task.LowerNoise.IsSeeded || context.Task.LowerNoise.IsFresh)
+                    IsAnswered = OwnSolver.isGiven context || (context.Role.IsPolishing && not isRandom)
+                    IsSolverRandom = isRandom && not context.Layout.HasLowerCost
             }
         | Descending descent -> DescentCandidate.candidate context descent
         | Averaged state -> AveragingCandidate.candidate context state

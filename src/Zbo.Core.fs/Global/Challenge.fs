@@ -39,6 +39,8 @@ module internal Challenge =
                 max FollowerOnLine (OnAllLines / y.Length), FollowerStarts + 2 * x.Length
             else
                 FollowerOnLine, FollowerStarts
+        // A local run pays for no more than the lines and one sample show.
+        let passes, atRandom = if context.Role.IsPart then Passes, FollowerStarts else 1, 0
         let key (part: int) = Key.child part context.Key
         let smooth (index: int) (centres: SamplePoint<unit> list, window: Box option) =
             match window with
@@ -49,7 +51,7 @@ module internal Challenge =
         ask {
             let! dips = BoxObjective.scan objective (y, cost) onLine (key 0)
             and! sample, centre, window = Smoothing.pass objective count (key 1) box
-            let! centres, _ = Ask.repeat (Passes - 1) smooth (Option.toList centre, window)
+            let! centres, _ = Ask.repeat (passes - 1) smooth (Option.toList centre, window)
             let localMinima = BoxObjective.localMinima box 2 sample
             let starts =
                 Array.concat [
@@ -59,7 +61,7 @@ module internal Challenge =
                         Array.ofList centres
                     ]
                     |> Array.map _.Place
-                    Sample.latinHypercube box FollowerStarts (key 2)
+                    Sample.latinHypercube box atRandom (key 2)
                     known
                 ]
                 |> Array.filter (fun start -> BoxObjective.distance box start y > SameBasin)

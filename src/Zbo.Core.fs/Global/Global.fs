@@ -21,7 +21,7 @@ type GlobalState = internal GlobalState of obj
 module Global =
     /// Raised whenever a change makes the search ask for other points.
     [<Literal>]
-    let internal Revision = 5
+    let internal Revision = 6
 
     /// The budget of a search that was given none: ten times Auto's.
     let internal defaultBudget (problem: Problem) : int64 = 10L * Problem.defaultBudget problem
@@ -153,7 +153,7 @@ module Global =
 
     /// The method, for replies of any layout. Its first run is the one that Auto makes with this key.
     let internal scheme (settings: AutoSettings) (layout: Layout) (problem: Problem) (key: Key) : Scheme<obj> =
-        let closing = Auto.context settings layout problem key
+        let closing = { Auto.context settings layout problem key with Role = Part }
         check (fun level i -> if level.IsUpper then $"x[{i}]" else $"y[{i}]") layout problem
         if not settings.Goal.IsMinimum then
             invalidArg (nameof settings) "A global search looks for a minimum, and takes no other goal."

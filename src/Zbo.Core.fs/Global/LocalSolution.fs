@@ -57,4 +57,4 @@ module internal LocalSolution =
         (depth: int)
         (pair: float[] * float[])
         : Ask<LocalSolution option> =
-        LocalRun.start context pair |> Attempt.bind (ofRun problem (0, depth))
+        Exchange.standing context pair |> Attempt.bind (ofRun problem (0, depth))

@@ -24,7 +24,7 @@ let private challengeOne
         let ties = if problem.IsZeroSum then [||] else found.Ties
         let! runs =
             Array.append (found.Better |> Option.map _.Reply |> Option.toArray) ties
-            |> Array.map (fun reply -> LocalRun.start (Context.part 1 context) (x, reply))
+            |> Array.map (fun reply -> Exchange.standing (Context.part 1 context) (x, reply))
             |> Ask.all
             |> Ask.map (Array.choose id)
         let! others = Ask.all (runs |> Array.map (LocalSolution.ofRun problem (0, one.Depth + 1)))

@@ -124,12 +124,6 @@ module DoubleLoop =
                     Iterates = Iterates.add loops.Output key step state.Leader answer state.Iterates
             }
 
-    let private assess (problem: Problem) (key: Key) (described: Assessment) (allowed: int) : Ask<Assessment> =
-        let answer = described.Answer
-        let count = min allowed (if problem.UpperNoise.IsExact then 1 else 16)
-        Ask.points [| for seed in Key.seeds count key -> { Level = Upper; X = answer.X; Y = answer.Y; Seed = seed } |]
-        |> Ask.map (fun samples -> Assessment.withSamples samples described)
-
     /// The method that repeats `pass` and steps against its direction, with the averaging, the test of divergence and
     /// the closing measurement of the paper's methods. `pass` takes a key, the iteration, x and what the last pass
     /// carried, at first `inner`. It gives None if the black box failed. The name and the parameters go into the result.
@@ -195,6 +189,6 @@ module DoubleLoop =
             Step = step
             Current = current
             Verdict = verdict
-            Reserve = fun budget _ -> int (Math.Clamp(budget / 50L, 1L, 16L))
-            Assess = fun allowed state -> assess problem (Key.child 1 key) (described state) allowed
+            Reserve = fun budget _ -> Valuation.reserve problem budget
+            Assess = fun allowed state -> Valuation.assess problem (Key.child 1 key) allowed (described state)
         }

@@ -18,16 +18,15 @@ type Smoothness = {
 [<NoEquality; NoComparison>]
 type Plan<'Settings> = {
     Settings: 'Settings
-    /// The evaluations of a whole run, with noise undeclared, no failure and no box on y. A float: it can be vast.
+    /// The most evaluations of a whole run, with noise undeclared, no failure and no box on y. A float: it can be vast.
     Evaluations: float
 }
 
 /// The theorems' schedules for E‖∇ψ(x_R)‖² = O(ε). The paper hides constants; docs/methods.md lists those chosen here.
 [<RequireQualifiedAccess>]
 module Theorems =
-    /// Two evaluations at the start and sixteen at the answer.
-    [<Literal>]
-    let private Overhead = 18.0
+    /// Two evaluations at the start, and those that valuing the answer may take.
+    let private overhead (m: float) : float = 2.0 + float (Valuation.most (int m))
 
     let private check (constants: Smoothness) (epsilon: float) (n: int, m: int) : unit =
         if not (epsilon > 0.0 && epsilon <= 1.0) then
@@ -76,7 +75,7 @@ module Theorems =
                 RadiusY = sqrt (epsilon / m ** 3.0)
             }
             // The very first inner step has y = z, and saves two.
-            Evaluations = Overhead + outerIterations constants epsilon * 6.0 * (inner + batch) - 2.0
+            Evaluations = overhead m + outerIterations constants epsilon * 6.0 * (inner + batch) - 2.0
         }
 
     /// Algorithm 2 for n leader and m follower variables: O(m(n + m)² log(1/ε)/ε²) evaluations.
@@ -101,5 +100,5 @@ module Theorems =
                 UpperRadii = upperRadius, upperRadius
                 LowerRadii = lowerRadius, lowerRadius
             }
-            Evaluations = Overhead + outerIterations constants epsilon * (2.0 * inner + 5.0 * inverse + 5.0 * batch)
+            Evaluations = overhead m + outerIterations constants epsilon * (2.0 * inner + 5.0 * inverse + 5.0 * batch)
         }

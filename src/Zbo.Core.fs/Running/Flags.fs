@@ -12,6 +12,25 @@ let private Huge = 1e9
 [<Literal>]
 let private FarAbove = 1e6
 
+/// From here on a chosen number is a flag wherever it is met, as 1e20 is infinity to many solvers.
+[<Literal>]
+let private Conventional = 1e20
+
+/// The most huge values that are remembered.
+[<Literal>]
+let private MostSuspects = 1000
+
+/// What has been seen of a run's costs.
+[<NoEquality; NoComparison>]
+type Flags = {
+    /// The replies at the start, and the largest size of a cost that was above suspicion.
+    AtStart: FirstReplies option
+    Largest: float
+    /// The huge values, each with a hash of the first point that had it, and whether it seemed chosen there.
+    Suspects: Map<float, Key * bool>
+    HasFlag: bool
+}
+
 /// Whether a person, or a type's limit, chose the number: no computation ends on one or two digits, or on nines alone.
 let private isChosen (value: float) : bool =
     let digits =
@@ -24,34 +43,78 @@ let private isChosen (value: float) : bool =
     || size = float Int32.MaxValue
     || size = float Int64.MaxValue
 
-let mayHold (values: float[]) : bool = not (Vec.largest values < Huge)
+let start: Flags = { AtStart = None; Largest = 0.0; Suspects = Map.empty; HasFlag = false }
 
-/// The values with NaN for each flag, or None if there is no flag. `usual` gives a level's size at the start, or 0.
-let screen (batch: Batch) (usual: Level -> float) (values: float[]) : float[] option =
-    let huge = values |> Array.filter (fun value -> abs value >= Huge && Double.IsFinite value)
-    let suspects =
+/// Whether few digits in a cost are only to be expected: a search has gone to a round x, such as a bound or a whole number.
+let private isExplained (startX: float[]) (point: Point) (value: float) : bool =
+    abs value < Conventional
+    && point.X <> startX
+    && point.X |> Array.forall (fun entry -> Double.IsInteger entry || NoiseTest.isRound [| entry |])
+
+let private inspect (startX: float[]) (batch: Batch) (values: float[]) (known: Flags) : float[] * Flags =
+    let read = batch.Reader()
+    let usual (level: Level) =
+        known.AtStart
+        |> Option.fold (fun _ first -> abs first.Replies[(if level.IsUpper then 0 else 1)].[0]) 0.0
+    let levels = Layout.levels batch
+    let huge = [|
+        for i, value in Array.indexed values do
+            if Double.IsFinite value && abs value >= max Huge (FarAbove * usual levels[i]) then
+                let point = read i
+                value,
+                (Key.ofPoint (point.X, point.Y) (Key.ofSeed 0), isChosen value && not (isExplained startX point value))
+    |]
+    let places =
+        huge
+        |> Array.fold
+            (fun (sofar: Map<float, Key * bool>) (value, first) ->
+                if sofar.ContainsKey value then sofar else sofar.Add(value, first))
+            (if known.Suspects.Count < MostSuspects then known.Suspects else Map.empty)
+    let chosen =
         Set [
-            for value, count in Array.countBy id huge do
-                if count > 1 || isChosen value then
+            for value, _ in huge do
+                if snd places[value] then
                     value
         ]
-    let levels = lazy (let read = batch.Reader() in Array.init values.Length (fun i -> (read i).Level))
-    let neighbours (level: Level) = [|
-        for own, value in Array.zip levels.Value values do
-            if own = level && Double.IsFinite value && not (suspects.Contains value) then
-                abs value
-    |]
-    let ofUpper, ofLower =
-        lazy (Sample.medianOr 0.0 (neighbours Upper)), lazy (Sample.medianOr 0.0 (neighbours Lower))
-    let standsOut (level: Level) (value: float) =
-        let beside = if level.IsUpper then ofUpper.Value else ofLower.Value
-        // A run that diverges repeats huge values too, but then has no others beside them.
-        (beside > 0.0 || (usual level > 0.0 && isChosen value))
-        && abs value >= FarAbove * max beside (usual level)
-    let isFlag (i: int) (value: float) =
-        suspects.Contains value && standsOut levels.Value[i] value
-    let flags = Array.mapi isFlag values
-    if Array.contains true flags then
-        Some(Array.map2 (fun flag value -> if flag then nan else value) flags values)
+    let suspects =
+        chosen
+        + Set [
+            for value, (place, _) in huge do
+                if fst places[value] <> place then
+                    value
+        ]
+    let neighbours (level: Level) =
+        Array.zip levels values
+        |> Array.filter (fun (own, value) -> own = level && Double.IsFinite value && not (suspects.Contains value))
+        |> Array.map (snd >> abs)
+    let ofUpper, ofLower = Sample.medianOr 0.0 (neighbours Upper), Sample.medianOr 0.0 (neighbours Lower)
+    // A run that diverges repeats huge values too, but has then met others like them.
+    let isFlag (level: Level) (value: float) =
+        let beside = if level.IsUpper then ofUpper else ofLower
+        let honest =
+            if beside > 0.0 then beside
+            elif chosen.Contains value then 0.0
+            else known.Largest
+        suspects.Contains value
+        && max honest (usual level) > 0.0
+        && abs value >= FarAbove * max honest (usual level)
+    let flags = Array.map2 isFlag levels values
+    let plain =
+        values
+        |> Array.filter (fun value ->
+            Double.IsFinite value && not (abs value >= Huge && (isChosen value || suspects.Contains value)))
+    Array.map2 (fun flag value -> if flag then nan else value) flags values,
+    {
+        known with
+            Largest = max known.Largest (Vec.largest plain)
+            Suspects = places
+            HasFlag = known.HasFlag || Array.contains true flags
+    }
+
+/// The values with NaN for each flag. A flag is one constant at different points, or one that a person has chosen.
+let screen (startX: float[]) (batch: Batch) (values: float[]) (known: Flags) : struct (float[] * Flags) =
+    let largest = if Vec.isFinite values then Vec.largest values else Vec.largest (Sample.finite values)
+    if largest >= Huge then
+        let cleared, next = inspect startX batch values known in struct (cleared, next)
     else
-        None
+        struct (values, (if largest > known.Largest then { known with Largest = largest } else known))

@@ -40,9 +40,7 @@ type internal Run<'State> = {
     /// The step that a limit cut short and the limits then, so that looser ones can take the step up again.
     Parked: (Ask<Event<'State>> * Limits) option
     IsClosing: bool
-    /// The costs at the start, against which a flag for failure stands out, and whether one has been seen.
-    Opening: FirstReplies option
-    HasFlag: bool
+    Flags: Flags.Flags
 }
 
 /// Driving a method: `start`, then `tell` the values of `pending` until there is an `outcome`.
@@ -99,7 +97,7 @@ module internal Gate =
 
     let private withFlag (run: Run<'State>) (own: Assessment) : Assessment =
         let found = Intake.assessment run.Scheme.Layout own
-        if run.HasFlag then
+        if run.Flags.HasFlag then
             { found with Warnings = found.Warnings @ [ Warning.FailureFlag ] }
         else
             found
@@ -202,7 +200,8 @@ module internal Gate =
                 }
         | Evaluate(batch, resume), _ when run.IsClosing -> settle { run with Pending = resume (failedRows batch run) }
         | Evaluate _, _ -> settle (close Stop.EvaluationLimit { run with Parked = Some(run.Pending, run.Limits) })
-        | Done(Opened(Some first)), _ -> settle (enter (run.Scheme.Open first) { run with Opening = Some first })
+        | Done(Opened(Some first)), _ ->
+            settle (enter (run.Scheme.Open first) { run with Flags = { run.Flags with AtStart = Some first } })
         | Done(Opened None), _ -> settle (close Stop.Failed run)
         | Done(Stepped _), _ when run.Steps - run.FedAt > MostUnfed ->
             invalidArg
@@ -247,8 +246,7 @@ module internal Gate =
             FedAt = 0
             Parked = None
             IsClosing = false
-            Opening = None
-            HasFlag = false
+            Flags = Flags.start
         }
 
     /// The same for a method that takes two costs alone.
@@ -261,13 +259,12 @@ module internal Gate =
         | Evaluate(batch, _) -> Some batch
         | Done _ -> None
 
-    let private screened (batch: Batch) (values: float[]) (run: Run<'State>) : struct (float[] * Run<'State>) =
-        let usual (level: Level) =
-            run.Opening
-            |> Option.fold (fun _ start -> abs start.Replies[(if level.IsUpper then 0 else 1)].[0]) 0.0
-        match if Flags.mayHold values then Flags.screen batch usual values else None with
-        | Some cleared -> struct (cleared, { run with HasFlag = true })
-        | None -> struct (values, run)
+    /// The failed points that may give another reply the next time. Without noise, those are the ones that were lost.
+    let private retriable (batch: Batch) (told: float[]) (failed: int[]) (run: Run<'State>) : int[] =
+        let read, width = batch.Reader(), told.Length / batch.Count
+        failed
+        |> Array.filter (fun i ->
+            Ledger.isLost told[i * width] || not (Problem.noise (read i).Level run.Scheme.Task).IsExact)
 
     /// Gives the pending batch its values. NaN and infinity are failures, and so is a huge constant far above its
     /// neighbours. The array must not change afterwards. Under a scheme it holds a row of `Layout.width` for each point.
@@ -278,8 +275,8 @@ module internal Gate =
             invalidArg (nameof values) $"The batch has {batch.Count} points, but there are {values.Length} values."
         | Evaluate(batch, resume) ->
             let width = values.Length / max 1 batch.Count
-            let struct (values, read) = Intake.read run.Scheme.Task run.Scheme.Layout batch values
-            let struct (costs, run) = screened batch read run
+            let struct (rows, read) = Intake.read run.Scheme.Task run.Scheme.Layout batch values
+            let struct (costs, flags) = Flags.screen run.Scheme.Task.StartX batch read run.Flags
             let responses = run.Responses + int64 (Layout.responses batch run.Scheme.Layout)
             let failed = Ledger.failedIndices costs
             let counts = Ledger.count batch failed.Length run.Counts
@@ -289,29 +286,27 @@ module internal Gate =
                     Counts = counts
                     Responses = responses
                     Trouble = trouble
+                    Flags = flags
                     Retries = 0
                     Withheld = 0
                     FedAt = run.Steps
             }
             if failed.Length = 0 then
-                settle { counted with Pending = resume values }
+                settle { counted with Pending = resume rows }
             else
-                let clean =
-                    values |> Array.mapi (fun i value -> if Double.IsFinite costs[i / width] then value else nan)
+                let again = retriable batch values failed run
+                let clean = rows |> Array.mapi (fun i value -> if Double.IsFinite costs[i / width] then value else nan)
                 let looksRandom = trouble.Credit > 0 && (failed.Length < batch.Count || batch.Count <= 8)
                 if Ledger.isHopeless trouble then
                     settle (close Stop.Failed { counted with Parked = None })
                 elif
                     looksRandom
                     && run.Retries < 3
-                    && int64 failed.Length <= left counted
-                    && not (passesResponses (Batch.subset failed batch) counted)
+                    && again.Length > 0
+                    && int64 again.Length <= left counted
+                    && not (passesResponses (Batch.subset again batch) counted)
                 then
-                    {
-                        counted with
-                            Pending = Outlet.only failed batch clean resume
-                            Retries = run.Retries + 1
-                    }
+                    { counted with Pending = Outlet.only again batch clean resume; Retries = run.Retries + 1 }
                 else
                     settle { counted with Pending = resume clean }
 

@@ -57,5 +57,6 @@ let assessment (layout: Layout) (found: Assessment) : Assessment =
         {
             found with
                 Answer = answer layout found.Answer
+                UpperCost = found.UpperCost |> Option.map (fun cost -> 0.0 - cost)
                 Hypergradient = found.Hypergradient |> Option.map (Vec.scale -1.0)
         }

@@ -33,6 +33,12 @@ type internal Trouble = {
 module internal Ledger =
     let calm: Trouble = { Streaks = Map.empty; Credit = 16; Latest = None }
 
+    /// The value of a call that crashed or timed out, as against one that answered with a failure: a NaN of its own.
+    let lost: float = BitConverter.Int64BitsToDouble(BitConverter.DoubleToInt64Bits nan ||| 0x1057L)
+
+    let isLost (value: float) : bool =
+        BitConverter.DoubleToInt64Bits value = BitConverter.DoubleToInt64Bits lost
+
     let count (batch: Batch) (failed: int) (tally: Tally) : Tally = {
         UpperCalls = tally.UpperCalls + int64 batch.Uppers
         LowerCalls = tally.LowerCalls + int64 (batch.Count - batch.Uppers)

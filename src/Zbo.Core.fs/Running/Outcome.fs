@@ -19,7 +19,7 @@ type Outcome = {
     /// The follower's answer to it.
     member this.Y: float[] = this.Assessment.Answer.Y
 
-    /// ψ at the answer.
+    /// ψ at the answer, or NaN if the follower has not been solved there.
     member this.UpperValue: float = this.Assessment.Answer.UpperValue
 
     /// The outcome in a few lines.
@@ -37,9 +37,17 @@ type Outcome = {
             |> Option.fold (fun _ m -> " ± " + Digits.show 2 0.0 m) ""
         String.concat "\n" [
             $"{this.Stop} after {this.Tally.Calls} evaluations"
-            $"ψ = {Digits.show 6 (defaultArg this.Assessment.Margin noise) this.UpperValue}{margin}"
+            if Double.IsNaN this.UpperValue then
+                "ψ was not measured"
+            else
+                $"ψ = {Digits.show 6 (defaultArg this.Assessment.Margin noise) this.UpperValue}{margin}"
             $"x = {vector 0.0 this.X}"
             $"y = {vector (defaultArg this.Assessment.FollowerDistance 0.0) this.Y}"
+            if
+                this.Assessment.Checks
+                |> List.exists (fun one -> one.Check = "follower-box" && one.Finding.IsSkipped)
+            then
+                "The follower's answer is local."
             for warning in this.Assessment.Warnings do
                 $"Warning ({warning.Code}): {warning.Sentence}"
         ]

@@ -18,6 +18,9 @@ type Solution internal (outcome: Outcome, findings: Findings, responses: int64, 
     member _.Optima: OptimumFound list = findings.Optima
     /// The worst cases that are active at the answer, the weightiest first.
     member _.WorstCases: WorstCaseFound list = findings.WorstCases
+    /// Among the follower's ties, the worst for the leader, if that is worse than the answer.
+    member _.WorstTie: TieFound option = findings.WorstTie
+
     /// The reasons to distrust the answer, beside the outcome's warnings.
     member _.Notices: Notice list = findings.Notices
     /// What the stop reason rests on.
@@ -33,6 +36,8 @@ type Solution internal (outcome: Outcome, findings: Findings, responses: int64, 
             outcome.Summary
             for notice in findings.Notices do
                 $"Warning ({notice.Code}): {notice.Sentence}"
+            for tie in Option.toList findings.WorstTie do
+                $"At the worst tie ψ = {Digits.show 6 0.0 tie.UpperValue}"
             for one in findings.Constraints |> List.filter _.IsActive |> List.truncate 8 do
                 string one
             if not findings.IdleVariables.IsEmpty then

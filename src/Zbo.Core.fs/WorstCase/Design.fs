@@ -12,6 +12,8 @@ type internal Design = {
     HasNewPeak: bool
     /// How much higher than the run's highest case any point has proved, or 0.
     Excess: float
+    /// The same for each of the leader's constraints that depends on y, by what its cases harm.
+    Limits: (int * Design) list
 } with
 
     member this.Worst: Trial = this.Peaks.Head
@@ -100,6 +102,7 @@ module internal Design =
                     Choice = x
                     Peaks = highestFirst (List.map fst peaks)
                     Given = given
+                    Limits = []
                     Tie = tie
                     // A run that lacks a peak had better follow it, even if noise leaves its height in doubt.
                     HasNewPeak =
@@ -115,6 +118,14 @@ module internal Design =
                 }
                 |> Option.filter (fun _ -> not peaks.IsEmpty)
         }
+
+    /// Some of the points of a design and of its limits, as cases. Each limit's first comes before any limit's second.
+    let cases (chosen: Design -> Trial list) (design: Design) : Case list =
+        (0, design) :: design.Limits
+        |> List.collect (fun (harms, own) ->
+            chosen own |> List.mapi (fun k one -> k, { Harms = harms; At = one.Reply }))
+        |> List.sortBy fst
+        |> List.map snd
 
     /// How much higher than its worst case, as measured, a design's true one may be.
     let doubt (design: Design) : float =

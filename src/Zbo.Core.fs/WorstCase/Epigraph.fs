@@ -1,14 +1,14 @@
 namespace Zbo.Core
 
-/// The y at which a run bounds the cost. It follows the first as x moves, and holds the anchors where they are.
+/// The y at which a run bounds the cost and keeps the constraints. It follows the first as x moves, and holds the anchors where they are.
 type internal Cases = {
-    Followed: float[][]
-    Anchors: float[][]
+    Followed: Case[]
+    Anchors: Case[]
     /// The first are held too, since following them has failed.
     IsHeld: bool
 } with
 
-    member this.All: float[][] = Array.append this.Followed this.Anchors
+    member this.All: Case[] = Array.append this.Followed this.Anchors
 
     /// How many of them a level's reply is made of.
     member this.Count(level: Level) : int =
@@ -17,7 +17,7 @@ type internal Cases = {
         else this.Followed.Length
 
 /// A worst case restated as a smooth problem. The leader gets one more variable t, which it minimises, and for each
-/// case the constraint cost(x, y) ≤ t. The follower solves for all the followed cases at once.
+/// case the constraint cost(x, y) ≤ t, or one of its own constraints at that y. The follower solves for all the followed cases at once.
 [<RequireQualifiedAccess>]
 module internal Epigraph =
     /// How many of the restated leader's inequalities come before those of the cases.
@@ -57,8 +57,8 @@ module internal Epigraph =
             cost
             + NoiseTest.at cost noise * (4.0 * Key.uniform (Key.ofPoint (point.X, point.Y) (Key.ofSeed 0)) - 2.0)
 
-    /// The restated reply, from the replies at each case. The leader's own constraints are read at the first.
-    let private joined (context: Context) (point: Point) (heights: float[]) (replies: float[][]) : float[] =
+    /// The restated reply, from the replies at each case and what each adds: a constraint, or a term of the follower's cost.
+    let private joined (context: Context) (point: Point) (terms: float[]) (replies: float[][]) : float[] =
         let counts, region = Layout.counts point.Level context.Layout, context.Task.XRegion
         let inequalities (reply: float[]) = reply[1 .. counts.Inequalities]
         let equalities (reply: float[]) =
@@ -70,12 +70,12 @@ module internal Epigraph =
                 inequalities replies[0]
                 if region.IsBall then
                     ofRegion
-                heights |> Array.map (fun height -> height - t)
+                terms
                 equalities replies[0]
                 if region.IsSimplex then
                     ofRegion
             else
-                [| Array.sumBy Array.head replies |]
+                [| Array.sum terms |]
                 Array.collect inequalities replies
                 Array.collect equalities replies
         ]
@@ -85,21 +85,38 @@ module internal Epigraph =
     let private translate
         (context: Context)
         (cases: Cases)
-        (noise: LocalNoise, start: float[])
+        (leader: LevelModel, start: float[])
         (asked: Ask<'T>)
         : Ask<'T> =
         let withoutT (x: float[]) = x[.. x.Length - 2]
+        let all, noise, norms = cases.All, leader.Errors.Each[0], LevelModel.norms leader
+        let guards = Dense.indicesOf (cases.Followed |> Array.map (fun one -> one.Harms <> 0))
+        // The follower weighs a constraint so that its slope is about the cost's.
+        let unit = if LevelModel.span leader > 0.0 then LevelModel.span leader else 1.0
         let parts (point: Point) = [|
             let x, followed = withoutT point.X, Array.chunkBySize context.Task.StartY.Length point.Y
-            for y in Array.append followed cases.Anchors |> Array.take (cases.Count point.Level) do
+            for y in Array.append followed (Array.map _.At cases.Anchors) |> Array.take (cases.Count point.Level) do
                 { point with X = x; Y = y }
+            for k in (if point.Level.IsLower && not cases.IsHeld then guards else [||]) do
+                { point with Level = Upper; X = x; Y = followed[k] }
             if point.Level.IsUpper && noise.Source.IsSeeded then
-                { point with X = withoutT start; Y = cases.Followed[0] }
+                { point with X = withoutT start; Y = all[0].At }
         |]
         let row (point: Point) (own: Point[]) (replies: float[][]) =
             let count = cases.Count point.Level
-            let shift = if own.Length > count then replies[count][0] - Array.last start else 0.0
-            joined context point (Array.init count (fun k -> dithered noise own[k] (replies[k][0]) - shift)) replies
+            let shift =
+                if point.Level.IsUpper && own.Length > count then
+                    replies[count][0] - Array.last start
+                else
+                    0.0
+            let term (k: int) =
+                match all[k].Harms, point.Level with
+                | 0, Upper -> dithered noise own[k] (replies[k][0]) - shift - Array.last point.X
+                | 0, _ -> replies[k][0]
+                | harms, Upper -> Harm.ofReply harms replies[k]
+                | harms, _ ->
+                    -unit / norms[abs harms - 1] * Harm.ofReply harms replies[count + System.Array.IndexOf(guards, k)]
+            joined context point (Array.init count term) (Array.take count replies)
         Expansion.translate (layout context cases, NeverPaid) (parts, row) asked
 
     /// A run of Auto on the restated problem, within a box of x. It starts from x and t, each with its lengths. Its
@@ -114,7 +131,11 @@ module internal Epigraph =
         let whole, ofY = GlobalProblem.boxOf InY problem, Domain.inY problem.Domain problem.Domain.Lengths
         let cells =
             cases.Followed
-            |> Array.map (fun own -> if cases.IsHeld then { Min = own; Max = own } else cell whole cases.Followed own)
+            |> Array.map (fun { Harms = harms; At = own } ->
+                if cases.IsHeld then
+                    { Min = own; Max = own }
+                else
+                    cell whole (Harm.places harms cases.Followed) own)
         let within (own: Box) =
             Vec.subtract own.Max own.Min
             |> Array.map2
@@ -125,7 +146,7 @@ module internal Epigraph =
             if model.Errors.IsRandom then model.Errors.Kind else Problem.noise level context.Task
         let restated = {
             StartX = from
-            StartY = Array.concat cases.Followed
+            StartY = Array.collect _.At cases.Followed
             XRegion = Within { Min = Array.append box.Min [| -infinity |]; Max = Array.append box.Max [| infinity |] }
             YBox = Some { Min = Array.collect _.Min cells; Max = Array.collect _.Max cells }
             XScale = Some lengths
@@ -136,7 +157,7 @@ module internal Epigraph =
         Auto.within { context with Task = restated; Layout = layout context cases }
         |> LocalRun.restated context {
             Restatement.none with
-                Asked = translate context cases (problem.OfLeader.Errors.Each[0], from)
+                Asked = translate context cases (problem.OfLeader, from)
                 Answered = fun own -> { own with X = Region.project context.Task.XRegion own.X[.. own.X.Length - 2] }
                 Price = cases.All.Length + 1
         }
@@ -148,9 +169,15 @@ module internal Epigraph =
         if multipliers.Length < after then
             None
         else
+            let ofCases = Array.zip (Array.map _.Harms cases.All) multipliers[first .. after - 1]
+            let whole (k: int) (own: float) =
+                own
+                + (ofCases
+                   |> Array.sumBy (fun (harms, price) -> if abs harms = k + 1 then float (sign harms) * price else 0.0))
             Some(
                 Array.append
                     (Array.take counts.Inequalities multipliers)
-                    (Array.sub multipliers after counts.Equalities),
-                multipliers[first .. after - 1]
+                    (Array.sub multipliers after counts.Equalities)
+                |> Array.mapi whole,
+                ofCases |> Array.filter (fst >> (=) 0) |> Array.map snd
             )

@@ -50,7 +50,7 @@ module internal Exchange =
         let upper =
             LevelModel.hints
                 problem.Domain
-                design.Worst.Readings
+                (RobustConstraints.readings problem.Domain.Replies design)
                 (best.Upheld |> Option.bind snd |> Option.map fst)
                 problem.OfLeader
         let lower = {
@@ -79,6 +79,7 @@ module internal Exchange =
                 described with
                 Latest = { Uppers = Trial.costs design.Worst; Lagrangians = Trial.costs design.Worst }
                 IsFeasible = best.IsFeasible
+                IsAnswered = true
                 FollowerBias = Some(Design.doubt design + unresolved)
         }
 
@@ -89,9 +90,16 @@ module internal Exchange =
             |> Option.fold
                 (fun _ report -> (List.last report.Assessed.Checks).Finding)
                 (CheckFinding.Skipped Verdicts.CutShort)
-        Referee.assess context occasion allowed (candidate state)
+        let layout, design = context.Layout, state.Best.Design
+        Referee.assess context occasion (allowed / (1 + design.Limits.Length)) (candidate state)
+        |> Harm.atWorst layout (Design.cases (fun own -> [ own.Worst ]) design)
         |> Ask.map (fun own ->
-            { own with Found.WorstCases = worstCases state.Problem state.Best }
+            {
+                own with
+                    Found.WorstCases = worstCases state.Problem state.Best
+                    Found.Constraints = List.map (RobustConstraints.located layout design) own.Found.Constraints
+                    Found.Rivals = Design.cases _.Peaks design
+            }
             |> Option.foldBack Verdicts.withRun last
             |> Verdicts.amended "follower-box" CheckFinding.Passed
             |> Verdicts.amended "worst-case" finding
@@ -120,9 +128,13 @@ module internal Exchange =
             | Some going -> ofExchange going
             | None -> ofLocal state.Local
         let appraised (context: Context) (occasion: Occasion) (allowed: int) (state: ExchangeState) =
-            let local =
-                LocalRun.appraise occasion (allowed, context.Solves)
-                >> Ask.map (Verdicts.ofSearch occasion (if state.IsLocal then OnlyLocal else Unchallenged))
+            // One peak's height is no worst case, where the others were about to be searched for.
+            let supported (own: Report) =
+                if state.IsLocal then
+                    Verdicts.ofSearch occasion OnlyLocal own
+                else
+                    Verdicts.ofSearch occasion Unchallenged { own with Assessed = Assessment.withoutValue own.Assessed }
+            let local = LocalRun.appraise occasion (allowed, context.Solves) >> Ask.map supported
             either (appraise context occasion allowed) local state
         let keptBack (budget: int64) =
             either
@@ -132,7 +144,7 @@ module internal Exchange =
             state
             |> either (candidate >> Interval.ceiling) (LocalRun.ceiling >> Option.filter (fun _ -> state.IsLocal))
         Rounds.scheme
-            (given, 3)
+            ({ given with Role = Part }, 3)
             (opened, iterate)
             appraised
             (either (_.Best >> answer) LocalRun.answer, either (_.Ended >> Option.map _.Reason) LocalRun.verdict)
@@ -144,3 +156,13 @@ module internal Exchange =
             scheme context 1.0 [||]
         else
             Auto.within context
+
+    /// A run that stands at a pair, and knows whether that is feasible. In a worst case with constraints it has had to
+    /// search for their worst y to know that.
+    let standing (context: Context) (pair: Pair) : Ask<LocalRun option> =
+        let own = LocalRun.from pair context
+        if context.Layout.IsWorstCase && context.Layout.OfUpper.Total > 0 then
+            LocalRun.restated own Restatement.none (orAuto own)
+            |> Attempt.bind (LocalRun.step (Context.allowance Briefly context.Left context) >> surely)
+        else
+            LocalRun.start context pair

@@ -37,7 +37,12 @@ type internal Exchanging = {
 [<RequireQualifiedAccess>]
 module internal ExchangeRound =
     let private violation (problem: GlobalProblem) (design: Design) : float =
-        Vec.largest (LevelModel.violations problem.Domain problem.OfLeader design.Worst.Readings)
+        Vec.largest (
+            LevelModel.violations
+                problem.Domain
+                problem.OfLeader
+                (RobustConstraints.readings problem.Domain.Replies design)
+        )
 
     let private incumbent (context: Context) (problem: GlobalProblem) (design: Design) : Incumbent = {
         Design = design
@@ -55,11 +60,11 @@ module internal ExchangeRound =
                 ZeroSum.hasFixedSet (Context.part 1 context) problem x
                 |> Ask.bind (fun isFixed ->
                     if isFixed then
-                        Design.inspect (Context.part 2 context) problem x [||] hints
+                        RobustConstraints.inspect (Context.part 2 context) problem x [||] hints
                     else
                         Done None)
                 |> Attempt.counted
-            let cases = Relaxation.choose context problem design (List.ofArray hints) false
+            let cases = Relaxation.choose context problem design [ for y in hints -> Harm.toCost y ] false
             let! run = Relaxation.launch (Context.part 3 context) problem design cases infinity
             return {
                 Problem = problem
@@ -84,12 +89,7 @@ module internal ExchangeRound =
         }
 
     /// Starts the next run from the best design. The search ends if none is worth starting, or can be.
-    let private restart
-        (context: Context)
-        (last: Report)
-        (earlier: float[] list)
-        (state: Exchanging)
-        : Ask<Exchanging> =
+    let private restart (context: Context) (last: Report) (earlier: Case list) (state: Exchanging) : Ask<Exchanging> =
         let design = state.Best.Design
         let cases = Relaxation.choose context state.Problem design earlier (state.Stalls > 0)
         (if state.Radius < Collapsed || state.Stalls >= MostStalls then
@@ -137,20 +137,28 @@ module internal ExchangeRound =
         start
             { own with Task = { own.Task with UpperNoise = kind fst; LowerNoise = kind snd } }
             state.Problem.ZeroSumFactor.Value
-            state.Cases.All
+            (Harm.places 0 state.Cases.All)
         |> Attempt.map (fun fresh -> { fresh with Top = state.Top })
 
-    /// Whether a run has met the leader's constraints only because it read them at a case that is no longer the worst.
-    let private isMisread (state: Exchanging) (found: Incumbent) : bool =
-        not (found.IsFeasible || GlobalProblem.isRandom state.Problem)
-        && found.Design.Given
-           |> List.tryHead
-           |> Option.exists (Trial.isAbove found.Design.Tie found.Design.Worst)
+    /// The constraints that are broken at a y which the run did not have, or had not solved for.
+    let private missed (design: Design) : Design list =
+        design.Limits
+        |> List.map snd
+        |> List.filter (fun own -> own.Worst.Value > own.Tie && (own.HasNewPeak || own.Excess > 0.0))
 
+    /// Whether a run has met the leader's constraints only because it read them at the wrong y. Where two costs are
+    /// opposed, they are read at the follower's answer alone.
+    let private isMisread (state: Exchanging) (found: Incumbent) : bool =
+        let design = found.Design
+        if state.Problem.Domain.Replies.IsWorstCase then
+            not (found.IsFeasible || (missed design).IsEmpty)
+        else
+            not (found.IsFeasible || GlobalProblem.isRandom state.Problem)
+            && design.Given |> List.tryHead |> Option.exists (Trial.isAbove design.Tie design.Worst)
     /// Whether a challenge has shown that the run must start again. Until it ends, it may leave its peaks a little unsolved.
     let private refutes (state: Exchanging) (found: Incumbent) : bool =
         let design = found.Design
-        design.HasNewPeak
+        design :: missed design |> List.exists _.HasNewPeak
         || if LocalRun.hasEnded state.Run then
                design.Excess > 0.0 || (LocalRun.isFeasible state.Run && isMisread state found)
            else
@@ -169,10 +177,10 @@ module internal ExchangeRound =
         let problem, design = state.Problem, state.Best.Design
         let fall = max 0.0 (state.Top - design.Worst.Value)
         let slack = design.Tie + Tolerance.gap context Tolerance.Exact (GlobalProblem.isRandom problem) fall
-        let known = design.Peaks |> List.map _.Reply
+        let known = Design.cases _.Peaks design
         attempt {
             let! x = Relaxation.lowerNearby (Context.part 0 context) problem slack design
-            let! other = Design.inspect (Context.part 1 context) problem x (Array.ofList known) [||]
+            let! other = RobustConstraints.inspect (Context.part 1 context) problem x (Array.ofList known) [||]
             return incumbent context problem other
         }
         |> Ask.bind (function
@@ -205,7 +213,7 @@ module internal ExchangeRound =
                 Best = if isAccepted then { found with IsFeasible = isFeasible; Upheld = upheld } else best
                 Stalls = if hasGained && isFeasible then 0 else state.Stalls
         }
-        let known = design.Given |> List.sortByDescending _.Value |> List.map _.Reply
+        let known = Design.cases (_.Given >> List.sortByDescending _.Value) design
         let widest = min state.Radius SqpConstants.WholeBox
         if not hasEnded && isShutOut context state found then
             restart context report known { next with Stalls = state.Stalls + 1 }
@@ -217,7 +225,7 @@ module internal ExchangeRound =
             |> Ask.bind (restart context report known)
         elif isRefuted || (hasEnded && not isAccepted) then
             let radius = max (TrustRadius.shrunk moved widest) (Steepest * widest)
-            restart context report ((List.truncate design.Choice.Length design.Peaks |> List.map _.Reply) @ known) {
+            restart context report (Design.cases (_.Peaks >> List.truncate design.Choice.Length) design @ known) {
                 next with
                     Radius = radius
             }
@@ -242,7 +250,12 @@ module internal ExchangeRound =
         let (x, y), report =
             LocalRun.pair state.Run,
             LocalRun.report state.Run |> Option.defaultWith (fun () -> LocalRun.known state.Run)
-        let cases = Array.append (Array.chunkBySize context.Task.StartY.Length y) state.Cases.Anchors
+        let followed =
+            Array.map2
+                (fun (one: Case) own -> { one with At = own })
+                state.Cases.Followed
+                (Array.chunkBySize context.Task.StartY.Length y)
+        let cases = Array.append followed state.Cases.Anchors
         ask {
             match!
                 if report.RandomLevels.IsEmpty || GlobalProblem.isRandom state.Problem then
@@ -252,7 +265,8 @@ module internal ExchangeRound =
             with
             | Some fresh -> return fresh
             | None ->
-                let! design, cost = Design.inspect (Context.part 1 context) state.Problem x cases [||] |> Ask.counted
+                let! design, cost =
+                    RobustConstraints.inspect (Context.part 1 context) state.Problem x cases [||] |> Ask.counted
                 let next = { state with Challenged = state.Run.Spent, x; ChallengeCost = float cost }
                 match Option.map (incumbent context state.Problem) design with
                 | Some found -> return! settle (Context.part 2 context) report found next

@@ -8,25 +8,30 @@ let lengths (problem: GlobalProblem) : float[] =
     Domain.inX problem.Domain problem.Domain.Lengths
 
 /// The cases for a run from a design. `earlier` are other y that have mattered, the likeliest first.
-let choose (context: Context) (problem: GlobalProblem) (design: Design) (earlier: float[] list) (isHeld: bool) : Cases =
+let choose (context: Context) (problem: GlobalProblem) (design: Design) (earlier: Case list) (isHeld: bool) : Cases =
     let n, m, box, layout =
         design.Choice.Length, design.Worst.Reply.Length, GlobalProblem.boxOf InY problem, context.Layout
     let spare = Layout.MostConstraints - layout.OfUpper.Total - layout.OfLower.Total
     // At a minimum n + 1 peaks may be active, and as many again may become so on the way.
     let most =
         if context.Aim.IsMinimum then
-            min (2 * (n + 1)) (spare / (3 + layout.OfLower.Total))
+            min (2 * (n + 1 + design.Limits.Length)) (spare / (3 + layout.OfLower.Total))
         else
             1
-    let isCorner (one: Trial) =
-        one.Reply |> Array.mapi (fun j at -> at = box.Min[j] || at = box.Max[j]) |> Array.forall id
+    let isCorner (y: float[]) =
+        y |> Array.mapi (fun j at -> at = box.Min[j] || at = box.Max[j]) |> Array.forall id
     let followed =
-        design.Worst :: List.filter (isCorner >> not) design.Peaks.Tail
+        Design.cases _.Peaks design
+        |> List.indexed
+        |> List.filter (fun (k, one) -> k = 0 || not (isCorner one.At))
         |> List.truncate (max 1 (min most (min MostFollowed (Layout.MostVariables - n - 1) / m)))
-        |> List.map _.Reply
-    let keep (kept: float[] list) (y: float[]) =
-        if List.exists (Design.isSamePlace problem y) kept then kept else kept @ [ y ]
-    let all = List.fold keep followed ((List.truncate most design.Peaks |> List.map _.Reply) @ earlier)
+        |> List.map snd
+    let keep (kept: Case list) (one: Case) =
+        if Array.exists (Design.isSamePlace problem one.At) (Harm.places one.Harms kept) then
+            kept
+        else
+            kept @ [ one ]
+    let all = List.fold keep followed (List.truncate most (Design.cases _.Peaks design) @ earlier)
     {
         Followed = Array.ofList followed
         Anchors = all |> List.skip followed.Length |> List.truncate (2 * most - 2) |> Array.ofList

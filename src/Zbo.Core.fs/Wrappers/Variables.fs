@@ -109,7 +109,7 @@ module internal Variables =
         (key: Key)
         (variables: Variables)
         : Scheme<obj> =
-        let searching (isGlobal: bool) (given: Problem) (key: Key) =
+        let searching (isGlobal: bool) (role: Role) (given: Problem) (key: Key) =
             let isWanted = isGlobal || layout.IsWorstCase
             let isAnswering = settings.Goal.IsResponse
             // The follower's best answer in its whole box is what a search finds with x held.
@@ -118,7 +118,7 @@ module internal Variables =
             if isGlobal && (isHeld || not isAnswering) then
                 Global.scheme aim layout own key
             else
-                Exchange.orAuto (Auto.context aim layout own key)
+                Exchange.orAuto { Auto.context aim layout own key with Role = role }
         let onLattice (own: Problem) =
             // The real variables are on their log scales already.
             let lattice =
@@ -126,12 +126,12 @@ module internal Variables =
                 |> Array.map2 (fun stated scaled -> if stated.Takes.IsInteger then stated else scaled) variables.Leaders
             refuse settings.Goal.IsHypergradient "ψ has no gradient along an integer."
             if settings.Goal.IsResponse then
-                searching isGlobal (Lattice.held lattice (own.StartX, own.StartY) own) key
+                searching isGlobal Whole (Lattice.held lattice (own.StartX, own.StartY) own) key
             else
                 Auto.context settings layout own key
                 |> Integers.scheme (lattice, isGlobal) (searching (isGlobal && layout.HasLowerCost))
         scaled
-            (if hasIntegers variables then onLattice else (fun own -> searching isGlobal own key))
+            (if hasIntegers variables then onLattice else (fun own -> searching isGlobal Whole own key))
             layout
             problem
             variables

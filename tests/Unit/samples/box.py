@@ -56,6 +56,10 @@ def show(value, request_id):
         "chatter": f"step 3 of 7, residual 0.5\n\n{value!r}\ndone",
         "endless": "1" * 2_000_000,
     }
+    if fault == "slow-logger":
+        if request_id == 1:
+            print(42, flush=True)
+        time.sleep(0.4)
     print(forms.get(fault, repr(value)), flush=fault != "unflushed")
 
 

@@ -26,7 +26,7 @@ module internal Lengths =
             { LeastChange = 10.0; MostRadii = 1e3; BeyondParabola = 5.0 }
 
     /// The step over which a parabola changes by `span`.
-    let private stepFor (span: float) (parabola: Parabola) : float =
+    let stepFor (span: float) (parabola: Parabola) : float =
         let slope = abs parabola.Slope
         if span > 0.0 then
             2.0 * span / (slope + sqrt (slope * slope + 2.0 * abs parabola.Curvature * span))

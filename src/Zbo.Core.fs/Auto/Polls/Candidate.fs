@@ -96,6 +96,8 @@ type internal Candidate = {
     Correction: Correction
     /// A bound on what the correction leaves of y's error in ψ. None if there is none.
     FollowerBias: float option
+    /// y is the follower's answer, so that the leader's cost there is ψ.
+    IsAnswered: bool
     /// A feasible pair at the start, which no answer may be worse than.
     First: (Pair * Correction) option
     /// What earlier searches met, and the user should know.
@@ -145,6 +147,8 @@ type internal Witness =
     | Violated of lengths: Pair
     | BetterY of y: float[] * cost: float
     | BetterPair of Pair
+    /// A pair so far off that nothing which the search has learnt holds there. The run starts again from it.
+    | Elsewhere of Pair
     /// The search's set of scenarios is too small to show that ψ rises.
     | TooFewScenarios
 
@@ -239,6 +243,7 @@ module internal Candidate =
         Fall = 0.0
         Correction = Correction.none
         FollowerBias = None
+        IsAnswered = false
         First = None
         Notes = []
         Slopes = fun level -> described.Hypergradient |> Option.filter (fun _ -> level.IsUpper)

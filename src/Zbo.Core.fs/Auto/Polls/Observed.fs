@@ -56,6 +56,16 @@ module internal Observed =
             }
         }
 
+    /// Two samples at one pair, one after the other.
+    let join (first: Observed) (second: Observed) : Observed = {
+        OfUpper = Array.append first.OfUpper second.OfUpper
+        OfLower = Array.append first.OfLower second.OfLower
+        Values = {
+            Uppers = Array.append first.Values.Uppers second.Values.Uppers
+            Lagrangians = Array.append first.Values.Lagrangians second.Values.Lagrangians
+        }
+    }
+
     /// The evaluations that a sample takes once, and for each scenario.
     let cost (basePoint: BasePoint) (terms: int) (isLowerRandom: bool) : int * int =
         let lower = sign basePoint.Replies.OfLower.Total + terms

@@ -36,25 +36,52 @@ module internal Poll =
         |> Array.tryHead
         |> Option.map snd
 
+    /// The halvings of the way from a plateau to a point beyond it.
+    [<Literal>]
+    let private Halvings = 4
+
+    /// Polls ever nearer to where each ray leaves its plateau. A dip there can lie between two polled distances, as it
+    /// does for a variable that starts far down a log scale.
+    let rec private edges
+        (left: int)
+        (poll: (int * float)[] -> Ask<Reading<'T>[]>)
+        (spans: (int * float * float)[])
+        : Ask<'T option> =
+        let middles = spans |> Array.map (fun (ray, level, beyond) -> ray, (level + beyond) / 2.0)
+        let halved (ray: int, level: float, beyond: float) (_, middle: float) (reading: Reading<'T>) =
+            if reading.IsSame then ray, middle, beyond else ray, level, middle
+        if left = 0 || spans.Length = 0 then
+            Done None
+        else
+            poll middles
+            |> Ask.bind (fun readings ->
+                match lowest readings with
+                | None -> edges (left - 1) poll (Array.map3 halved spans middles readings)
+                | found -> Done found)
+
     /// Polls rays at the distances of one stage after another, each ray until its values differ. Gives the lowest point
     /// if any is lower, and the rays that never differed.
-    let rec outwards
+    let outwards
         (stages: float[] list)
         (poll: (int * float)[] -> Ask<Reading<'T>[]>)
         (rays: int[])
         : Ask<'T option * int[]> =
-        match stages with
-        | distances :: further when rays.Length > 0 ->
-            poll (Array.allPairs rays distances)
-            |> Ask.bind (fun readings ->
-                match lowest readings with
-                | Some found -> Done(Some found, [||])
-                | None ->
-                    Array.zip rays (Array.chunkBySize distances.Length readings)
-                    |> Array.filter (snd >> Array.forall _.IsSame)
-                    |> Array.map fst
-                    |> outwards further poll)
-        | _ -> Done(None, rays)
+        let rec from (passed: float option) (stages: float[] list) (rays: int[]) =
+            match stages with
+            | distances :: further when rays.Length > 0 ->
+                poll (Array.allPairs rays distances)
+                |> Ask.bind (fun readings ->
+                    let level, risen =
+                        Array.zip rays (Array.chunkBySize distances.Length readings)
+                        |> Array.partition (snd >> Array.forall _.IsSame)
+                    match lowest readings, passed with
+                    | Some found, _ -> Done(Some found, [||])
+                    | None, Some last when further.IsEmpty ->
+                        edges Halvings poll (risen |> Array.map (fun (ray, _) -> ray, last, distances[0]))
+                        |> Ask.map (fun found -> found, Array.map fst level)
+                    | None, _ -> from (Some(Array.max distances)) further (Array.map fst level))
+            | _ -> Done(None, rays)
+        from None stages rays
 
     /// What some replies, one for each scenario, pay for breaking a level's constraints. Of a feasible answer, whose
     /// replies are `centre`, each constraint that is about at its limit counts from where it is.

@@ -47,5 +47,7 @@ let MostIdleSteps = 3
 [<Literal>]
 let private AlwaysAffordable = 3000.0
 
+let worthSpending (context: Context) : float = max AlwaysAffordable context.Spent
+
 let isAffordable (context: Context) (cost: float) : bool =
-    cost <= max AlwaysAffordable context.Spent && cost < context.Left / 2.0
+    cost <= worthSpending context && cost < context.Left / 2.0

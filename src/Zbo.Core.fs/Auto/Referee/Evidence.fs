@@ -28,6 +28,9 @@ type internal Evidence = {
     AtAnswer: Observed option
     /// The follower's cost at the answer.
     LowerValue: float option
+    /// The y around which the follower has other answers that are as good, and the worst of those for the leader.
+    Tied: float[] list
+    WorstTie: TieFound option
     /// The variables that have no effect.
     Idle: int[]
     Constraints: ConstraintFound list
@@ -40,6 +43,9 @@ type internal Check = { Name: string; Run: Context -> Evidence -> Ask<CheckFindi
 
 [<RequireQualifiedAccess>]
 module internal Evidence =
+    [<Literal>]
+    let Unpaid = "The limits left nothing to pay for it."
+
     let start (claim: Claim) (candidate: Candidate) : Evidence = {
         Measured = candidate
         Claimed = claim
@@ -51,6 +57,8 @@ module internal Evidence =
         Terms = [||]
         AtAnswer = None
         LowerValue = None
+        Tied = []
+        WorstTie = None
         Idle = [||]
         Constraints = []
         Breach = Intact
@@ -67,7 +75,31 @@ module internal Evidence =
         {
             evidence with
                 Claimed.Obstacles = List.distinct (evidence.Claimed.Obstacles @ obstacles)
-                Witness = Option.orElse evidence.Witness witness
+                // All else that was found is about a pair which has been given up.
+                Witness =
+                    if Option.exists (fun (own: Witness) -> own.IsElsewhere) witness then
+                        witness
+                    else
+                        Option.orElse evidence.Witness witness
+        }
+
+    /// The evidence for another pair in place of the search's answer. Nothing has been measured there yet.
+    let movedTo (x: float[], y: float[]) (isAnswered: bool) (evidence: Evidence) : Evidence =
+        let own = evidence.Measured
+        let described =
+            Description.create own.Described.Strategy [] { X = x; Y = y; UpperValue = nan; Stationarity = None }
+        let hints (level: Level) = { own.Hints level with Reply = [||]; Multipliers = None }
+        {
+            evidence with
+                Measured = {
+                    Candidate.bare { own.BasePoint with Centre = x, y } hints described with
+                        IsAnswered = isAnswered
+                        Notes = own.Notes
+                }
+                AtAnswer = None
+                LowerValue = None
+                Tied = []
+                WorstTie = None
         }
 
     /// Makes some checks in turn.

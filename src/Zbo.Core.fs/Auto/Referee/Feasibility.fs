@@ -50,6 +50,24 @@ let private norms
         (if k = 0 then basePoint.Centre else BasePoint.along own (key, k) Width), basePoint.OwnSeed)
     |> Ask.map (fun replies -> Array.mapi (norm replies) hints.Norms)
 
+/// The steepest that each constraint can be, by how much it changes over a length. Beside a jump, close values show any slope.
+let private steepest
+    (context: Context)
+    (isMeasured: bool)
+    (basePoint: BasePoint)
+    (level: Level)
+    (values: float[])
+    : Ask<float[]> =
+    let own = { basePoint with Sizes = lengths basePoint }
+    BasePoint.replies own level (if isMeasured && basePoint.Replies.HasLowerCost then Lines + 1 else 0) (fun k ->
+        BasePoint.along own (Key.child 6 context.Key, k / 2) (if k % 2 = 0 then 1.0 else -1.0), basePoint.OwnSeed)
+    |> Ask.map (fun replies ->
+        values
+        |> Array.mapi (fun k value ->
+            match Vec.largest (replies |> Array.map (fun reply -> reply[k + 1] - value)) with
+            | change when change > 0.0 -> change / Poll.Middle
+            | _ -> infinity))
+
 /// A level's constraints, each with whether it is broken by more than the scatter of single scenarios.
 let private ofLevel
     (context: Context)
@@ -83,7 +101,11 @@ let private ofLevel
                 evidence.SolverError |> Option.fold (fun _ own -> own[k + 1]) 0.0
             else
                 0.0
-        let within = if hints.Assumed.Kind.IsFresh then 0.0 else 2.0 * Candidate.noise hints (k + 1) value
+        let within =
+            match hints.Assumed.Kind, 2.0 * Candidate.noise hints (k + 1) value with
+            | Noise.Fresh, _ -> 0.0
+            | Noise.Seeded, own -> own
+            | _, own -> min own (Poll.Middle * hints.Norms[k])
         let noiseBound = Sample.significant * (error + within) + bySolver
         {
             Value = value
@@ -93,7 +115,15 @@ let private ofLevel
             Excess = (if k >= counts.Inequalities then abs value else value) - noiseBound
         }
     let all = Array.init (if replies.Length = 0 then 0 else counts.Total) read
-    norms context (mayEvaluate && all |> Array.exists (fun one -> one.Excess > 0.0)) basePoint level hints
+    // A search whose claim stands has found the constraints smooth.
+    let mayJump =
+        mayEvaluate
+        && all.Length > 0
+        && (evidence.Claimed.PredictedGap.IsNone || not evidence.Claimed.Obstacles.IsEmpty)
+    Ask.both
+        (norms context (mayEvaluate && all |> Array.exists (fun one -> one.Excess > 0.0)) basePoint level hints)
+        (steepest context mayJump basePoint level (all |> Array.map _.Value))
+    |> Ask.map (fun (norms, limits) -> limits |> Array.mapi (fun k -> min norms[k]))
     |> Ask.map (fun norms -> [
         for k, one in Array.indexed all ->
             let isEquality, distance = k >= counts.Inequalities, one.Excess / norms[k]
@@ -110,7 +140,7 @@ let private ofLevel
                 one.Value,
                 (if one.Scatter > 0.0 then Some one.Error else None),
                 isActive,
-                (if distance > tolerance then distance else 0.0),
+                (if distance > tolerance then abs one.Value else 0.0),
                 hints.Multipliers |> Option.map (fun found -> if isActive then found[k] + 0.0 else 0.0)
             ),
             distance > tolerance && one.Excess > one.Scatter

@@ -40,7 +40,7 @@ let private ofSamples (rest: float) (sampled: Values) (assessment: Assessment) :
 
 /// The search's description, with ψ and its interval from the evidence. Without a sample of the referee's own, the
 /// search's latest will do if it has several scenarios.
-let state (evidence: Evidence) : Assessment =
+let private valued (evidence: Evidence) : Assessment =
     let candidate, own = evidence.Measured, evidence.Measured.Described
     let described = {
         Assessment.bare own.Answer with
@@ -82,6 +82,13 @@ let state (evidence: Evidence) : Assessment =
         ofSamples (List.sum errors) values described
     | _, None, _ -> described
     | _ -> plain
+
+/// The same where y is the follower's answer. Elsewhere the leader's cost is all that can be said.
+let state (evidence: Evidence) : Assessment =
+    let candidate = evidence.Measured
+    let values = evidence.AtAnswer |> Option.fold (fun _ found -> found.Values) candidate.Latest
+    let stated = { valued evidence with UpperCost = Attempt.finite (Probes.meanOfFinite values.Uppers) }
+    if candidate.IsAnswered then stated else Assessment.withoutValue stated
 
 /// The noise in both costs, where both have been tested. A sample sizes random noise better than the test does.
 let noise (evidence: Evidence) : (NoiseFound * NoiseFound) option =

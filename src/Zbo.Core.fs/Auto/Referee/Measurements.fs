@@ -16,9 +16,6 @@ let private ForFollower = 16
 [<Literal>]
 let private PerFollower = 10
 
-[<Literal>]
-let private Unpaid = "The limits left nothing to pay for it."
-
 /// The seeds that 5% of a budget pays for, at both levels.
 let seedsFor (budget: float) : int =
     int (System.Math.Clamp(budget / 40.0, float NoiseTest.Glance, float NoiseTest.MostSeeds))
@@ -68,15 +65,18 @@ let noise (seeds: int) (context: Context) (evidence: Evidence) : Ask<CheckFindin
         let isMissed (level: Level) =
             isNew level && not (candidate.Hints level).Assumed.Kind.IsUnknown
         // A y that was solved on one scenario of many is off by who knows how much.
-        let bias = if isNew Lower && not (OwnSolver.isGiven context) then None else candidate.FollowerBias
-        let measured = { candidate with Hints = found; FollowerBias = bias }
+        let measured =
+            if isNew Lower && not (OwnSolver.isGiven context) then
+                { candidate with Hints = found; FollowerBias = None; IsAnswered = false }
+            else
+                { candidate with Hints = found }
         let next = { evidence with Measured = measured; SeedsTried = (if spent > 0L then tried else 0) }
         if isMissed Upper || isMissed Lower then
             Evidence.refute "A cost is random, and the search took it for repeatable." [] (noisier measured) next
         elif tried > 0 then
             CheckFinding.Passed, next
         else
-            CheckFinding.Skipped Unpaid, next)
+            CheckFinding.Skipped Evidence.Unpaid, next)
 
 /// The solver's seed matters only if the search knew that. Beside the follower's cost, one more seed is enough to tell.
 let solver (context: Context) (evidence: Evidence) : Ask<CheckFinding * Evidence> =
@@ -90,7 +90,7 @@ let solver (context: Context) (evidence: Evidence) : Ask<CheckFinding * Evidence
     if candidate.IsSolverRandom then
         Done(CheckFinding.Skipped "The solver is known to be random, and is called on every scenario.", evidence)
     elif solves = 0 then
-        Done(unknown Unpaid)
+        Done(unknown Evidence.Unpaid)
     else
         OwnSolver.test candidate.BasePoint (snd candidate.BasePoint.Centre) tried (Key.child 2 context.Key)
         |> Ask.map (function
@@ -112,13 +112,34 @@ let private solvedEach (basePoint: BasePoint) (seeds: int[]) : Ask<Observed> =
         |> Attempt.bind (fun own -> Observed.take basePoint [||] ([| seed |], true) (x, own) |> surely)
     Ask.all (Array.map on seeds)
     |> Ask.map (Array.choose id)
-    |> Ask.map (fun each ->
-        let costs = each |> Array.collect _.Values.Uppers
-        {
-            OfUpper = each |> Array.collect _.OfUpper
-            OfLower = each |> Array.collect _.OfLower
-            Values = { Uppers = costs; Lagrangians = costs }
-        })
+    |> Ask.map (
+        Array.fold Observed.join { OfUpper = [||]; OfLower = [||]; Values = { Uppers = [||]; Lagrangians = [||] } }
+    )
+
+let private scenarios (context: Context) (count: int) : int[] =
+    Key.seeds count (Key.child 3 context.Key)
+
+/// A sample in two stages (Stein, 1945): the second is left out if the first puts ψ within the tolerance. Seeded noise
+/// gets both, since a search that compares on shared scenarios may have met too few to know of a rare one.
+let private inStages
+    (context: Context)
+    (candidate: Candidate)
+    (take: int[] -> Ask<Observed>)
+    (seeds: int[])
+    : Ask<Observed> =
+    let first, rest = Array.splitAt (min seeds.Length (2 * NoiseTest.MostSeeds)) seeds
+    let isEnough (found: Observed) =
+        Sample.significant * Sample.standardError (Sample.finite found.Values.Lagrangians) <
+            Polls.tolerance context candidate
+    if
+        (candidate.Hints Upper).Assumed.Kind.IsFresh
+        && rest.Length > 0
+        && not (Layout.hasConstraints context.Layout)
+    then
+        take first
+        |> Ask.bind (fun found -> if isEnough found then Done found else take rest |> Ask.map (Observed.join found))
+    else
+        take seeds
 
 /// Samples the answer, and where values are random the start too, on the first of the same scenarios.
 let private sampled (context: Context) (allowed: int) (evidence: Evidence) : Ask<Evidence * Observed option> =
@@ -144,11 +165,7 @@ let private sampled (context: Context) (allowed: int) (evidence: Evidence) : Ask
             min MostScenarios ((allowed - 3 * once) * PerFirst / (each * (PerFirst + 1)))
         else
             min (if isRandom then MostScenarios else 1) ((allowed - once) / each)
-    let seeds =
-        if isRandom then
-            Key.seeds (max 0 count) (Key.child 3 context.Key)
-        else
-            [| basePoint.OwnSeed |]
+    let seeds = if isRandom then scenarios context (max 0 count) else [| basePoint.OwnSeed |]
     let take (pair: Pair, terms: (float[] * float[])[]) (seeds: int[]) =
         Observed.take basePoint terms (seeds, lower.IsRandom) pair
     let usable (found: Observed) =
@@ -161,10 +178,12 @@ let private sampled (context: Context) (allowed: int) (evidence: Evidence) : Ask
                 if candidate.IsSolverRandom then
                     solvedEach basePoint seeds
                 else
-                    take (basePoint.Centre, terms) seeds
+                    inStages context candidate (take (basePoint.Centre, terms)) seeds
             let! atFirst =
                 first
-                |> Option.fold (fun _ own -> take own seeds[.. count / PerFirst - 1] |> Ask.map usable) (Done None)
+                |> Option.fold
+                    (fun _ own -> take own seeds[.. atAnswer.OfUpper.Length / PerFirst - 1] |> Ask.map usable)
+                    (Done None)
             return { evidence with Terms = terms; AtAnswer = usable atAnswer }, atFirst
         }
 
@@ -185,20 +204,6 @@ let private followersCost (context: Context) (evidence: Evidence) : Ask<float op
         BasePoint.replies basePoint Lower count (fun k -> basePoint.Centre, seeds[k])
         |> Ask.map (Array.map Array.head >> Probes.meanOfFinite >> Attempt.finite)
 
-/// The evidence for the start, in place of an answer that has proved worse.
-let private backTo (x: float[], y: float[]) (first: Observed) (evidence: Evidence) : Evidence =
-    let own = evidence.Measured
-    let start =
-        Description.create own.Described.Strategy [] { X = x; Y = y; UpperValue = nan; Stationarity = None }
-    let hints (level: Level) = { own.Hints level with Multipliers = None }
-    let candidate = Candidate.bare { own.BasePoint with Centre = x, y } hints start
-    {
-        evidence with
-            Measured = { candidate with Notes = own.Notes }
-            AtAnswer = Some first
-            LowerValue = None
-    }
-
 /// Under noise the answer is not clearly worse than the start. Its sample gives the result's value too.
 let start (context: Context) (evidence: Evidence) : Ask<CheckFinding * Evidence> =
     ask {
@@ -208,11 +213,46 @@ let start (context: Context) (evidence: Evidence) : Ask<CheckFinding * Evidence>
         | Some answer, Some first, Some(pair, _) when Interval.isAboveStart answer.Values first.Values ->
             return
                 CheckFinding.Refuted "The search ended above the start, so the start is the answer.",
-                backTo pair first next
+                { Evidence.movedTo pair next.Measured.IsAnswered next with AtAnswer = Some first }
         | Some _, Some _, _ -> return CheckFinding.Passed, next
         | _ ->
             return CheckFinding.Skipped "Only a search whose noise may have misled it is compared with its start.", next
     }
+
+/// The scenarios of the sample that stand far out do not pull x away. They weigh on the interval, and the few scenarios
+/// behind a predicted gap may hold none like them.
+let rareScenarios (context: Context) (evidence: Evidence) : Ask<CheckFinding * Evidence> =
+    let candidate, basePoint = evidence.Measured, evidence.Measured.BasePoint
+    let values = evidence.AtAnswer |> Option.fold (fun _ -> _.Values) candidate.Latest
+    let middle, slack = Sample.medianOr 0.0 (Sample.finite values.Uppers), Polls.tolerance context candidate
+    let departures = values.Uppers |> Array.map (fun value -> abs (value - middle))
+    // Twice the median departure is more than a normal variable's deviation.
+    let usual = Sample.noiseBound (2.0 * Sample.medianOr 0.0 (Sample.finite departures))
+    let rare, (x, y) = Dense.indicesOf (departures |> Array.map ((<) usual)), basePoint.Centre
+    let seeds = rare |> Array.map (Array.get (scenarios context departures.Length))
+    // The correction makes up for a y that stays where it is.
+    let isLower (ray: float[]) =
+        let step = Vec.multiply (Vec.scale Poll.Middle ray) (fst basePoint.Sizes)
+        let moved = Region.project context.Task.XRegion (Box.advance basePoint.Limits.OfX x step)
+        Observed.take basePoint evidence.Terms (seeds, (candidate.Hints Lower).Assumed.IsRandom) (moved, y)
+        |> Ask.map (fun found ->
+            Vec.subtract (Dense.pick rare values.Lagrangians) found.Values.Lagrangians
+            |> Sample.isAbove (slack * float departures.Length / float rare.Length))
+    let read (lower: bool[]) =
+        if Array.contains true lower then
+            Evidence.refute
+                "Rare scenarios favour another x, and the search has met too few."
+                []
+                (Some TooFewScenarios)
+                evidence
+        else
+            CheckFinding.Passed, evidence
+    if evidence.Claimed.PredictedGap.IsNone || evidence.AtAnswer.IsNone || candidate.IsSolverRandom then
+        Done(CheckFinding.Skipped "No gap is claimed on scenarios that can be compared.", evidence)
+    elif Array.sum (Dense.pick rare departures) <= slack * float departures.Length then
+        Done(CheckFinding.Passed, evidence)
+    else
+        Ask.all (LeaderPoll.rays x.Length context.Key |> Array.map isLower) |> Ask.map read
 
 /// The noise that was found and the solver's error hide no more than the tolerance.
 let resolution (context: Context) (evidence: Evidence) : Ask<CheckFinding * Evidence> =

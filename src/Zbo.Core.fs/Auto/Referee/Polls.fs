@@ -7,7 +7,7 @@ module internal Zbo.Core.Polls
 [<Literal>]
 let private Scenarios = 12
 
-let private tolerance (context: Context) (candidate: Candidate) : float =
+let tolerance (context: Context) (candidate: Candidate) : float =
     let exact = if OwnSolver.isGiven context then Tolerance.BySolves else Tolerance.Exact
     Tolerance.gap context exact (Candidate.isRandom candidate) candidate.Fall
 
@@ -38,9 +38,13 @@ let private seeds (context: Context) (isRandom: bool) (candidate: Candidate) : i
 let private follower (moves: Moves) (context: Context) (evidence: Evidence) : Ask<CheckFinding * Evidence> =
     let candidate, obstacles, hasSolver =
         evidence.Measured, evidence.Claimed.Obstacles, OwnSolver.isGiven context
-    let lower = candidate.Hints Lower
+    let lower, tied = candidate.Hints Lower, { evidence with Tied = [ snd candidate.BasePoint.Centre ] }
     let isPointless (obstacle: Obstacle) =
         (obstacle.IsNoisy && not hasSolver)
+        || (obstacle.IsUnconfirmed
+            && lower.Assumed.IsRandom
+            && evidence.Claimed.PredictedGap.IsSome
+            && not hasSolver)
         || List.contains obstacle [ Unanswered Unbounded; Runaway; Binding ]
     let read (inY: FollowerMoves) (polled: FollowerPolled) =
         match polled with
@@ -51,12 +55,15 @@ let private follower (moves: Moves) (context: Context) (evidence: Evidence) : As
             Evidence.refute "The follower's cost falls without limit." [ Unanswered Unbounded ] None evidence
         | LowerAt(y, cost) ->
             let blamed = if List.exists (fun (one: Obstacle) -> one.IsUnanswered) obstacles then [] else [ Saddle ]
-            Evidence.refute "A y nearby is better for the follower." blamed (Some(BetterY(y, cost))) evidence
+            Evidence.refute "A y nearby is better for the follower." blamed (Some(BetterY(y, cost))) {
+                evidence with
+                    Measured.IsAnswered = false
+            }
         | Least cost -> CheckFinding.Passed, { evidence with LowerValue = cost }
         // Rough random values hide any slight rise.
         | _ when lower.Assumed.IsRandom && lower.Assumed.IsRough -> CheckFinding.Passed, evidence
-        | FlatSomewhere when inY.ResolvesTies -> CheckFinding.Passed, evidence
-        | _ -> Evidence.refute "The follower's cost is flat in some direction." [ Ties ] None evidence
+        | FlatSomewhere when inY.ResolvesTies -> CheckFinding.Passed, tied
+        | _ -> Evidence.refute "The follower's cost is flat in some direction." [ Ties ] None tied
     match moves.InY with
     | Some inY when not (List.exists isPointless obstacles) ->
         let own = seeds context lower.Assumed.IsRandom candidate
@@ -100,16 +107,20 @@ let private predictedGap (claim: Claim) (context: Context) (evidence: Evidence) 
     else
         Done(CheckFinding.Passed, evidence)
 
-let all (claim: Claim) (moves: Moves) : Check list = [
-    { Name = "follower-poll"; Run = follower moves }
-    { Name = "leader-poll"; Run = leader moves }
-    { Name = "predicted-gap"; Run = predictedGap claim }
-]
+/// Random values make polls dear, so there the check that costs nothing comes first, unless the search has a set of
+/// scenarios that a poll could send it on with.
+let all (claim: Claim) (moves: Moves) (candidate: Candidate) : Check list =
+    let polls = [ { Name = "follower-poll"; Run = follower moves }; { Name = "leader-poll"; Run = leader moves } ]
+    let gap = { Name = "predicted-gap"; Run = predictedGap claim }
+    if Candidate.isRandom candidate && candidate.MeanOf = 1 && claim.PredictedGap.IsSome then
+        gap :: polls
+    else
+        polls @ [ gap ]
 
 /// The evidence for an answer whose search has not come to a stop.
 let skipped (claim: Claim) (candidate: Candidate) : Evidence =
     let why = CheckFinding.Skipped "The run ended before its search had stopped."
     {
         Evidence.start claim candidate with
-            Checks = [ for check in all claim Moves.none -> { Check = check.Name; Finding = why } ]
+            Checks = [ for check in all claim Moves.none candidate -> { Check = check.Name; Finding = why } ]
     }

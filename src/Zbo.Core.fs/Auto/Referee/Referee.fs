@@ -6,31 +6,49 @@ module internal Zbo.Core.Referee
 [<Literal>]
 let private MostMeasured = 2400.0
 
+/// The evaluations that sizing both levels' constraints may take.
+[<Literal>]
+let private ForSlopes = 16
+
 /// A target is reached once ψ is this many margins short of it, which is about the z-test's threshold.
 [<Literal>]
 let private Margins = 1.5
 
 /// Polls y and then x around a stopped search's answer.
 let poll (context: Context) (claim: Claim) (moves: Moves) (candidate: Candidate) : Ask<Evidence> =
-    Evidence.gather context (Polls.all claim moves) (Evidence.start claim candidate)
+    Evidence.gather context (Polls.all claim moves candidate) (Evidence.start claim candidate)
+
+/// Searches y's whole box at the answer of a search that is still going.
+let challenge (context: Context) (candidate: Candidate) : Ask<Witness option> =
+    FollowerChecks.wholeBox context {
+        Evidence.start (Claim.stuck []) candidate with
+            Allowed = int (min 1e9 context.Left) / 2
+    }
+    |> Ask.map (snd >> _.Witness)
 
 /// Measures an answer within some evaluations, and looks for noise on at most so many seeds.
 let private measure (context: Context) (allowed: int, seeds: int) (evidence: Evidence) : Ask<Evidence> =
-    let hasConstraints = Layout.hasConstraints context.Layout
-    let forSlopes = if hasConstraints && allowed >= 24 then 8 else 0
+    let hasConstraints, hasCost = Layout.hasConstraints context.Layout, context.Layout.HasLowerCost
+    let forSlopes = if hasConstraints && allowed >= 2 * ForSlopes then ForSlopes else 0
+    let isMinimised = hasCost && not (OwnSolver.isGiven context)
     let checks = [
         { Name = "noise"; Run = Measurements.noise seeds }
         if OwnSolver.isGiven context && context.Aim.IsMinimum then
             { Name = "solver"; Run = Measurements.solver }
         { Name = "resolution"; Run = Measurements.resolution }
+        if isMinimised then
+            { Name = "follower-solved"; Run = FollowerChecks.solved }
+        if isMinimised && not evidence.Claimed.Obstacles.IsEmpty then
+            { Name = "follower-smooth"; Run = FollowerChecks.smooth }
+        if hasCost then
+            { Name = "follower-box"; Run = FollowerChecks.wholeBox }
+        if hasCost && not context.Layout.IsWorstCase then
+            { Name = "follower-ties"; Run = FollowerTies.check }
         { Name = "start"; Run = Measurements.start }
+        if Candidate.isRandom evidence.Measured && context.Aim.IsMinimum then
+            { Name = "rare-scenarios"; Run = Measurements.rareScenarios }
         if hasConstraints then
             { Name = "constraints"; Run = Feasibility.check (forSlopes > 0) }
-        if context.Layout.HasLowerCost then
-            {
-                Name = "follower-box"
-                Run = fun _ own -> Done(CheckFinding.Skipped "y's whole box has not been searched at this x.", own)
-            }
     ]
     Evidence.gather context checks { evidence with Allowed = allowed - forSlopes }
 
@@ -93,6 +111,8 @@ let private report (context: Context) (reason: Stop) (evidence: Evidence) : Repo
                 LowerValue = evidence.LowerValue
                 BoundPrices = (if isPriced then Feasibility.boundPrices context candidate else [])
                 Slices = candidate.Slices
+                WorstTie = evidence.WorstTie
+                Notices = FollowerTies.notices evidence
         }
         RandomLevels = List.filter isRandom [ Upper; Lower; Respond ]
         Correction = lazy (candidate.Correction 1.0 (snd candidate.BasePoint.Centre))
@@ -118,7 +138,13 @@ let conclude (context: Context) (polled: Evidence) : Ask<Evidence * Report> =
     let hasDiverged = List.contains Runaway obstacles || List.contains (Unanswered Unbounded) obstacles
     let isOver = hasDiverged || List.contains Unstarted obstacles
     // With less than this left, the gate ends the run and spends its reserve instead.
-    let allowed = if isOver then 0 else max (6 * seeds) (int (min MostMeasured context.Left))
+    let forBox =
+        FollowerChecks.reserve
+            context
+            (int64 (min 1e18 (context.Spent + context.Left)))
+            (polled.Measured.Hints Lower).Assumed.IsRandom
+    let wanted = min (MostMeasured + Tolerance.worthSpending context) context.Left
+    let allowed = if isOver then 0 else max (6 * seeds + forBox) (int (min 1e9 wanted))
     let isUnanswered = obstacles |> List.exists (fun one -> one.IsUnanswered || one.IsTies || one.IsSaddle)
     measure context (allowed, seeds) (if isUnanswered then { polled with Measured.FollowerBias = None } else polled)
     |> Ask.map (fun evidence ->

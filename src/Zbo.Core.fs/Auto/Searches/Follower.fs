@@ -7,6 +7,8 @@ type internal Follower = {
     Over: Domain
     /// Its cost's models from a solve nearby. Without them they are measured.
     Models: LevelModel option
+    /// What is known of its constraints where there are no models, to judge a solver's answers by.
+    Hints: LevelHints option
     /// The seed changes its answer.
     IsRandom: bool
     /// In lengths: the longest first step, and the step after which no slopes are measured.
@@ -24,6 +26,8 @@ type internal Branch = {
     Prices: float[]
     /// The models there, if the cost was minimised.
     Solved: LevelModel option
+    /// The solve came to its end, and did not stall on the way.
+    IsOptimal: bool
 }
 
 /// The door to the follower, for every search that goes by values of ψ.
@@ -33,10 +37,27 @@ module internal Follower =
         Within = context
         Over = domain
         Models = None
+        Hints = None
         IsRandom = false
         FirstRadius = SqpConstants.WholeBox
         Closeness = SqpConstants.FirstCloseness
     }
+
+    /// Whether a solver's answers to x meet the follower's constraints. Random ones hold in the mean alone.
+    let private areFeasible (follower: Follower) (x: float[]) (each: float[][]) : Ask<bool> =
+        let domain, counts = follower.Over, follower.Over.Replies.OfLower
+        let hints =
+            match follower.Hints, follower.Models with
+            | Some known, _ -> known
+            | _, Some model -> LevelModel.hints domain (LevelModel.values model) None model
+            | _ -> Candidate.hintsOf (NoiseTest.untested Noise.Unknown (Vec.zeros (1 + counts.Total))) [||]
+        let holds (reply: float[]) (k: int) =
+            let noise = Candidate.noise hints (k + 1) reply[k + 1] + hints.Assumed.Each[k + 1].Scatter
+            (if k < counts.Inequalities then reply[k + 1] else abs reply[k + 1])
+            <= OwnSolver.Feasibility * hints.Norms[k] / 2.0 + Sample.noiseBound noise
+        BasePoint.replies (Domain.basePoint domain x) Lower (sign counts.Total * each.Length) (fun k ->
+            (x, each[k]), domain.Scenarios[k])
+        |> Ask.map (Array.forall (fun reply -> Seq.forall (holds reply) (Seq.init counts.Total id)))
 
     let private bySolver (follower: Follower) (x: float[], warm: float[]) : Ask<Branch option> =
         let context, seeds = follower.Within, follower.Over.Scenarios
@@ -45,7 +66,10 @@ module internal Follower =
                 Attempt.all [|
                     for seed in (if follower.IsRandom then seeds else seeds[..0]) -> OwnSolver.respond seed x warm
                 |]
-            let y = Problem.clampY context.Task (Sample.exactMean each)
+            let! y =
+                areFeasible follower x each
+                |> Ask.map (fun holds ->
+                    if holds then Some(Problem.clampY context.Task (Sample.exactMean each)) else None)
             let! outputs =
                 follower.Models
                 |> Option.fold
@@ -57,6 +81,7 @@ module internal Follower =
                 Cost = outputs[0]
                 Prices = Vec.zeros context.Layout.OfLower.Total
                 Solved = None
+                IsOptimal = true
             }
         }
 
@@ -86,6 +111,7 @@ module internal Follower =
                 Cost = (LevelModel.cost found.Lower).Output
                 Prices = found.Multipliers
                 Solved = Some found.Lower
+                IsOptimal = found.Ending.IsSolved
             })
 
     /// The follower's local optimum at x, from a warm start. None if it reaches no feasible point, or evaluations fail.

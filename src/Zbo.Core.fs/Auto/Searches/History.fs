@@ -67,5 +67,14 @@ module internal History =
     let tryFind (x: float[]) (history: History) : Trial option =
         history.Trials |> List.tryFind (fun one -> one.Choice = x)
 
+    /// Whether some constraint is broken by the same amount wherever it was read, so that no model leads to where it holds.
+    let isBlind (history: History) : bool =
+        match history.Trials with
+        | first :: (_ :: _ as others) ->
+            Seq.init (first.Readings.Length - 1) ((+) 1)
+            |> Seq.exists (fun k ->
+                first.Readings[k] > 0.0 && others |> List.forall (fun one -> one.Readings[k] = first.Readings[k]))
+        | _ -> false
+
     let isTried (history: History) (x: float[]) : bool =
         (tryFind x history).IsSome || List.contains x history.Failed

@@ -19,6 +19,8 @@ type internal ReducedModel = {
     Softest: int[] -> float[]
     /// The follower's answer after a step, for steps within the radii that the model was measured on.
     Follow: float[] -> float[] option
+    /// For each entry of x, how it changes the follower's gradient.
+    Cross: float[][]
     /// What the model says can be gained, and how much of that noise alone would show.
     Gain: float
     NoiseGain: float
@@ -92,12 +94,12 @@ module internal ReducedModel =
     let private conclude
         (problem: Problem)
         (site: ModelSite)
-        (noise: float, predict: float[] -> float[] * bool[])
+        (noise: float, cross: float[][])
         (fits: Fit[])
         (profiles: Profile[])
         (halves: float[][][])
         : ReducedModel =
-        let x, box = site.At.Leader, site.Scales.Bounds.OfX
+        let x, box, predict = site.At.Leader, site.Scales.Bounds.OfX, predictor site cross
         let slopes = Array.map Differences.slopes profiles
         let slope, matrix = Sample.mean slopes, Dense.mix 0.5 halves[0] 0.5 (Array.last halves)
         let error = Dense.mix 0.5 halves[0] -0.5 (Array.last halves)
@@ -129,6 +131,7 @@ module internal ReducedModel =
             Hessian = hessian
             Softest = softest
             Follow = fun step -> if isWithin step then Some(fst (predict step)) else None
+            Cross = cross
             Gain = proposal.Gain
             NoiseGain = if profiles.Length > 1 then Array.sumBy scatter slopes else byNoise ()
             IsConvex = Dense.isClearlyPositive (Array.filter isFelt free) error lowered
@@ -182,8 +185,7 @@ module internal ReducedModel =
             |> Option.fold (fun _ count -> Key.seeds count (Key.child part context.Key)) [| scales.Seed |]
         attempt {
             let! cross = FollowerModel.cross scales (Array.distinct (Array.append (seeds -1) (seeds -2))) (x, y)
-            let predict = predictor site cross
-            let on = surface site predict
+            let on = surface site (predictor site cross)
             let! centre, noise, fits = fitRadii site repeats (on (seeds -3))
             let fitted = axes site (fits |> Array.map _.Fitted)
             let! profiles =
@@ -196,5 +198,5 @@ module internal ReducedModel =
             let hessian (group: int) (profile: Profile) =
                 Differences.hessian (on (seeds group)) profile (not (Scales.areSmooth scales)) (Array.init x.Length id)
             let! halves = Ask.all (profiles |> Array.truncate 2 |> Array.mapi hessian) |> surely
-            return conclude context.Task site (noise, predict) fits profiles halves
+            return conclude context.Task site (noise, cross) fits profiles halves
         }

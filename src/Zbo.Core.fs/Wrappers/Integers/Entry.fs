@@ -2,8 +2,9 @@ namespace Zbo.Core
 
 open Zbo.Core.IntegerConstants
 
-/// The scenarios that stand for random replies, and the levels that have such.
-type internal Scenarios = { Seeds: int[]; Random: Level list }
+/// What every point is valued on: the seeds that stand for random replies, and the levels that have such; and the y
+/// that have mattered at other x, with the number of times that those have changed.
+type internal Scenarios = { Seeds: int[]; Random: Level list; Rivals: Case list; Revision: int }
 
 /// A trial with no fraction for an integer, and the run on the real variables that starts or has ended there.
 [<NoEquality; NoComparison>]
@@ -12,11 +13,13 @@ type internal Entry = {
     /// The follower's models, where its cost was minimised.
     Models: LevelModel option
     Polish: LocalRun
+    /// The revision of the rivals that it was valued against. None once y's whole box has been searched at its x.
+    Against: int option
 }
 
 /// What a search with integers goes by.
 [<NoEquality; NoComparison>]
-type internal LatticeTask = { Lattice: Variable[]; IsGlobal: bool; Holding: Pair -> Key -> Scheme<obj> }
+type internal LatticeTask = { Lattice: Variable[]; IsGlobal: bool; Holding: Role -> Pair -> Key -> Scheme<obj> }
 
 /// Making and comparing entries.
 [<RequireQualifiedAccess>]
@@ -29,16 +32,28 @@ module internal Entry =
                 Scenarios = scenarios.Seeds
         }
 
-    /// The follower's answer to x, from an earlier one and its models.
+    /// The follower's best answer to x, from an earlier one with its models, and from each rival.
     let respond
         (context: Context)
         (scenarios: Scenarios)
         (models: LevelModel option)
-        (pair: Pair)
+        (x: float[], y: float[])
         : Ask<Branch option> =
         let isRandom = scenarios.Random |> List.exists (_.IsUpper >> not)
-        let follower = Follower.create context (domain context scenarios pair)
-        Follower.respond { follower with Models = models; IsRandom = isRandom; Closeness = Closeness } pair
+        let box, rivals = (Scales.bounds context.Task).OfY, Harm.places 0 scenarios.Rivals
+        let follower = {
+            Follower.create context (domain context scenarios (x, y)) with
+                Models = models
+                IsRandom = isRandom
+                FirstRadius = if rivals.Length > 0 then GlobalConstants.NearPeak else SqpConstants.WholeBox
+                Closeness = Closeness
+        }
+        rivals
+        |> Array.filter (fun rival -> BoxObjective.distance box rival y > GlobalConstants.SameBasin)
+        |> Array.append [| y |]
+        |> Array.map (fun start -> Follower.respond follower (x, start))
+        |> Ask.all
+        |> Ask.map (Array.choose id >> Array.sortBy _.Cost >> Array.tryHead)
 
     /// ψ at some answers of the follower's to x.
     let trial (context: Context) (scenarios: Scenarios) (x: float[]) (each: float[][]) : Ask<Trial option> =
@@ -48,6 +63,7 @@ module internal Entry =
             else
                 scenarios.Seeds
         Trial.take (domain context scenarios (x, each[0])) seeds (x, each[0]) each
+        |> Harm.atWorst context.Layout scenarios.Rivals
         |> Ask.map (Option.filter Trial.isWhole)
 
     /// The entry for them, with a run that stands there.
@@ -69,7 +85,8 @@ module internal Entry =
             return {
                 Valued = valued
                 Models = models
-                Polish = LocalRun.opened (task.Holding (x, y) (Key.child -1 context.Key)) first
+                Polish = LocalRun.opened (task.Holding Polishing (x, y) (Key.child -1 context.Key)) first
+                Against = Some scenarios.Revision
             }
         }
 

@@ -52,17 +52,18 @@ let private remembering (problem: Problem, layout: Layout) (asked: Ask<'T>) : As
 /// The scheme, given the one that `create` makes for a problem without integers.
 let scheme
     (lattice: Variable[], isGlobal: bool)
-    (create: Problem -> Key -> Scheme<obj>)
+    (create: Role -> Problem -> Key -> Scheme<obj>)
     (closing: Context)
     : Scheme<obj> =
     let problem, key = closing.Task, closing.Key
-    let holding (pair: Pair) (own: Key) =
+    let holding (role: Role) (pair: Pair) (own: Key) =
         let held = Lattice.held lattice pair problem, closing.Layout
-        create (fst held) own |> Scheme.restated held { Restatement.none with Asked = remembering held }
+        create role (fst held) own
+        |> Scheme.restated held { Restatement.none with Asked = remembering held }
     let task = { Lattice = lattice; IsGlobal = isGlobal; Holding = holding }
     let opened (first: FirstReplies) = {
-        Outset = LocalRun.opened (task.Holding (problem.StartX, first.FirstY) (Key.child 0 key)) first
-        Scenarios = { Seeds = [| first.FirstSeed |]; Random = [] }
+        Outset = LocalRun.opened (task.Holding Whole (problem.StartX, first.FirstY) (Key.child 0 key)) first
+        Scenarios = { Seeds = [| first.FirstSeed |]; Random = []; Rivals = []; Revision = 0 }
         Entries = []
         Unanswered = []
         Inspected = [||]
@@ -93,6 +94,7 @@ let scheme
             })
     let keptBack (budget: int64) (state: LatticeState) =
         Measurements.reserve budget (Some(not state.Scenarios.Random.IsEmpty))
+        + FollowerChecks.reserve closing budget (List.contains Lower state.Scenarios.Random)
     Rounds.scheme
         (closing, 1)
         (opened, LatticeRound.run task)

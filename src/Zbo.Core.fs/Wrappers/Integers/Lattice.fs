@@ -36,6 +36,25 @@ let neighbours (variables: Variable[]) (x: float[]) : float[][] = [|
                 Array.updateAt i next x
 |]
 
+/// Along each integer, the least of the parabola through x and the two nearest trials on that line, if that is further
+/// than a unit move. No random point hits the best of a million whole numbers.
+let vertices (variables: Variable[]) (history: History) (best: Trial) : float[][] = [|
+    let x = best.Choice
+    for i, one in Array.indexed variables do
+        let onLine =
+            history.Trials
+            |> List.filter (fun other -> other.Choice <> x && Array.updateAt i x[i] other.Choice = x)
+            |> List.map (fun other -> other.Choice[i] - x[i], other.Value - best.Value)
+            |> List.sortBy (fst >> abs)
+        match onLine with
+        | near :: far :: _ when one.Takes.IsInteger ->
+            let parabola = Parabola.through near far
+            let least = Variable.nearest one (x[i] - parabola.Slope / parabola.Curvature)
+            if parabola.Curvature > 0.0 && abs (least - x[i]) > SurrogateConstants.FewestUnits then
+                Array.updateAt i least x
+        | _ -> ()
+|]
+
 let chart (variables: Variable[]) (context: Context) (centre: float[]) : Chart =
     let problem, counts = context.Task, context.Layout.OfUpper
     let lengths = defaultArg problem.XScale (Scales.suggested problem.StartX (Variable.box variables))

@@ -40,9 +40,9 @@ let private ended (task: LatticeTask) (context: Context) (held: Report option) (
 let private next (task: LatticeTask) (context: Context) (best: Entry) (state: LatticeState) : Ask<LatticeState> =
     let lattice, scenarios, idle = task.Lattice, state.Scenarios, state.Tried - state.GainedAt
     let size, isFew = lattice.Length + 4, OwnSolver.isGiven context && not context.Exploration.IsBriefly
+    let history = LatticeSteps.history state
     let untried =
-        Lattice.neighbours lattice (Entry.choice best)
-        |> Array.filter (History.isTried (LatticeSteps.history state) >> not)
+        Lattice.neighbours lattice (Entry.choice best) |> Array.filter (History.isTried history >> not)
     let report = LocalRun.report best.Polish
     let random = scenarios.Random
     // Four times the scenarios cost about that much more than the last set, for two points a variable.
@@ -67,7 +67,8 @@ let private next (task: LatticeTask) (context: Context) (best: Entry) (state: La
         isFew
         && context.Responses >= 1.0
         && float (state.Entries.Length + state.Unanswered.Length) < Lattice.count lattice
-    if idle < BeforePolishing * size then
+    // No run can find its way to a constraint that shows no slope.
+    if idle < BeforePolishing * size || (History.isBlind history && (idle < patience || isUnspent)) then
         LatticeSteps.explore task context state
     elif random.IsEmpty && state.Inspected <> Entry.choice best then
         LatticeSteps.inspect context best state
@@ -94,17 +95,32 @@ let private next (task: LatticeTask) (context: Context) (best: Entry) (state: La
     else
         Done(ended task context report state)
 
-/// One iteration.
-let run (task: LatticeTask) (context: Context) (state: LatticeState) : Ask<LatticeState> =
+/// The untried least points of the parabolas through the best point.
+let private leaps (task: LatticeTask) (state: LatticeState) : float[][] =
+    let history = LatticeSteps.history state
+    match state.Entries with
+    | best :: _ when state.Scenarios.Random.IsEmpty ->
+        Lattice.vertices task.Lattice history best.Valued |> Array.filter (History.isTried history >> not)
+    | _ -> [||]
+
+let private work (task: LatticeTask) (context: Context) (state: LatticeState) : Ask<LatticeState> =
+    let ahead = leaps task state
     match state.Polishing, state.Entries with
     | _, [] when state.Unanswered.IsEmpty -> LatticeSteps.opening task context state
     | Some running, _ -> LatticeSteps.polish task context running state
     | _, best :: _ when Scales.hasRunOff context.Task (Entry.choice best) ->
         Done { state with Verdict = Some Stop.Diverged }
     | _ when state.Explorer.Design.Length > 0 -> LatticeSteps.explore task context state
+    | _ when ahead.Length > 0 ->
+        LatticeSteps.visit task context (Array.truncate (LatticeSteps.batchSize context state) ahead) state
+        |> Ask.map fst
     | _, best :: _ -> next task context best state
     | _ when state.Tried < BeforeEnding * (task.Lattice.Length + 4) -> LatticeSteps.explore task context state
     // The follower has no answer anywhere. The run at the start finds out why.
     | _ ->
         LocalRun.step (Context.allowance Briefly context.Left context) state.Outset
         |> Ask.map (fun run -> ended task context (LocalRun.report run) { state with Outset = run })
+
+/// One iteration.
+let run (task: LatticeTask) (context: Context) (state: LatticeState) : Ask<LatticeState> =
+    work task context state |> Ask.bind (LatticeExchange.upheld task (Context.part -3 context))

@@ -41,12 +41,7 @@ module internal LatticeSteps =
 
     /// The state with these entries, best first. A run's answer stays ahead of a lower value that may be luck: one within
     /// the noise, or at the same integers within the noise bound of a loosely solved follower.
-    let private ranked
-        (task: LatticeTask)
-        (context: Context)
-        (entries: Entry list)
-        (state: LatticeState)
-        : LatticeState =
+    let ranked (task: LatticeTask) (context: Context) (entries: Entry list) (state: LatticeState) : LatticeState =
         let counts, pattern = context.Layout.OfUpper, Entry.choice >> Lattice.pattern task.Lattice
         let sorted = Entry.ranked counts entries
         let isAsGood (own: Entry) =
@@ -107,6 +102,22 @@ module internal LatticeSteps =
                        Lattice.pattern task.Lattice (Entry.choice own)
                        <> Lattice.pattern task.Lattice (Entry.choice next.Entries.Head))
             (if isNews then { next with GainedAt = next.Tried; Unrewarded = 0 } else next), hasGained)
+
+    /// The scenarios with some rivals first. Older ones stay for as long as there is room.
+    let withRivals (context: Context) (found: Case list) (scenarios: Scenarios) : Scenarios =
+        let box = (Scales.bounds context.Task).OfY
+        let isAmong (cases: Case list) (one: Case) =
+            Harm.places one.Harms cases
+            |> Array.exists (fun y -> BoxObjective.distance box y one.At <= GlobalConstants.SameBasin)
+        if List.forall (isAmong scenarios.Rivals) found then
+            scenarios
+        else
+            let older = List.filter (isAmong found >> not) scenarios.Rivals
+            {
+                scenarios with
+                    Rivals = List.truncate (max found.Length (2 * (context.Task.StartX.Length + 1))) (found @ older)
+                    Revision = scenarios.Revision + 1
+            }
 
     let history (state: LatticeState) : History = {
         Trials = List.map _.Valued state.Entries
@@ -215,21 +226,31 @@ module internal LatticeSteps =
             if run.Spent < until && not (LocalRun.hasEnded run) then
                 return { state with Polishing = Some(going, until) }
             else
-                let! scenarios = inspected context (0, 0) run state.Scenarios
+                let rivals = (LocalRun.known run).Found.Rivals
+                let! scenarios = inspected context (0, 0) run state.Scenarios |> Ask.map (withRivals context rivals)
                 let isSame = answer.Y = entry.Valued.Reply || scenarios.Random |> List.exists (_.IsUpper >> not)
                 let! found =
                     if answer.X = Entry.choice entry && isSame then
                         Done None
                     else
-                        revalued context state.Scenarios entry.Models (answer.X, answer.Y)
+                        revalued
+                            context
+                            { scenarios with Random = state.Scenarios.Random }
+                            entry.Models
+                            (answer.X, answer.Y)
                 // The run knows better than any other point at its integers, whose y may be a little off.
                 let pattern = Lattice.pattern task.Lattice >> (=) (Lattice.pattern task.Lattice answer.X)
-                let own, others = state.Entries |> List.partition (Entry.choice >> pattern)
-                let polished = { going with Valued = defaultArg found entry.Valued }
+                // Only in a worst case is a value from the wrong basin a bound on the true one.
+                let isOutdated (one: Entry) =
+                    not context.Layout.IsWorstCase && one.Against |> Option.exists ((>) scenarios.Revision)
+                let own, others =
+                    state.Entries |> List.filter (isOutdated >> not) |> List.partition (Entry.choice >> pattern)
+                let polished = { going with Valued = defaultArg found entry.Valued; Against = None }
                 let higher =
                     own
                     |> List.filter (fun one ->
-                        Entry.value one > Entry.value polished + tolerance context state
+                        (Entry.value one > Entry.value polished + tolerance context state
+                         || not (LocalRun.isFeasible run))
                         && Entry.choice one <> answer.X)
                 let next = ranked task context (polished :: others @ higher) { state with Scenarios = scenarios }
                 return {

@@ -45,7 +45,7 @@ type internal SampledTrust = {
 type internal Sampled = {
     /// The follower, over the leader's variables alone.
     Solver: Follower
-    /// The answer that the search began at. An answer that breaks the follower's constraints, as that knew them, is a failure.
+    /// The answer that the search began at.
     From: Candidate
     /// The latest values, all on the present scenarios.
     Tried: History
@@ -105,20 +105,9 @@ module internal Sampled =
             OwnSeed = state.Space.Scenarios[0]
     }
 
-    /// The solver's answer to x, if it meets the follower's constraints. Random ones hold in the mean alone.
+    /// The solver's answer to x, if it meets the follower's constraints.
     let respond (state: Sampled) (x: float[]) : Ask<Branch option> =
-        let hints, counts = state.From.Hints Lower, state.Space.Replies.OfLower
-        let holds (reply: float[]) (k: int) =
-            let noise = Candidate.noise hints (k + 1) reply[k + 1] + hints.Assumed.Each[k + 1].Scatter
-            (if k < counts.Inequalities then reply[k + 1] else abs reply[k + 1])
-            <= OwnSolver.Feasibility * hints.Norms[k] / 2.0 + Sample.noiseBound noise
-        let holdsAll (reply: float[]) =
-            Seq.forall (holds reply) (Seq.init counts.Total id)
         Follower.respond state.Solver (x, state.Incumbent.Reply)
-        |> Attempt.bind (fun found ->
-            BasePoint.replies state.From.BasePoint Lower (sign counts.Total * found.Each.Length) (fun k ->
-                (x, found.Each[k]), state.Space.Scenarios[k])
-            |> Ask.map (fun replies -> if Array.forall holdsAll replies then Some found else None))
 
     /// ψ at a pair that the solver has given.
     let given (state: Sampled) (pair: Pair) (each: float[][]) : Ask<Trial option> =
@@ -191,11 +180,14 @@ module internal Sampled =
     let private takeIn (fit: Sampled -> Sampled) (found: Trial[]) (state: Sampled) : Sampled =
         let best = Array.append [| state.Incumbent |] found |> Array.minBy (merit state)
         let gain, (count, recent) = merit state state.Incumbent - merit state best, state.Turn.Recent
+        let widened (model: LevelModel) (one: Trial) =
+            LevelModel.seen Poll.Middle one.Readings model
         let fitted =
             fit {
                 state with
                     Models.Seen = List.ofArray found @ state.Models.Seen
                     Models.Unfitted = List.ofArray found @ state.Models.Unfitted
+                    Models.Fitted = Array.fold widened (widened state.Fitted state.Incumbent) found
                     Tried = History.add best found state.Tried
                     Incumbent = best
                     Top = max state.Top best.Value

@@ -50,6 +50,7 @@ let candidate (context: Context) (state: Sampled) : Candidate =
             IsFeasible = state.Admissible.IsSome || not context.Aim.IsMinimum
             Fall = Sampled.fall state
             FollowerBias = Some 0.0
+            IsAnswered = true
             First =
                 if Layout.hasConstraints context.Layout then
                     None
@@ -121,4 +122,5 @@ let resume (context: Context) (witness: Witness) (state: Sampled) : Ask<Sampled 
                 Growing = GrowingSample.start
         }
         |> Ask.bind (SampledStart.restart more FirstResolution)
+    | Elsewhere _
     | BetterY _ -> Done(Some state)

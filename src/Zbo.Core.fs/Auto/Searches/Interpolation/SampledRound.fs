@@ -177,6 +177,8 @@ let run (context: Context) (state: Sampled) : Ask<Progress<Sampled> option> =
     elif not state.HasSlopes then
         let scenarios = if Sampled.isRandom state then Key.seeds 2 context.Key else space.Scenarios
         SampledStart.restart scenarios Poll.Middle state |> Attempt.map Going
+    elif History.isBlind state.Tried then
+        Done(Some(Stopped(state, Claim.stuck [ Unconfirmed ])))
     elif state.Turn.IsExhausted then
         Cross.run context { state with Turn.IsExhausted = false }
     elif regrown.IsSome then

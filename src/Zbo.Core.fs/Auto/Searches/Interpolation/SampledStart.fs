@@ -96,7 +96,11 @@ let start (context: Context) (from: Candidate) (notes: Obstacle list) : Ask<Samp
     let basePoint, (x, y) = from.BasePoint, from.BasePoint.Centre
     let space = Domain.ofLeader context basePoint
     let blank (first: Trial) = {
-        Solver = { Follower.create context space with IsRandom = from.IsSolverRandom }
+        Solver = {
+            Follower.create context space with
+                IsRandom = from.IsSolverRandom
+                Hints = Some(from.Hints Lower)
+        }
         From = { from with Notes = notes }
         Tried = History.ofTrials [ first ]
         Incumbent = first
@@ -134,6 +138,29 @@ let start (context: Context) (from: Candidate) (notes: Obstacle list) : Ask<Samp
     }
     Trial.take space space.Scenarios (x, y) [| y |]
     |> Attempt.bind (blank >> retest context ((if context.Task.LowerNoise.IsExact then None else Some y), 1) >> surely)
+
+/// The start with longer lengths for the variables that began so close to 0 that a length of theirs is hardly felt.
+let lengthened (context: Context) (state: Sampled) : Ask<Sampled> =
+    let space, centre = state.Space, state.Incumbent
+    let longer (axis: Axis) =
+        let length = space.Lengths[axis.Index]
+        let most, nodes =
+            min 1.0 ((axis.Below + axis.Above) * length / SqpConstants.WholeBox), Differences.nodes true axis
+        let rise (by: float) =
+            Sampled.probe state (Move.toStep space.Split (Move.along axis.Index by))
+            |> Attempt.map (fun found -> by, found.Value - centre.Value)
+        let felt (parabola: Parabola) =
+            let straight = SqpConstants.Felt * abs parabola.Slope / (abs parabola.Curvature + Dense.Tiny)
+            min
+                most
+                (length * List.max [ 1.0; straight; Lengths.stepFor (SqpConstants.Felt * abs centre.Value) parabola ])
+        if length < Poll.Middle * most && context.Task.XScale.IsNone then
+            Attempt.both (rise nodes.Near) (rise nodes.Far)
+            |> Ask.map (Option.fold (fun _ (near, far) -> felt (Parabola.through near far)) length)
+        else
+            Done length
+    Ask.all (Domain.axes space centre.Choice 0.5 |> Array.map longer)
+    |> Ask.map (fun lengths -> { state with Solver.Over.Lengths = lengths })
 
 /// Forgets all values and starts again from the incumbent, at a resolution and on some scenarios.
 let restart (scenarios: int[]) (resolution: float) (state: Sampled) : Ask<Sampled option> =

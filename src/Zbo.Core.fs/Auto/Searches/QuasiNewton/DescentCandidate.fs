@@ -29,9 +29,13 @@ let candidate (context: Context) (descent: Descent) : Candidate =
         yield! Scales.parameters scales
     ]
     let strategy = if follower.Model.IsPredicting then "quadratic follower" else "quasi-Newton"
+    let own = answer context.Task descent
     let described = {
-        Description.create strategy parameters (answer context.Task descent) with
-            Hypergradient = latest |> Option.map _.Slope
+        Description.create strategy parameters {
+            own with
+                Stationarity = here |> Option.bind (fun _ -> own.Stationarity)
+        } with
+            Hypergradient = here |> Option.map _.Slope
             HypergradientError =
                 here
                 |> Option.filter (fun _ -> not (Scales.isExact scales || scales.LowerScale.Noise.Source.IsSeeded))
@@ -68,6 +72,7 @@ let candidate (context: Context) (descent: Descent) : Candidate =
                     else None
             Correction = correction descent
             FollowerBias = if isSolved && hasAdjoint && follower.Model.Flats.IsEmpty then Some bias else None
+            IsAnswered = isSolved || OwnSolver.isGiven context
             First =
                 descent.First
                 |> Option.map (fun (y, w) -> (context.Task.StartX, y), Correction.ofAdjoint scales 1.0 w)
@@ -104,6 +109,13 @@ let moves (context: Context) (claim: Claim) (descent: Descent) : Moves =
         | None, Some curvature -> Curvature.softest curvature scales.XLengths x box context.Key
         | None, None -> Vec.zeros x.Length
     let inY = FollowerState.moves (Array.init follower.Y.Length id) follower
+    // The model predicts the follower nearby, best with the derivatives measured here. Two values test each prediction.
+    let cross = descent.Local.Reduced |> Option.fold (fun _ model -> model.Cross) follower.Model.Cross
+    let isPredicting = cross.Length > 0 && follower.Model.Flats.IsEmpty && not (OwnSolver.isGiven context)
+    let informed = {
+        descent with
+            Follower = { follower with Model.Cross = cross; Model.IsPredicting = isPredicting }
+    }
     // The caller's solver has taken no step of the model's, which shows where the cost is lower.
     let untaken = Vec.divide (FollowerState.propose follower).Step inY.Lengths
     {
@@ -124,7 +136,7 @@ let moves (context: Context) (claim: Claim) (descent: Descent) : Moves =
                 match Scales.moveX context.Task x (Vec.multiply step scales.XLengths) scales with
                 | moved when moved = x -> Done None
                 | moved ->
-                    TrustRegion.respond { context with Key = key } descent moved
+                    TrustRegion.respond { context with Key = key } informed moved
                     |> Ask.map (Option.filter _.Standing.IsSolved >> Option.map (fun found -> found.X, found.Y))
         Abreast = max 1 (Dense.MostHeld / (x.Length + follower.Y.Length))
         Corrected = correction descent
@@ -136,15 +148,20 @@ let moves (context: Context) (claim: Claim) (descent: Descent) : Moves =
 let resume (context: Context) (witness: Witness) (descent: Descent) : Ask<Descent option> =
     match witness with
     | BetterY(y, cost) ->
-        FollowerSolver.restart context descent.Accuracy (y, cost) descent.Follower
-        |> Attempt.map (fun follower -> {
-            descent with
-                Follower = follower
-                HasJumped = true
-                StoppedAt = infinity
-                Trust.Radius = 1.0
-                Trust.Idle = 0
-        })
+        attempt {
+            let! follower = FollowerSolver.restart context descent.Accuracy (y, cost) descent.Follower
+            let! psi = Surface.value Upper [| follower.Scales.Seed |] follower.X follower.Y
+            // The value and the slopes were those of another answer.
+            return {
+                descent with
+                    Follower = FollowerState.withUpper psi follower
+                    Psi = psi
+                    Local.Measured = None
+                    HasJumped = true
+                    StoppedAt = infinity
+                    Trust = { Radius = QuasiNewtonConstants.FirstRadius; Idle = 0 }
+            }
+        }
     | BetterPair(x, _) ->
         TrustRegion.evaluate context descent x
         |> Ask.map (function
@@ -153,4 +170,5 @@ let resume (context: Context) (witness: Witness) (descent: Descent) : Ask<Descen
             | _ -> Some descent)
     | Noisier _
     | TooFewScenarios
+    | Elsewhere _
     | Violated _ -> DescentRound.sharpen context descent

@@ -7,15 +7,20 @@ open Zbo.Core.QuasiNewtonConstants
 let private isSeeded (scales: Scales) : bool =
     scales.UpperScale.Noise.Source.IsSeeded || scales.LowerScale.Noise.Source.IsSeeded
 
+/// The descent with central differences, a close follower, and no answer taken from its model.
+let private careful (descent: Descent) : Descent = {
+    descent with
+        Accuracy = {
+            descent.Accuracy with
+                Share = max CloseShare (descent.Accuracy.Share * UsualShare)
+                IsCentral = true
+        }
+        Follower = { descent.Follower with Probed = descent.Follower.Y; Model.IsPredicting = false }
+}
+
 /// Measures all scales afresh, and solves the follower again, closely and with central differences.
 let sharpen (context: Context) (descent: Descent) : Ask<Descent option> =
-    let accuracy = {
-        descent.Accuracy with
-            Share = max CloseShare (descent.Accuracy.Share * UsualShare)
-            IsCentral = true
-    }
-    let earlier = descent.Follower
-    let unmodelled = { earlier with Probed = earlier.Y; Model = { earlier.Model with IsPredicting = false } }
+    let earlier, { Accuracy = accuracy; Follower = unmodelled } = descent.Follower, careful descent
     attempt {
         let! surveyed = FollowerState.resurvey (Context.part 0 context) (Thorough 1) unmodelled
         let! follower = FollowerSolver.iterate (Context.part 1 context) accuracy earlier.Y surveyed
@@ -65,10 +70,24 @@ let private stopped (context: Context) (last: Descent) : Ask<Progress<Descent> o
     let hasRisen = last.Psi - last.StoppedAt > FarFromEnd * max (Polish.tolerance context last) noiseBound
     let descent = { last with StoppedAt = last.Psi; HasJumped = last.HasJumped || hasRisen }
     let isHidden = Sample.significant ** 2.0 * noiseBound > Tolerance.underNoise context descent.Fallen
+    // A loose tolerance that the model says is met needs no finer scales.
+    let isEarly =
+        context.Aim.IsMinimum
+        && context.Wanted |> Option.exists ((<=) Tolerance.BySolves)
+        && last.Local.PredictedReduction.Value <= Polish.tolerance context last
     if isSeeded scales then
         Done(Some(Stopped(descent, Claim.stuck [ Noisy ])))
     elif hasRisen && last.HasJumped then
         Done(Some(Stopped(descent, Claim.stuck [ Saddle ])))
+    elif not descent.Accuracy.IsCentral && isEarly && not (isHidden || Scales.isRandom scales) then
+        let closer = careful descent
+        FollowerState.gradientAt true closer.Follower closer.Follower.Y None
+        |> Attempt.bind (fun gradient ->
+            Polish.run context last.Follower.Model.IsPredicting {
+                closer with
+                    Follower = { closer.Follower with Gradient = gradient }
+                    Local.Measured = None
+            })
     elif not descent.Accuracy.IsCentral then
         sharpen context descent |> Attempt.map Going
     elif
@@ -77,7 +96,7 @@ let private stopped (context: Context) (last: Descent) : Ask<Progress<Descent> o
     then
         Done(Some(Stopped(descent, Claim.stuck [ Noisy ])))
     else
-        Polish.run context descent
+        Polish.run context false descent
 
 /// Whether fresh scenarios find at least half of the gain that the fixed one did.
 let private isGeneral (key: Key) (before: Descent) (after: Descent) : Ask<bool> =

@@ -69,17 +69,25 @@ let private newton (context: Context) (obstacles: Obstacle list) (descent: Desce
                 return Stopped(state, { claim with Obstacles = obstacles @ met })
     }
 
-/// Solves the follower closely, with its Hessian measured if that is affordable, and then tries Newton's step.
-let run (context: Context) (stopped: Descent) : Ask<Progress<Descent> option> =
+/// Solves the follower closely, with its Hessian measured if that is needed and affordable, and then tries Newton's step.
+let run (context: Context) (isHessianKnown: bool) (stopped: Descent) : Ask<Progress<Descent> option> =
     let first = stopped.Follower
     attempt {
         let! measured =
-            if Tolerance.isAffordable context (FollowerState.price first) then
+            if not isHessianKnown && Tolerance.isAffordable context (FollowerState.price first) then
                 FollowerState.withMeasuredHessian first
             else
                 Done(Some first)
         let! solved = FollowerSolver.iterate (Context.part 0 context) stopped.Accuracy first.Y measured
-        let! descent = TrustRegion.measure (Context.part 1 context) { stopped with Follower = solved }
+        // Where ψ is about to be modelled from its values, the hypergradient in hand serves for its adjoint.
+        let isKnown =
+            context.Aim.IsMinimum
+            && stopped.Local.Measured |> Option.exists (fun (x, found) -> x = first.X && found.HasAdjoint)
+            && (solved.Probed, solved.Free, solved.Model.Flats.IsEmpty) = (first.Probed, first.Free, true)
+            && Tolerance.isAffordable context (ReducedModel.cost first.Scales false)
+        let! descent =
+            { stopped with Follower = solved }
+            |> if isKnown then Some >> Done else TrustRegion.measure (Context.part 1 context)
         let isWalledIn = context.Aim.IsMinimum && TrustRegion.isWalledIn context descent
         let obstacles = [
             if not solved.Standing.IsSolved then

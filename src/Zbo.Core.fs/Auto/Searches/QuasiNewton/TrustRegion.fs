@@ -271,7 +271,8 @@ module internal TrustRegion =
                     let ratio =
                         (line.Start - trial.Height + Sample.noiseBound line.Noise) / (-line.Slope * trial.Share / 2.0)
                     // A step that had to be shortened has shown how far the model holds.
-                    let radius = TrustRadius.next ratio taken (if trial.Share < 1.0 then taken else descent.Trust.Radius)
+                    let radius =
+                        TrustRadius.next ratio taken (if trial.Share < 1.0 then taken else descent.Trust.Radius)
                     { accept (trial.Height, trial.Found) descent with Trust.Radius = radius }
                 | None when failure.IsNone -> {
                     descent with
@@ -286,7 +287,11 @@ module internal TrustRegion =
                 let! wall = Wall.locate works basePoint (Vec.divide step scales.XLengths)
                 let isFirst = wall.IsSome && descent.Wall.IsNone
                 return
-                    { moved with Wall = wall; Trust.Radius = (if isFirst then descent.Trust.Radius else moved.Trust.Radius) },
+                    {
+                        moved with
+                            Wall = wall
+                            Trust.Radius = (if isFirst then descent.Trust.Radius else moved.Trust.Radius)
+                    },
                     found.IsSome || isFirst
             | _ -> return { moved with Obstacle = Option.flatten failure }, found.IsSome
         }

@@ -21,5 +21,6 @@ let candidate (context: Context) (state: Sketching) : Candidate =
             Latest = state.Best.Values
             Correction = Correction.ofAdjoint scales 1.0 best.Adjoint
             FollowerBias = state.Bias
+            IsAnswered = state.Bias.IsSome
             First = Some(Iterate.pair state.First, Correction.ofAdjoint scales 1.0 state.First.Adjoint)
     }

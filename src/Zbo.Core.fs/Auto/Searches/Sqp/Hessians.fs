@@ -21,7 +21,12 @@ let private ofArms (domain: Domain) (arms: Profile[]) (model: LevelModel) : Leve
             Outputs = Array.map3 fitted (LevelModel.noise domain known) model.Outputs arms
     }
     // The noise depends on the terms that may cancel, which the first fit shows.
-    fit (fit model)
+    let found = fit (fit model)
+    // A narrowed radius would make a jump as steep as it likes.
+    if model.Narrowing < 1.0 then
+        found
+    else
+        LevelModel.seen (1.0 / WholeBox) (found.Outputs |> Array.map (fun one -> Vec.norm one.Gradient)) found
 
 /// By how much each output's slope along a line misses the models', beyond the noise of so many terms.
 let private misses (domain: Domain) (line: float[], terms: int) (slopes: float[]) (model: LevelModel) : float[] =
@@ -70,7 +75,13 @@ let rec private within (domain: Domain) (key: Key) (isCareful: bool) (model: Lev
         let missed, curvatures =
             misses domain (line, 30 + size) (onLine |> Array.map _.Slope) axes, onLine |> Array.map _.Curvature
         let again (tested: LevelModel) (narrowing: float) =
-            within domain key isCareful { model with Errors = tested.Errors; IsTested = true; Narrowing = narrowing }
+            within domain key isCareful {
+                model with
+                    Errors = tested.Errors
+                    IsTested = true
+                    Narrowing = narrowing
+                    Steepest = axes.Steepest
+            }
         let finish (tested: LevelModel) =
             match isKinked radius missed onLine arms axes with
             | true when model.Narrowing * Narrower > Narrowest -> again tested (model.Narrowing * Narrower)

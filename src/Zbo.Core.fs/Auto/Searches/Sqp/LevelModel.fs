@@ -20,6 +20,8 @@ type internal LevelModel = {
     IsExact: bool
     /// No radius made the level look smooth.
     IsKinked: bool
+    /// The steepest that each constraint can be, by the values seen. A slope beyond it is that of a jump.
+    Steepest: float[]
     /// The evaluations that the curvature cost, and those spent on slopes since.
     Price: float
     Paid: float
@@ -40,6 +42,7 @@ module internal LevelModel =
         Narrowing = 1.0
         IsExact = false
         IsKinked = false
+        Steepest = Vec.zeros (values.Length - 1)
         Price = 0.0
         Paid = 0.0
     }
@@ -143,7 +146,15 @@ module internal LevelModel =
         let norm (output: Quadratic) =
             max (Vec.norm output.Gradient) (Degenerate * Quadratic.size output.Hessian)
         constraints model
-        |> Array.map (fun output -> let size = norm output in if size > 0.0 then size else 1.0)
+        |> Array.mapi (fun k output ->
+            let size = if model.Steepest[k] > 0.0 then min model.Steepest[k] (norm output) else norm output
+            if size > 0.0 then size else 1.0)
+
+    /// The model once it has seen some values, which a constraint needs at least so many lengths to change by.
+    let seen (distance: float) (values: float[]) (model: LevelModel) : LevelModel = {
+        model with
+            Steepest = model.Steepest |> Array.mapi (fun k most -> max most (abs values[k + 1] / distance))
+    }
 
     /// The indices of the equalities, and of the inequalities.
     let kinds (domain: Domain) (model: LevelModel) : int[] * int[] =
@@ -167,14 +178,19 @@ module internal LevelModel =
             Limits = limits
         }
 
-    /// How far some values of the outputs are from meeting each constraint, beyond what noise explains.
+    /// How far some values of the outputs are from meeting each constraint, beyond what noise explains. Repeatable
+    /// noise excuses only a short way, since a jump in a constraint looks like such noise.
     let violations (domain: Domain) (model: LevelModel) : float[] -> float[] =
         let noise, norms = noise domain model, norms model
         fun values ->
             norms
             |> Array.mapi (fun k norm ->
                 let excess = if Domain.isEquality domain model.Of k then abs values[k + 1] else values[k + 1]
-                max 0.0 (excess - Sample.significant * noise[k + 1]) / norm)
+                let excused =
+                    min
+                        (Sample.significant * noise[k + 1])
+                        (if model.Errors.IsRandom then infinity else Poll.Middle * norm)
+                max 0.0 (excess - excused) / norm)
 
     let violation (domain: Domain) (model: LevelModel) : float =
         Vec.largest (violations domain model (values model))

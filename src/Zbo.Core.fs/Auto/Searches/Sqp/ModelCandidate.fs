@@ -57,7 +57,7 @@ let candidate (context: Context) (state: Modelled) : Candidate =
             Hypergradient = slope
     }
     // One scenario's answer may be far from the true follower's. Later sets show how far, by how much they move it.
-    let isBounded = isSolved && isFeasible && (count > 1 || not response.Lower.Errors.IsRandom)
+    let isAnswered = isSolved && (count > 1 || not response.Lower.Errors.IsRandom)
     let bias () =
         Vec.norm state.Priced.OfStationarity * Sqp.indifference domain response
         + Feasibility * Quadratic.span cost
@@ -77,7 +77,8 @@ let candidate (context: Context) (state: Modelled) : Candidate =
                     else
                         None
             Correction = ActiveSet.correction domain cost.Gradient response
-            FollowerBias = if isBounded then Some(bias ()) else None
+            FollowerBias = if isAnswered && isFeasible then Some(bias ()) else None
+            IsAnswered = isAnswered || OwnSolver.isGiven context
     }
 
 /// The best move of x and y within the follower's conditions, by some aim.
@@ -209,4 +210,5 @@ let resume (context: Context) (witness: Witness) (stopped: Modelled) : Ask<Model
     | Violated _ when Modelled.isRandom state && (GrowingSample.larger context domain.Scenarios.Length).Length > 2 ->
         Modelled.resample context state
     | Violated(ofX, ofY) -> Rescaling.restart context { domain with Lengths = Array.append ofX ofY } state
+    | Elsewhere _
     | Noisier _ -> Rescaling.restart context domain state

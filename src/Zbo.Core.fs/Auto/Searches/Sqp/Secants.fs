@@ -27,7 +27,7 @@ module internal Secants =
         let since (earlier: float[]) =
             if isPredicted && Vec.largest earlier = 0.0 then earlier else Vec.add earlier step
         {
-            expected with
+            LevelModel.seen ExactRadius values expected with
                 Outputs =
                     Array.map2 (fun (output: Quadratic) value -> { output with Output = value }) expected.Outputs values
                 SinceX = since model.SinceX

@@ -163,6 +163,17 @@ module internal Sqp =
         |> Qp.solve (max Proximal)
         |> Option.fold (fun _ found -> Box.clamp steps found.Minimiser[.. size - 1]) (Vec.zeros size)
 
+    /// A step of y along which the curvature of the worst constraint leads to meeting it, where that has no slope.
+    let private byCurvature (domain: Domain) (radius: float) (model: LevelModel) : float[] =
+        let violations = LevelModel.violations domain model (LevelModel.values model)
+        let worst = model.Outputs[1 + System.Array.IndexOf(violations, Array.max violations)]
+        let rows = Quadratic.sum (Domain.size domain) [ 1.0 / worst.Output, worst.Hessian ]
+        let curvatures, directions = Dense.eigen (rows[domain.Split ..] |> Array.map (Domain.inY domain))
+        let length = if curvatures[0] < 0.0 then min radius (sqrt (-2.0 / curvatures[0])) else 0.0
+        [ length; -length ]
+        |> List.map (fun by -> Domain.ofY domain (Box.clamp (room domain model) (Vec.scale by directions[0])))
+        |> List.minBy (fun step -> abs (Quadratic.move step worst).Output)
+
     /// Whether the follower's constraints hold. The caller's solver has a tolerance of its own.
     let isFeasible (domain: Domain) (response: Response) : bool =
         LevelModel.violation domain response.Lower
@@ -224,13 +235,22 @@ module internal Sqp =
                 tryStep (domain, key, closeness) merit step iterate |> Attempt.bind (from (left - 1))
             let restore () =
                 let own = restoration domain false radius model
+                let curved =
+                    if Vec.largest own <= Complementarity.Tie && not (isFeasible domain response) then
+                        byCurvature domain radius model
+                    else
+                        [||]
                 let isHopeless =
                     (newton domain response.Multipliers (room domain model) model).IsNone
                     || iterate.Rejections > 1
                     || Domain.inX domain model.Centre <> Domain.inX domain first.Lower.Centre
                     || Vec.largest own <= Complementarity.Tie
-                let isJoint = context.Aim.IsMinimum && isHopeless
-                let step = if isJoint then restoration domain true radius model else own
+                let isCurved = Vec.largest curved > Complementarity.Tie && iterate.Rejections < Suspicious
+                let isJoint = context.Aim.IsMinimum && isHopeless && not isCurved
+                let step =
+                    if isCurved then curved
+                    elif isJoint then restoration domain true radius model
+                    else own
                 if isJoint && Vec.largest model.SinceX > closeness then
                     Secants.refresh domain key true model
                     |> Attempt.bind (fun fresh -> from (left - 1) { iterate with At.Lower = fresh })

@@ -13,20 +13,24 @@ let private meanSlope (state: Averaging) : float[] option =
         |> Option.filter (fun epoch -> Vec.largest epoch.Slope.Square > 0.0)
         |> Option.map _.Slope.Average
 
-/// The follower's pooled Hessian, if y's error can be bounded by it: the cost has shown a slope or a curvature, since
-/// on a plateau any y seems exact; close differences tell the truth of it; and y is not still on its way.
+/// Whether y is no longer on its way, and close differences tell the truth of the follower's cost.
+let private hasSettled (state: Averaging) : bool =
+    not (
+        state.HasKinks
+        || state.Epochs.Length < 2
+        || Epoch.isFollowerFar state.Steps.Scales state.Epochs.Head
+    )
+
+/// The follower's pooled Hessian, if y's error can be bounded by it. The cost must have shown a slope or a curvature,
+/// since on a plateau any y seems exact.
 let private bounding (state: Averaging) : float[][] option =
     let isSeen (hessian: float[][]) =
         Vec.largest (Dense.diagonal hessian) > 0.0
         || state.Epochs |> List.exists (fun epoch -> Vec.largest epoch.Residual.Average > 0.0)
-    if
-        state.HasKinks
-        || state.Epochs.Length < 2
-        || Epoch.isFollowerFar state.Steps.Scales state.Epochs.Head
-    then
-        None
-    else
-        state.Pooled |> Option.map Calibration.mean |> Option.filter isSeen
+    state.Pooled
+    |> Option.filter (fun _ -> hasSettled state)
+    |> Option.map Calibration.mean
+    |> Option.filter isSeen
 
 let answer (problem: Problem) (state: Averaging) : Answer = {
     X = state.Best.Point.Leader
@@ -79,6 +83,7 @@ let candidate (context: Context) (state: Averaging) : Candidate =
                 hessian
                 |> Option.map (fun matrix ->
                     size matrix _.Mean.Answer _.Residual.Average * size matrix _.Mean.Adjoint _.Mismatch.Average)
+            IsAnswered = hessian.IsSome || (state.Pooled.IsNone && hasSettled state)
             First = Some((state.First.Leader, state.First.Answer), Averaging.correction state.Steps state.First)
     }
 
@@ -131,6 +136,7 @@ let resume (context: Context) (witness: Witness) (state: Averaging) : Ask<Averag
     | BetterPair(x, y) -> Done(from { state.Best.Point with Leader = x; Answer = y })
     | Noisier _
     | TooFewScenarios
+    | Elsewhere _
     | Violated _ ->
         let point = state.Best.Point.Leader, state.Best.Point.Answer
         Survey.noise context Upper Quick point state.Steps.Scales

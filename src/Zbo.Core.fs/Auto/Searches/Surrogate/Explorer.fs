@@ -155,7 +155,23 @@ module internal Explorer =
         List.fold add [||] [ explorer.Proposed .. explorer.Proposed + count - 1 ],
         { explorer with Proposed = explorer.Proposed + count }
 
-    /// The next x to try, so many at most: those of the design, and then the models' choices around an x.
+    /// Up to so many sites in the whole box, each as far as can be found from all the others.
+    let private spread (chart: Chart) (centre: float[], sites: float[][]) (count: int) (key: Key) : float[][] =
+        let add (pending: float[][]) (turn: int) =
+            let all = Array.append sites pending
+            let crowding (point: float[]) =
+                -(all |> Array.map (Vec.subtract point >> Vec.norm) |> Array.min)
+            Acquisition.next
+                (chart, None)
+                crowding
+                (centre, Array.create centre.Length 1.0)
+                (all, count)
+                (Key.child turn key)
+            |> Option.fold (fun _ point -> Array.append pending [| point |]) pending
+        List.fold add [||] [ 1..count ]
+
+    /// The next x to try, so many at most: those of the design, and then the models' choices around an x. Until a
+    /// point has met the inequalities, every other batch goes to where nothing has been tried.
     let next
         (chart: Chart, isNoisy: bool)
         (x: float[], history: History)
@@ -163,8 +179,15 @@ module internal Explorer =
         (count: int, key: Key)
         (explorer: Explorer)
         : float[][] * Explorer =
+        let isBroken (trial: Trial) =
+            Seq.exists2 (fun isEquality reading -> not isEquality && reading > 0.0) chart.Equalities trial.Readings[1..]
+        let isShutOut = not history.Trials.IsEmpty && List.forall isBroken history.Trials
         if explorer.Design.Length > 0 then
             Array.truncate count explorer.Design, { explorer with Design = explorer.Design[count..] }
+        elif isShutOut && (explorer.Proposed / count % 2 = 1 || History.isBlind history) then
+            spread chart (chart.SiteOf x, Chart.observations chart history |> Array.map _.Site) count key
+            |> Array.map chart.ChoiceAt,
+            { explorer with Proposed = explorer.Proposed + count }
         else
             let centre, observations = chart.SiteOf x, Chart.observations chart history
             let sites, next =

@@ -79,7 +79,10 @@ let run (context: Context) (state: Surrogate) : Ask<Progress<Surrogate> option> 
         Stopped(own, Claim.stuck [ Unpolished ])
     if Scales.hasRunOff context.Task shared.Incumbent.Choice then
         Done(Stopped(state, Claim.stuck [ Runaway ]))
-    elif not (Explorer.isShrunk state.Explorer || (isBrief && state.Barren >= round)) then
+    elif
+        not (Explorer.isShrunk state.Explorer || (isBrief && state.Barren >= round))
+        || (History.isBlind shared.Tried && not context.Exploration.IsBriefly)
+    then
         explore context state |> Ask.map Going
     elif isBrief then
         Done(handedBack state)

@@ -1,0 +1,63 @@
+namespace Zbo;
+
+/// <summary>Asks the black box again for replies that a checkpoint holds, since the model may have been edited.</summary>
+internal sealed class Recheck(EvaluationBatch batch, Func<EvaluationBatch, bool> evaluate)
+{
+    private const int MostCalls = 4;
+
+    // The share by which a repeatable cost may differ between machines, and a solver's answer between calls.
+    private const double OfCost = 1e-9, OfAnswer = 1e-4;
+
+    // Fresh noise explains this many of its standard deviations. Where that is unknown, two new replies differ by less
+    // than this share of their distance from the stored one once in 500 times.
+    private const double Deviations = 8, Spreads = 300;
+
+    // Ids below 0 mark these calls. They differ from one resume to the next, so that no cache answers them.
+    private long number = -MostCalls * (2L + Random.Shared.Next(1 << 28));
+
+    /// <summary>Whether the model has changed. Null if the run was stopped before that was known.</summary>
+    /// <exception cref="CheckpointException">The black box fails where it once answered.</exception>
+    public bool? HasChanged(IReadOnlyList<CompletedEvaluation> stored, BilevelResult known)
+    {
+        if (Ask(stored) is not { } first)
+        {
+            return null;
+        }
+
+        var doubtful = stored.Zip(first).Where(pair => Differs(pair.First, [pair.Second], known)).Take(MostCalls - stored.Count).ToList();
+        if (Ask([.. doubtful.Select(pair => pair.First)]) is not { } second)
+        {
+            return null;
+        }
+
+        var changed = doubtful.Zip(second, (pair, again) => (Old: pair.First, Now: new[] { pair.Second, again }.Where(IsFinite).ToArray())).ToList();
+        return changed.Find(one => one.Now.Length == 0).Old is { } lost
+            ? throw new CheckpointException($"The black box now fails on the {lost.Point.Level.ToString().ToLowerInvariant()} level at x = [{Summary.Vector(lost.Point.X, null)}], "
+                + "where the checkpoint holds a reply. Mend the model and run again, or name a new checkpoint.")
+            : changed.Exists(one => Differs(one.Old, one.Now, known));
+    }
+
+    private static bool IsFinite(IReadOnlyList<double> reply) => reply.All(double.IsFinite);
+
+    private static bool Differs(CompletedEvaluation old, IReadOnlyList<double>[] now, BilevelResult known)
+    {
+        var level = old.Point.Level;
+        var noise = level == Level.Upper ? known.UpperNoise : level == Level.Lower ? known.LowerNoise : null;
+        var size = level == Level.Respond ? OfAnswer * old.Values.Max(Math.Abs) : 0;
+        bool IsApart(int k)
+        {
+            var explained = k == 0 && noise is { Kind: NoiseKind.Fresh, Size: > 0 } ? Deviations * noise.Size : Spreads * Math.Abs(now[0][k] - now[^1][k]);
+            return now.Min(reply => Math.Abs(reply[k] - old.Values[k])) > explained + size + (OfCost * Math.Abs(old.Values[k]));
+        }
+
+        return !now.All(IsFinite) || Enumerable.Range(0, old.Values.Count).Any(IsApart);
+    }
+
+    private IReadOnlyList<double>[]? Ask(IReadOnlyList<CompletedEvaluation> stored)
+    {
+        Core.Point[] points = [.. stored.Select(one => new Core.Point(CoreAdapter.ToCore(one.Point.Level), [.. one.Point.X], [.. one.Point.Y], one.Point.Seed))];
+        batch.Reset(Core.BatchModule.ofPoints(points), number, 0, null);
+        number += points.Length;
+        return points.Length == 0 || evaluate(batch) ? [.. Enumerable.Range(0, points.Length).Select(place => batch.Completed(place).Values)] : null;
+    }
+}
