@@ -48,7 +48,7 @@ module internal Search =
 
     let private withSlices (surrogate: Lazy<Surrogate>) (own: Candidate) : Candidate = {
         own with
-            Slices = lazy (Surrogate.slices own.Described.Answer.X surrogate.Value)
+            Described.Slices = lazy (Surrogate.slices own.Described.Answer.X surrogate.Value)
     }
 
     let candidate (context: Context) (search: Search) : Candidate =

@@ -18,6 +18,19 @@ type internal Challenged = {
 /// The global search of the follower's cost at one x.
 [<RequireQualifiedAccess>]
 module internal Challenge =
+    /// One more pass of smoothing, if the last one left a window. It adds its centre to the others.
+    let private smoothed
+        (objective: BoxObjective<unit>)
+        (count: int)
+        (key: Key)
+        (centres: SamplePoint<unit> list, window: Box option)
+        : Ask<SamplePoint<unit> list * Box option> =
+        match window with
+        | Some within ->
+            Smoothing.pass objective count key within
+            |> Ask.map (fun (_, centre, next) -> Option.toList centre @ centres, next)
+        | None -> Done(centres, None)
+
     /// The follower's local optima from the places that look promising; and how much its cost varies.
     let private rivals
         (context: Context)
@@ -42,16 +55,14 @@ module internal Challenge =
         // A local run pays for no more than the lines and one sample show.
         let passes, atRandom = if context.Role.IsPart then Passes, FollowerStarts else 1, 0
         let key (part: int) = Key.child part context.Key
-        let smooth (index: int) (centres: SamplePoint<unit> list, window: Box option) =
-            match window with
-            | Some within ->
-                Smoothing.pass objective count (key (4 + index)) within
-                |> Ask.map (fun (_, centre, next) -> Option.toList centre @ centres, next)
-            | None -> Done(centres, None)
         ask {
             let! dips = BoxObjective.scan objective (y, cost) onLine (key 0)
             and! sample, centre, window = Smoothing.pass objective count (key 1) box
-            let! centres, _ = Ask.repeat (passes - 1) smooth (Option.toList centre, window)
+            let! centres, _ =
+                Ask.repeat
+                    (passes - 1)
+                    (fun index -> smoothed objective count (key (4 + index)))
+                    (Option.toList centre, window)
             let localMinima = BoxObjective.localMinima box 2 sample
             let starts =
                 Array.concat [

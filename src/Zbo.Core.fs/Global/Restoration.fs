@@ -16,10 +16,10 @@ let private around (centre: float[]) (lengths: float[]) (box: Box) : Box =
 let private objective
     (context: Context)
     (problem: GlobalProblem)
-    (reach: float)
+    (width: float)
     (x: float[], y: float[])
     : BoxObjective<Pair * float> =
-    let lengths = Vec.scale reach problem.Domain.Lengths
+    let lengths = Vec.scale width problem.Domain.Lengths
     let start (key: Key) =
         if OwnSolver.isGiven context then
             y

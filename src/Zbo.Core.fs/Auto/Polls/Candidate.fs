@@ -65,7 +65,12 @@ type internal LevelHints = {
     Multipliers: float[] option
 }
 
+/// A model of ψ along one entry of x, with the others at the answer. Nothing measured these values. The edges are two of
+/// the model's standard deviations from its means.
+type internal SliceFound = { Index: int; Positions: float[]; Means: float[]; Edges: (float * float)[] }
+
 /// What a search alone can tell of its answer. The fields are those of an assessment.
+[<NoEquality; NoComparison>]
 type internal Description = {
     Answer: Answer
     Strategy: string
@@ -73,12 +78,8 @@ type internal Description = {
     Hypergradient: float[] option
     HypergradientError: float[] option
     FollowerDistance: float option
+    Slices: Lazy<SliceFound list>
 }
-
-/// A model of ψ along one entry of x, with the others at the answer. Nothing measured these values. The edges are two of
-/// the model's standard deviations from its means.
-type internal SliceFound = { Index: int; Positions: float[]; Means: float[]; Edges: (float * float)[] }
-
 /// A search's answer, as the referee is given it.
 [<NoEquality; NoComparison>]
 type internal Candidate = {
@@ -104,7 +105,6 @@ type internal Candidate = {
     Notes: Obstacle list
     /// The gradient of a level's Lagrangian in its own variables, where the search knows it. Bounds hold what is left of it.
     Slopes: Level -> float[] option
-    Slices: Lazy<SliceFound list>
 }
 
 /// Where to look for a better y. Directions are in `Lengths`.
@@ -165,6 +165,7 @@ module internal Description =
         Hypergradient = None
         HypergradientError = None
         FollowerDistance = None
+        Slices = lazy []
     }
 
 [<RequireQualifiedAccess>]
@@ -247,7 +248,6 @@ module internal Candidate =
         First = None
         Notes = []
         Slopes = fun level -> described.Hypergradient |> Option.filter (fun _ -> level.IsUpper)
-        Slices = lazy []
     }
 
     /// Whether the search took its values for random.

@@ -7,6 +7,9 @@ type internal Breach =
     | InTheMean
     | InMostScenarios
 
+/// The y around which the follower has other answers that are as good, and the worst of those for the leader.
+type internal FollowerTied = { Around: float[] list; Worst: TieFound option }
+
 /// What the checks have gathered about an answer.
 [<NoEquality; NoComparison>]
 type internal Evidence = {
@@ -28,9 +31,7 @@ type internal Evidence = {
     AtAnswer: Observed option
     /// The follower's cost at the answer.
     LowerValue: float option
-    /// The y around which the follower has other answers that are as good, and the worst of those for the leader.
-    Tied: float[] list
-    WorstTie: TieFound option
+    Ties: FollowerTied
     /// The variables that have no effect.
     Idle: int[]
     Constraints: ConstraintFound list
@@ -57,8 +58,7 @@ module internal Evidence =
         Terms = [||]
         AtAnswer = None
         LowerValue = None
-        Tied = []
-        WorstTie = None
+        Ties = { Around = []; Worst = None }
         Idle = [||]
         Constraints = []
         Breach = Intact
@@ -98,8 +98,7 @@ module internal Evidence =
                 }
                 AtAnswer = None
                 LowerValue = None
-                Tied = []
-                WorstTie = None
+                Ties = { Around = []; Worst = None }
         }
 
     /// Makes some checks in turn.

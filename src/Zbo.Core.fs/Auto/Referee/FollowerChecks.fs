@@ -83,7 +83,7 @@ let wholeBox (context: Context) (evidence: Evidence) : Ask<CheckFinding * Eviden
                 "A y elsewhere in its box is better for the follower."
                 []
                 (Some(Elsewhere(x, better.Reply)))
-        | None -> CheckFinding.Passed, { evidence with Tied = evidence.Tied @ List.ofArray found.Ties }
+        | None -> CheckFinding.Passed, { evidence with Ties.Around = evidence.Ties.Around @ List.ofArray found.Ties }
     match exemption context with
     | Some why -> Done(skipped why)
     | None when price context isRandom > allowed -> Done(skipped "The search would cost too much beside this run.")

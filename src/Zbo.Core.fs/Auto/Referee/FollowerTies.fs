@@ -27,8 +27,8 @@ let check (context: Context) (evidence: Evidence) : Ask<CheckFinding * Evidence>
         attempt {
             let! problem = GlobalProblem.measure own (x, y)
             let matters = Poll.Near * LevelModel.span problem.OfLeader
-            let! worse = surely (if matters > 0.0 then spiteful own problem x evidence.Tied else Done [||])
-            let all = Array.concat [ [| y |]; Array.ofList evidence.Tied; worse ]
+            let! worse = surely (if matters > 0.0 then spiteful own problem x evidence.Ties.Around else Done [||])
+            let all = Array.concat [ [| y |]; Array.ofList evidence.Ties.Around; worse ]
             let! costs = Attempt.all (all |> Array.map (GlobalProblem.read problem problem.OfLeader x))
             let sorted, here = Array.zip all (Array.map fst costs) |> Array.sortBy snd, fst costs[0]
             let clear = matters + GlobalProblem.roughness problem problem.OfLeader here
@@ -45,12 +45,12 @@ let check (context: Context) (evidence: Evidence) : Ask<CheckFinding * Evidence>
                     CheckFinding.Passed,
                     {
                         evidence with
-                            WorstTie = if most > here + clear then Some(TieFound(worst, most)) else None
+                            Ties.Worst = if most > here + clear then Some(TieFound(worst, most)) else None
                     }
         }
     let isPolled =
         evidence.Checks |> List.exists (fun one -> one.Check = "follower-poll" && one.Finding.IsPassed)
-    if evidence.Tied.IsEmpty then
+    if evidence.Ties.Around.IsEmpty then
         Done(
             (if isPolled then
                  CheckFinding.Passed
@@ -67,7 +67,7 @@ let check (context: Context) (evidence: Evidence) : Ask<CheckFinding * Evidence>
 
 /// What the result says of the ties.
 let notices (evidence: Evidence) : Notice list = [
-    if evidence.WorstTie.IsSome then
+    if evidence.Ties.Worst.IsSome then
         Notice(
             "follower-tie",
             "The follower has a tie: other answers are as good for it, and worse for the leader. "

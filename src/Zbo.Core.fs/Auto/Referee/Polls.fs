@@ -38,7 +38,8 @@ let private seeds (context: Context) (isRandom: bool) (candidate: Candidate) : i
 let private follower (moves: Moves) (context: Context) (evidence: Evidence) : Ask<CheckFinding * Evidence> =
     let candidate, obstacles, hasSolver =
         evidence.Measured, evidence.Claimed.Obstacles, OwnSolver.isGiven context
-    let lower, tied = candidate.Hints Lower, { evidence with Tied = [ snd candidate.BasePoint.Centre ] }
+    let lower, tied =
+        candidate.Hints Lower, { evidence with Ties.Around = [ snd candidate.BasePoint.Centre ] }
     let isPointless (obstacle: Obstacle) =
         (obstacle.IsNoisy && not hasSolver)
         || (obstacle.IsUnconfirmed

@@ -110,8 +110,8 @@ let private report (context: Context) (reason: Stop) (evidence: Evidence) : Repo
                 IdleVariables = List.ofArray evidence.Idle
                 LowerValue = evidence.LowerValue
                 BoundPrices = (if isPriced then Feasibility.boundPrices context candidate else [])
-                Slices = candidate.Slices
-                WorstTie = evidence.WorstTie
+                Slices = candidate.Described.Slices
+                WorstTie = evidence.Ties.Worst
                 Notices = FollowerTies.notices evidence
         }
         RandomLevels = List.filter isRandom [ Upper; Lower; Respond ]

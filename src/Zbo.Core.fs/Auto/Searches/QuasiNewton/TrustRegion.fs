@@ -242,6 +242,23 @@ module internal TrustRegion =
                     descent.Local.PredictedReduction |> Option.map (fun left -> max 0.0 (left - gain))
         }
 
+    /// Measures the wall that a step from `before` ran into, and tells whether it is the first. The radius was not at
+    /// fault for running into that one.
+    let private withWall (before: Descent) (step: float[]) (moved: Descent) : Ask<Descent * bool> =
+        let scales = before.Follower.Scales
+        let works (x: float[]) =
+            Wall.isClear scales.Seed x (FollowerSolver.predict x moved.Follower).Y
+        let basePoint = BasePoint.ofScales Layout.plain scales (moved.Follower.X, moved.Follower.Y)
+        Wall.locate works basePoint (Vec.divide step scales.XLengths)
+        |> Ask.map (fun wall ->
+            let isFirst = wall.IsSome && before.Wall.IsNone
+            {
+                moved with
+                    Wall = wall
+                    Trust.Radius = (if isFirst then before else moved).Trust.Radius
+            },
+            isFirst)
+
     /// Tries a step. Where the whole of it fails, the wall in the way is measured for the next. False if nothing was lower.
     let tryStep (context: Context) (gradient: float[]) (step: float[]) (descent: Descent) : Ask<Descent * bool> =
         let x, scales, isPredicting =
@@ -281,17 +298,7 @@ module internal TrustRegion =
                 | None -> descent
             match failure with
             | Some None ->
-                let works (x: float[]) =
-                    Wall.isClear scales.Seed x (FollowerSolver.predict x moved.Follower).Y
-                let basePoint = BasePoint.ofScales Layout.plain scales (moved.Follower.X, moved.Follower.Y)
-                let! wall = Wall.locate works basePoint (Vec.divide step scales.XLengths)
-                let isFirst = wall.IsSome && descent.Wall.IsNone
-                return
-                    {
-                        moved with
-                            Wall = wall
-                            Trust.Radius = (if isFirst then descent.Trust.Radius else moved.Trust.Radius)
-                    },
-                    found.IsSome || isFirst
+                let! walled, isFirst = withWall descent step moved
+                return walled, found.IsSome || isFirst
             | _ -> return { moved with Obstacle = Option.flatten failure }, found.IsSome
         }

@@ -218,6 +218,32 @@ module internal Sqp =
                     Rejections = iterate.Rejections + 1
                 }))
 
+    /// The step that mends the constraints, and whether x moves with y. It does only once y alone has no hope.
+    let private towardsFeasible
+        (context: Context)
+        (domain: Domain)
+        (first: Response)
+        (iterate: SqpIterate)
+        : float[] * bool =
+        let response, model, radius = iterate.At, iterate.At.Lower, iterate.Within
+        let own = restoration domain false radius model
+        let curved =
+            if Vec.largest own <= Complementarity.Tie && not (isFeasible domain response) then
+                byCurvature domain radius model
+            else
+                [||]
+        let isHopeless =
+            (newton domain response.Multipliers (room domain model) model).IsNone
+            || iterate.Rejections > 1
+            || Domain.inX domain model.Centre <> Domain.inX domain first.Lower.Centre
+            || Vec.largest own <= Complementarity.Tie
+        if Vec.largest curved > Complementarity.Tie && iterate.Rejections < Suspicious then
+            curved, false
+        elif context.Aim.IsMinimum && isHopeless then
+            restoration domain true radius model, true
+        else
+            own, false
+
     /// Solves from the models' centre. No slopes are measured after a step shorter than `closeness`. Where no y is
     /// feasible, x moves to the nearest that has one, if the leader may move at all. None if evaluations failed.
     let private minimise
@@ -234,23 +260,7 @@ module internal Sqp =
             let goOn (merit: (float[] -> float) * float) (step: float[] * float[]) =
                 tryStep (domain, key, closeness) merit step iterate |> Attempt.bind (from (left - 1))
             let restore () =
-                let own = restoration domain false radius model
-                let curved =
-                    if Vec.largest own <= Complementarity.Tie && not (isFeasible domain response) then
-                        byCurvature domain radius model
-                    else
-                        [||]
-                let isHopeless =
-                    (newton domain response.Multipliers (room domain model) model).IsNone
-                    || iterate.Rejections > 1
-                    || Domain.inX domain model.Centre <> Domain.inX domain first.Lower.Centre
-                    || Vec.largest own <= Complementarity.Tie
-                let isCurved = Vec.largest curved > Complementarity.Tie && iterate.Rejections < Suspicious
-                let isJoint = context.Aim.IsMinimum && isHopeless && not isCurved
-                let step =
-                    if isCurved then curved
-                    elif isJoint then restoration domain true radius model
-                    else own
+                let step, isJoint = towardsFeasible context domain first iterate
                 if isJoint && Vec.largest model.SinceX > closeness then
                     Secants.refresh domain key true model
                     |> Attempt.bind (fun fresh -> from (left - 1) { iterate with At.Lower = fresh })
