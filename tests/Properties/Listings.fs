@@ -16,8 +16,10 @@ let private radii (create: Loops -> Problem -> Key -> Method<'State>) (expected:
     let record level (x: float[]) (y: float[]) _ =
         seen.Add(level, x[0] - problem.StartX[0], y[0] - problem.StartY[0])
         0.0
-    create { loops with Iterations = Some 3000 } problem (Key.ofSeed case.Draw)
-    |> Solve.run System.Int64.MaxValue (Costs.seeded (record Upper) (record Lower))
+    // The run is left before its end, where solving the follower would add probes that are not the listing's.
+    create loops problem (Key.ofSeed case.Draw)
+    |> Solve.states System.Int64.MaxValue (Costs.seeded (record Upper) (record Lower))
+    |> Seq.item 3000
     |> ignore
     for level, (eta, mu) in expected do
         for radius, offset in [ eta, (fun (_, dx, _) -> dx); mu, (fun (_, _, dy) -> dy) ] do
