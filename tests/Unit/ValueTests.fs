@@ -56,6 +56,25 @@ let private followersBox =
                 (StopReason.Stalled, [ "follower-jumps" ])
                 "the verdict"
         }
+        test "under noise a deeper well is found, and a bowl of many variables is cleared" {
+            let noisy (lower: float[] -> float[] -> float) (followers: int) =
+                let upper x y (seed: int) = liking x y + 0.1 * normal 0 seed
+                let shaken x (y: float[]) (seed: int) =
+                    lower x y + 0.02 * Array.sum (Array.mapi (fun j own -> own * normal (j + 1) seed) y)
+                let problem =
+                    BilevelProblem(
+                        objective upper,
+                        objective shaken,
+                        [ 2.0 ],
+                        List.replicate followers 1.2,
+                        YSet = FeasibleSet.Box(-2.0, 2.5)
+                    )
+                solveWith (AutoMethod()) 30_000 problem
+            near 0.05 -1.047 (noisy wells 1).Y[0]
+            let bowl = noisy (fun x y -> Array.sumBy (fun own -> cosh (own - x[0])) y + cosh (Array.average y)) 12
+            let check = bowl.Checks |> Seq.find (fun one -> one.Name = "follower-box")
+            Expect.equal check.Finding CheckFinding.Passed $"{check}"
+        }
         test "a run that its budget ends has gone on from the deeper well too" {
             let random = Random 1
             let upper (x: float[]) (y: float[]) =

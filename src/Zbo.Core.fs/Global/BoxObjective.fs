@@ -46,6 +46,25 @@ module internal BoxObjective =
             |> Array.forall (fun other -> other >= k)
         lowestFirst |> Array.indexed |> Array.filter (fun (k, own) -> isLocalMinimum k own) |> Array.map snd
 
+    /// Whether another basin may lie between two places: the function is not convex, by more than `noise`, at so many
+    /// points of the line that joins them (after Ursem's hill-valley test, 1999).
+    let hasRidge
+        (objective: BoxObjective<'T>)
+        (count: int, noise: float)
+        (key: Key)
+        (a: float[])
+        (b: float[])
+        : Ask<bool> =
+        Array.init count (fun k ->
+            Box.advance objective.Extent a (Vec.scale (float k / float (count - 1)) (Vec.subtract b a)))
+        |> each objective key
+        |> Ask.map (
+            Array.map (Option.fold (fun _ one -> one.Merit) nan)
+            >> Array.windowed 3
+            >> Array.forall (fun three -> three[1] <= (three[0] + three[2]) / 2.0 + noise)
+            >> not
+        )
+
     /// The dips on lines through a point along each variable, lowest first. The dips of several lines that are lower
     /// than the point are tried together too. The lines take in their ends, where a dip can be as narrow as it likes.
     let scan

@@ -31,6 +31,23 @@ module internal Challenge =
             |> Ask.map (fun (_, centre, next) -> Option.toList centre @ centres, next)
         | None -> Done(centres, None)
 
+    /// The starts to solve from, y among them. Under noise one solve can cost as much as all the sampling, so a local run
+    /// solves only from those that a ridge parts from y.
+    let private worthSolving
+        (context: Context)
+        (problem: GlobalProblem)
+        (model: LevelModel)
+        (objective: BoxObjective<unit>)
+        (y: float[], cost: float)
+        (starts: float[][])
+        : Ask<float[][]> =
+        let line = FollowerPerVariable, GlobalProblem.roughness problem model cost
+        if context.Role.IsPart || not model.Errors.IsRandom then
+            Done(Array.append [| y |] starts)
+        else
+            Ask.all (starts |> Array.map (BoxObjective.hasRidge objective line (Key.child -1 context.Key) y))
+            |> Ask.map (Dense.indicesOf >> Array.map (Array.get starts))
+
     /// The follower's local optima from the places that look promising; and how much its cost varies.
     let private rivals
         (context: Context)
@@ -77,7 +94,8 @@ module internal Challenge =
                 ]
                 |> Array.filter (fun start -> BoxObjective.distance box start y > SameBasin)
             let! found =
-                GlobalProblem.branches (Context.part 3 context) problem RivalCloseness x (Array.append [| y |] starts)
+                worthSolving context problem model objective (y, cost) starts
+                |> Ask.bind (GlobalProblem.branches (Context.part 3 context) problem RivalCloseness x)
             // Near a pole the model's span is huge, and so is most of a sample of a steep cost.
             let low =
                 Array.tryItem (sample.Length / 10) sample

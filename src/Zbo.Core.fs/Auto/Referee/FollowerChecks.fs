@@ -15,7 +15,7 @@ let private BudgetParts = 5L
 /// The evaluations that a check may take, which leave enough to measure the answer.
 let room (evidence: Evidence) : int =
     if Candidate.isRandom evidence.Measured then
-        evidence.Allowed / 2
+        max (evidence.Allowed / 2) (evidence.Allowed - Measurements.reserve System.Int64.MaxValue (Some true))
     else
         evidence.Allowed - ForValue
 
@@ -69,11 +69,11 @@ let reserve (context: Context) (budget: int64) (isRandom: bool) : int =
     if int64 wanted <= budget / BudgetParts then wanted else 0
 
 /// No y in the whole box gives the follower a lower cost. One that does takes the answer's place.
-let wholeBox (context: Context) (evidence: Evidence) : Ask<CheckFinding * Evidence> =
+let wholeBoxWithin (most: int) (context: Context) (evidence: Evidence) : Ask<CheckFinding * Evidence> =
     let candidate, (x, y) = evidence.Measured, evidence.Measured.BasePoint.Centre
     let own, isRandom =
         Context.heldAt (x, y) (Context.part 9 context), (candidate.Hints Lower).Assumed.IsRandom
-    let allowed = min (room evidence) (int (Tolerance.worthSpending context))
+    let allowed = min most (int (Tolerance.worthSpending context))
     let skipped (why: string) = CheckFinding.Skipped why, evidence
     let read (found: Challenged) =
         match found.Better with
@@ -92,6 +92,9 @@ let wholeBox (context: Context) (evidence: Evidence) : Ask<CheckFinding * Eviden
         |> Attempt.bind (fun problem -> Challenge.run (Context.part 1 own) problem [||] (x, y) true |> surely)
         |> Ask.within allowed
         |> Ask.map (Option.flatten >> Option.fold (fun _ -> read) (skipped "The search could not be finished."))
+
+let wholeBox (context: Context) (evidence: Evidence) : Ask<CheckFinding * Evidence> =
+    wholeBoxWithin (room evidence) context evidence
 
 /// The follower's cost has no kink along any entry of y. Across one, the curvature grows as the distance shrinks.
 let smooth (_: Context) (evidence: Evidence) : Ask<CheckFinding * Evidence> =

@@ -20,10 +20,9 @@ let poll (context: Context) (claim: Claim) (moves: Moves) (candidate: Candidate)
 
 /// Searches y's whole box at the answer of a search that is still going.
 let challenge (context: Context) (candidate: Candidate) : Ask<Witness option> =
-    FollowerChecks.wholeBox context {
-        Evidence.start (Claim.stuck []) candidate with
-            Allowed = int (min 1e9 context.Left) / 2
-    }
+    // A noisy search gains from every evaluation that it has left, so it gives up fewer.
+    let allowed = int (min 1e9 context.Left) / (if Candidate.isRandom candidate then 4 else 2)
+    FollowerChecks.wholeBoxWithin allowed context (Evidence.start (Claim.stuck []) candidate)
     |> Ask.map (snd >> _.Witness)
 
 /// Measures an answer within some evaluations, and looks for noise on at most so many seeds.
