@@ -49,6 +49,16 @@ let tests =
                     "two calls for each resume"
                 Expect.all (rows record) (fun row -> float row[4] >= 0.0) "the seconds")
         }
+        test "the calls that check the model have ids of their own, the same in a repeated run" {
+            let found = ResizeArray()
+            for _ in 1..2 do
+                inRun (fun options record ->
+                    for _ in 1..3 do
+                        Bilevel.Solve(simple (), options 40) |> ignore
+                    found.Add(rows record |> Array.map (fun row -> int64 row[0]) |> Array.filter ((>) 0L)))
+            Expect.hasLength (Array.distinct found[0]) 4 "two calls for each resume"
+            Expect.equal found[1] found[0] "the repeated run"
+        }
         test "rows that a kill tore off come back from the checkpoint" {
             inRun (fun options record ->
                 Bilevel.Solve(simple (), options 60) |> ignore

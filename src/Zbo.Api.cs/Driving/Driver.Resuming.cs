@@ -20,7 +20,10 @@ internal sealed partial class Driver
         }
 
         var (known, again) = (Snapshot(StopReason.Running), new EvaluationBatch(replies, null, options.IsFailure) { Listener = batch.Listener });
-        var hasChanged = new Recheck(again, evaluate).HasChanged([.. replayed.Values], known);
+
+        // Only a record counts the earlier resumes. With one the ids are repeatable, and so is the record.
+        var turn = known.Evaluations + (record?.Rechecks ?? Random.Shared.Next(1 << 28));
+        var hasChanged = new Recheck(again, turn, evaluate).HasChanged([.. replayed.Values], known);
         if (hasChanged is null)
         {
             (unreplayed, Pending) = (known, null);

@@ -1,7 +1,10 @@
 namespace Zbo;
 
 /// <summary>Asks the black box again for replies that a checkpoint holds, since the model may have been edited.</summary>
-internal sealed class Recheck(EvaluationBatch batch, Func<EvaluationBatch, bool> evaluate)
+/// <param name="batch">Carries the calls.</param>
+/// <param name="turn">A number that no other resume of the run has had.</param>
+/// <param name="evaluate">Makes a batch's calls. False if the run was stopped first.</param>
+internal sealed class Recheck(EvaluationBatch batch, long turn, Func<EvaluationBatch, bool> evaluate)
 {
     private const int MostCalls = 4;
 
@@ -12,8 +15,8 @@ internal sealed class Recheck(EvaluationBatch batch, Func<EvaluationBatch, bool>
     // than this share of their distance from the stored one once in 500 times.
     private const double Deviations = 8, Spreads = 300;
 
-    // Ids below 0 mark these calls. They differ from one resume to the next, so that no cache answers them.
-    private long number = -MostCalls * (2L + Random.Shared.Next(1 << 28));
+    // Ids below 0 mark these calls. They differ from one resume to the next, so that an evaluator that keeps replies by id makes them anew.
+    private long number = -MostCalls * (2 + turn);
 
     /// <summary>Whether the model has changed. Null if the run was stopped before that was known.</summary>
     /// <exception cref="CheckpointException">The black box fails where it once answered.</exception>

@@ -33,6 +33,7 @@ internal sealed class RecordFile : IDisposable
             if (OutputFile.HasContent(path) && !(stored is not null && TryAdopt(stored)))
             {
                 MoveAside();
+                Rechecks = 0;
                 held.Clear();
                 unconfirmed.Clear();
             }
@@ -53,6 +54,9 @@ internal sealed class RecordFile : IDisposable
 
     /// <summary>Where the last whole row ends.</summary>
     public long Length { get; private set; }
+
+    /// <summary>The calls with which earlier resumes have checked the model.</summary>
+    public int Rechecks { get; private set; }
 
     /// <summary>Adds a row, unless the file has it from before a resume.</summary>
     public void Write(CompletedEvaluation made)
@@ -112,6 +116,7 @@ internal sealed class RecordFile : IDisposable
         waiting.ForEach(Append);
         waiting.Clear();
     }
+
     /// <summary>Reads the file's rows. False if its heading is another, or a call has another reply than in the checkpoint.</summary>
     private bool TryAdopt(StoredRun stored)
     {
@@ -135,6 +140,7 @@ internal sealed class RecordFile : IDisposable
             // A call that checked the model on a resume has no reply in the checkpoint.
             if (call.Id < 0)
             {
+                Rechecks++;
                 continue;
             }
 
