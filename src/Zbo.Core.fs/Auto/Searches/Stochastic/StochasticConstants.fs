@@ -45,8 +45,11 @@ let WidestDifference = 0.2
 [<Literal>]
 let WidthRecency = 0.3
 
-// The step of x
+/// y lags once a Newton step predicts this many times the gain that noise would.
+[<Literal>]
+let LagGain = 10.0
 
+// The step of x
 /// x takes this part of the follower's share. Behind two lags, y and w, a faster x would oscillate.
 [<Literal>]
 let LeaderShare = 0.6

@@ -10,12 +10,12 @@ module internal Walk =
     let private step
         (context: Context)
         (isMeasuring: bool, isLeading: bool)
-        (state: SmallSteps)
+        (before: SmallSteps)
         : Ask<(SmallSteps * Epoch) option> =
-        let x, key = state.At.Leader, context.Key
+        let x, key = before.At.Leader, context.Key
         let inY = SmallSteps.sampling (Key.child 2 key)
         attempt {
-            let! gradient = Gradient.ofCost state.Scales inY (Lower, InY) (Iterate.pair state.At) None
+            let! state, gradient = FollowerLag.observe (Context.part 3 context) inY before
             let slopes = Subproblem.unblocked state.Scales.Bounds.OfY state.At.Answer gradient.Slopes
             let decrement = Vec.dot slopes (Vec.divide slopes (Curvature.diagonal state.FollowerHessian))
             let usual = if state.Decrement > 0.0 then state.Decrement else decrement
