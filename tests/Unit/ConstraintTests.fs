@@ -168,6 +168,9 @@ let tests =
                     |> zero Level.Lower (fun _ y -> y[0] - y[1])
                     |> solve
                 near 1e-7 -1.0 (lower result.Y[1])
+                // The search of y's box would find the same y, but only where y has bounds.
+                let poll = result.Checks |> Seq.find (fun one -> one.Name = "follower-poll")
+                Expect.notEqual poll.Finding CheckFinding.Skipped "the follower's poll"
         }
         test "a follower whose answer turns into a saddle is not led back onto it for ever" {
             fromAnywhere

@@ -111,6 +111,12 @@ let tests =
                 near 0.05 2.0 result.X[0]
                 Expect.notEqual result.StopReason StopReason.Converged $"{result}"
         }
+        test "noise that vanishes at the follower's minimum does not throw x off its own" {
+            for seed in 1..8 do
+                let ready = Synthetic.Quadratic(4, 4, 10.0, seed)
+                let result = run seed 30_000 (ready.WithMultiplyingNoise(0.01, seed)).Problem
+                Expect.isLessThan (ready.RelativeGap result.X) 1e-2 $"the gap on seed {seed}"
+        }
         test "x goes back when it outruns a follower whose cost is steep" {
             let size = 6
             let answer (x: float[]) =
