@@ -229,6 +229,37 @@ let tests =
             Expect.isTrue (witness { noisy with Tell = averaging 8 }).IsTooFewScenarios "the witness"
             ends Stop.Converged { noisy with Tell = averaging 2000 }
         }
+        test "rare scenarios refute an answer only if they favour another x" {
+            let seeded (candidate: Candidate) = {
+                candidate with
+                    Hints =
+                        fun level -> { candidate.Hints level with Assumed = NoiseTest.untested Noise.Seeded [| 0.0 |] }
+            }
+            let finding (loss: float -> float) =
+                let rare x seed =
+                    if Key.uniform (Key.ofSeed seed) < 0.05 then loss x else 0.0
+                let scene = {
+                    shaken rare { sound with Leader = fun x _ _ -> [ square (x - 2.0) ] } with
+                        Tell = seeded
+                }
+                { Evidence.start Claim.reached (candidateOf scene) with Allowed = 2400 }
+                |> Measurements.start (contextOf scene)
+                |> Ask.bind (snd >> Measurements.rareScenarios (contextOf scene))
+                |> answered scene
+                |> fst
+            Expect.isTrue (finding (fun x -> 400.0 * square (x - 5.0))).IsRefuted "a loss that x can lower"
+            Expect.isTrue (finding (fun _ -> 3600.0)).IsPassed "a loss that it cannot"
+        }
+        test "a kink at the follower's answer is told from a sharp curve" {
+            let finding (cost: float -> float) =
+                let scene = { sound with Follower = fun x y -> [ cost (y - x) ] }
+                { Evidence.start Claim.reached (candidateOf scene) with Allowed = 100 }
+                |> FollowerChecks.smooth (contextOf scene)
+                |> answered scene
+                |> fst
+            Expect.isTrue (finding abs).IsRefuted "the kink"
+            Expect.isTrue (finding (fun gap -> 1e4 * square gap)).IsPassed "the curve"
+        }
         test "a few evaluations still tell that there is noise, and its kind" {
             let fresh = Random 1
             let kind (noise: int -> float) =
