@@ -38,7 +38,8 @@ type ConstraintFound
     /// In a worst-case problem, the y at which it comes nearest to being broken, if it depends on y.
     member _.WorstY: float[] option = Option.map Array.copy worstY
 
-    member internal _.At(y: float[] option) : ConstraintFound =
+    /// A copy, with what is given changed.
+    member internal _.With(?price: float option, ?named: string option, ?at: float[] option) : ConstraintFound =
         ConstraintFound(
             level,
             index,
@@ -47,23 +48,9 @@ type ConstraintFound
             error,
             isActive,
             violation,
-            multiplier,
-            ?name = name,
-            ?worstY = y
-        )
-
-    member internal _.With(price: float option, ?named: string) : ConstraintFound =
-        ConstraintFound(
-            level,
-            index,
-            isEquality,
-            value,
-            error,
-            isActive,
-            violation,
-            price,
-            ?name = named,
-            ?worstY = worstY
+            defaultArg price multiplier,
+            ?name = defaultArg named name,
+            ?worstY = defaultArg at worstY
         )
 
     override _.ToString() : string =
@@ -117,8 +104,12 @@ type TieFound internal (y: float[], value: float) =
 
 /// A y that harms one of the leader's outputs: the cost, which is 0, or a constraint, counted from 1. The lower side of
 /// an equality has its number negated.
-type internal Case = { Harms: int; At: float[] }
+type internal Case = {
+    Harms: int
+    At: float[]
+} with
 
+    static member OfCost(y: float[]) : Case = { Harms = 0; At = y }
 /// What a run found beyond its assessment.
 [<NoEquality; NoComparison>]
 type internal Findings = {
@@ -175,7 +166,7 @@ module internal Findings =
             found with
                 Slices = lazy (List.map slice found.Slices.Value)
                 Optima = List.map optimum found.Optima
-                Constraints = [ for one in found.Constraints -> one.At(Option.map toY one.WorstY) ]
+                Constraints = [ for one in found.Constraints -> one.With(at = Option.map toY one.WorstY) ]
                 WorstTie = found.WorstTie |> Option.map (fun one -> TieFound(toY one.Y, toValue one.UpperValue))
                 WorstCases = [ for one in found.WorstCases -> WorstCaseFound(toY one.Y, toValue one.Value, one.Weight) ]
         }

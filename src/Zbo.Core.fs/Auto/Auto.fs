@@ -31,21 +31,21 @@ module Auto =
                 Task = if given.Aim.IsResponse then Problem.held given.Task else given.Task
         }
         let candidate (course: Course) =
-            Loop.candidate (Loop.informed course { context with Key = Key.child 1 context.Key }) course
+            Course.candidate (Course.informed course { context with Key = Key.child 1 context.Key }) course
         let appraise (own: Context) (occasion: Occasion) (allowed: int) (course: Course) =
             // A run that has ended was measured then, but not against a target.
             match course.FinalReport, occasion with
             | Some report, (Ending _ | Looking) -> Done report
-            | _ -> Referee.assess (Loop.informed course own) occasion allowed (candidate course)
+            | _ -> Referee.assess (Course.informed course own) occasion allowed (candidate course)
         let keptBack (budget: int64) (course: Course) =
             let isRandom = Search.isRandom course.Search
             Measurements.reserve budget isRandom + FollowerChecks.reserve context budget (isRandom = Some true)
         let scheme =
             Rounds.scheme
                 (context, 0)
-                (Loop.start context, Loop.iterate)
+                (Course.start context, Loop.iterate)
                 appraise
-                ((fun course -> Search.answer (Loop.informed course context) course.Search),
+                ((fun course -> Search.answer (Course.informed course context) course.Search),
                  _.FinalReport >> Option.map _.Reason)
                 (keptBack, candidate >> Interval.ceiling)
         { scheme with Task = given.Task }

@@ -174,7 +174,7 @@ module Model =
         let layout = Layout.withBatchSize model.BatchSize (layout model)
         let reply = replier model
         let name (one: ConstraintFound) =
-            one.With(one.Multiplier, ?named = (constraints one.Level one.IsEquality model).[one.Index].Label)
+            one.With(named = (constraints one.Level one.IsEquality model).[one.Index].Label)
         let rec from (run: Run<obj>) =
             match Gate.pending run with
             | Some batch ->

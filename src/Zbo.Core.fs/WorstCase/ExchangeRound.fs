@@ -64,7 +64,7 @@ module internal ExchangeRound =
                     else
                         Done None)
                 |> Attempt.counted
-            let cases = Relaxation.choose context problem design [ for y in hints -> Harm.toCost y ] false
+            let cases = Relaxation.choose context problem design [ for y in hints -> Case.OfCost y ] false
             let! run = Relaxation.launch (Context.part 3 context) problem design cases infinity
             return {
                 Problem = problem

@@ -2,8 +2,6 @@
 [<RequireQualifiedAccess>]
 module internal Zbo.Core.Harm
 
-let toCost (y: float[]) : Case = { Harms = 0; At = y }
-
 /// The y among some cases that harm one output.
 let places (harms: int) (cases: Case seq) : float[][] = [|
     for one in cases do

@@ -58,4 +58,4 @@ let located (layout: Layout) (design: Design) (found: ConstraintFound) : Constra
     |> List.filter (fun (harms, _) -> found.Level.IsUpper && abs harms = k)
     |> List.sortByDescending (snd >> _.Worst.Value)
     |> List.tryPick (snd >> _.Worst.Reply >> Some)
-    |> found.At
+    |> fun y -> found.With(at = y)

@@ -17,7 +17,7 @@ let private current (state: LatticeState) : Answer =
 /// A run with the integers held has measured no slope along them, and so no price of the leader's constraints.
 let private withoutSlopes (report: Report) : Report =
     let unpriced (one: ConstraintFound) =
-        one.With(one.Multiplier |> Option.filter (fun _ -> one.Level.IsLower))
+        if one.Level.IsLower then one else one.With(price = None)
     let own = report.Assessed
     let prices = report.Found.BoundPrices |> List.filter (fun (level, _, _) -> level.IsLower)
     {
