@@ -19,7 +19,7 @@ public static class Bilevel
         ArgumentOutOfRangeException.ThrowIfGreaterThan(options.Workers, 4096, nameof(options.Workers));
         var evaluator = options.Evaluator ?? EvaluatorFor(problem, options.Workers);
         using var owned = options.Evaluator is null ? evaluator as IDisposable : null;
-        var isOneAtATime = problem.Follower == FollowerKind.Solver || (problem.Follower == FollowerKind.Both && problem.XInteger?.Contains(true) == true);
+        var isOneAtATime = problem.Follower == FollowerKind.Solver || (problem.Follower == FollowerKind.Both && problem.IsDiscrete);
         if (isOneAtATime && options.Method is AutoMethod { BatchSize: 1, Goal.IsMinimum: true } && (options.Workers > 1 || options.Evaluator is not null))
         {
             options.OnWarning?.Invoke(Summary.IdleWorkers);
@@ -127,7 +127,7 @@ public static class Bilevel
         var method = options.Method as AutoMethod ?? throw new ArgumentException("Only AutoMethod can measure at a given x.", nameof(options));
         method = method with { Goal = goal, Search = goal.IsResponse ? method.Search : SearchKind.Local };
         var checkpoint = goal.IsResponse || Checkpoint.IsOfAnother(options.Checkpoint, method) ? null : options.Checkpoint;
-        return Solve(problem with { StartX = at }, options with { Method = method, Target = null, Checkpoint = checkpoint, Record = null }, cancellation);
+        return Solve(problem with { StartX = at }, options with { Method = method, Target = null, Checkpoint = checkpoint, Record = null, Reuse = null }, cancellation);
     }
 
     private static IEvaluator EvaluatorFor(BilevelProblem problem, int workers) => problem.Functions switch

@@ -4,10 +4,9 @@ namespace Zbo.Cli;
 internal static class Limits
 {
     public const int ProblemFileMegabytes = 16;
-    public const int NumberFileMegabytes = 256;
     public const int ResultFileMegabytes = 1000;
     public const int Nesting = 16;
-    public const int Variables = 10_000_000;
+    public const int Variables = NumberFile.MostNumbers;
     public const int ReplyBytes = 1 << 20;
     public const int ReplyBytesPerNumber = 64;
     public const int TracedY = 10_000;

@@ -66,9 +66,9 @@ static int Guarded(ParseResult given, Func<ParseResult, CancellationToken, int> 
     {
         return ExitCode.Interrupted;
     }
-    catch (Exception error) when (error is InputException or ArgumentException or BlackBoxException or IOException or UnauthorizedAccessException)
+    catch (Exception error) when (error is ArgumentException or BlackBoxException or IOException or UnauthorizedAccessException)
     {
         Terminal.Say("Error: " + error.Message);
-        return error is InputException or ArgumentException or CheckpointException ? ExitCode.BadInput : ExitCode.Failed;
+        return error is ArgumentException or CheckpointException ? ExitCode.BadInput : ExitCode.Failed;
     }
 }

@@ -31,7 +31,7 @@ internal static class ProgressText
                 line = "";
             }
 
-            line += (line.Length > 0 ? ", " : "") + Terminal.Plain(fact, Math.Max(1, width - 4));
+            line += (line.Length > 0 ? ", " : "") + Summary.Plain(fact, Math.Max(1, width - 4));
         }
 
         yield return line;

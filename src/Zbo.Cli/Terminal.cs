@@ -9,10 +9,6 @@ internal static class Terminal
     private static readonly ConcurrentDictionary<string, bool> Warned = [];
     private static volatile IAnsiConsole? live;
 
-    /// <summary>Text from a file or a program, made safe to print: short, and unable to steer the terminal.</summary>
-    public static string Plain(string text, int longest) =>
-        string.Concat(text.Take(longest).Select(c => c == '\t' ? ' ' : char.IsControl(c) ? '?' : c)) + (text.Length > longest ? "..." : "");
-
     /// <summary>Whether a write failed for a full disk, a limit on a file's size, or a stream that is closed.</summary>
     public static bool IsRefusedWrite(Exception error) => error is IOException or ArgumentOutOfRangeException or UnauthorizedAccessException;
 

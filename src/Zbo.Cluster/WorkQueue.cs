@@ -1,5 +1,5 @@
 using System.Diagnostics;
-
+using System.Runtime.InteropServices;
 namespace Zbo.Cluster;
 
 /// <summary>
@@ -148,7 +148,10 @@ internal sealed class WorkQueue
             return;
         }
 
-        var value = reply.All(double.IsFinite) ? reply[0] : reply.FirstOrDefault(double.IsNaN, double.NaN);
+        // A solver that rules its x out has answered, and its worker has done no wrong.
+        var value = reply.All(double.IsFinite) ? reply[0]
+            : MemoryMarshal.AsBytes<double>(reply).SequenceEqual(MemoryMarshal.AsBytes<double>(FollowerAnswer.Infeasible)) ? 0
+            : reply.FirstOrDefault(double.IsNaN, double.NaN);
         member.Count(value);
         var since = point.Leases[own].Since;
         point.Leases.RemoveAt(own);

@@ -103,6 +103,10 @@ module Problem =
         match region with
         | Everywhere -> ()
         | Within box -> checkBox "XSet" "startX" start box
+        | CutBox cut ->
+            checkBox "XSet" "startX" start cut.Hull
+            if not (Cut.admits cut start) then
+                invalidArg "startX" "startX breaks a known constraint on x."
         | _ ->
             match region with
             | Ball(centre, radius) ->

@@ -1,8 +1,5 @@
 namespace Zbo.Core
 
-/// Bounds on each variable; infinite ones are allowed. No evaluation leaves a box.
-type Box = { Min: float[]; Max: float[] }
-
 /// A closed convex feasible set for the leader.
 [<NoEquality; NoComparison>]
 type Region =
@@ -13,40 +10,8 @@ type Region =
     | Simplex of total: float
     /// The caller's Euclidean projection.
     | Projection of (float[] -> float[])
-
-/// Working with boxes.
-[<RequireQualifiedAccess>]
-module Box =
-    /// The box that bounds nothing.
-    let unbounded (size: int) : Box = { Min = Array.create size -infinity; Max = Array.create size infinity }
-
-    /// Whether no bound is finite.
-    let isUnbounded (box: Box) : bool =
-        let only (value: float) (bounds: float[]) =
-            System.MemoryExtensions.IndexOfAnyExcept(System.ReadOnlySpan bounds, value) < 0
-        only -infinity box.Min && only infinity box.Max
-
-    /// The nearest point of the box.
-    let clamp (box: Box) (point: float[]) : float[] =
-        Array.init point.Length (fun i -> min box.Max[i] (max box.Min[i] point[i]))
-
-    /// Whether each entry of a point is off its bounds.
-    let internal inside (box: Box) (point: float[]) : bool[] =
-        point |> Array.mapi (fun i at -> box.Min[i] < at && at < box.Max[i])
-
-    /// The steps from a point that stay in the box.
-    let around (point: float[]) (box: Box) : Box = {
-        Min = Vec.subtract box.Min point
-        Max = Vec.subtract box.Max point
-    }
-
-    /// point + step, kept in the box. An entry that was sent to a bound lands on it exactly, whatever the rounding.
-    let advance (box: Box) (point: float[]) (step: float[]) : float[] =
-        Array.init point.Length (fun i ->
-            if step[i] <= box.Min[i] - point[i] then box.Min[i]
-            elif step[i] >= box.Max[i] - point[i] then box.Max[i]
-            else min box.Max[i] (max box.Min[i] (point[i] + step[i])))
-
+    /// A box with known constraints, which a `Model` makes. It need not be convex.
+    | CutBox of Cut
 /// Projections and stationarity.
 [<RequireQualifiedAccess>]
 module Region =
@@ -67,18 +32,43 @@ module Region =
         | Simplex total -> ontoSimplex total point
         // Copies both ways, so that a projection that works in place cannot reach into a state.
         | Projection projection -> Array.copy (projection (Array.copy point))
-
-    /// The hard bounds of the region, if it is a box.
+        | CutBox cut -> Cut.project cut point
+    /// The hard bounds of the region, if it has such.
     let box (region: Region) : Box option =
         match region with
-        | Within box -> Some box
+        | Within box
+        | CutBox { Hull = box } -> Some box
         | _ -> None
 
-    /// A ball as a value that is at most 0, or a simplex's sum as one that is 0. Other regions have none.
+    /// Whether the follower may be solved at a point. Only known constraints forbid that within the bounds.
+    let internal admits (region: Region) (point: float[]) : bool =
+        match region with
+        | CutBox cut -> Cut.admits cut point
+        | _ -> true
+
+    /// The nearest point at which it may be.
+    let internal admitted (region: Region) (point: float[]) : float[] =
+        if region.IsCutBox then project region point else point
+
+    /// A box with the region's known constraints, on variables that `outer` turns into the region's own.
+    let internal restated (outer: float[] -> float[]) (hull: Box, anchor: float[]) (region: Region) : Region =
+        match region with
+        | CutBox cut when hull.Min <> hull.Max -> CutBox(Cut.restated outer (hull, anchor) cut)
+        | _ -> Within hull
+    /// How many inequalities and equalities `asConstraint` gives.
+    let internal sides (region: Region) : int * int =
+        match region with
+        | Ball _ -> 1, 0
+        | Simplex _ -> 0, 1
+        | CutBox cut -> cut.Sides
+        | _ -> 0, 0
+
+    /// What bounds do not say of a region, as values that are at most 0 and then values that are 0.
     let internal asConstraint (region: Region) (point: float[]) : float[] =
         match region with
         | Ball(centre, radius) -> [| let away = Vec.subtract point centre in Vec.dot away away - radius * radius |]
         | Simplex total -> [| Array.sum point - total |]
+        | CutBox cut -> cut.Overshoots point
         | _ -> [||]
 
     /// A projected gradient step.

@@ -56,7 +56,7 @@ public static class Runner
             reply.AsSpan(1).CopyTo(constraints);
             return reply[0];
         };
-        static bool[]? Flags(bool[] flags) => flags.Length == 0 ? null : flags;
+        static T[]? Given<T>(T[] each) => each.Length == 0 ? null : each;
         var problem = new BilevelProblem(stated.StartX, stated.StartY)
         {
             XSet = new(stated.XRegion),
@@ -71,13 +71,15 @@ public static class Runner
             IsWorstCase = model.IsWorstCase,
             MaximiseUpper = model.Maximised.Contains(Core.Level.Upper),
             MaximiseLower = model.Maximised.Contains(Core.Level.Lower),
-            XInteger = Flags(model.Integers),
-            XLogarithmic = Flags(model.Logarithmic.Item1),
-            YLogarithmic = Flags(model.Logarithmic.Item2),
+            XInteger = Given(model.OfX.Item2),
+            XLogarithmic = Given(model.OfX.Item3),
+            YLogarithmic = Given(model.OfY.Item3),
+            Declared = (model.OfX.Item1, model.OfY.Item1),
+            XLimits = model.Known,
             Name = name,
             Identity = name ?? "",
-            XNames = xNames?.ToArray(),
-            YNames = yNames?.ToArray(),
+            XNames = xNames?.ToArray() ?? Given(Array.ConvertAll(model.OfX.Item1, one => one.Name)),
+            YNames = yNames?.ToArray() ?? Given(Array.ConvertAll(model.OfY.Item1, one => one.Name)),
         }.WithConstrainedCosts(Cost(Core.Level.Upper), Cost(Core.Level.Lower));
         return model.Solver is null ? problem : problem.WithSolver((x, y, seed) => Reply(Core.Level.Respond, x, y, seed));
     }

@@ -35,6 +35,9 @@ public sealed record Plot(string Title, string XLabel, string YLabel, IReadOnlyL
     /// <summary>Whether the vertical axis is logarithmic.</summary>
     public bool LogY { get; init; }
 
+    /// <summary>Words that stand for 0, 1, 2 and so on along the horizontal axis.</summary>
+    public IReadOnlyList<string>? XWords { get; init; }
+
     /// <summary>ψ against evaluations, within its 95% interval where there is noise. Points whose value is not on offer are marked apart.</summary>
     public static Plot UpperValue(BilevelResult result)
     {
@@ -60,20 +63,28 @@ public sealed record Plot(string Title, string XLabel, string YLabel, IReadOnlyL
         ArgumentNullException.ThrowIfNull(result);
         var shown = result.History.Count == 0 ? 0 : result.History[0].X.Count;
         var title = shown < result.X.Count ? $"The path of x (the first {shown} of {result.X.Count})" : "The path of x";
-        return OverRun(result, title, "value", [.. Enumerable.Range(0, shown).Select(i => (result.NameOf(Level.Upper, i), new Func<HistoryPoint, double>(point => point.X[i])))]) with
+        var numbers = Enumerable.Range(0, shown).Where(i => result.Exists(i) && result.XRanges.ElementAtOrDefault(i)?.Choices is null).ToList();
+        return OverRun(result, title, "value", [.. numbers.Select(i => (result.NameOf(Level.Upper, i), new Func<HistoryPoint, double>(point => point.X[i])))]) with
         {
-            LogY = Enumerable.Range(0, shown).All(i => IsLogarithmic(result, i)),
+            LogY = numbers.TrueForAll(i => IsLogarithmic(result, i)),
         };
     }
 
-    /// <summary>The model of ψ along one variable, with the answer marked.</summary>
+    /// <summary>The model of ψ along one variable, or the best ψ with each word of a choice, with the answer marked.</summary>
     public static Plot Slice(BilevelResult result, Slice slice)
     {
         ArgumentNullException.ThrowIfNull(result);
         ArgumentNullException.ThrowIfNull(slice);
         var name = result.NameOf(Level.Upper, slice.Index);
+        Curve answer = new("the answer", [result.X[slice.Index]], [result.UpperValue]) { IsScattered = true };
+        if (result.XRanges.ElementAtOrDefault(slice.Index)?.Choices is { } words)
+        {
+            Curve best = new("the best that was found", slice.Positions, slice.Means) { IsScattered = true };
+            return new($"ψ for each {name}", name, "ψ", result.Exists(slice.Index) ? [best, answer] : [best]) { XWords = words };
+        }
+
         Curve model = new("the model, and two standard deviations", slice.Positions, slice.Means) { Low = slice.Low, High = slice.High };
-        return new($"ψ along {name}", name, "ψ", [model, new("the answer", [result.X[slice.Index]], [result.UpperValue]) { IsScattered = true }]) { LogX = IsLogarithmic(result, slice.Index) };
+        return new($"ψ along {name}", name, "ψ", [model, answer]) { LogX = IsLogarithmic(result, slice.Index) };
     }
 
     /// <summary>The plot as an SVG element, which is also a whole SVG file.</summary>
@@ -81,6 +92,13 @@ public sealed record Plot(string Title, string XLabel, string YLabel, IReadOnlyL
     {
         var model = new PlotModel { Title = Literal(Title), TitleFontSize = 15, DefaultFont = Font, Background = OxyColors.White, Culture = CultureInfo.InvariantCulture };
         model.Axes.Add(NewAxis(AxisPosition.Bottom, XLabel, LogX, Curves.SelectMany(curve => curve.X)));
+        if (XWords is { } words)
+        {
+            var axis = model.Axes[0];
+            (axis.Minimum, axis.Maximum, axis.MajorStep, axis.MinorStep) = (-0.5, words.Count - 0.5, 1, 1);
+            axis.LabelFormatter = value => Literal(Summary.Plain(words.ElementAtOrDefault((int)Math.Round(value)) ?? "", Math.Max(3, 90 / words.Count)));
+        }
+
         model.Axes.Add(NewAxis(AxisPosition.Left, YLabel, LogY, Curves.SelectMany(curve => curve.Y)));
         foreach (var (index, curve) in Curves.Index())
         {

@@ -79,6 +79,7 @@ public static class Report
         ["Noise in the leader's cost", Noise(result.UpperNoise)],
         ["Noise in the follower's cost", Noise(result.LowerNoise)],
         ["Evaluations", $"{Count(result.Evaluations)} ({Count(result.UpperEvaluations)} upper, {Count(result.LowerEvaluations)} lower{(result.Responses > 0 ? $", {Plural.Of(result.Responses, "solve")}" : "")})"],
+        ["Earlier rows reused", result.Reused > 0 ? Count(result.Reused) : null],
         ["Iterations", Count(result.Iterations)],
         ["Time", result.Elapsed is { } time ? Summary.Duration(time) : null],
     ];
@@ -99,11 +100,13 @@ public static class Report
         var ranges = level == Level.Upper ? result.XRanges : result.YRanges;
         (string Head, Func<VariableRange, double?> Read)[] stated = [("Start", range => range.Start), ("Min", range => range.Min), ("Max", range => range.Max)];
         stated = [.. stated.Where(column => ranges.Any(range => column.Read(range) is not null))];
+        string Stated(int i, string head, double? value) =>
+            ranges[i].Choices is not { } words ? Number(value, 6) ?? "" : head == "Start" ? words[(int)value!] : "";
         string?[] Row(int i) =>
         [
             result.NameOf(level, i),
-            Summary.Variable(result, level, i, values[i]),
-            .. stated.Select(column => Number(i < ranges.Count ? column.Read(ranges[i]) : null, 6) ?? ""),
+            level == Level.Upper && !result.Exists(i) ? "not used" : Summary.Variable(result, level, i, values[i]),
+            .. stated.Select(column => i < ranges.Count ? Stated(i, column.Head, column.Read(ranges[i])) : ""),
             .. slopes is null ? [] : new[] { Number(slopes[i], 2) + (result.HypergradientStandardError is { } errors ? $" ± {Number(errors[i], 2)}" : "") },
         ];
         string[] head = ["Variable", "Value", .. stated.Select(column => column.Head), .. slopes is null ? [] : new[] { "Latest slope of ψ" }];
@@ -160,10 +163,10 @@ public static class Report
     }
 
     private static string Slices(BilevelResult result) =>
-        result.Slices.Count == 0
-            ? ""
-            : "<h2>Near the answer</h2><p>Each slice moves one variable and holds the others at the answer. It comes from a model of the values that were seen, and was not measured.</p>"
-                + string.Join('\n', result.Slices.Select(slice => Plot.Slice(result, slice).ToSvg()));
+        string.Concat(result.Slices.GroupBy(slice => result.XRanges.ElementAtOrDefault(slice.Index)?.Choices is null).Select(group => (group.Key
+            ? "<h2>Near the answer</h2><p>Each slice moves one variable and holds the others at the answer. It comes from a model of the values that were seen, and was not measured.</p>"
+            : "<h2>The choices</h2><p>Each mark is the best ψ that was found with that choice. The search spends less on a choice that looks poor, so that one may have a better ψ.</p>")
+            + string.Join('\n', group.Select(slice => Plot.Slice(result, slice).ToSvg()))));
 
     private static string Bounds(BilevelResult result)
     {

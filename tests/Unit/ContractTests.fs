@@ -199,7 +199,7 @@ let tests =
                 testList $"{name}, {kind}" [
                     yield! facade method ready
                     test "stepping a state twice gives equal results and leaves it unchanged" {
-                        method.Create(ready.CoreProblem, Core.Layout.plain, Core.Variables.plain, Core.Key.ofSeed 1)
+                        method.Create(ready.CoreProblem, [], Core.Layout.plain, Core.Variables.plain, Core.Key.ofSeed 1)
                         |> Core.Scheme.toMethod (id, id)
                         |> purity ready
                     }

@@ -3,7 +3,7 @@ module Unit.NumberFileTests
 open System
 open System.IO
 open Expecto
-open Zbo.Cli
+open Zbo.Files
 
 let private names = [| "milk"; "sugar" |]
 
@@ -100,7 +100,11 @@ let tests =
             let text, warnings = "plan,milk,sugar\nA,1,1\nB,2,2\nC,3,3\nTotal:,6,\n", ResizeArray()
             let plans =
                 inFile Text.Encoding.ASCII text (fun path ->
-                    NumberFile.ReadPlans(path, 2, names, Action<_> warnings.Add))
+                    PlanColumns.Read(
+                        path,
+                        Zbo.BilevelProblem([ 0.0; 0.0 ], [ 0.0 ], XNames = names),
+                        Action<_> warnings.Add
+                    ))
             Expect.equal [ for plan in plans -> plan.Note ] [ "A"; "B"; "C" ] "the plans"
             mentions "line 5: the row 'Total:' is a total" (Seq.exactlyOne warnings)
         }

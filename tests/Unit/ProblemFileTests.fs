@@ -5,7 +5,7 @@ open System.Text
 open Expecto
 open Zbo
 open Zbo.Cli
-
+open Zbo.Files
 let private load (bytes: byte[]) (numbers: string) =
     let loaded = ref None
     inFolder (fun folder ->

@@ -57,6 +57,11 @@ let main arguments =
             RunnerTests.tests
             RecordTests.tests
             ReuseTests.tests
+            ChoiceTests.tests
+            KnownConstraintTests.tests
+            RuledOutTests.tests
+            RecallTests.tests
+            VariableFileTests.tests
             LaunchTests.tests
             Portability.tests
             Surface.tests

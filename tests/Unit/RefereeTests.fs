@@ -52,6 +52,7 @@ let private contextOf (scene: Scene) : Context = {
     Role = Whole
     Wanted = None
     Fallen = 0.0
+    Earlier = []
     Spent = 0.0
     Left = 10_000.0
     Responses = infinity

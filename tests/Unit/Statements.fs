@@ -198,7 +198,7 @@ let rec answerWith (rows: Core.Batch -> float[]) (ask: Core.Ask<'T>) =
 /// A method's scheme for a problem, and the rows that answer its batches.
 let internal inCore (method: BilevelMethod) (problem: BilevelProblem) =
     let layout, core = Replies(problem).Layout, CoreAdapter.ToCore problem
-    let scheme = method.Create(core, layout, CoreAdapter.VariablesOf(problem, core), Core.Key.ofSeed 1)
+    let scheme = method.Create(core, [], layout, CoreAdapter.VariablesOf(problem, core), Core.Key.ofSeed 1)
     let signed =
         if problem.MaximiseUpper then
             List.foldBack Core.Scheme.maximising [ Core.Upper; Core.Lower ] scheme

@@ -39,12 +39,18 @@ internal static class CoreAdapter
         Core.ProblemModule.check(core);
         var layout = new Replies(problem).Layout;
         Core.LayoutModule.check(core, problem.MaximiseLower ? Core.LayoutModule.maximising(Core.Level.Lower, layout) : layout);
-        Core.VariablesModule.check(layout, core, VariablesOf(problem, core));
-        return core;
+        var variables = VariablesOf(problem, core);
+        Core.VariablesModule.check(layout, core, variables);
+        return Core.VariablesModule.constrained(problem.XLimits.IsEmpty ? [] : problem.VariablesOf(Level.Upper), problem.XLimits, core, variables);
     }
 
-    public static Core.Variables VariablesOf(BilevelProblem problem, Core.Problem core) =>
-        Core.VariablesModule.create(core, [.. problem.XInteger ?? []], [.. problem.XLogarithmic ?? []], [.. problem.YLogarithmic ?? []]);
+    public static Core.Variables VariablesOf(BilevelProblem problem, Core.Problem core)
+    {
+        // What a solver alone answers is data, whatever kinds were declared for it.
+        var ofY = problem.Follower == FollowerKind.Solver ? [] : problem.Declared.Y;
+        return Core.VariablesModule.create(
+            core, problem.Declared.X, [.. problem.XInteger ?? []], [.. problem.XLogarithmic ?? []], ofY, [.. ofY.Select(one => one.Takes.IsInteger)], [.. problem.YLogarithmic ?? []]);
+    }
 
     public static void CheckGlobal(BilevelProblem problem, Core.Problem core, Core.Layout layout)
     {
@@ -98,7 +104,8 @@ internal static class CoreAdapter
         WorstCases = [.. findings.WorstCases.Select(one => new WorstCase { Y = one.Y.AsReadOnly(), Value = one.Value, Weight = one.Weight?.Value })],
         Constraints = new Listed<ConstraintResult>([.. constraints], Environment.NewLine),
         ActiveBounds = [.. OnBounds(Level.Upper, found.Answer.X, problem, findings), .. OnBounds(Level.Lower, found.Answer.Y, problem, findings)],
-        XRanges = Ranges(problem.StartX, problem.SetOf(Level.Upper).Bounds, problem.XLogarithmic),
+        XRanges = WithKinds(Ranges(problem.StartX, problem.SetOf(Level.Upper).Bounds, problem.XLogarithmic), problem.Declared.X, found.Answer.X),
+        Reused = findings.Reused,
         YRanges = Ranges(problem.StartY, problem.SetOf(Level.Lower).Bounds, problem.YLogarithmic),
         IsMaximised = problem.MaximiseUpper,
         IsLowerMaximised = problem.IsWorstCase ? !problem.MaximiseUpper : problem.MaximiseLower,
@@ -133,10 +140,12 @@ internal static class CoreAdapter
     private static IEnumerable<ActiveBound> OnBounds(Level level, double[] point, BilevelProblem problem, Core.Findings findings)
     {
         var prices = findings.BoundPrices.Where(price => FromCore(price.Item1) == level).ToDictionary(price => price.Item2, price => (double?)price.Item3);
+        var declared = level == Level.Upper ? problem.Declared.X : [];
+        var exists = declared.Length > 0 ? Core.VariableModule.existing(declared).Invoke(point) : null;
         return problem.SetOf(level).Bounds is not { } box
             ? []
             : Enumerable.Range(0, point.Length)
-                .Where(i => point[i] <= box.Min[i] || point[i] >= box.Max[i])
+                .Where(i => (point[i] <= box.Min[i] || point[i] >= box.Max[i]) && (exists is null || (exists[i] && !declared[i].Takes.IsChoices)))
                 .Select(i => new ActiveBound(level, i, point[i] > box.Min[i]) { Multiplier = prices.GetValueOrDefault(i) });
     }
 
@@ -145,6 +154,15 @@ internal static class CoreAdapter
         static double? Finite(double? bound) => bound is { } value && double.IsFinite(value) ? value : null;
         return [.. start.Take(MostRanges).Select((value, i) => new VariableRange(value, Finite(box?.Min[i]), Finite(box?.Max[i])) { IsLogarithmic = logarithmic?.ElementAtOrDefault(i) ?? false })];
     }
+
+    private static VariableRange[] WithKinds(VariableRange[] ranges, Core.Variable[] declared, double[] x) => declared.Length == 0
+        ? ranges
+        : [.. ranges.Zip(declared, Core.VariableModule.existing(declared).Invoke(x)).Select(one => one.First with
+        {
+            Choices = one.Second.Takes.IsChoices ? Core.VariableModule.words(one.Second).AsReadOnly() : null,
+            IsListed = one.Second.Takes.IsListed,
+            IsAbsent = !one.Third,
+        })];
 
     private static void CheckNames(IReadOnlyList<string>? names, int size, string name)
     {

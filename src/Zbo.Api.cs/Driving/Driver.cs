@@ -1,4 +1,6 @@
 using System.Diagnostics;
+using Microsoft.FSharp.Collections;
+using Microsoft.FSharp.Core;
 using Run = Zbo.Core.Run<object>;
 
 namespace Zbo;
@@ -14,6 +16,7 @@ internal sealed partial class Driver : IDisposable
     private readonly BilevelProblem problem;
     private readonly SolveOptions options;
     private readonly Replies replies;
+    private readonly Core.Reuse reuse;
     private readonly long budget;
     private readonly CheckpointWriter? journal;
     private readonly RecordFile? record;
@@ -49,9 +52,10 @@ internal sealed partial class Driver : IDisposable
             throw new ArgumentException("MaxResponses must be at least 1, and Target finite.", nameof(options));
         }
 
-        if (options is { Record: { Length: > 0 } calls, Checkpoint: { Length: > 0 } kept } && FilePath.Resolve(calls) == FilePath.Resolve(kept))
+        (string Name, string? Path)[] files = [("Record", options.Record), ("Checkpoint", options.Checkpoint), ("Reuse", options.Reuse)];
+        if (files.Where(file => file.Path?.Length > 0).GroupBy(file => FilePath.Resolve(file.Path!), file => file.Name).FirstOrDefault(same => same.Count() > 1) is { } clash)
         {
-            throw new ArgumentException("Record and Checkpoint name the same file.", nameof(options));
+            throw new ArgumentException($"{string.Join(" and ", clash)} name the same file.", nameof(options));
         }
 
         var core = CoreAdapter.ToCore(problem);
@@ -61,6 +65,7 @@ internal sealed partial class Driver : IDisposable
             CoreAdapter.CheckGlobal(problem, core, replies.Layout);
         }
 
+        reuse = options.Reuse is null ? Core.ReuseModule.none : Files.ReuseFile.Read(options.Reuse, problem, replies, message => Warn("reuse", message));
         budget = options.MaxEvaluations ?? (options.Method is PaperMethod { Iterations: not null } ? long.MaxValue : options.Method.DefaultBudget(core, replies.Layout));
         leg = new Leg(options.Method.Revision, budget, outdated?.Answer.X, outdated?.Answer.Y, 0, 0, 0, 0, 0, options.MaxResponses, options.Target);
         run = Start(leg);
@@ -72,7 +77,7 @@ internal sealed partial class Driver : IDisposable
 
         if (options.Checkpoint is not null)
         {
-            var header = new RunHeader(problem.Fingerprint(), options.Method.Signature, options.Seed);
+            var header = new RunHeader(Fingerprint(), options.Method.Signature, options.Seed);
             journal = CheckpointWriter.Open(options.Checkpoint, header, Warn, out stored);
             elapsedBefore = stored?.Answer is { } before ? before.Elapsed : TimeSpan.Zero;
         }
@@ -213,14 +218,26 @@ internal sealed partial class Driver : IDisposable
         options.OnWarning?.Invoke(message);
     }
 
+    private Dictionary<string, string> Fingerprint()
+    {
+        double[] reused = [.. reuse.Recorded.SelectMany(call => call.Asked.X.Concat(call.Replied)), .. reuse.Plans.SelectMany(plan => plan.Item1.Append(plan.Item2))];
+        return new(problem.Fingerprint().Concat(reused.Length == 0 ? [] : [new("file to reuse", BilevelProblem.Hash(reused))]));
+    }
+
     private Run Start(Leg from)
     {
         var core = CoreAdapter.ToCore(problem with { StartX = from.X ?? problem.StartX, StartY = from.Y ?? problem.StartY });
-        var key = Core.KeyModule.ofSeed(options.Seed);
-        var scheme = options.Method.Create(core, replies.Layout, CoreAdapter.VariablesOf(problem, core), from.Spent == 0 ? key : Core.KeyModule.child(unchecked((int)from.Spent), key));
-        scheme = problem.MaximiseUpper ? Core.Scheme.maximising(Core.Level.Upper, scheme) : scheme;
-        scheme = problem.MaximiseLower ? Core.Scheme.maximising(Core.Level.Lower, scheme) : scheme;
-        return Limited(Core.Gate.launch(from.Budget, scheme), from.MaxResponses - from.Responses, from.Target);
+        var (key, variables) = (Core.KeyModule.ofSeed(options.Seed), CoreAdapter.VariablesOf(problem, core));
+        Core.Scheme<object> Create(Tuple<Core.Problem, FSharpList<Core.Recalled>> given)
+        {
+            var scheme = options.Method.Create(given.Item1, given.Item2, replies.Layout, variables, from.Spent == 0 ? key : Core.KeyModule.child(unchecked((int)from.Spent), key));
+            scheme = problem.MaximiseUpper ? Core.Scheme.maximising(Core.Level.Upper, scheme) : scheme;
+            return problem.MaximiseLower ? Core.Scheme.maximising(Core.Level.Lower, scheme) : scheme;
+        }
+
+        var launch = new Core.Launch(
+            FuncConvert.FromFunc<Tuple<Core.Problem, FSharpList<Core.Recalled>>, Core.Scheme<object>>(Create), core, variables, options.Method is not AutoMethod { Goal.IsMinimum: false });
+        return Limited(Core.LaunchModule.start(from.Budget, reuse, launch), from.MaxResponses - from.Responses, from.Target);
     }
 
     private static Run Limited(Run run, long? responses, double? target) =>

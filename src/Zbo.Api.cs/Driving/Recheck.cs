@@ -8,13 +8,6 @@ internal sealed class Recheck(EvaluationBatch batch, long turn, Func<EvaluationB
 {
     private const int MostCalls = 4;
 
-    // The share by which a repeatable cost may differ between machines, and a solver's answer between calls.
-    private const double OfCost = 1e-9, OfAnswer = 1e-4;
-
-    // Fresh noise explains this many of its standard deviations. Where that is unknown, two new replies differ by less
-    // than this share of their distance from the stored one once in 500 times.
-    private const double Deviations = 8, Spreads = 300;
-
     // Ids below 0 mark these calls. They differ from one resume to the next, so that an evaluator that keeps replies by id makes them anew.
     private long number = -MostCalls * (2 + turn);
 
@@ -46,14 +39,8 @@ internal sealed class Recheck(EvaluationBatch batch, long turn, Func<EvaluationB
     {
         var level = old.Point.Level;
         var noise = level == Level.Upper ? known.UpperNoise : level == Level.Lower ? known.LowerNoise : null;
-        var size = level == Level.Respond ? OfAnswer * old.Values.Max(Math.Abs) : 0;
-        bool IsApart(int k)
-        {
-            var explained = k == 0 && noise is { Kind: NoiseKind.Fresh, Size: > 0 } ? Deviations * noise.Size : Spreads * Math.Abs(now[0][k] - now[^1][k]);
-            return now.Min(reply => Math.Abs(reply[k] - old.Values[k])) > explained + size + (OfCost * Math.Abs(old.Values[k]));
-        }
-
-        return !now.All(IsFinite) || Enumerable.Range(0, old.Values.Count).Any(IsApart);
+        var explained = noise is { Kind: NoiseKind.Fresh, Size: > 0 } ? Core.Recheck.Deviations * noise.Size : (double?)null;
+        return Core.Recheck.differs(CoreAdapter.ToCore(level), CoreAdapter.Option(explained), [.. old.Values], [.. now.Select(reply => reply.ToArray())]);
     }
 
     private IReadOnlyList<double>[]? Ask(IReadOnlyList<CompletedEvaluation> stored)

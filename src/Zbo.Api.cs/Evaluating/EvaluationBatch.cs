@@ -237,7 +237,7 @@ public sealed class EvaluationBatch
             if (states[place] != Untouched)
             {
                 _ = reader.Invoke(place).Level.IsUpper ? upper++ : lower++;
-                failed += states[place] >= Reported && !double.IsFinite(values[place]) ? 1 : 0;
+                failed += states[place] >= Reported && !double.IsFinite(values[place]) && !Core.Ledger.isRuledOut(values[place]) ? 1 : 0;
             }
         }
 

@@ -1,5 +1,6 @@
 using System.Globalization;
 using System.Text.Json.Serialization;
+using Microsoft.FSharp.Collections;
 using Microsoft.FSharp.Core;
 
 namespace Zbo;
@@ -21,7 +22,7 @@ public abstract record BilevelMethod
     /// <summary>What a checkpoint compares. Parameters left at their defaults are omitted, so new ones can be added.</summary>
     internal string Signature => Name + string.Concat(Changed().Select(p => string.Create(CultureInfo.InvariantCulture, $" {p.Name}={p.Value}")));
 
-    internal abstract Core.Scheme<object> Create(Core.Problem problem, Core.Layout layout, Core.Variables variables, Core.Key key);
+    internal abstract Core.Scheme<object> Create(Core.Problem problem, FSharpList<Core.Recalled> earlier, Core.Layout layout, Core.Variables variables, Core.Key key);
 
     internal static Core.Scheme<object> SchemeOf<TState>(Core.Method<TState> method) => Core.Scheme.boxed(Core.Scheme.ofMethod(method));
 
@@ -33,7 +34,7 @@ public abstract record BilevelMethod
     private protected Core.Scheme<object> OnCostsAlone(Func<Core.Problem, Core.Scheme<object>> create, Core.Problem problem, Core.Layout layout, Core.Variables variables) =>
         Core.LayoutModule.hasConstraints(layout) ? throw new ArgumentException($"The {Name} method cannot handle constraints, since it takes two costs alone. Use the auto method.")
         : Core.LayoutModule.hasSolver(layout) ? throw new ArgumentException($"The {Name} method cannot use the follower's solver. Use the auto method.")
-        : Core.VariablesModule.hasIntegers(variables) ? throw new ArgumentException($"The {Name} method cannot handle integers, since it steps along gradients. Use the auto method.")
+        : Core.VariablesModule.hasIntegers(variables) ? throw new ArgumentException($"The {Name} method cannot handle integers, listed values or choices, since it steps along gradients. Use the auto method.")
         : Core.VariablesModule.scaled(FuncConvert.FromFunc(create), layout, problem, variables);
 
     private IEnumerable<(string Name, object? Value)> Changed() => Settings().Where(setting => setting.Value is not null);
@@ -76,8 +77,8 @@ public sealed record AutoMethod : BilevelMethod
 
     private Core.AutoSettings CoreSettings => new(Goal, CoreAdapter.Option(Tolerance));
 
-    internal override Core.Scheme<object> Create(Core.Problem problem, Core.Layout layout, Core.Variables variables, Core.Key key) =>
-        Core.VariablesModule.auto(CoreSettings, IsGlobal, Core.LayoutModule.withBatchSize(BatchSize, layout), problem, key, variables);
+    internal override Core.Scheme<object> Create(Core.Problem problem, FSharpList<Core.Recalled> earlier, Core.Layout layout, Core.Variables variables, Core.Key key) =>
+        Core.VariablesModule.auto(CoreSettings, IsGlobal, Core.LayoutModule.withBatchSize(BatchSize, layout), problem, earlier, key, variables);
 
     internal override long DefaultBudget(Core.Problem problem, Core.Layout layout) => Core.VariablesModule.defaultBudget(IsGlobal, layout, problem);
 

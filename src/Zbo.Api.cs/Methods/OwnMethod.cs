@@ -1,3 +1,5 @@
+using Microsoft.FSharp.Collections;
+
 namespace Zbo;
 
 /// <summary>A method that the caller wrote against the core.</summary>
@@ -5,7 +7,7 @@ internal sealed record OwnMethod(string Title, Func<Core.Problem, Core.Key, Core
 {
     public override string Name => Title;
 
-    internal override Core.Scheme<object> Create(Core.Problem problem, Core.Layout layout, Core.Variables variables, Core.Key key) =>
+    internal override Core.Scheme<object> Create(Core.Problem problem, FSharpList<Core.Recalled> earlier, Core.Layout layout, Core.Variables variables, Core.Key key) =>
         OnCostsAlone(own => Make(own, key), problem, layout, variables);
 
     private protected override IEnumerable<(string Name, object? Value)> Settings() => [];

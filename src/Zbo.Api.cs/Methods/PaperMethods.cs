@@ -1,4 +1,5 @@
 using System.Text.Json.Serialization;
+using Microsoft.FSharp.Collections;
 using Microsoft.FSharp.Core;
 
 namespace Zbo;
@@ -73,7 +74,7 @@ public abstract record PaperMethod : BilevelMethod
         ("BatchSize", BatchSize), ("Iterations", Iterations), ("Answer", Answer),
     ];
 
-    internal sealed override Core.Scheme<object> Create(Core.Problem problem, Core.Layout layout, Core.Variables variables, Core.Key key) =>
+    internal sealed override Core.Scheme<object> Create(Core.Problem problem, FSharpList<Core.Recalled> earlier, Core.Layout layout, Core.Variables variables, Core.Key key) =>
         OnCostsAlone(own => Create(own, key), problem, layout, variables);
 
     private protected abstract Core.Scheme<object> Create(Core.Problem problem, Core.Key key);

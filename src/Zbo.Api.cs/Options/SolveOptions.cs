@@ -51,6 +51,9 @@ public sealed partial record SolveOptions
     /// <summary>A CSV file with a row for each evaluation. A run that resumes from its checkpoint goes on in the same file.</summary>
     public string? Record { get; set; }
 
+    /// <summary>An earlier <see cref="Record"/>, or a table of plans with their values. Its rows count as made, and the run starts at the best of them.</summary>
+    public string? Reuse { get; set; }
+
     /// <summary><see cref="Progress"/> as a function.</summary>
     public Action<SolveProgress>? OnProgress { get; init; }
 

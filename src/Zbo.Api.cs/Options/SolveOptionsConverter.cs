@@ -11,7 +11,7 @@ public sealed class SolveOptionsConverter : JsonConverter<SolveOptions>
 {
     // In the order in which they are read.
     private static readonly string[] Keys =
-        ["Method", "Auto", "Penalty", "Hessian", "MaxTime", "MaxEvaluations", "MaxResponses", "Target", "Seed", "Workers", "Checkpoint", "Record"];
+        ["Method", "Auto", "Penalty", "Hessian", "MaxTime", "MaxEvaluations", "MaxResponses", "Target", "Seed", "Workers", "Checkpoint", "Record", "Reuse"];
 
     /// <inheritdoc/>
     public override SolveOptions Read(ref Utf8JsonReader reader, Type typeToConvert, JsonSerializerOptions options)
@@ -45,6 +45,7 @@ public sealed class SolveOptionsConverter : JsonConverter<SolveOptions>
             ["Workers"] = value.Workers,
             ["Checkpoint"] = value.Checkpoint,
             ["Record"] = value.Record,
+            ["Reuse"] = value.Reuse,
         };
         MethodJson.Renamed(node, options).WriteTo(writer, options);
     }
@@ -65,6 +66,7 @@ public sealed class SolveOptionsConverter : JsonConverter<SolveOptions>
             "Workers" => () => read.Workers = Number<int>(),
             "Checkpoint" => () => read.Checkpoint = Path(),
             "Record" => () => read.Record = Path(),
+            "Reuse" => () => read.Reuse = Path(),
             _ => () => read.Read(key, value),
         };
         take();

@@ -38,6 +38,18 @@ public sealed partial record BilevelProblem
             }
         }
 
+        if (Declared.X.Any(one => one.Takes.IsListed || one.Takes.IsChoices))
+        {
+            static string Kind(Core.Variable one) => string.Join('\n', [
+                Hash((one.Takes as Core.Kind.Listed)?.rising ?? []), Hash([one.Rest]), .. Core.VariableModule.words(one), .. one.When.SelectMany(when => when.Item2.Prepend(when.Item1))]);
+            yield return new("values, choices and conditions", Hash(Encoding.UTF8.GetBytes(string.Join('\0', Declared.X.Select(Kind)))));
+        }
+
+        if (!XLimits.IsEmpty)
+        {
+            yield return new("known constraints on x", Hash([.. XLimits.SelectMany(limit => new[] { limit.AtLeast, limit.AtMost })]));
+        }
+
         if (IsWorstCase)
         {
             yield return new("number of costs", "one");
@@ -73,7 +85,7 @@ public sealed partial record BilevelProblem
         _ => [],
     };
 
-    private static string Hash(IReadOnlyList<double> numbers) => Hash(MemoryMarshal.AsBytes<double>([.. numbers]));
+    internal static string Hash(IReadOnlyList<double> numbers) => Hash(MemoryMarshal.AsBytes<double>([.. numbers]));
 
     private static string Hash(ReadOnlySpan<byte> bytes) => Convert.ToHexStringLower(SHA256.HashData(bytes), 0, 12);
 }

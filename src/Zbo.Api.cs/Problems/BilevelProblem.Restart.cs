@@ -12,10 +12,18 @@ public sealed partial record BilevelProblem
         ArgumentNullException.ThrowIfNull(earlier);
         Validate();
         var x = Carried("x", earlier.X, earlier.XNames, StartX, XNames);
+        foreach (var (i, one) in Declared.X.Index())
+        {
+            // A choice goes by its word, since the list may have changed.
+            var word = earlier.Named?.GetValueOrDefault(one.Name) as string;
+            x[i] = !one.Takes.IsChoices ? x[i] : Array.IndexOf(Core.VariableModule.words(one), word) is >= 0 and var place ? place : StartX[i];
+        }
+
+        var core = CoreAdapter.ToCore(this);
         var y = Carried("y", earlier.Y, earlier.YNames, StartY, YNames);
         return this with
         {
-            StartX = Core.VariablesModule.nearest(SetOf(Level.Upper).Region, CoreAdapter.VariablesOf(this, CoreAdapter.ToCore(this)), x),
+            StartX = Core.VariablesModule.nearest(core, CoreAdapter.VariablesOf(this, core), x),
             StartY = Core.RegionModule.project(SetOf(Level.Lower).Region, y),
         };
     }

@@ -9,6 +9,13 @@ public delegate IEnumerable<double> FollowerSolver(ReadOnlySpan<double> x, ReadO
 /// <summary>A solver that is awaited. The vectors are copies, which it may keep.</summary>
 public delegate Task<double[]> AsyncFollowerSolver(ReadOnlyMemory<double> x, ReadOnlyMemory<double> warmStart, int seed, CancellationToken cancellation);
 
+/// <summary>Answers of the follower's solver that are no y.</summary>
+public static class FollowerAnswer
+{
+    /// <summary>The follower has no answer at this x. The x is ruled out, and the call counts as no failure.</summary>
+    public static double[] Infeasible => [Core.Ledger.ruledOut];
+}
+
 /// <summary>How the follower is stated.</summary>
 public enum FollowerKind
 {

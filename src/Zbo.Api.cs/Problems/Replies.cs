@@ -77,8 +77,8 @@ internal sealed class Replies
         return rows;
     }
 
-    /// <summary>The one value that stands for a failed reply. It still tells a call that was lost from one that answered.</summary>
-    public static double FailureIn(IEnumerable<double> reply) => reply.Any(Core.Ledger.isLost) ? Core.Ledger.lost : double.NaN;
+    /// <summary>The one value that stands for a failed reply. It still tells a call that was lost, or that ruled its x out, from any other.</summary>
+    public static double FailureIn(IEnumerable<double> reply) => reply.FirstOrDefault(value => Core.Ledger.isLost(value) || Core.Ledger.isRuledOut(value), double.NaN);
 
     public ConstraintResult Describe(Core.ConstraintFound found)
     {

@@ -15,14 +15,17 @@ internal readonly record struct RecordedCall(long Id, double Reply)
 /// <summary>The heading of a record, and the row for an evaluation. docs/checkpoints.md has the format.</summary>
 internal sealed partial class RecordColumns
 {
-    private static readonly string[] Fixed = ["id", "level", "seed", "value", "seconds"];
+    /// <summary>The value of a solve that found no answer.</summary>
+    public const string Infeasible = "infeasible";
 
-    private readonly int firstOfY, answers, upperConstraints, lowerConstraints;
+    public static readonly string[] Fixed = ["id", "level", "seed", "value", "seconds"];
 
+    private readonly int answers, upperConstraints, lowerConstraints;
+    private readonly string[][] choices;
     public RecordColumns(BilevelProblem problem)
     {
         (answers, upperConstraints, lowerConstraints) = (problem.StartY.Count, problem.UpperConstraints.Count, problem.LowerConstraints.Count);
-        firstOfY = Fixed.Length + problem.StartX.Count;
+        choices = problem.HasChoices ? [.. problem.VariablesOf(Level.Upper).Select(one => Array.ConvertAll(Core.VariableModule.words(one), AsText))] : [];
         (string Group, string Name)[] columns =
         [
             .. problem.StartX.Select((_, i) => ("x", problem.NameOf(Level.Upper, i))),
@@ -31,13 +34,17 @@ internal sealed partial class RecordColumns
             .. Replies.Names(problem, Level.Lower).Select(name => ("lower", name)),
         ];
         var uses = columns.Select(column => column.Name).Concat(Fixed).CountBy(name => name).ToDictionary();
-        var heading = string.Join(',', Fixed.Concat(columns.Select(column => AsText(uses[column.Name] > 1 ? $"{column.Group}.{column.Name}" : column.Name))));
+        Names = [.. columns.Select(column => uses[column.Name] > 1 ? $"{column.Group}.{column.Name}" : column.Name)];
+        var heading = string.Join(',', Fixed.Concat(Names.Select(AsText)));
 
         // Excel reads UTF-8 only after a byte-order mark, which other programs would rather not see.
-        Heading = (Ascii.IsValid(heading) ? "" : "\uFEFF") + heading;
+        Heading = (Ascii.IsValid(heading + string.Concat(choices.SelectMany(words => words))) ? "" : "\uFEFF") + heading;
     }
 
     public string Heading { get; }
+
+    /// <summary>The names of the columns after the fixed ones: x, y and the constraints.</summary>
+    public IReadOnlyList<string> Names { get; }
 
     /// <summary>How every record begins.</summary>
     [GeneratedRegex(@"\A\uFEFF?id,level,seed,value,seconds,")]
@@ -45,8 +52,9 @@ internal sealed partial class RecordColumns
 
     /// <summary>The call in a row, or null if the line is no row of this record.</summary>
     public RecordedCall? Read(string row) =>
-        row.Split(',', firstOfY + 2) is [var id, _, _, var value, ..] cells && cells.Length > firstOfY
-        && long.TryParse(id, CultureInfo.InvariantCulture, out var number) && double.TryParse(value.Length > 0 ? value : cells[firstOfY], CultureInfo.InvariantCulture, out var reply)
+        row.Split(',') is [var id, _, _, var value, ..] cells && cells.Length >= Fixed.Length + Names.Count
+        && long.TryParse(id, CultureInfo.InvariantCulture, out var number)
+        && double.TryParse(value == Infeasible ? "NaN" : value.Length > 0 ? value : cells[^(answers + upperConstraints + lowerConstraints)], CultureInfo.InvariantCulture, out var reply)
             ? RecordedCall.Of(number, reply)
             : null;
 
@@ -61,10 +69,10 @@ internal sealed partial class RecordColumns
             Number(point.Id),
             point.Level.ToString().ToLowerInvariant(),
             Number(point.Seed),
-            !isAnswer ? Number(values[0]) : values.All(double.IsFinite) ? "" : "NaN",
+            !isAnswer ? Number(values[0]) : values.All(double.IsFinite) ? "" : Core.Ledger.isRuledOut(values[0]) ? Infeasible : "NaN",
             made.Elapsed?.TotalSeconds.ToString("0.######", CultureInfo.InvariantCulture) ?? "",
-            .. point.X.Select(Number),
-            .. isAnswer ? Cells(true, 0, answers) : point.Y.Select(Number),
+            .. point.X.Select((entry, i) => choices.ElementAtOrDefault(i) is [_, ..] words ? words[(int)entry] : Number(entry)),
+            .. isAnswer ? Cells(!Core.Ledger.isRuledOut(values[0]), 0, answers) : point.Y.Select(Number),
             .. Cells(point.Level == Level.Upper, 1, upperConstraints),
             .. Cells(point.Level == Level.Lower, 1, lowerConstraints),
         ];

@@ -10,6 +10,12 @@ public sealed record BilevelResult
     /// <summary>The leader's choice.</summary>
     public required IReadOnlyList<double> X { get; init; }
 
+    /// <summary>Where x has names, each variable that exists at the answer: a choice as its word, and any other as a number.</summary>
+    [JsonIgnore(Condition = JsonIgnoreCondition.WhenWritingNull)]
+    public IReadOnlyDictionary<string, object>? Named => XNames?.Distinct().Count() == X.Count
+        ? Enumerable.Range(0, X.Count).Where(Exists).ToDictionary(i => XNames[i], i => XRanges.ElementAtOrDefault(i)?.Choices?[(int)X[i]] ?? (object)X[i])
+        : null;
+
     /// <summary>The follower's answer to it.</summary>
     public required IReadOnlyList<double> Y { get; init; }
 
@@ -44,6 +50,10 @@ public sealed record BilevelResult
 
     /// <summary>How many of the evaluations gave no finite number.</summary>
     public long FailedEvaluations { get; init; }
+
+    /// <summary>How many rows of <see cref="SolveOptions.Reuse"/> the run took as made. They are not among the evaluations.</summary>
+    [JsonIgnore(Condition = JsonIgnoreCondition.WhenWritingDefault)]
+    public int Reused { get; init; }
 
     /// <summary>The outer iterations.</summary>
     public int Iterations { get; init; }
@@ -151,8 +161,8 @@ public sealed record BilevelResult
     public IReadOnlyList<HistoryPoint> History { get; init; } = [];
 
     /// <summary>The entry of x or of y that has this name.</summary>
-    /// <exception cref="KeyNotFoundException">No variable has the name, or several do.</exception>
-    public double this[string name] => Only("variable", name, [.. Named(Level.Upper), .. Named(Level.Lower)]);
+    /// <exception cref="KeyNotFoundException">No variable that exists at the answer has the name, or several do.</exception>
+    public double this[string name] => Only("variable", name, [.. Entries(Level.Upper).Where((_, i) => Exists(i)), .. Entries(Level.Lower)]);
 
     /// <summary>Reads what <see cref="ToJson"/> or <see cref="JsonSerializer"/> wrote.</summary>
     /// <exception cref="JsonException">The text is no result.</exception>
@@ -170,6 +180,10 @@ public sealed record BilevelResult
             }
             : throw new JsonException("The text holds no result.");
 
+    /// <summary>The word of the choice that has this name.</summary>
+    /// <exception cref="KeyNotFoundException">No choice that exists at the answer has the name.</exception>
+    public string Choice(string name) => Only("choice", name, [.. Named?.Where(one => one.Value is string).Select(one => (one.Key, (string)one.Value)) ?? []]);
+
     /// <summary>The constraint that has this name.</summary>
     /// <exception cref="KeyNotFoundException">No constraint has the name, or several do.</exception>
     public ConstraintResult Constraint(string name) => Only("constraint", name, [.. Constraints.Select(one => (one.Name, one))]);
@@ -183,6 +197,8 @@ public sealed record BilevelResult
     /// <summary>A summary for a person.</summary>
     public override string ToString() => Summary.Of(this);
 
+    internal bool Exists(int index) => XRanges.ElementAtOrDefault(index)?.IsAbsent != true;
+
     private static T Only<T>(string kind, string name, List<(string Name, T Item)> all) => all.FindAll(one => one.Name == name) switch
     {
         [var only] => only.Item,
@@ -190,5 +206,5 @@ public sealed record BilevelResult
         var several => throw new KeyNotFoundException($"{several.Count} {kind}s are named '{name}'."),
     };
 
-    private IEnumerable<(string Name, double Item)> Named(Level level) => (level == Level.Upper ? X : Y).Select((value, i) => (NameOf(level, i), value));
+    private IEnumerable<(string Name, double Item)> Entries(Level level) => (level == Level.Upper ? X : Y).Select((value, i) => (NameOf(level, i), value));
 }

@@ -146,9 +146,21 @@ public sealed record VariableRange(double Start, double? Min, double? Max)
     /// <summary>Whether the variable is on a log scale.</summary>
     [JsonIgnore(Condition = JsonIgnoreCondition.WhenWritingDefault)]
     public bool IsLogarithmic { get; init; }
+
+    /// <summary>Whether it takes only the values of a list.</summary>
+    [JsonIgnore(Condition = JsonIgnoreCondition.WhenWritingDefault)]
+    public bool IsListed { get; init; }
+
+    /// <summary>The words of a choice. Its entry of x is an index into them.</summary>
+    [JsonIgnore(Condition = JsonIgnoreCondition.WhenWritingNull)]
+    public IReadOnlyList<string>? Choices { get; init; }
+
+    /// <summary>Whether it does not exist with the answer's choices. Its entry of x is then its start.</summary>
+    [JsonIgnore(Condition = JsonIgnoreCondition.WhenWritingDefault)]
+    public bool IsAbsent { get; init; }
 }
 
-/// <summary>A model of ψ along one entry of x, with the others at the answer. Nothing measured these values.</summary>
+/// <summary>A model of ψ along one entry of x, with the others at the answer. Nothing measured these values. For a choice they are the best ψ that was found with each word.</summary>
 /// <param name="Index">Which entry of x moves.</param>
 /// <param name="Positions">The values of that entry.</param>
 /// <param name="Means">The model's ψ at each.</param>

@@ -41,7 +41,7 @@ internal static class Summary
         Line("optima found", result.Optima.Count == 0 ? null : Count(result.Optima.Count));
         foreach (var one in result.Optima.Take(ShownOptima))
         {
-            Line("", $"{Number(one.UpperValue, 7, ValueError(result))}, reached {(one.Arrivals == 1 ? "once" : $"{one.Arrivals} times")}{(one.IsConverged ? "" : ", unchecked")}, at {Vector(one.X, result.XNames, i => Variable(result, Level.Upper, i, one.X[i]))}");
+            Line("", $"{Number(one.UpperValue, 7, ValueError(result))}, reached {(one.Arrivals == 1 ? "once" : $"{one.Arrivals} times")}{(one.IsConverged ? "" : ", unchecked")}, at {Leader(result, one.X)}");
         }
 
         foreach (var found in result.Checks.GroupBy(one => one.Finding).OrderBy(group => group.Key))
@@ -55,6 +55,7 @@ internal static class Summary
             CultureInfo.InvariantCulture,
             $"{result.Evaluations:N0} ({result.UpperEvaluations:N0} upper, {result.LowerEvaluations:N0} lower, {(result.Responses > 0 ? $"{Count(result.Responses)} solves, " : "")}{result.FailedEvaluations:N0} failed)"));
         Line("resumed", result.ResumedEvaluations > 0 ? string.Create(CultureInfo.InvariantCulture, $"{result.ResumedEvaluations:N0} of them came from the checkpoint") : null);
+        Line("reused", result.Reused > 0 ? $"{Plural.Of(result.Reused, "earlier row")}, at no cost" : null);
         Line("method", result.Strategy is "" || result.Strategy == result.Method ? result.Method : $"{result.Method}, {result.Strategy}");
         return Closing(text, result);
     }
@@ -64,6 +65,7 @@ internal static class Summary
     {
         var text = Opening(title + result.StopReason switch
         {
+            StopReason.Infeasible when IsUnanswered(result) => ", to which the follower has no answer:",
             StopReason.Converged or StopReason.Infeasible => result.Constraints.Any(one => one.Violation > 0) ? ", which breaks a constraint:" : ":",
             _ => $", where no check confirms the follower's answer ({result.StopReason}):",
         }, result);
@@ -89,6 +91,9 @@ internal static class Summary
     public static string Advice(StopReason reason, BilevelMethod method, Evaluation? failure, BilevelResult found, long? bindingResponses) => reason switch
     {
         StopReason.Running => "Still running: this is the answer so far.",
+        StopReason.Converged when found.XRanges.Any(range => range.Choices is not null || range.IsListed) =>
+            "Converged: every choice has been tried, and the search has stopped finding better points. Moving one variable to another choice or to its next value "
+                + "is no better. That is no proof that it is the global optimum.",
         StopReason.Converged when found.Strategy == "integers" =>
             "Converged: no change of one integer by 1 is better, and the search has stopped finding better points. That is no proof that it is the global optimum.",
         StopReason.Converged when method is AutoMethod { IsGlobal: true } =>
@@ -109,6 +114,7 @@ internal static class Summary
         StopReason.Stalled => "Stalled: no step helps, but the checks do not confirm a minimum. See any warning; a kink or a jump in a cost also does this.",
         StopReason.Diverged when method is AutoMethod => "Diverged: a cost seems to fall without limit. Check the signs of the costs, or add bounds.",
         StopReason.Diverged => "Diverged: the iterates ran off. Shorten the steps, or use the auto method, which chooses its own.",
+        StopReason.Infeasible when IsUnanswered(found) => "The follower's solver found no answer at any x that was tried. Try another start, or a larger budget if that ran out.",
         StopReason.Infeasible => $"No feasible point found. The worst constraint is {Worst(found.Constraints)}. Check its sign: an inequality holds at 0 or below. "
             + (method is AutoMethod { IsGlobal: true } ? "Try a larger budget if that ran out." : "The search is local, so try another start, or a larger budget if that ran out."),
         _ when failure is { Level: Level.Respond } => $"The follower's solver failed, last with seed {failure.Seed} at x = [{Vector(failure.X, null)}]. Its answer must be finite, and within the bounds of y.",
@@ -132,9 +138,14 @@ internal static class Summary
     /// <summary>The error that limits the digits of the leader's value: its interval, or failing that the noise of one evaluation.</summary>
     public static double ValueError(BilevelResult result) => result.UpperValueMargin ?? result.UpperNoise?.Size ?? 0;
 
-    /// <summary>A variable, to the digits that random noise leaves it: three, or more where its error is far below its size.</summary>
+    /// <summary>A variable, to the digits that random noise leaves it: three, or more where its error is far below its size. A choice is its word.</summary>
     public static string Variable(BilevelResult result, Level level, int index, double value)
     {
+        if (level == Level.Upper && result.XRanges.ElementAtOrDefault(index) is { } range && (range.Choices is not null || range.IsListed))
+        {
+            return range.Choices?[(int)value] ?? Number(value, 15);
+        }
+
         var visited = result.History.Where(point => index < point.X.Count).Select(point => point.X[index]).DefaultIfEmpty(value).ToList();
         var error = level == Level.Upper ? WayShare * (visited.Max() - visited.Min()) : result.FollowerDistance;
         return Core.Digits.variable(6, PrintedError(result, value, error), value);
@@ -153,8 +164,17 @@ internal static class Summary
         _ => $"{Count((long)Math.Round(time.TotalDays))} days",
     };
 
+    private static bool IsUnanswered(BilevelResult result) => result is { Responses: > 0, UpperCost: null, UpperValue: double.NaN, Constraints: [] };
+
     private static double PrintedError(BilevelResult result, double value, double? error) =>
         new[] { result.UpperNoise, result.LowerNoise }.Any(noise => noise?.Kind is NoiseKind.Seeded or NoiseKind.Fresh) ? Math.Min(error ?? double.PositiveInfinity, Math.Abs(value) / 10) : 0;
+
+    /// <summary>An x, without the variables that do not exist at the answer.</summary>
+    private static string Leader(BilevelResult result, IReadOnlyList<double> x)
+    {
+        int[] shown = [.. Enumerable.Range(0, x.Count).Where(result.Exists)];
+        return List(shown, i => (result.XNames is null ? "" : Plain(result.XNames[i]) + " = ") + Plain(Variable(result, Level.Upper, i, x[i])));
+    }
 
     private static StringBuilder Opening(string title, BilevelResult result)
     {
@@ -162,7 +182,7 @@ internal static class Summary
         var value = double.IsNaN(result.UpperValue) ? "not measured" : Number(result.UpperValue, 7, ValueError(result));
         Append(text, "upper value", value + (result.UpperValueMargin is > 0 and var margin ? $" +/- {Number(margin, 2)} (95%)" : "") + (result.IsMaximised ? ", maximised" : ""));
         Append(text, "cost at this y", double.IsNaN(result.UpperValue) && result.UpperCost is { } cost ? $"{Number(cost, 7, ValueError(result))}, where the follower has not been solved" : null);
-        Append(text, "x", Vector(result.X, result.XNames, i => Variable(result, Level.Upper, i, result.X[i])));
+        Append(text, "x", Leader(result, result.X));
         Append(text, "y", Vector(result.Y, result.YNames, i => Variable(result, Level.Lower, i, result.Y[i])));
         var isLocal = result.Responses == 0 && result.Checks.Any(one => one is { Name: "follower-box", Finding: CheckFinding.Skipped });
         Append(text, "", isLocal ? "The follower's answer is local: a better y may lie elsewhere." : null);
@@ -202,6 +222,9 @@ internal static class Summary
     public static string List<T>(IReadOnlyList<T> items, Func<T, string> show) =>
         string.Join(", ", items.Take(ShownEntries).Select(show)) + (items.Count > ShownEntries ? $", ... ({items.Count} in all)" : "");
 
-    // A name must not be able to steer the terminal.
-    private static string Plain(string name) => string.Concat(name.Select(c => char.IsControl(c) ? '?' : c));
+    /// <summary>A user's text, cut to a length, with nothing in it that could steer a terminal.</summary>
+    public static string Plain(string text, int longest) =>
+        string.Concat(text.Take(longest).Select(c => c == '\t' ? ' ' : char.IsControl(c) ? '?' : c)) + (text.Length > longest ? "..." : "");
+
+    private static string Plain(string name) => Plain(name, int.MaxValue);
 }

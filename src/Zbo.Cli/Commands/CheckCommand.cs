@@ -34,7 +34,7 @@ internal static class CheckCommand
 
         if (supervision.LastChatter is { } line)
         {
-            Console.WriteLine($"Lines that are not answers were skipped, the last '{Terminal.Plain(line, 80)}'.");
+            Console.WriteLine($"Lines that are not answers were skipped, the last '{Summary.Plain(line, 80)}'.");
         }
 
         var isReady = isAnswering && !supervision.HasWarned("stray");
@@ -56,7 +56,10 @@ internal static class CheckCommand
         });
         session.Tell([0, 0]);
         var point = session.Ask()[0];
-        return ([.. point.X.Select((entry, i) => problem.XInteger?[i] == true ? problem.StartX[i] : entry)], point.Y);
+        var core = CoreAdapter.ToCore(problem);
+        var variables = CoreAdapter.VariablesOf(problem, core);
+        double[] moved = [.. point.X.Select((entry, i) => variables.Leaders.ElementAtOrDefault(i)?.Takes.IsReal == false ? problem.StartX[i] : entry)];
+        return (problem.IsDiscrete || !problem.XLimits.IsEmpty ? Core.VariablesModule.nearest(core, variables, moved) : moved, point.Y);
     }
 
     private static bool Examine(BlackBox box, Level level, BilevelProblem problem, double[] x, double[] y)
@@ -103,7 +106,7 @@ internal static class CheckCommand
         using var session = new BilevelSession(problem);
         session.TellReply(0, answers[0]);
         var isTaken = session.Result.FailedEvaluations == 0;
-        Console.WriteLine("  " + (!isTaken ? "The answer is not finite, or lies outside the bounds of y." : answers[0].SequenceEqual(answers[1]) ? "The answers are the same." : "The answers differ, so the solver is noisy."));
+        Console.WriteLine("  " + (Core.Ledger.isRuledOut(answers[0][0]) ? "The follower has no answer at the start, so a run will look for another." : !isTaken ? "The answer is not finite, or lies outside the bounds of y." : answers[0].SequenceEqual(answers[1]) ? "The answers are the same." : "The answers differ, so the solver is noisy."));
         return isTaken;
     }
 
@@ -116,7 +119,7 @@ internal static class CheckCommand
             var name = constraints.Names?[k] ?? (isEquality ? $"equality {k - constraints.Inequalities}" : $"constraint {k}");
             var state = (isEquality ? Math.Abs(value) : value) <= 1e-9 ? "holds" : "does not hold, which a start need not";
             var noise = replies.Skip(1).Select(reply => reply[k + 1]).Distinct().Count() > 1 ? " It is noisy, so it will hold in the mean." : "";
-            Console.WriteLine($"  {Terminal.Plain(name, 60)} is {value:G6} at the start, and {state}.{noise}");
+            Console.WriteLine($"  {Summary.Plain(name, 60)} is {value:G6} at the start, and {state}.{noise}");
         }
     }
 }

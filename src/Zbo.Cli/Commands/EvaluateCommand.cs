@@ -4,7 +4,7 @@ namespace Zbo.Cli;
 
 internal static class EvaluateCommand
 {
-    private static readonly Argument<string> Plans = new("plans") { Description = "A file of numbers with one x in each row." };
+    private static readonly Argument<string> Plans = new("plans") { Description = "A file with one x in each row. A choice is its word." };
     private static readonly Option<bool> Json = new("--json") { Description = "Print a JSON line for each plan." };
     private static readonly Option<bool> Hypergradient = new("--hypergradient") { Description = "Also measure the slope of the leader's value in each variable, which takes more calls." };
 
@@ -58,12 +58,12 @@ internal static class EvaluateCommand
         return cancellation.IsCancellationRequested ? ExitCode.Interrupted : code;
     }
 
-    private static string Title(Plan plan) => $"The plan on line {plan.Line}" + (plan.Note.Length > 0 ? $" ({Terminal.Plain(plan.Note, 80)})" : "");
+    private static string Title(Plan plan) => $"The plan on line {plan.Line}" + (plan.Note.Length > 0 ? $" ({Summary.Plain(plan.Note, 80)})" : "");
 
     /// <summary>The plans, each checked before any is paid for.</summary>
     private static List<Plan> Read(string path, BilevelProblem problem)
     {
-        var plans = NumberFile.ReadPlans(path, problem.StartX.Count, problem.XNames?.ToArray(), Terminal.Warn);
+        var plans = PlanColumns.Read(path, problem, Terminal.Warn);
         foreach (var plan in plans)
         {
             try

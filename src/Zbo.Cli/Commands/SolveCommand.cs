@@ -14,19 +14,20 @@ internal static class SolveCommand
     private static readonly Option<bool> Json = new("--json") { Description = "Print the result as one JSON object." };
     private static readonly Option<string?> Checkpoint = new("--checkpoint") { Description = "Keep every evaluation in this file, and resume from it.", HelpName = "file" };
     private static readonly Option<string?> Record = new("--record") { Description = "Write a CSV row for each call to this file.", HelpName = "file" };
+    private static readonly Option<string?> Reuse = new("--reuse") { Description = "Take the calls in this record, or the plans and values in this table, as made.", HelpName = "file" };
     private static readonly Option<string?> StartFrom = new("--start-from") { Description = "Begin at the answer in this checkpoint or JSON result.", HelpName = "file" };
     private static readonly Option<string?> Listen = new("--listen") { Description = "Evaluate nothing here, and wait for workers at this address.", HelpName = "host:port" };
 
     public static Command Definition() => ClusterOptions.AddTo(new("solve", "Solve the problem in a file.")
     {
         SharedOptions.Problem, SharedOptions.MaxEvaluations, MaxResponses, MaxTime, Target, SharedOptions.Seed, SharedOptions.Workers, BatchSize, Method, SharedOptions.Global,
-        Trace, Record, Json, Checkpoint, StartFrom, SharedOptions.Report, Listen,
+        Trace, Record, Reuse, Json, Checkpoint, StartFrom, SharedOptions.Report, Listen,
     });
 
     public static int Run(ParseResult given, CancellationToken cancellation)
     {
         var (path, report) = (given.GetValue(SharedOptions.Problem)!, given.GetValue(SharedOptions.Report));
-        RunOutput.RequireDistinct(path, report, given.GetValue(Trace), given.GetValue(Record), given.GetValue(Checkpoint), given.GetValue(StartFrom));
+        RunOutput.RequireDistinct(path, report, given.GetValue(Trace), given.GetValue(Record), given.GetValue(Reuse), given.GetValue(Checkpoint), given.GetValue(StartFrom));
         var file = ProblemFile.Load(path, Terminal.Warn);
         file = given.GetValue(StartFrom) is { } earlier ? file with { Problem = file.Problem.StartingFrom(ResultFile.Read(earlier)) } : file;
         var method = Chosen(given, file);
@@ -44,6 +45,7 @@ internal static class SolveCommand
             Workers = given.GetValue(SharedOptions.Workers) ?? file.Options.Workers,
             Checkpoint = given.GetValue(Checkpoint),
             Record = given.GetValue(Record),
+            Reuse = given.GetValue(Reuse),
         });
         var result = given.GetValue(Listen) is { } address
             ? OnCluster(file, options, watcher, given, address, cancellation)

@@ -7,7 +7,7 @@ internal sealed record ProblemFile(BilevelProblem Problem, ProgramSpec Program, 
     [
         "command", "upper_command", "lower_command", "mode", "timeout", "name", "noise", "upper_noise", "lower_noise",
         "upper_constraints", "upper_equalities", "lower_constraints", "lower_equalities", "follower", "respond_command", "upper_sense", "lower_sense", "max_responses", "target", "worst_case",
-        "method", "max_evaluations", "max_time", "seed", "workers", "x", "y", .. MethodTables.Names,
+        "method", "max_evaluations", "max_time", "seed", "workers", "x", "y", "x_constraints", .. MethodTables.Names,
     ];
 
     public static ProblemFile Load(string path, Action<string> warn)
@@ -55,7 +55,14 @@ internal sealed record ProblemFile(BilevelProblem Problem, ProgramSpec Program, 
         Require(problem, why => file.Error(TopKeys.First(key => key.Split('_')[^1] is "constraints" or "equalities" or "follower" && file.Has(key)), $"is refused. {why}"));
         problem = problem with { XInteger = x.Integer, XLogarithmic = x.Logarithmic, YLogarithmic = y.Logarithmic };
         Require(problem, why => file.Table("x")!.Error("integer", $"is refused. {why}"));
+        foreach (var (key, level, declared) in new[] { ("x", Level.Upper, x.Declared), ("y", Level.Lower, y.Declared) }.Where(table => table.Item3 is not null))
+        {
+            problem = file.Blamed(key, () => problem.With(level, declared!));
+            Require(problem, why => file.Error(key, $"is refused. {why}"));
+        }
 
+        problem = VariableTables.Constrained(file, problem);
+        program = program with { Named = x.Declared is null ? null : problem.Reader(Level.Upper) };
         var methods = MethodTables.Read(file);
         var options = new SolveOptions
         {

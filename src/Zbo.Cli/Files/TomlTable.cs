@@ -6,7 +6,7 @@ namespace Zbo.Cli;
 /// <summary>A TOML table whose values know their lines, so that every complaint can name one.</summary>
 internal sealed class TomlTable(string path, string name, int line)
 {
-    private const int MostKeys = 100;
+    private const int MostKeys = Core.LayoutModule.MostVariables;
 
     private readonly Dictionary<string, (int Line, object Value)> entries = [];
 
@@ -32,7 +32,7 @@ internal sealed class TomlTable(string path, string name, int line)
         {
             var at = error.Line ?? 1;
             var complaint = error.Diagnostics.FirstOrDefault()?.Message ?? error.Message;
-            throw root.ErrorAt(at, Terminal.Plain(complaint.Trim(), 200) + Hint(text.Split('\n', at + 1).ElementAtOrDefault(at - 1) ?? ""));
+            throw root.ErrorAt(at, Summary.Plain(complaint.Trim(), 200) + Hint(text.Split('\n', at + 1).ElementAtOrDefault(at - 1) ?? ""));
         }
     }
 
@@ -50,13 +50,31 @@ internal sealed class TomlTable(string path, string name, int line)
         foreach (var key in entries.Keys.Except(keys))
         {
             var hint = ProblemFile.TopKeys.Contains(key) ? "It belongs at the top of the file, above the tables. " : "";
-            throw ErrorAt(entries[key].Line, $"unknown key '{Terminal.Plain(NameOf(key), 60)}'. {hint}The nearest right key here is '{Nearest(key, keys)}'.");
+            throw ErrorAt(entries[key].Line, $"unknown key '{Summary.Plain(NameOf(key), 60)}'. {hint}The nearest right key here is '{Nearest(key, keys)}'.");
         }
 
         return this;
     }
 
-    public TomlTable? Table(string key) => Raw(key) is null or TomlTable ? (TomlTable?)Raw(key) : throw Error(key, $"must be a table, as in [{NameOf(key)}].");
+    public TomlTable? Table(string key) => Raw(key) is null or TomlTable ? (TomlTable?)Raw(key) : throw Error(key, $"must be a table, with single brackets, as in [{NameOf(key)}].");
+
+    /// <summary>The tables that are each headed [[key]], or null if the key holds something else.</summary>
+    public TomlTable[]? Tables(string key) => Raw(key) is object[] items && items.All(item => item is TomlTable) ? [.. items.Cast<TomlTable>()] : null;
+
+    public IEnumerable<string> Keys => entries.Keys;
+
+    /// <summary>What a step gives, with any refusal of its arguments as a complaint about a key.</summary>
+    public T Blamed<T>(string key, Func<T> step)
+    {
+        try
+        {
+            return step();
+        }
+        catch (ArgumentException error) when (error is not InputException)
+        {
+            throw Error(key, $"is refused. {error.Message}");
+        }
+    }
 
     public string? Text(string key) => Raw(key) is null or string ? (string?)Raw(key) : throw Error(key, "must be text in quotes.");
 
@@ -83,7 +101,7 @@ internal sealed class TomlTable(string path, string name, int line)
     public string[]? Names(string key) => Texts(key) switch
     {
         { } names when Array.FindIndex(names, string.IsNullOrWhiteSpace) is >= 0 and var empty => throw Error(key, $"has an empty name as entry {empty + 1}."),
-        { } names when names.CountBy(name => name).FirstOrDefault(uses => uses.Value > 1).Key is { } repeated => throw Error(key, $"has the name '{Terminal.Plain(repeated, 60)}' more than once."),
+        { } names when names.CountBy(name => name).FirstOrDefault(uses => uses.Value > 1).Key is { } repeated => throw Error(key, $"has the name '{Summary.Plain(repeated, 60)}' more than once."),
         var names => names,
     };
 
@@ -112,7 +130,7 @@ internal sealed class TomlTable(string path, string name, int line)
         : "";
 
     private static string Nearest(string word, string[] candidates) =>
-        candidates.MinBy(candidate => word.Contains(candidate, StringComparison.OrdinalIgnoreCase) && candidate.Length > 2 ? 1.5 : Distance(Terminal.Plain(word, 60).ToLowerInvariant(), candidate))!;
+        candidates.MinBy(candidate => word.Contains(candidate, StringComparison.OrdinalIgnoreCase) && candidate.Length > 2 ? 1.5 : Distance(Summary.Plain(word, 60).ToLowerInvariant(), candidate))!;
 
     private static int Distance(string a, string b)
     {
@@ -144,10 +162,19 @@ internal sealed class TomlTable(string path, string name, int line)
         while (parser.MoveNext() && parser.Current.Kind == TomlParseEventKind.PropertyName)
         {
             var (key, at) = (parser.GetPropertyName(), parser.Current.Line);
+
+            // The parser gives a table in a list no line of its own.
+            line = line > 0 ? line : at;
             parser.MoveNext();
+            if (Tables(key) is { } earlier && parser.Current.Kind == TomlParseEventKind.StartArray)
+            {
+                entries[key] = (entries[key].Line, earlier.Concat(List(parser, key, at, depth + 1).Cast<object>()).ToArray());
+                continue;
+            }
+
             if (Has(key) && (Raw(key) is not TomlTable || parser.Current.Kind != TomlParseEventKind.StartTable))
             {
-                throw ErrorAt(at, $"{Terminal.Plain(NameOf(key), 60)} is given twice, first on line {entries[key].Line}.");
+                throw ErrorAt(at, $"{Summary.Plain(NameOf(key), 60)} is given twice, first on line {entries[key].Line}.");
             }
 
             entries.TryAdd(key, (at, Value(parser, key, at, depth + 1)));
@@ -184,7 +211,7 @@ internal sealed class TomlTable(string path, string name, int line)
             }
             else
             {
-                others.Add(Value(parser, key, at, depth + 1) is var item and not TomlTable ? item : throw ErrorAt(at, "a table has single brackets, as in [x]."));
+                others.Add(Value(parser, key, parser.Current.Line, depth + 1));
             }
         }
 

@@ -1,18 +1,32 @@
 namespace Zbo.Cli;
 
-/// <summary>The table [x] or [y] of a problem file.</summary>
+/// <summary>A level's variables in a problem file: the table [x] or [y], or a table for each variable.</summary>
 internal sealed record Variables(double[] Start, FeasibleSet Set, double[]? Scale, string[]? Names, bool[]? Integer, bool[]? Logarithmic)
 {
+    private const string SolverAlone = "is refused: Zbo cannot minimise the follower's cost over integers. Bring the follower's solver, and set follower = \"solver\".";
+
     private delegate double[]? VectorReader(TomlTable table, string key, int? size);
+
+    /// <summary>The variables one by one, where the file has them so or leaves their start to Zbo.</summary>
+    public Variable[]? Declared { get; private init; }
 
     public static Variables Read(TomlTable file, string key, string folder, Action<string> warn)
     {
+        if (file.Tables(key) is { } tables)
+        {
+            return key == "y" && file.Text("follower") != "solver" && tables.FirstOrDefault(one => one.Flag("integer") || one.Has("values")) is { } whole
+                ? throw whole.Error(whole.Has("values") ? "values" : "integer", SolverAlone)
+                : OneByOne(VariableTables.Read(tables, key == "x" ? Level.Upper : Level.Lower));
+        }
+
         var table = file.Table(key) ?? throw file.Error(key, $"is missing: add a table [{key}] with a start.");
         table.Allow(["start", "size", "min", "max", "scale", "names", "integer", "logarithmic", .. key == "x" ? new[] { "ball", "simplex" } : []]);
         var names = table.Names("names");
         VectorReader vector = (from, name, size) => Vector(from, name, size, folder, (path, count) => NumberFile.Read(path, count, names, warn));
         var declared = (int?)table.Whole("size", 1, Limits.Variables);
-        var start = vector(table, "start", declared ?? (table.Raw("start") is double ? names?.Length : null)) ?? throw table.Error("start", "is missing.");
+        var isUnstarted = !table.Has("start") && names is [_, ..] && !table.Has("ball") && !table.Has("simplex");
+        var start = vector(table, "start", declared ?? (table.Raw("start") is double ? names?.Length : null))
+            ?? (isUnstarted ? new double[declared ?? names!.Length] : throw table.Error("start", "is missing."));
         Require(table, "start", start, i => double.IsFinite(start[i]), "finite");
         var scale = vector(table, "scale", start.Length);
         Require(table, "scale", scale, i => scale![i] is > 0 and < double.PositiveInfinity, "positive and finite");
@@ -25,16 +39,28 @@ internal sealed record Variables(double[] Start, FeasibleSet Set, double[]? Scal
         var (integer, logarithmic) = (table.Flags("integer", start.Length), table.Flags("logarithmic", start.Length));
         if (key == "y" && integer?.Contains(true) == true && file.Text("follower") != "solver")
         {
-            throw table.Error("integer", "is refused: Zbo cannot minimise the follower's cost over integers. Bring the follower's solver, and set follower = \"solver\".");
+            throw table.Error("integer", SolverAlone);
         }
 
         integer = key == "x" ? integer : null;
         Require(table, "start", start, i => integer?[i] != true || double.IsInteger(start[i]), "a whole number, since it is an integer");
-        return logarithmic is null || Enumerable.Range(0, start.Length).All(i => !logarithmic[i] || set.Bounds?.Min[i] > 0)
-            ? new(start, set, scale, names, integer, logarithmic)
-            : throw table.Error("logarithmic", "needs a min above 0 for each such variable.");
+        if (logarithmic is not null && Enumerable.Range(0, start.Length).Any(i => logarithmic[i] && !(set.Bounds?.Min[i] > 0)))
+        {
+            throw table.Error("logarithmic", "needs a min above 0 for each such variable.");
+        }
+
+        Variable Unstarted(string name, int i)
+        {
+            var (min, max) = (set.Bounds?.Min[i] ?? double.NegativeInfinity, set.Bounds?.Max[i] ?? double.PositiveInfinity);
+            var variable = integer?[i] == true ? Variable.Integer(name, min, max) : Variable.Real(name, min, max);
+            return logarithmic?[i] == true ? variable.Logarithmic() : variable;
+        }
+
+        return isUnstarted ? OneByOne([.. names!.Select(Unstarted)]) with { Scale = scale } : new(start, set, scale, names, integer, logarithmic);
     }
 
+    private static Variables OneByOne(Variable[] variables) =>
+        new(new double[variables.Length], FeasibleSet.Everywhere, null, [.. variables.Select(one => one.Name)], null, null) { Declared = variables };
     private static FeasibleSet ReadSet(TomlTable table, double[] start, VectorReader vector)
     {
         var (isBox, ball, total) = (table.Has("min") || table.Has("max"), table.Table("ball")?.Allow("centre", "radius"), table.Positive("simplex"));
@@ -58,7 +84,7 @@ internal sealed record Variables(double[] Start, FeasibleSet Set, double[]? Scal
         var max = vector(table, "max", start.Length) ?? [.. Enumerable.Repeat(double.PositiveInfinity, start.Length)];
         Require(table, "max", max, i => !double.IsNaN(max[i]), "a number");
         Require(table, "min", min, i => min[i] <= max[i], "a number that is not above max");
-        Require(table, "start", start, i => min[i] <= start[i] && start[i] <= max[i], "between min and max");
+        Require(table, "start", start, i => !table.Has("start") || (min[i] <= start[i] && start[i] <= max[i]), "between min and max");
         return FeasibleSet.Box(min, max);
     }
 
@@ -70,7 +96,7 @@ internal sealed record Variables(double[] Start, FeasibleSet Set, double[]? Scal
             double each => [.. Enumerable.Repeat(each, size ?? 1)],
             double[] numbers => numbers,
             string name when !name.Contains('\0') && FilePath.From(folder, name) is var path && File.Exists(path) => readFile(path, size),
-            string name => throw table.Error(key, $"must be a number, a list of numbers or a file of numbers, and there is no file '{Terminal.Plain(name, 200)}'."),
+            string name => throw table.Error(key, $"must be a number, a list of numbers or a file of numbers, and there is no file '{Summary.Plain(name, 200)}'."),
             _ => throw table.Error(key, "must be a number, a list of numbers, or the name of a file of numbers."),
         };
         return values is null || (values.Length > 0 && values.Length == (size ?? values.Length))

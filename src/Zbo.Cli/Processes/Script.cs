@@ -18,7 +18,7 @@ internal static class Script
     {
         NotAProgram => "it has no #! line at its very start. Add one, such as #!/bin/sh, or put its interpreter first in the command",
         NotAllowed => $"{new Win32Exception(code).Message}. Make it executable with chmod +x",
-        NoSuchFile when FirstLine(path) is ['#', '!', ..] line => $"the interpreter in its line '{Terminal.Plain(line.Trim(), 80)}' is not there",
+        NoSuchFile when FirstLine(path) is ['#', '!', ..] line => $"the interpreter in its line '{Summary.Plain(line.Trim(), 80)}' is not there",
         _ => new Win32Exception(code).Message,
     };
 
@@ -26,7 +26,7 @@ internal static class Script
     public static string Advice(Launch launch) =>
         Path.GetFileName(launch.Path) is "sh" or "bash" or "dash" or "ksh" or "zsh"
             && launch.Arguments.Skip(1).FirstOrDefault(word => FirstLine(Path.Combine(launch.Folder, word)).EndsWith('\r')) is { } script
-            ? $" The script {Terminal.Plain(script, 200)} {LineEnds}."
+            ? $" The script {Summary.Plain(script, 200)} {LineEnds}."
             : "";
 
     private static string FirstLine(string path)

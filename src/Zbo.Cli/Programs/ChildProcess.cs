@@ -18,7 +18,7 @@ internal sealed class ChildProcess : IDisposable
 
     public ChildProcess(IReadOnlyList<string> command, IEnumerable<(string Name, string Value)> environment, Supervision supervision)
     {
-        BlackBoxException Refusal(string cause) => new($"The command '{Terminal.Plain(command[0], 200)}' cannot be started: {cause}.");
+        BlackBoxException Refusal(string cause) => new($"The command '{Summary.Plain(command[0], 200)}' cannot be started: {cause}.");
         (this.supervision, mark) = (supervision, supervision.Orphans.NewMark());
         var path = Executable.Locate(command[0], supervision.Spec.Folder) ?? throw Refusal("it is not on PATH");
         launch = new(path, [path, .. command.Skip(1)], supervision.Spec.Folder, [.. environment, mark]);

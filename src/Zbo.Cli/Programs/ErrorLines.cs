@@ -11,7 +11,7 @@ internal sealed class ErrorLines
     {
         lock (lines)
         {
-            if (Terminal.Plain(line, 300) is var plain && !string.IsNullOrWhiteSpace(plain) && !lines.Contains(plain))
+            if (Summary.Plain(line, 300) is var plain && !string.IsNullOrWhiteSpace(plain) && !lines.Contains(plain))
             {
                 lines.Enqueue(plain);
             }

@@ -12,7 +12,8 @@ internal sealed class OneShotProgram(string[] command, (string Name, string Valu
         File.WriteAllBytes(file, requests.Line(x, y));
         var since = new RunningTime();
         (string, string)[] request = [("ZBO_LEVEL", RequestText.Name(level)), ("ZBO_SEED", $"{seed}"), ("ZBO_X_SIZE", $"{x.Length}")];
-        using var child = new ChildProcess([.. command, file], [.. environment, .. request], supervision);
+        (string, string)[] named = supervision.Spec.Named is { } read ? [("ZBO_NAMED", read(x).ToJson())] : [];
+        using var child = new ChildProcess([.. command, file], [.. environment, .. request, .. named], supervision);
         child.CloseInput();
         try
         {
@@ -55,7 +56,7 @@ internal sealed class OneShotProgram(string[] command, (string Name, string Valu
 
         if (earlier is not null && earlier != answer)
         {
-            supervision.WarnOnce("several", $"The program printed more than one answer, '{Terminal.Plain(earlier, 40)}' and then '{Terminal.Plain(answer, 40)}'. "
+            supervision.WarnOnce("several", $"The program printed more than one answer, '{Summary.Plain(earlier, 40)}' and then '{Summary.Plain(answer, 40)}'. "
                 + "The last one counts. If that is no answer, log to standard error.");
         }
 

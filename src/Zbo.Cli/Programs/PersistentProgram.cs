@@ -111,7 +111,7 @@ internal sealed class PersistentProgram(string[] command, (string Name, string V
     private void Send(ChildProcess to, Level level, ReadOnlySpan<double> x, ReadOnlySpan<double> y, int seed)
     {
         writing.Wait(supervision.Cancellation);
-        var request = requests.Json(++id, level, x, y, seed);
+        var request = requests.Json(++id, level, x, y, seed, supervision.Spec.Named?.Invoke(x));
         if (request.Length <= FitsPipe)
         {
             Write(to, request);
@@ -141,7 +141,7 @@ internal sealed class PersistentProgram(string[] command, (string Name, string V
         if (reply.Kind == ReplyKind.Tagged && reply.Id == id)
         {
             // An error needs an id, so one that has it says nothing of how the values come.
-            hasIds[isSolving] = UsesIds || reply.Error is null;
+            hasIds[isSolving] = UsesIds || (reply.Error is null && !Core.Ledger.isRuledOut(reply.Value));
             return supervision.NumbersOf(reply, level, line, child!);
         }
 
@@ -194,7 +194,7 @@ internal sealed class PersistentProgram(string[] command, (string Name, string V
     }
 
     private BlackBoxException Surplus(string line) => new(
-        $"The program printed two bare numbers for one request, the second '{Terminal.Plain(line, 40)}', so its answers may be out of step. "
+        $"The program printed two bare numbers for one request, the second '{Summary.Plain(line, 40)}', so its answers may be out of step. "
         + $"Log to standard error, or answer as {{\"id\":{id},\"value\":1.5}}.");
     private void WarnIfSilent(TimeSpan waited)
     {
@@ -203,7 +203,7 @@ internal sealed class PersistentProgram(string[] command, (string Name, string V
             return;
         }
 
-        var printed = child!.Output.Unfinished is { Length: > 0 } part ? $" It printed '{Terminal.Plain(part, 80)}' with no line end." : Reply.Quote(unread);
+        var printed = child!.Output.Unfinished is { Length: > 0 } part ? $" It printed '{Summary.Plain(part, 80)}' with no line end." : Reply.Quote(unread);
         if (answered == 0)
         {
             supervision.WarnOnce("silent", $"The program has not answered yet. Unless it is just slow, the usual cause is unflushed output: flush after each answer.{printed}");

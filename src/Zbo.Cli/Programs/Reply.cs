@@ -36,6 +36,7 @@ internal readonly partial record struct Reply(ReplyKind Kind, double Value = dou
     {
         line = line.Trim().TrimStart('\uFEFF');
         return line is ['{', .., '}'] ? Tagged(JsonFields.Of(line.ToString()), level)
+            : level == Level.Respond && line.Equals(RecordColumns.Infeasible, StringComparison.Ordinal) ? new(ReplyKind.Number, Core.Ledger.ruledOut)
             : Bare(line, ReplyKind.Number) is { Kind: not ReplyKind.Chatter } one ? one
             : Several(line.ToString());
     }
@@ -46,7 +47,7 @@ internal readonly partial record struct Reply(ReplyKind Kind, double Value = dou
 
     /// <summary>A sentence that quotes a line which was not understood, if there was one.</summary>
     public static string Quote(string? line) => line is null ? ""
-        : $" Its last line, '{Terminal.Plain(line, 80)}', is not a number alone."
+        : $" Its last line, '{Summary.Plain(line, 80)}', is not a number alone."
             + (Parse(line).Kind == ReplyKind.Numbers ? " If it has constraints, give their counts in the problem file." : "");
 
     /// <summary>The numbers of an answer. A wrong count stops the run, since no retry would mend it.</summary>
@@ -62,21 +63,21 @@ internal readonly partial record struct Reply(ReplyKind Kind, double Value = dou
         {
             return 1 + Rest.Length == spec.Answers
                 ? [Value, .. Rest]
-                : throw new BlackBoxException($"The follower's solver must answer with {Plural.Of(spec.Answers, "number")}, but '{Terminal.Plain(line.Trim(), 120)}' has {1 + Rest.Length}.");
+                : throw new BlackBoxException($"The follower's solver must answer with {Plural.Of(spec.Answers, "number")}, but '{Summary.Plain(line.Trim(), 120)}' has {1 + Rest.Length}.");
         }
 
         var isRight = Kind == ReplyKind.Tagged ? (Rest.Length, Lists.Inequalities.Length, Lists.Equalities.Length) == (0, wanted.Inequalities, wanted.Equalities) : Rest.Length == wanted.Count;
         var name = RequestText.Name(level);
         return isRight
             ? [Value, .. Rest, .. Lists.Inequalities, .. Lists.Equalities]
-            : throw new BlackBoxException($"The program answered '{Terminal.Plain(line.Trim(), 120)}' on the {name} level, where the problem file asks for the cost, "
+            : throw new BlackBoxException($"The program answered '{Summary.Plain(line.Trim(), 120)}' on the {name} level, where the problem file asks for the cost, "
                 + $"{name}_constraints = {wanted.Inequalities} and {name}_equalities = {wanted.Equalities}: {1 + wanted.Count} in all.");
     }
 
     /// <summary>Stops the run if the line has a decimal comma, which no retry would mend.</summary>
     public Reply Checked(string line) => Kind != ReplyKind.DecimalComma
         ? this
-        : throw new BlackBoxException($"The program printed '{Terminal.Plain(line.Trim(), 80)}', with a decimal comma. Make it print a point, for example by setting LC_ALL=C.");
+        : throw new BlackBoxException($"The program printed '{Summary.Plain(line.Trim(), 80)}', with a decimal comma. Make it print a point, for example by setting LC_ALL=C.");
 
     private static Reply Several(string line)
     {
@@ -92,6 +93,11 @@ internal readonly partial record struct Reply(ReplyKind Kind, double Value = dou
         if (!long.TryParse(Unquoted(fields.GetValueOrDefault("id", "")).Split('.')[0], NumberStyles.None, null, out var id))
         {
             return new(ReplyKind.Chatter);
+        }
+
+        if (level == Level.Respond && fields.GetValueOrDefault(RecordColumns.Infeasible) is "true" or "True" or "1")
+        {
+            return new(ReplyKind.Tagged, Core.Ledger.ruledOut, id);
         }
 
         var (error, isAnswer) = (fields.GetValueOrDefault("error"), level == Level.Respond && fields.ContainsKey("y"));

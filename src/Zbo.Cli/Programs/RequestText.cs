@@ -11,7 +11,7 @@ internal sealed class RequestText
 
     public static string Name(Level level) => level == Level.Upper ? "upper" : level == Level.Lower ? "lower" : "respond";
 
-    public ReadOnlyMemory<byte> Json(long id, Level level, ReadOnlySpan<double> x, ReadOnlySpan<double> y, int seed)
+    public ReadOnlyMemory<byte> Json(long id, Level level, ReadOnlySpan<double> x, ReadOnlySpan<double> y, int seed, NamedValues? named)
     {
         text.ResetWrittenCount();
         text.Write("{\"id\":"u8);
@@ -24,7 +24,9 @@ internal sealed class RequestText
         Append(x, ","u8);
         text.Write("],\"y\":["u8);
         Append(y, ","u8);
-        text.Write("]}\n"u8);
+        text.Write(named is null ? "]"u8 : "],\"named\":"u8);
+        Encoding.UTF8.GetBytes(named?.ToJson(), text);
+        text.Write("}\n"u8);
         return text.WrittenMemory;
     }
 

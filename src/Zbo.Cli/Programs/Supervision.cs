@@ -15,6 +15,9 @@ internal sealed record ProgramSpec(string[] Upper, string[] Lower, string Folder
     /// <summary>The solver's command, where it is not the lower level's.</summary>
     public string[]? Respond { get; init; }
 
+    /// <summary>Reads x by name, where requests carry it so.</summary>
+    public Func<ReadOnlySpan<double>, NamedValues>? Named { get; init; }
+
     public bool HasLongReplies => UpperConstraints.Count + LowerConstraints.Count + Answers > 0;
 
     /// <summary>The longest line that is read, which has room for the longest reply.</summary>
@@ -73,12 +76,12 @@ internal sealed class Supervision(ProgramSpec spec, Action<string> warn, Cancell
         var numbers = reply.Numbers(level, spec, line);
         if (reply.HasNumericError)
         {
-            WarnOnce("error", $"The answer '{Terminal.Plain(line.Trim(), 80)}' has a number as its error, and its value was used. To report a failure, give the error as text.");
+            WarnOnce("error", $"The answer '{Summary.Plain(line.Trim(), 80)}' has a number as its error, and its value was used. To report a failure, give the error as text.");
         }
 
-        if (!numbers.All(double.IsFinite))
+        if (!numbers.All(double.IsFinite) && !Core.Ledger.isRuledOut(numbers[0]))
         {
-            var quoted = Terminal.Plain(line.Trim(), 200);
+            var quoted = Summary.Plain(line.Trim(), 200);
             ShowFailure(reply.Error ?? "no number", $"The program answered '{quoted}'. That counts as a failed evaluation.", from.TakeErrors());
         }
 

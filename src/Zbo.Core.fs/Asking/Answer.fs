@@ -10,5 +10,9 @@ type Answer = {
     Stationarity: float option
 }
 
+/// An x from before this run, with ψ there and any constraints of the leader's. It has none of those if the follower had
+/// no answer. It is measured if all are a record's replies at the solver's own answer.
+type internal Recalled = { Where: float[]; Read: float[]; IsMeasured: bool }
+
 /// The leader's whole reply at a run's start and the follower's, on one seed. y is the solver's answer, if there is one.
 type internal FirstReplies = { FirstY: float[]; Replies: float[][]; FirstSeed: int }

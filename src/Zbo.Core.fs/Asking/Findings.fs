@@ -133,6 +133,8 @@ type internal Findings = {
     BoundPrices: (Level * int * float) list
     /// Where ψ was modelled from its values, a slice along each variable that matters.
     Slices: Lazy<SliceFound list>
+    /// The earlier calls and plans that the run has taken as made.
+    Reused: int
 }
 
 [<RequireQualifiedAccess>]
@@ -148,6 +150,7 @@ module internal Findings =
         LowerValue = None
         BoundPrices = []
         Slices = lazy []
+        Reused = 0
     }
 
     /// The same findings in other units of x, of y and of the leader's cost. `toX` maps each entry on its own.

@@ -16,7 +16,7 @@ type AutoState = internal AutoState of obj
 module Auto =
     /// Raised whenever a change makes Auto ask for other points, so that old checkpoints are not replayed.
     [<Literal>]
-    let internal Revision = 10
+    let internal Revision = 11
 
     /// A local minimum, to the default tolerance.
     let defaults: AutoSettings = { Goal = Goal.Minimum; Tolerance = None }
@@ -27,6 +27,7 @@ module Auto =
             Context.create (given.Aim, given.Wanted) given.Layout given.Task given.Key with
                 Role = given.Role
                 Fallen = given.Fallen
+                Earlier = given.Earlier
                 // Derivatives in x would take most of the calls, and the follower's answer needs none.
                 Task = if given.Aim.IsResponse then Problem.held given.Task else given.Task
         }

@@ -32,6 +32,8 @@ type internal Context = {
     Wanted: float option
     /// How far ψ had fallen before this run began, in a search that it is part of.
     Fallen: float
+    /// What is known of ψ from before this run.
+    Earlier: Recalled list
     /// The evaluations that the search has made, and those that it may still make.
     Spent: float
     Left: float
@@ -53,6 +55,7 @@ module internal Context =
         Role = Whole
         Wanted = tolerance
         Fallen = 0.0
+        Earlier = []
         Spent = 0.0
         Left = 0.0
         Responses = 0.0

@@ -169,7 +169,7 @@ let next (context: Context) (obstacles: Obstacle list) (from: Candidate) (search
     | Descending descent when
         canModel
         && Scales.isExact descent.Follower.Scales
-        && (has Ties || not (Box.isUnbounded from.BasePoint.Limits.OfY))
+        && (has Ties || context.Task.XRegion.IsCutBox || not (Box.isUnbounded from.BasePoint.Limits.OfY))
         && not (has (Unanswered OnKink) || has Failures)
         ->
         models context { from with Fall = descent.Fallen } None

@@ -34,7 +34,7 @@ module internal GlobalProblem =
             if context.Layout.HasLowerCost then
                 Domain.create context basePoint, Array.append x y, id
             else
-                Domain.ofLeader context basePoint, x, OwnSolver.answering y
+                Domain.ofLeader context basePoint, x, OwnSolver.answering (context.Task.XRegion, y)
         let model (level: Level) =
             let key = Key.child (if level.IsUpper then 0 else 1) context.Key
             Hessians.start domain key (level, Problem.noise level context.Task) point

@@ -5,7 +5,8 @@ open System
 /// What a finished ask tells the gate.
 [<NoEquality; NoComparison>]
 type internal Event<'State> =
-    | Opened of FirstReplies option
+    /// The scheme that is to run, which may start elsewhere than the stated one, with its first replies.
+    | Opened of (Scheme<'State> * FirstReplies) option
     | Stepped of 'State
     /// The answer was measured against the target. If it falls short, the step goes on.
     | Aimed of Report * step: Ask<Event<'State>>
@@ -95,8 +96,13 @@ module internal Gate =
                 | _ -> Stop.Failed
             Report.bare reason (Assessment.bare (Intake.answer run.Scheme.Layout (answer run)))
 
+    /// Whether all that the method took for failures were x at which the follower has no answer.
+    let private isOnlyRuledOut (run: Run<'State>) : bool =
+        run.Trouble.HasRuledOut && run.Counts.FailedCalls = 0L
+
     let private withFlag (run: Run<'State>) (own: Assessment) : Assessment =
-        let found = Intake.assessment run.Scheme.Layout own
+        let warnings = own.Warnings |> List.filter (fun one -> not (one.IsFailuresNearby && isOnlyRuledOut run))
+        let found = Intake.assessment run.Scheme.Layout { own with Warnings = warnings }
         if run.Flags.HasFlag then
             { found with Warnings = found.Warnings @ [ Warning.FailureFlag ] }
         else
@@ -108,11 +114,18 @@ module internal Gate =
 
     /// What the run has found beyond its assessment: so far, or at its end.
     let findings (run: Run<'State>) : Findings =
-        match run.Pending with
-        | Done(Assessed report) -> report.Found
-        | _ -> (known Looking run).Found
-        |> Intake.findings run.Scheme.Layout
-
+        let report =
+            match run.Pending with
+            | Done(Assessed last) -> last
+            | _ -> known Looking run
+        let edge = [
+            if isOnlyRuledOut run && List.contains Warning.FailuresNearby report.Assessed.Warnings then
+                Notice(
+                    "no-answer-nearby",
+                    "The follower has no answer at some x close by. The checks cannot confirm a minimum on that edge."
+                )
+        ]
+        Intake.findings run.Scheme.Layout { report.Found with Notices = report.Found.Notices @ edge }
     /// Whether y has yet to be solved for, or to withstand a search of its whole box, so that the value may not be ψ.
     let isProvisional (run: Run<'State>) : bool =
         (run.Steps = 0 && not (Layout.hasSolver run.Scheme.Layout))
@@ -200,8 +213,10 @@ module internal Gate =
                 }
         | Evaluate(batch, resume), _ when run.IsClosing -> settle { run with Pending = resume (failedRows batch run) }
         | Evaluate _, _ -> settle (close Stop.EvaluationLimit { run with Parked = Some(run.Pending, run.Limits) })
-        | Done(Opened(Some first)), _ ->
-            settle (enter (run.Scheme.Open first) { run with Flags = { run.Flags with AtStart = Some first } })
+        | Done(Opened(Some(scheme, first))), _ ->
+            settle (
+                enter (scheme.Open first) { run with Scheme = scheme; Flags = { run.Flags with AtStart = Some first } }
+            )
         | Done(Opened None), _ -> settle (close Stop.Failed run)
         | Done(Stepped _), _ when run.Steps - run.FedAt > MostUnfed ->
             invalidArg
@@ -225,8 +240,12 @@ module internal Gate =
             settle { run with Pending = step; Parked = None; IsClosing = false }
         | Done(Assessed _), _ -> run
 
-    /// Starts a run of a scheme that makes at most `budget` evaluations.
-    let launch (budget: int64) (scheme: Scheme<'State>) : Run<'State> =
+    /// Starts a run that makes at most `budget` evaluations. It is of the stated scheme until the opening has given another.
+    let launchBy
+        (opening: Ask<(Scheme<'State> * FirstReplies) option>)
+        (budget: int64)
+        (scheme: Scheme<'State>)
+        : Run<'State> =
         if budget < 1L then
             invalidArg "MaxEvaluations" $"MaxEvaluations is {budget}, but must be at least 1."
         settle {
@@ -239,7 +258,7 @@ module internal Gate =
             IsUnaimed = false
             AimsFrom = 0L
             Steps = 0
-            Pending = Outset.ofBlackBox scheme |> Ask.map Opened
+            Pending = Ask.map Opened opening
             Responses = 0L
             Retries = 0
             Withheld = 0
@@ -248,6 +267,10 @@ module internal Gate =
             IsClosing = false
             Flags = Flags.start
         }
+
+    /// The same at the scheme's own start.
+    let launch (budget: int64) (scheme: Scheme<'State>) : Run<'State> =
+        launchBy (Outset.ofBlackBox scheme |> Attempt.map (fun first -> scheme, first)) budget scheme
 
     /// The same for a method that takes two costs alone.
     let start (budget: int64) (method: Method<'State>) : Run<'State> = launch budget (Scheme.ofMethod method)
@@ -285,7 +308,12 @@ module internal Gate =
                 run with
                     Counts = counts
                     Responses = responses
-                    Trouble = trouble
+                    Trouble = {
+                        trouble with
+                            HasRuledOut =
+                                trouble.HasRuledOut
+                                || (responses > run.Responses && Array.exists Ledger.isRuledOut rows)
+                    }
                     Flags = flags
                     Retries = 0
                     Withheld = 0
@@ -372,7 +400,10 @@ module internal Gate =
             let neverOpened = run.Latest.IsNone && run.Counts.FailedCalls > 0L
             let hasFailed = neverOpened || (Ledger.isFailing run.Trouble && not report.Reason.IsDiverged)
             Some {
-                Stop = (if hasFailed then Stop.Failed else report.Reason)
+                Stop =
+                    if hasFailed then Stop.Failed
+                    elif run.Latest.IsNone && isOnlyRuledOut run then Stop.Infeasible
+                    else report.Reason
                 Assessment = withFlag run report.Assessed
                 Tally = run.Counts
                 Iterations = run.Steps

@@ -19,7 +19,9 @@ let read (problem: Problem) (layout: Layout) (batch: Batch) (values: float[]) : 
         struct (values, values)
     else
         let row (level: Level) (reply: float[]) =
-            if not (Vec.isFinite reply) then
+            if level.IsRespond && Ledger.isRuledOut reply[0] then
+                Array.create reply.Length Ledger.ruledOut, 0.0
+            elif not (Vec.isFinite reply) then
                 reply, nan
             elif level.IsRespond then
                 let y, padding = Array.splitAt layout.Answers reply

@@ -26,18 +26,26 @@ type internal Trouble = {
     /// Rises when retries succeed and falls when they do not, so that a region that always fails is not retried.
     Credit: int
     Latest: Failure option
+    /// The solver has said of some x that the follower has no answer there.
+    HasRuledOut: bool
 }
 
 /// Counting evaluations and failures.
 [<RequireQualifiedAccess>]
 module internal Ledger =
-    let calm: Trouble = { Streaks = Map.empty; Credit = 16; Latest = None }
+    let calm: Trouble = { Streaks = Map.empty; Credit = 16; Latest = None; HasRuledOut = false }
 
     /// The value of a call that crashed or timed out, as against one that answered with a failure: a NaN of its own.
     let lost: float = BitConverter.Int64BitsToDouble(BitConverter.DoubleToInt64Bits nan ||| 0x1057L)
 
     let isLost (value: float) : bool =
         BitConverter.DoubleToInt64Bits value = BitConverter.DoubleToInt64Bits lost
+
+    /// The answer of a solver that finds no y for its x. That is no failure, and so another NaN of its own.
+    let ruledOut: float = BitConverter.Int64BitsToDouble(BitConverter.DoubleToInt64Bits nan ||| 0x1FEAL)
+
+    let isRuledOut (value: float) : bool =
+        BitConverter.DoubleToInt64Bits value = BitConverter.DoubleToInt64Bits ruledOut
 
     let count (batch: Batch) (failed: int) (tally: Tally) : Tally = {
         UpperCalls = tally.UpperCalls + int64 batch.Uppers
@@ -85,9 +93,10 @@ module internal Ledger =
                     FailedSeed = point.Seed
                 }
             {
-                Streaks = List.fold extend trouble.Streaks levels
-                Credit = Math.Clamp(trouble.Credit + earned, -8, calm.Credit)
-                Latest = Array.tryLast failed |> Option.map describe |> Option.orElse trouble.Latest
+                trouble with
+                    Streaks = List.fold extend trouble.Streaks levels
+                    Credit = Math.Clamp(trouble.Credit + earned, -8, calm.Credit)
+                    Latest = Array.tryLast failed |> Option.map describe |> Option.orElse trouble.Latest
             }
 
     /// Whether a level has failed for so long that going on would waste the budget.

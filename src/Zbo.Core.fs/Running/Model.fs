@@ -16,9 +16,10 @@ type Model = internal {
     Target: float option
     MostResponses: int64
     IsGlobal: bool
-    /// Which entries of x are integers, and which of x and of y are on a log scale.
-    Integers: bool[]
-    Logarithmic: bool[] * bool[]
+    /// Each level's declared variables, which of its entries are integers, and which are on a log scale.
+    OfX: Variable[] * bool[] * bool[]
+    OfY: Variable[] * bool[] * bool[]
+    Known: KnownLimit list
     BatchSize: int
     IsWorstCase: bool
 }
@@ -37,8 +38,9 @@ module Model =
         Target = None
         MostResponses = System.Int64.MaxValue
         IsGlobal = false
-        Integers = [||]
-        Logarithmic = [||], [||]
+        OfX = [||], [||], [||]
+        OfY = [||], [||], [||]
+        Known = []
         BatchSize = 1
         IsWorstCase = false
     }
@@ -69,6 +71,32 @@ module Model =
             HasLowerCost = false
     }
 
+    /// What a solver returns where the follower has no answer. That x is ruled out, and counts as no failure.
+    let infeasible () : float[] = [| Ledger.ruledOut |]
+
+    /// A level's variables as they were declared, or with the names x[0], x[1] and so on.
+    let internal declared (level: Level) (model: Model) : Variable[] =
+        let (own, _, _), start, letter =
+            if level.IsUpper then
+                model.OfX, model.Stated.StartX, "x"
+            else
+                model.OfY, model.Stated.StartY, "y"
+        if own.Length > 0 then
+            own
+        else
+            Declared.ofNames (Array.init start.Length (fun i -> $"{letter}[{i}]")) start
+
+    /// Declares a level's noise, which skips the test for it.
+    let withNoise (level: Level) (noise: Noise) (model: Model) : Model =
+        if level.IsUpper then
+            {
+                model with
+                    Stated.UpperNoise = noise
+                    Stated.LowerNoise = if model.IsWorstCase then noise else model.Stated.LowerNoise
+            }
+        else
+            { model with Stated.LowerNoise = noise }
+
     /// A level's value is to be as high as possible. Results keep that sign.
     let maximising (level: Level) (model: Model) : Model =
         Level.requireCost "A sense" level
@@ -78,14 +106,17 @@ module Model =
     let searchingGlobally (model: Model) : Model = { model with IsGlobal = true }
 
     /// Says whether each entry of x is an integer. No fraction is ever sent for one.
-    let withIntegers (flags: bool[]) (model: Model) : Model = { model with Integers = Array.copy flags }
+    let withIntegers (flags: bool[]) (model: Model) : Model =
+        let declared, _, logarithmic = model.OfX in { model with OfX = declared, Array.copy flags, logarithmic }
 
     /// Says whether each of a level's variables is searched on a log scale, which needs a min above 0.
     let withLogarithms (level: Level) (flags: bool[]) (model: Model) : Model =
         Level.requireCost "A log scale" level
-        let (ofX, ofY), own = model.Logarithmic, Array.copy flags
-        { model with Logarithmic = if level.IsUpper then own, ofY else ofX, own }
-
+        let flagged (declared: Variable[], integers: bool[], _: bool[]) = declared, integers, Array.copy flags
+        if level.IsUpper then
+            { model with OfX = flagged model.OfX }
+        else
+            { model with OfY = flagged model.OfY }
     /// With a solver alone or with integers, asks for so many values of ψ at a time.
     let withBatchSize (size: int) (model: Model) : Model = { model with BatchSize = size }
 
@@ -148,7 +179,7 @@ module Model =
             match point.Level with
             | Respond ->
                 let y = model.Solver.Value (Array.copy point.X) (Array.copy point.Y) point.Seed
-                if y.Length <> point.Y.Length then
+                if y.Length <> point.Y.Length && not (Array.exists Ledger.isRuledOut y) then
                     invalidOp $"The follower's solver must answer with {point.Y.Length} numbers, but gave {y.Length}."
                 y
             | level ->
@@ -182,11 +213,26 @@ module Model =
             | None ->
                 let found = Gate.findings run
                 let named = { found with Constraints = List.map name found.Constraints }
-                Solution((Gate.outcome run).Value, named, Gate.responses run, Gate.isOutOfResponses run)
+                let outcome = (Gate.outcome run).Value
+                let read (level: Level, point: float[]) =
+                    lazy (Named.reader (declared level model) point)
+                Solution(
+                    outcome,
+                    (read (Upper, outcome.X), read (Lower, outcome.Y)),
+                    named,
+                    Gate.responses run,
+                    Gate.isOutOfResponses run
+                )
         Problem.check model.Stated
-        Variables.create model.Stated (model.Integers, fst model.Logarithmic, snd model.Logarithmic)
-        |> Variables.auto settings model.IsGlobal layout model.Stated key
-        |> Gate.launch budget
+        let variables = Variables.create model.Stated model.OfX model.OfY
+        let problem = Variables.constrained (declared Upper model, model.Known) model.Stated variables
+        {
+            Create = fun given -> Variables.auto settings model.IsGlobal layout given key variables
+            Given = problem
+            Kinds = variables
+            IsSearch = settings.Goal.IsMinimum
+        }
+        |> Launch.start budget Reuse.none
         |> Gate.limitResponses model.MostResponses
         |> Gate.aim model.Target
         |> from

@@ -1,4 +1,5 @@
-/// What the gate keeps from the black box: points that are not finite, or lie outside a box.
+/// What the gate keeps from the black box: points that are not finite or lie outside a box, and solves at an x that
+/// breaks a known constraint.
 [<RequireQualifiedAccess>]
 module internal Zbo.Core.Outlet
 
@@ -12,7 +13,9 @@ let private isInside (box: Box option) (point: float[]) : bool =
 let sendable (problem: Problem) (batch: Batch) : int[] option =
     let ofX, ofY = Region.box problem.XRegion, problem.YBox
     let isSound (point: Point) =
-        isInside ofX point.X && isInside ofY point.Y
+        isInside ofX point.X
+        && isInside ofY point.Y
+        && (not point.Level.IsRespond || Region.admits problem.XRegion point.X)
     let isKept (stated: Box option) (used: Box option) =
         stated.IsNone || (used.IsSome && obj.ReferenceEquals(stated.Value, used.Value))
     match box batch.Reader with

@@ -2,11 +2,17 @@ namespace Zbo.Core
 
 /// How a run on a model ended. It prints as a short summary.
 [<Sealed>]
-type Solution internal (outcome: Outcome, findings: Findings, responses: int64, isOutOfResponses: bool) =
+type Solution
+    internal
+    (outcome: Outcome, named: Lazy<Named> * Lazy<Named>, findings: Findings, responses: int64, isOutOfResponses: bool) =
     /// The calls of the follower's solver. The outcome's tally counts them as lower calls.
     member _.Responses: int64 = responses
     /// The answer, why the run ended and what it spent.
     member _.Outcome: Outcome = outcome
+    /// The leader's choice, by the names of its variables.
+    member _.X: Named = (fst named).Value
+    /// The follower's answer likewise.
+    member _.Y: Named = (snd named).Value
     /// The leader's constraints and then the follower's, each with the inequalities first and in the order of adding.
     member _.Constraints: ConstraintFound list = findings.Constraints
     /// The constraint that `Model.named` gave this name.
@@ -31,9 +37,14 @@ type Solution internal (outcome: Outcome, findings: Findings, responses: int64, 
     /// Whether it was the limit on responses that ended the run.
     member _.IsOutOfResponses: bool = isOutOfResponses
 
-    override _.ToString() : string =
+    override this.ToString() : string =
         String.concat "\n" [
             outcome.Summary
+            if
+                outcome.X.Length <= Layout.MostVariables
+                && this.X.Entries |> Array.exists (fun (_, _, word) -> word.IsSome)
+            then
+                string this.X
             for notice in findings.Notices do
                 $"Warning ({notice.Code}): {notice.Sentence}"
             for tie in Option.toList findings.WorstTie do

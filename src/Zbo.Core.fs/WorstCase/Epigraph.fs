@@ -147,7 +147,11 @@ module internal Epigraph =
         let restated = {
             StartX = from
             StartY = Array.collect _.At cases.Followed
-            XRegion = Within { Min = Array.append box.Min [| -infinity |]; Max = Array.append box.Max [| infinity |] }
+            XRegion =
+                context.Task.XRegion
+                |> Region.restated
+                    (fun x -> x[.. x.Length - 2])
+                    ({ Min = Array.append box.Min [| -infinity |]; Max = Array.append box.Max [| infinity |] }, from)
             YBox = Some { Min = Array.collect _.Min cells; Max = Array.collect _.Max cells }
             XScale = Some lengths
             YScale = Some(Array.collect within cells)

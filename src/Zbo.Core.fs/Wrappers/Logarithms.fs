@@ -2,11 +2,23 @@
 [<RequireQualifiedAccess>]
 module internal Zbo.Core.Logarithms
 
-let private inward (variables: Variable[]) (point: float[]) : float[] =
+let inward (variables: Variable[]) (point: float[]) : float[] =
     Array.map2 Variable.coordinate variables point
 
+/// A variable as the method sees it.
+let linear (variable: Variable) : Variable =
+    let seen = Variable.coordinate variable
+    {
+        variable with
+            Origin = seen variable.Origin
+            Least = seen variable.Least
+            Most = seen variable.Most
+            Rest = seen variable.Rest
+            IsLogarithmic = false
+    }
+
 let private bounds (variables: Variable[]) : Box =
-    let plain = Variable.box variables in { Min = inward variables plain.Min; Max = inward variables plain.Max }
+    Variable.box (Array.map linear variables)
 
 let private outward (variables: Variable[]) : float[] -> float[] =
     let maps = variables |> Array.map (fun one -> if one.IsLogarithmic then Variable.value one else id)
@@ -60,7 +72,11 @@ let scheme (ofX: Variable[], ofY: Variable[]) (create: Problem -> Scheme<obj>) (
             problem with
                 StartX = inward ofX problem.StartX
                 StartY = inward ofY problem.StartY
-                XRegion = if problem.XRegion.IsWithin then Within(bounds ofX) else problem.XRegion
+                XRegion =
+                    if (Region.box problem.XRegion).IsSome then
+                        Region.restated toX (bounds ofX, inward ofX problem.StartX) problem.XRegion
+                    else
+                        problem.XRegion
                 YBox = problem.YBox |> Option.map (fun _ -> bounds ofY)
                 XScale = problem.XScale |> Option.map (relative ofX problem.StartX)
                 YScale = problem.YScale |> Option.map (relative ofY problem.StartY)

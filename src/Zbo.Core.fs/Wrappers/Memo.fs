@@ -31,7 +31,7 @@ module internal Memo =
 
     let empty (repeats: Repeats) : Memo = { Newer = Map.empty; Older = Map.empty; Numbers = 0; Repeats = repeats }
 
-    let private mark (point: Point) : Mark =
+    let mark (point: Point) : Mark =
         let level =
             if point.Level.IsUpper then 0
             elif point.Level.IsLower then 1

@@ -207,6 +207,10 @@ module internal Qp =
 
     let solve (convex: float -> float) (qp: Qp) : Optimum option = solver qp convex
 
+    /// The point nearest to a target that meets some limits. It needs no factorisation.
+    let nearest (limits: Row[]) (target: float[]) : float[] option =
+        dual (Array.create target.Length 1.0) (Vec.scale -1.0 target) limits |> Option.map fst
+
     /// The weight on a slack. It is exact, in that no slack is left that could be avoided, while multipliers stay below it.
     [<Literal>]
     let private Elasticity = 1e4

@@ -60,10 +60,12 @@ let test (basePoint: BasePoint) (warm: float[]) (tried: int) (key: Key) : Ask<(b
     }
 
 /// An ask of the leader's outputs at x alone, with the solver's answer from a warm start put in for y.
-let answering (warm: float[]) (asked: Ask<'T>) : Ask<'T> =
+let answering (region: Region, warm: float[]) (asked: Ask<'T>) : Ask<'T> =
     let answer (batch: Batch) =
         let points =
-            Array.init batch.Count (batch.Reader() >> fun point -> { point with X = Array.copy point.X })
+            Array.init
+                batch.Count
+                (batch.Reader() >> fun point -> { point with X = Region.admitted region (Array.copy point.X) })
         // The gate sends no point that is not finite, and tells of it as a failure.
         let completed (point: Point) (y: float[] option) = {
             point with

@@ -9,12 +9,12 @@ let private Explained = 2.0
 [<Literal>]
 let private FewScenarios = 8
 
-/// Whether the answer is above the start, scenario by scenario. A search has too few of them to see that under heavy
+/// Whether the answer is more than `slack` above the start, scenario by scenario. A search has too few of them to see that under heavy
 /// tails. Where y is far from solved either kind of value may mislead, so both must agree.
-let isAboveStart (answer: Values) (first: Values) : bool =
+let isAboveStart (slack: float) (answer: Values) (first: Values) : bool =
     let isAbove (part: Values -> float[]) =
         let rises = Sample.finite (Vec.subtract (Array.truncate (part first).Length (part answer)) (part first))
-        rises.Length > FewScenarios && Array.average rises > Explained * Sample.standardError rises
+        rises.Length > FewScenarios && Array.average rises > slack + Explained * Sample.standardError rises
     isAbove _.Uppers && isAbove _.Lagrangians
 
 /// From samples. The follower's error has been taken out to first order: `rest` bounds what is left, and a correction

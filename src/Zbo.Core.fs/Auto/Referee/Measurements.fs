@@ -209,8 +209,10 @@ let start (context: Context) (evidence: Evidence) : Ask<CheckFinding * Evidence>
     ask {
         let! cost, spent = followersCost context evidence |> Ask.counted
         let! next, atFirst = sampled context (evidence.Allowed - int spent) { evidence with LowerValue = cost }
+        // A start that an earlier run has found may be as good as any answer.
+        let slack = Tolerance.underNoise context context.Fallen
         match next.AtAnswer, atFirst, next.Measured.First with
-        | Some answer, Some first, Some(pair, _) when Interval.isAboveStart answer.Values first.Values ->
+        | Some answer, Some first, Some(pair, _) when Interval.isAboveStart slack answer.Values first.Values ->
             return
                 CheckFinding.Refuted "The search ended above the start, so the start is the answer.",
                 { Evidence.movedTo pair next.Measured.IsAnswered next with AtAnswer = Some first }

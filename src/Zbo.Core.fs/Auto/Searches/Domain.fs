@@ -82,6 +82,11 @@ module internal Domain =
             else reached
         Array.mapi snapped step
 
+    /// The same to a point at which the follower may be solved.
+    let admitted (domain: Domain) (point: float[]) (step: float[]) : float[] =
+        let reached = advance domain point step
+        Array.append (Region.admitted domain.Region (inX domain reached)) (inY domain reached)
+
     /// A variable that has moved this many lengths had a length that said nothing.
     [<Literal>]
     let private Outgrown = 50.0
@@ -99,9 +104,13 @@ module internal Domain =
     /// Whether a level's constraint, counted from 0, is an equality.
     let isEquality (domain: Domain) (level: Level) (index: int) : bool =
         let counts = Layout.counts level domain.Replies
-        if index < counts.Total then index >= counts.Inequalities else domain.Region.IsSimplex
+        index
+        >= (if index < counts.Total then
+                counts.Inequalities
+            else
+                counts.Total + fst (Region.sides domain.Region))
 
-    /// A reply without its padding. A ball or a simplex is one more constraint of the leader's, after the caller's own.
+    /// A reply without its padding. The region's constraints follow the leader's own.
     let completed (domain: Domain) (level: Level) (point: float[]) (reply: float[]) : float[] =
         Array.append
             (Array.truncate (Layout.outputs level domain.Replies) reply)

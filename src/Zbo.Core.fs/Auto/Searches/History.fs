@@ -12,7 +12,12 @@ type internal Trial = {
     member this.Value: float = this.Readings[0]
 
 /// The points that have been tried, and the x at which the follower had no answer or the black box failed.
-type internal History = { Trials: Trial list; Failed: float[] list }
+type internal History = {
+    Trials: Trial list
+    Failed: float[] list
+    /// These inform a surrogate, and do not count as tried.
+    Earlier: Recalled list
+}
 
 [<RequireQualifiedAccess>]
 module internal Trial =
@@ -46,7 +51,7 @@ module internal History =
     [<Literal>]
     let Capacity = 400
 
-    let ofTrials (trials: Trial list) : History = { Trials = trials; Failed = [] }
+    let ofTrials (trials: Trial list) : History = { Trials = trials; Failed = []; Earlier = [] }
 
     /// Takes in some trials, latest first. The oldest give way, but for the one that is to be kept.
     let add (kept: Trial) (found: Trial[]) (history: History) : History =

@@ -30,6 +30,7 @@ module internal Entry =
         {
             Domain.create context { basePoint with Limits.OfX = { Min = x; Max = x } } with
                 Scenarios = scenarios.Seeds
+                Region = Everywhere
         }
 
     /// The follower's best answer to x, from an earlier one with its models, and from each rival.

@@ -34,6 +34,18 @@ let BeforePolishing = 2
 [<Literal>]
 let BeforeEnding = 10
 
+/// No point is taken to be left once so many batches in a row have found none. Two of them look in the whole box.
+[<Literal>]
+let MostVain = 10
+
+/// The points that the choices which do not lead get together, as a share of those around the best point.
+[<Literal>]
+let OthersShare = 0.5
+
+/// Where solves are few, choices are compared until the solves left are this share of the points tried.
+[<Literal>]
+let LastShare = 0.3
+
 /// The runs at other integers that may gain nothing.
 [<Literal>]
 let MostUnrewarded = 2

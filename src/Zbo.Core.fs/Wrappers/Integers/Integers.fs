@@ -1,7 +1,8 @@
-/// Integers for the leader. No fraction is ever sent for one.
+/// Integers, listed values and choices for the leader. No other value is ever sent for one.
 [<RequireQualifiedAccess>]
 module internal Zbo.Core.Integers
 
+open Zbo.Core.IntegerConstants
 /// The run that answers, and the entry's own value while that run has yet to measure any.
 let private answering (state: LatticeState) : LocalRun * float option =
     match state.Polishing, state.Entries with
@@ -34,21 +35,6 @@ let private withoutSlopes (report: Report) : Report =
             Found.BoundPrices = prices
     }
 
-/// A solver that is declared free of noise is not asked again about a run's start.
-let private remembering (problem: Problem, layout: Layout) (asked: Ask<'T>) : Ask<'T> =
-    let answer (batch: Batch) =
-        let isNew =
-            Array.init
-                batch.Count
-                (batch.Reader() >> fun point -> not (point.Level.IsRespond && point.X = problem.StartX))
-        let known =
-            Layout.rows batch layout (isNew |> Array.map (fun own -> if own then [||] else problem.StartY))
-        Outlet.only (Dense.indicesOf isNew) batch known Done
-    if problem.LowerNoise.IsExact && Layout.hasSolver layout then
-        Ask.translate answer asked
-    else
-        asked
-
 /// The scheme, given the one that `create` makes for a problem without integers.
 let scheme
     (lattice: Variable[], isGlobal: bool)
@@ -57,19 +43,21 @@ let scheme
     : Scheme<obj> =
     let problem, key = closing.Task, closing.Key
     let holding (role: Role) (pair: Pair) (own: Key) =
-        let held = Lattice.held lattice pair problem, closing.Layout
-        create role (fst held) own
-        |> Scheme.restated held { Restatement.none with Asked = remembering held }
+        create role (Lattice.held lattice pair problem) own
     let task = { Lattice = lattice; IsGlobal = isGlobal; Holding = holding }
     let opened (first: FirstReplies) = {
         Outset = LocalRun.opened (task.Holding Whole (problem.StartX, first.FirstY) (Key.child 0 key)) first
         Scenarios = { Seeds = [| first.FirstSeed |]; Random = []; Rivals = []; Revision = 0 }
         Entries = []
         Unanswered = []
+        Earlier = closing.Earlier
         Inspected = [||]
         Explorer = Explorer.start
+        Others = Map.empty
         Polishing = None
-        Tried = 0
+        // Earlier points count as tries, but some are left for where the bounds may have widened.
+        Tried = min closing.Earlier.Length ((BeforeEnding - BeforePolishing) * (lattice.Length + 4))
+        Vain = 0
         GainedAt = 0
         Unrewarded = 0
         Verdict = None
@@ -90,7 +78,7 @@ let scheme
             {
                 report with
                     Found.Optima = (if isGlobal && not own.Reason.IsInfeasible then [ optimum own ] else [])
-                    Found.Slices = lazy (LatticeSteps.slices task closing state)
+                    Found.Slices = lazy (LatticeExploring.slices task closing state)
             })
     let keptBack (budget: int64) (state: LatticeState) =
         Measurements.reserve budget (Some(not state.Scenarios.Random.IsEmpty))

@@ -11,15 +11,20 @@ type internal LatticeState = {
     /// The points valued on those scenarios, best first, and the x at which the follower has no answer.
     Entries: Entry list
     Unanswered: float[] list
+    Earlier: Recalled list
     /// The x at which the referee last looked for noise.
     Inspected: float[]
     Explorer: Explorer
+    /// The trust region of each choice, by its variable's index and its value, for the turns that it gets while another leads.
+    Others: Map<int * float, Explorer>
     /// The entry whose run is under way, and the evaluations at which that pauses.
     Polishing: (Entry * float) option
     /// The points tried in all and when the best last changed, and the runs since that have gained nothing.
     Tried: int
     GainedAt: int
     Unrewarded: int
+    /// The surrogate's batches in a row that had no untried point.
+    Vain: int
     Verdict: Stop option
 }
 
@@ -122,6 +127,7 @@ module internal LatticeSteps =
     let history (state: LatticeState) : History = {
         Trials = List.map _.Valued state.Entries
         Failed = state.Unanswered
+        Earlier = state.Earlier
     }
 
     /// The values of ψ that one batch may ask for.
@@ -161,44 +167,31 @@ module internal LatticeSteps =
                     Entry.create given None x [| y |]
                 else
                     Entry.take given None (x, y)
-            let! scenarios = inspected context (Glance, 1) state.Outset state.Scenarios
-            let chart = Lattice.chart task.Lattice context x
+            let! scenarios =
+                inspected
+                    context
+                    (Glance, (if context.Task.LowerNoise.IsExact then 0 else 1))
+                    state.Outset
+                    state.Scenarios
             return {
                 state with
                     Scenarios = scenarios
                     Entries = Option.toList found
                     Unanswered = History.failures [| x |] [| found |]
-                    Explorer = Explorer.designed chart x (x.Length + 1) (Key.child 1 context.Key) state.Explorer
+                    Explorer = {
+                        state.Explorer with
+                            Design = LatticeDesign.create task.Lattice context x (Key.child 1 context.Key)
+                    }
             }
         }
 
-    let private charted
-        (task: LatticeTask)
-        (context: Context)
-        (state: LatticeState)
-        : (Chart * bool) * (float[] * History) =
-        let centre = List.tryHead state.Entries |> Option.fold (fun _ -> Entry.choice) context.Task.StartX
-        (Lattice.chart task.Lattice context centre, not state.Scenarios.Random.IsEmpty), (centre, history state)
-
-    /// The model of ψ through the best point.
-    let slices (task: LatticeTask) (context: Context) (state: LatticeState) : SliceFound list =
-        if state.Entries.IsEmpty then [] else charted task context state ||> Slices.through
-
-    /// A batch of the surrogate's points. Finding none untried counts as a try, so that the search can end.
-    let explore (task: LatticeTask) (context: Context) (state: LatticeState) : Ask<LatticeState> =
-        let chart, known = charted task context state
-        let proposed, explorer =
-            (if Explorer.isShrunk state.Explorer then
-                 Explorer.reopened state.Explorer
-             else
-                 state.Explorer)
-            |> Explorer.next chart known (fun _ -> false) (batchSize context state, Key.child -2 context.Key)
-        let choices = proposed |> Array.filter (History.isTried (snd known) >> not)
-        visit task context choices { state with Tried = state.Tried + (if choices.Length = 0 then 1 else 0) }
-        |> Ask.map (fun (next, hasGained) -> {
-            next with
-                Explorer = Explorer.told (fst chart) (max 1 choices.Length) hasGained explorer
-        })
+    /// Each choice that has been tried, with its best entry.
+    let bestByChoice (task: LatticeTask) (entries: Entry list) : ((int * float) * Entry) list =
+        entries
+        |> List.collect (fun entry -> [
+            for choice in Lattice.choices task.Lattice (Entry.choice entry) -> choice, entry
+        ])
+        |> List.distinctBy fst
 
     /// ψ at a pair of an entry's. A random follower is solved there again.
     let private revalued
@@ -262,7 +255,7 @@ module internal LatticeSteps =
                 }
         }
 
-    /// Values the best points again on more scenarios, and forgets the others.
+    /// Values the best points, and the best with each choice, again on more scenarios, and forgets the others.
     let resample (task: LatticeTask) (context: Context) (state: LatticeState) : Ask<LatticeState> =
         let count = int GrowingSample.Growth * state.Scenarios.Seeds.Length
         let scenarios = { state.Scenarios with Seeds = Key.seeds count (Key.child -2 context.Key) }
@@ -274,7 +267,11 @@ module internal LatticeSteps =
                 Entry.create (task, own, scenarios) entry.Models x [| y |]
             else
                 Entry.take (task, own, scenarios) None (x, y)
-        Ask.all (state.Entries |> List.truncate Carried |> List.mapi again |> Array.ofList)
+        List.truncate Carried state.Entries @ List.map snd (bestByChoice task state.Entries)
+        |> List.distinctBy Entry.choice
+        |> List.mapi again
+        |> Array.ofList
+        |> Ask.all
         |> Ask.map (fun found ->
             ranked task context (List.choose id (List.ofArray found)) {
                 state with

@@ -18,6 +18,8 @@ let private measure (key: Key) (slack: float) (radius: float) (state: Sampled) :
                 entry * (0.5 + Key.uniform (Key.child i (Key.child -1 key)) / 2.0)
             else
                 0.0)
+        // Both ends must keep the known constraints, or the line would have a kink of its own.
+        |> List.foldBack (fun _ -> Sampled.admitted state >> Vec.scale -1.0) [ 1..4 ]
     Array.concat [
         [| for share in [ 1.0; -1.0; InnerShare; -InnerShare ] -> Vec.scale share line |]
         along _.Near

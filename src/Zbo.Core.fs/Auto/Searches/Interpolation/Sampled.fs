@@ -117,10 +117,26 @@ module internal Sampled =
     let at (state: Sampled) (x: float[]) : Ask<Trial option> =
         respond state x |> Attempt.bind (fun found -> given state (x, found.Reply) found.Each)
 
-    /// ψ a step from the incumbent.
-    let probe (state: Sampled) (step: float[]) : Ask<Trial option> =
-        at state (Domain.advance state.Space state.Incumbent.Choice step)
+    /// What the known constraints leave of a step from the incumbent.
+    let admitted (state: Sampled) (step: float[]) : float[] =
+        let space, centre = state.Space, state.Incumbent.Choice
+        if space.Region.IsCutBox then
+            let left = Domain.between space centre (Domain.admitted space centre step)
+            if Vec.largest left < Scales.ExactShare * Vec.largest step then
+                Vec.zeros step.Length
+            else
+                left
+        else
+            step
 
+    /// ψ a step from the incumbent, or as near there as the known constraints allow. An exact value is not taken twice.
+    let probe (state: Sampled) (step: float[]) : Ask<Trial option> =
+        let x = Domain.admitted state.Space state.Incumbent.Choice step
+        match History.tryFind x state.Tried with
+        | _ when Vec.largest step = 0.0 -> at state x
+        | _ when Vec.largest (admitted state step) = 0.0 -> Done(Some state.Incumbent)
+        | Some known when not (isRandom state) -> Done(Some known)
+        | _ -> at state x
     let violation (state: Sampled) (solved: Trial) : float =
         Vec.largest (LevelModel.violations state.Space state.Fitted solved.Readings)
 

@@ -80,7 +80,7 @@ let private refine (context: Context) (predicted: float) (coarse: Sampled) : Ask
 /// After a second failure in a row, which is no stray one, the wall in the step's way is measured for the next.
 let private lost (step: float[]) (before: Sampled) (after: Sampled) : Ask<Sampled> =
     let works (x: float[]) =
-        Sampled.at before x |> Ask.map Option.isSome
+        Sampled.at before (Region.admitted before.Space.Region x) |> Ask.map Option.isSome
     if before.Trust.HasLost then
         Domain.walled works before.Incumbent.Choice step before.Space
         |> Ask.map (fun (space, isFirst) -> { (if isFirst then before else after) with Solver.Over = space })

@@ -4,10 +4,24 @@ module internal Zbo.Core.SampledStart
 
 open Zbo.Core.InterpolationConstants
 
+/// The values of ψ that an earlier run measured, where they are exact. They inform the models, and are never the answer.
+let private recalled (state: Sampled) : Trial list = [
+    for one in state.Tried.Earlier do
+        if one.IsMeasured && one.Where <> state.Incumbent.Choice && not (Sampled.isRandom state) then
+            { state.Incumbent with Choice = one.Where; Readings = one.Read }
+]
+
 /// Starts the models from a value one resolution along each axis.
 let alongAxes (state: Sampled) : Ask<Sampled> =
     Domain.axes state.Space state.Incumbent.Choice state.Trust.Resolution
-    |> Array.map (fun axis -> Move.toStep state.Space.Split (Move.along axis.Index (Differences.nodes false axis).Near))
+    |> Array.map (fun axis ->
+        let along = Move.along axis.Index >> Move.toStep state.Space.Split >> Sampled.admitted state
+        let near = (Differences.nodes false axis).Near
+        // A known constraint may bar one side.
+        if Vec.largest (along near) < abs near / 2.0 then
+            List.maxBy Vec.largest [ along near; along -near ]
+        else
+            along near)
     |> Array.filter (fun step -> Vec.largest step > 0.0)
     |> Array.map (Sampled.probe state)
     |> Ask.all
@@ -22,7 +36,7 @@ let alongAxes (state: Sampled) : Ask<Sampled> =
             }
         Sampled.absorb values {
             sloped with
-                Models.Seen = [ state.Incumbent ]
+                Models.Seen = state.Incumbent :: (if state.HasSlopes then [] else recalled state)
                 Models.Equations = None
                 Weight =
                     max
@@ -95,6 +109,16 @@ let retest (context: Context) (warm: float[] option, tried: int) (state: Sampled
 let start (context: Context) (from: Candidate) (notes: Obstacle list) : Ask<Sampled option> =
     let basePoint, (x, y) = from.BasePoint, from.BasePoint.Centre
     let space = Domain.ofLeader context basePoint
+    // An earlier point says nothing here if it differs in a variable that is held.
+    let within (one: Recalled) =
+        let isHeldApart (i: int) =
+            space.Box.Min[i] = space.Box.Max[i] && one.Where[i] <> x[i]
+        if Seq.exists isHeldApart (Seq.init x.Length id) then
+            None
+        elif one.IsMeasured then
+            Some { one with Read = Domain.completed space Upper one.Where one.Read }
+        else
+            Some one
     let blank (first: Trial) = {
         Solver = {
             Follower.create context space with
@@ -102,7 +126,7 @@ let start (context: Context) (from: Candidate) (notes: Obstacle list) : Ask<Samp
                 Hints = Some(from.Hints Lower)
         }
         From = { from with Notes = notes }
-        Tried = History.ofTrials [ first ]
+        Tried = { History.ofTrials [ first ] with Earlier = List.choose within context.Earlier }
         Incumbent = first
         Admissible = None
         Models = {

@@ -8,7 +8,9 @@ open Zbo.Core.InterpolationConstants
 /// has a large one, and a linear program's answer leaves them straight.
 let run (spacing: float) (key: Key) (state: Sampled) : Ask<Sampled * bool> =
     let size, room = state.Space.Split, Domain.room state.Space state.Incumbent.Choice
-    let whole = Scales.randomStep room (Array.create size (4.0 * spacing)) (Vec.zeros size) key
+    let whole =
+        Scales.randomStep room (Array.create size (4.0 * spacing)) (Vec.zeros size) key
+        |> Sampled.admitted state
     Ask.all [| for k in 1..4 -> Sampled.probe state (Vec.scale (float k / 4.0) whole) |]
     |> Ask.map (fun found ->
         let values =

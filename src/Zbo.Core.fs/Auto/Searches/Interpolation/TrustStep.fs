@@ -101,6 +101,7 @@ module internal TrustStep =
         |> Option.map (fun (_, direction) ->
             let along (side: float) =
                 Box.clamp room (Vec.scale (side * state.Trust.Radius) (Dense.scatter state.Space.Split free direction))
+                |> Sampled.admitted state
             let sides = [ along 1.0; along -1.0 ]
             let longest = sides |> List.map Vec.norm |> List.max
             sides

@@ -217,7 +217,7 @@ module internal Start =
                         completed.Y
                         (psi, first.HasMetKink)
             else
-                let descent = TrustRegion.start completed psi
+                let descent = { TrustRegion.start completed psi with Fallen = context.Fallen }
                 // Beside a solve, values are cheap, and a close adjoint saves solves.
                 return
                     Choice1Of2(

@@ -99,7 +99,8 @@ module internal Sketching =
         | Within _ -> lengths
         | Ball(_, radius) -> all (radius / sqrt (float lengths.Length))
         | Simplex total -> all (total / float lengths.Length)
-        | Projection _ -> all infinity
+        | Projection _
+        | CutBox _ -> all infinity
 
     let private from (context: Context) (upper: float) (scales: Scales) : Ask<Sketching> =
         let problem = context.Task

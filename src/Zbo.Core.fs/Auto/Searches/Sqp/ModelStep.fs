@@ -40,7 +40,7 @@ let evaluate (context: Context) (closeness: float) (state: Modelled) (proposal: 
             Secants.follow
                 domain
                 (Key.child 2 context.Key)
-                (Domain.advance domain from.Lower.Centre step.Joint)
+                (Domain.admitted domain from.Lower.Centre step.Joint)
                 from.Lower
         let there = { from with Lower = lower; Multipliers = step.After; Ending = Unsolved }
         let! solved = Sqp.solve (Context.part -1 context) domain closeness there

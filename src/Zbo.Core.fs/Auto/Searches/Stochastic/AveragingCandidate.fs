@@ -77,7 +77,7 @@ let candidate (context: Context) (state: Averaging) : Candidate =
             (Candidate.ofScales steps.Scales)
             described with
             Latest = state.Best.Values
-            Fall = AveragingRound.fall state
+            Fall = AveragingRound.fall context state
             Correction = Averaging.correction state.Steps best
             FollowerBias =
                 hessian

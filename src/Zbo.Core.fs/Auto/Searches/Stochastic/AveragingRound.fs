@@ -5,8 +5,12 @@ module internal Zbo.Core.AveragingRound
 open Zbo.Core.StochasticConstants
 
 /// The fall that tolerances are shares of.
-let fall (state: Averaging) : float =
-    Tolerance.reference state.Fallen state.Steps.Scales state.Best.Point.Leader state.Steps.LeaderHessian
+let fall (context: Context) (state: Averaging) : float =
+    Tolerance.reference
+        (max context.Fallen state.Fallen)
+        state.Steps.Scales
+        state.Best.Point.Leader
+        state.Steps.LeaderHessian
 
 /// The entries of y that no bound holds.
 let free (state: Averaging) : int[] =
@@ -23,7 +27,9 @@ let private isReady (context: Context) (state: Averaging) : bool =
     epochs.Length >= FewestEpochs
     && Epoch.followerDrift state.Steps.Scales (List.reduce Epoch.merge epochs) <= Epoch.ClearDrift
     && match context.Aim with
-       | Goal.Minimum -> Averaging.gap context.Task state |> Option.exists (fun gap -> gap <= share * fall state / 2.0)
+       | Goal.Minimum ->
+           Averaging.gap context.Task state
+           |> Option.exists (fun gap -> gap <= share * fall context state / 2.0)
        | Goal.Hypergradient -> isPrecise (Epoch.slopeErrors epochs) (List.reduce Epoch.merge epochs).Slope.Average
        | Goal.Response ->
            isPrecise
@@ -63,7 +69,11 @@ let private modelled (context: Context) (state: Averaging) : Ask<Progress<Averag
                 Steps = { next.Steps with LeaderHessian = Some(Full model.Hessian) }
         }
         let gap = max model.NoiseGain (model.Gain - model.NoiseGain)
-        if isReady && not model.IsPartial && gap <= Tolerance.gap context Tolerance.Noisy true (fall state) then
+        if
+            isReady
+            && not model.IsPartial
+            && gap <= Tolerance.gap context Tolerance.Noisy true (fall context state)
+        then
             claiming
                 {
                     PredictedGap = Some gap

@@ -24,22 +24,32 @@ module internal Acquisition =
                 Array.map2
                     (fun resolution slope -> if resolution > 0.0 then 0.0 else slope)
                     chart.Resolutions
-                    constraints.Trends[k]
+                    (Array.truncate point.Length constraints.Trends[k])
             if Vec.largest normal > 0.0 then
-                Box.clamp chart.Room (Vec.addScaled at (-(constraints.Excesses at)[k] / Vec.dot normal normal) normal)
+                Box.clamp
+                    chart.Room
+                    (Vec.addScaled at (-(constraints.Excesses(chart.Features at))[k] / Vec.dot normal normal) normal)
             else
                 at
         let rows = Dense.indicesOf chart.Equalities |> Array.truncate 4
         Array.fold onto point (Array.append rows rows)
 
-    /// A point with some of its variables moved, each by up to its reach.
+    /// A point with some of its variables moved, each by up to its reach. A choice is drawn afresh, and so is a variable
+    /// that does not exist yet, in case a new choice needs it.
     let private mutated (chart: Chart) (radius: float[]) (point: float[]) (key: Key) : float[] =
-        let share = moved[Key.seed key % moved.Length] / float point.Length
-        let surely = Key.seed (Key.child -1 key) % point.Length
+        let exists = chart.Existing point
+        let present = Dense.indicesOf exists
+        let share = moved[Key.seed key % moved.Length] / float present.Length
+        let surely = present[Key.seed (Key.child -1 key) % present.Length]
         point
         |> Array.mapi (fun i at ->
             let own = Key.child i key
-            if i = surely || Key.uniform own < share - 1.0 / float point.Length then
+            let isMoved = i = surely || Key.uniform own < share - 1.0 / float present.Length
+            if not exists[i] || (isMoved && chart.AreChoices[i]) then
+                let low, high = max chart.Room.Min[i] (at - 1.0), min chart.Room.Max[i] (at + 1.0)
+                low + Key.uniform (Key.child 0 own) * (high - low + chart.Resolutions[i])
+                - chart.Resolutions[i] / 2.0
+            elif isMoved then
                 let by = 2.0 * Key.uniform (Key.child 0 own) - 1.0
                 let size = max (abs by * radius[i]) chart.Resolutions[i]
                 let isBlocked =
@@ -48,14 +58,21 @@ module internal Acquisition =
             else
                 at)
 
-    /// The untried point with the least `bound`, within a reach of the centre. None if no candidate is untried.
+    /// The untried point with the least `bound`, within a reach of the centre. None if no candidate is untried. The bound
+    /// and the tried points are in features.
     let next
         (chart: Chart, constraints: ConstraintModel option)
         (bound: float[] -> float)
-        (centre: float[], radius: float[])
+        (centre: float[], given: float[])
         (tried: float[][], batchSize: int)
         (key: Key)
         : float[] option =
+        let radius =
+            Array.map3
+                (fun own isChoice isThere -> if isChoice || not isThere then 1.0 else own)
+                given
+                chart.AreChoices
+                (chart.Existing centre)
         let widest =
             Array.map2 (fun own resolution -> max own (FewestUnits * resolution)) radius chart.Resolutions
         let region = {
@@ -65,7 +82,8 @@ module internal Acquisition =
         let drawn, known =
             HashSet<float[]>(HashIdentity.Structural), HashSet<float[]>(tried, HashIdentity.Structural)
         let scored (point: float[]) =
-            constraints |> Option.fold (fun _ own -> breach chart (own.Excesses point)) 0.0, bound point, point
+            let seen = chart.Features point
+            constraints |> Option.fold (fun _ own -> breach chart (own.Excesses seen)) 0.0, bound seen, point
         let brood (generation: int) (count: int) (parents: float[][]) =
             let own = Vec.scale (pown 0.5 generation) radius
             Array.init (if batchSize > LargeBatch then count / 2 else count) (fun k ->
@@ -81,4 +99,4 @@ module internal Acquisition =
             ranked (Array.append all (brood generation Offspring parents))
         List.fold breed (ranked (brood 0 Candidates [| centre |])) [ 1..Generations ]
         |> Array.map (fun (_, _, point) -> point)
-        |> Array.tryFind (known.Contains >> not)
+        |> Array.tryFind (chart.Features >> known.Contains >> not)

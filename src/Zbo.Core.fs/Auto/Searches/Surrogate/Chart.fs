@@ -10,9 +10,14 @@ type internal Chart = {
     ChoiceAt: float[] -> float[]
     /// The nearest site that has one.
     Snap: float[] -> float[]
+    /// A site as the models see it: with an indicator for each choice, so that no two are nearer than two others.
+    Features: float[] -> float[]
     Room: Box
-    /// The change that takes each integer to the next near the centre, and 0 for any other variable.
+    /// The change that takes each variable to its next value near the centre, and 0 for a real one.
     Resolutions: float[]
+    /// Whether each variable is a choice, and whether it exists at a site.
+    AreChoices: bool[]
+    Existing: float[] -> bool[]
     /// Whether each of the leader's constraints is an equality.
     Equalities: bool[]
 }
@@ -22,7 +27,8 @@ module internal Chart =
     /// What a variable's coordinate is divided by: the width of its box, or where that says nothing some of its lengths.
     let width (isWhole: bool) (variable: Variable) (length: float) : float =
         let whole = Variable.coordinate variable variable.Most - Variable.coordinate variable variable.Least
-        if whole > 0.0 && whole < infinity && (isWhole || variable.IsLogarithmic || whole < Formal * length) then
+        let isMeant = isWhole || variable.IsLogarithmic || variable.Takes.IsListed || variable.Takes.IsChoices
+        if whole > 0.0 && whole < infinity && (isMeant || whole < Formal * length) then
             whole
         elif variable.IsLogarithmic then
             LeastSpan
@@ -40,20 +46,50 @@ module internal Chart =
             match Array.tryFindIndex ((=) at) exact[i] with
             | Some k -> [| centre; box.Min; box.Max |].[k].[i]
             | None -> values[i](at * widths[i])
-        let choice = Array.mapi entry >> Region.project region
+        let admissible, exists = Admissible.nearest variables region, Variable.existing variables
+        let choice = Array.mapi entry >> admissible >> Option.defaultValue centre
         let resolution (i: int) (at: float) =
-            if variables[i].Takes.IsInteger then coordinate i (at + 1.0) - coordinate i at else 0.0
-        let isFree = Array.forall _.Takes.IsReal variables && not (region.IsBall || region.IsSimplex)
+            match variables[i].Takes, Array.tryLast (Variable.adjacent variables[i] at) with
+            | Real, _ -> 0.0
+            | Listed _, Some next -> abs (coordinate i next - coordinate i at)
+            | _ -> coordinate i (at + 1.0) - coordinate i at
+        let areChoices = Array.map _.Takes.IsChoices variables
+        let features (own: float[]) = [|
+            yield! Dense.masked (Array.map not areChoices) own
+            for i in Dense.indicesOf areChoices do
+                for k in variables[i].Least .. variables[i].Most -> if entry i own[i] = k then Indicator else 0.0
+        |]
         {
             SiteOf = site
             ChoiceAt = choice
-            Snap = (if isFree then id else choice >> site)
+            Snap =
+                (if Array.forall _.Takes.IsReal variables && Region.sides region = (0, 0) then
+                     id
+                 else
+                     choice >> site)
+            Features = (if Array.contains true areChoices then features else id)
             Room = { Min = site box.Min; Max = site box.Max }
             Resolutions = Array.mapi resolution centre
+            AreChoices = areChoices
+            Existing =
+                (if Array.contains true areChoices then
+                     Array.mapi entry >> exists
+                 else
+                     Array.map (fun _ -> true))
             Equalities = equalities
         }
 
+    /// What is known of ψ, at features. An earlier point gives way to a trial at the same x.
     let observations (chart: Chart) (history: History) : Observation[] = [|
-        for trial in history.Trials -> { Site = chart.SiteOf trial.Choice; Measures = Some trial.Readings }
-        for x in history.Failed -> { Site = chart.SiteOf x; Measures = None }
+        let seen (x: float[]) (readings: float[]) = {
+            Site = chart.Features(chart.SiteOf x)
+            Measures = Some readings |> Option.filter (Array.isEmpty >> not)
+        }
+        for trial in history.Trials do
+            seen trial.Choice trial.Readings
+        for x in history.Failed do
+            seen x [||]
+        for one in history.Earlier do
+            if not (History.isTried history one.Where) then
+                seen one.Where one.Read
     |]

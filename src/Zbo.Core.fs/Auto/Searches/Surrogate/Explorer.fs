@@ -54,6 +54,13 @@ module internal Explorer =
         |> Array.sortBy (fun one -> Vec.norm (Vec.subtract one.Site centre))
         |> Array.truncate count
 
+    /// Whether the observation nearest to a point gave no value. A quadratic knows nothing of those.
+    let private isBesideFailure (observations: Observation[]) : float[] -> bool =
+        let failed, answered = observations |> Array.partition _.Measures.IsNone
+        let distance (point: float[]) =
+            Array.fold (fun least (one: Observation) -> min least (Vec.norm (Vec.subtract one.Site point))) infinity
+        fun point -> failed.Length > 0 && distance point failed < distance point answered
+
     /// The explorer with its kernel fitted to the observations around a centre, if that is due.
     let fitted (isNoisy: bool) (centre: float[]) (observations: Observation[]) (explorer: Explorer) : Explorer =
         if explorer.Matern.IsSome && explorer.Proposed < explorer.FittedAt + Refit then
@@ -93,18 +100,20 @@ module internal Explorer =
 
     /// The chart on which the continuous variables go to where a convex model is least, given the integers. Candidates at
     /// random do not hit a narrow valley.
-    let private alongValley (centre: float[]) (model: Quadratic) (chart: Chart) : Chart =
+    let private alongValley (site: float[]) (model: Quadratic) (chart: Chart) : Chart =
+        let centre = chart.Features site
         let free =
-            Array.map3
-                (fun resolution low high -> resolution = 0.0 && low < high)
-                chart.Resolutions
-                chart.Room.Min
-                chart.Room.Max
+            chart.Existing site
+            |> Array.mapi (fun i isThere ->
+                isThere && chart.Resolutions[i] = 0.0 && chart.Room.Min[i] < chart.Room.Max[i])
         let indices = Dense.indicesOf free
         if indices.Length > 0 && Dense.isPositive (Dense.block indices model.Hessian) then
-            let solve = Dense.solver free model.Hessian
+            let solve =
+                Dense.solver (Array.append free (Array.create (centre.Length - free.Length) false)) model.Hessian
             let newton (point: float[]) =
-                Vec.subtract point (solve (Quadratic.move (Vec.subtract point centre) model).Gradient)
+                solve (Quadratic.move (Vec.subtract (chart.Features point) centre) model).Gradient
+                |> Array.truncate point.Length
+                |> Vec.subtract point
             { chart with Snap = chart.Snap >> newton >> Box.clamp chart.Room >> chart.Snap }
         else
             chart
@@ -113,18 +122,21 @@ module internal Explorer =
     /// ones were known. With integers every other one goes by a quadratic model, since no interpolation follows.
     let private propose
         (chart: Chart)
-        (centre: float[], observations: Observation[])
+        (site: float[], observations: Observation[])
         (isBarred: float[] -> bool)
         (count: int)
         (key: Key)
         (explorer: Explorer)
         : float[][] * Explorer =
+        let centre = chart.Features site
         let rugged, constraints = models centre observations explorer
         let whole = lazy (explorer.Matern |> Option.bind (sceptical observations))
         let quadratic = lazy (Posterior.quadratic centre (nearest (2 * Nearest) centre observations))
+        let isDoomed = isBesideFailure observations
         let stretches =
             let logs =
-                explorer.Matern |> Option.fold (fun _ own -> Array.map log own.Scales) (Vec.zeros centre.Length)
+                explorer.Matern
+                |> Option.fold (fun _ own -> Array.map log own.Scales[.. site.Length - 1]) (Vec.zeros site.Length)
             let usual = Array.average logs
             logs |> Array.map (fun own -> System.Math.Clamp(exp (own - usual), 1.0 / Stretch, Stretch))
         let add (pending: float[][]) (turn: int) =
@@ -135,21 +147,25 @@ module internal Explorer =
                  elif isQuadratic then Option.map fst quadratic.Value
                  else None)
                 |> Option.orElse (Option.map fst rugged)
-            let predict = posterior |> Option.fold (fun _ own -> own pending) (fun _ -> struct (0.0, 0.0))
+            let coming = Array.map chart.Features pending
+            let predict = posterior |> Option.fold (fun _ own -> own coming) (fun _ -> struct (0.0, 0.0))
             let bold = if isWide || turn / 2 % 2 = 1 then 1.0 else Cautious
             let bound (point: float[]) =
                 let struct (mean, deviation) = predict point in
-                if isBarred point then infinity else mean - bold * deviation
+                if isBarred point || (isQuadratic && isDoomed point) then
+                    infinity
+                else
+                    mean - bold * deviation
             let radius = if isWide then max 1.0 explorer.Radius else explorer.Radius
             let own =
                 match if isQuadratic && not isWide && turn % 8 <> 0 then quadratic.Value else None with
-                | Some(_, model) -> alongValley centre model chart
+                | Some(_, model) -> alongValley site model chart
                 | None -> chart
             Acquisition.next
                 (own, constraints)
                 bound
-                (centre, Vec.scale radius stretches)
-                (Array.append (observations |> Array.map _.Site) pending, count)
+                (site, Vec.scale radius stretches)
+                (Array.append (observations |> Array.map _.Site) coming, count)
                 (Key.child turn key)
             |> Option.fold (fun _ point -> Array.append pending [| point |]) pending
         List.fold add [||] [ explorer.Proposed .. explorer.Proposed + count - 1 ],
@@ -158,7 +174,7 @@ module internal Explorer =
     /// Up to so many sites in the whole box, each as far as can be found from all the others.
     let private spread (chart: Chart) (centre: float[], sites: float[][]) (count: int) (key: Key) : float[][] =
         let add (pending: float[][]) (turn: int) =
-            let all = Array.append sites pending
+            let all = Array.append sites (Array.map chart.Features pending)
             let crowding (point: float[]) =
                 -(all |> Array.map (Vec.subtract point >> Vec.norm) |> Array.min)
             Acquisition.next
@@ -191,7 +207,7 @@ module internal Explorer =
         else
             let centre, observations = chart.SiteOf x, Chart.observations chart history
             let sites, next =
-                fitted isNoisy centre observations explorer
+                fitted isNoisy (chart.Features centre) observations explorer
                 |> propose chart (centre, observations) isBarred count key
             Array.map chart.ChoiceAt sites, next
 

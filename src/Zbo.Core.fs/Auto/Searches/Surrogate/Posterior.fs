@@ -126,7 +126,9 @@ module internal Posterior =
 
     /// Each constraint as a linear function, which most are, and a Matérn process for the rest. None without any.
     let constraints (matern: Matern) (observations: Observation[]) : ConstraintModel option =
-        let sites, measures = Array.unzip (answered observations)
+        // A table of earlier plans has ψ alone.
+        let sites, measures =
+            Array.unzip (answered observations |> Array.filter (fun (_, own) -> own.Length > 1))
         let place (point: float[]) =
             Vec.divide (Vec.subtract point sites[0]) matern.Scales
         let kernel (a: float[]) (b: float[]) =
@@ -143,7 +145,7 @@ module internal Posterior =
                 Excesses = place >> Kriging.links kriging >> Dense.times weights
                 Trends = Array.map trend weights
             }
-        if sites.Length > 0 && measures[0].Length > 1 then
+        if sites.Length > 0 then
             Kriging.create kernel (Array.create sites.Length (min matern.Nugget 1e-2)) (Array.map place sites)
             |> Option.map fitted
         else

@@ -19,7 +19,8 @@ let through (chart: Chart, isNoisy: bool) (x: float[], history: History) : Slice
             |> Array.sort
         let found =
             sites
-            |> Array.map (fun site -> let struct (mean, deviation) = predict site in mean, 2.0 * deviation)
+            |> Array.map (fun site ->
+                let struct (mean, deviation) = predict (chart.Features site) in mean, 2.0 * deviation)
         let edges = found |> Array.map (fun (mean, margin) -> toCost (mean - margin), toCost (mean + margin))
         {
             Index = i
@@ -29,14 +30,18 @@ let through (chart: Chart, isNoisy: bool) (x: float[], history: History) : Slice
         }
     let range (one: SliceFound) =
         Array.max one.Means - Array.min one.Means
+    let numbers =
+        Array.map2 (fun isThere isChoice -> isThere && not isChoice) (chart.Existing centre) chart.AreChoices
+        |> Dense.indicesOf
+        |> List.ofArray
     let model =
         if spread.Length > centre.Length + 2 then
-            fst (Explorer.models centre spread (Explorer.fitted isNoisy centre spread Explorer.start))
+            let seen = chart.Features centre in
+            fst (Explorer.models seen spread (Explorer.fitted isNoisy seen spread Explorer.start))
         else
             None
     let all =
-        model
-        |> Option.fold (fun _ own -> List.init centre.Length (slice own) |> List.sortByDescending range) []
+        model |> Option.fold (fun _ own -> List.map (slice own) numbers |> List.sortByDescending range) []
     let share (one: SliceFound) =
         if range one > (one.Edges |> Array.averageBy (fun (low, high) -> high - low)) then
             Matters

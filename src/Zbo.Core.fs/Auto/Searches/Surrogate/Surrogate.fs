@@ -70,7 +70,10 @@ module internal Surrogate =
             HasMoved = false
             Barren = 0
         }
-        let size = min (max space.Split LeastDesign) (int (Sampled.calls context shared / 4.0))
+        let size =
+            min
+                (max 0 (max space.Split LeastDesign - shared.Tried.Earlier.Length))
+                (int (Sampled.calls context shared / 4.0))
         let batch = context.Layout.BatchSize
         let count =
             if turns.Taken = 0 && not context.Exploration.IsBriefly then

@@ -48,8 +48,11 @@ let Formal = 1e3
 [<Literal>]
 let LeastSpan = 10.0
 
-// Choosing a point
+/// Each choice has a coordinate of its own, which is this where it is taken and else 0.
+[<Literal>]
+let Indicator = 0.5
 
+// Choosing a point
 /// The candidates around the centre; then the generations of offspring, their parents and their number.
 [<Literal>]
 let Candidates = 300

@@ -2,7 +2,7 @@ using System.Globalization;
 using System.Text;
 using System.Text.RegularExpressions;
 
-namespace Zbo.Cli;
+namespace Zbo.Files;
 
 /// <summary>Matches a number file's headings, or the labels of its rows, with the variables' names.</summary>
 internal static partial class Labels
@@ -26,13 +26,13 @@ internal static partial class Labels
         int[] found = [.. labels.Select(Finder(names))];
         if (found.Where(index => index >= 0).CountBy(index => index).FirstOrDefault(uses => uses.Value > 1) is { Value: > 1 } repeated)
         {
-            throw new InputException($"{path} names '{Terminal.Plain(names[repeated.Key], 60)}' more than once.");
+            throw new InputException($"{path} names '{Summary.Plain(names[repeated.Key], 60)}' more than once.");
         }
 
         if (labels.Where((_, place) => found[place] < 0).ToList() is [_, ..] strays)
         {
-            throw new InputException($"{path} has {Summary.List(strays, stray => $"'{Terminal.Plain(stray, 60)}'")}, which {(strays.Count == 1 ? "is" : "are")} none of the names "
-                + $"{Summary.List(names, name => Terminal.Plain(name, 60))}. The file was read as {encoding.WebName}. Use the names of the problem file, or no heading.");
+            throw new InputException($"{path} has {Summary.List(strays, stray => $"'{Summary.Plain(stray, 60)}'")}, which {(strays.Count == 1 ? "is" : "are")} none of the names "
+                + $"{Summary.List(names, name => Summary.Plain(name, 60))}. The file was read as {encoding.WebName}. Use the names of the problem file, or no heading.");
         }
 
         int[] places = [.. Enumerable.Range(0, labels.Length)];

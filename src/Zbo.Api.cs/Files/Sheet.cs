@@ -3,7 +3,7 @@ using System.Text.RegularExpressions;
 using CsvHelper;
 using CsvHelper.Configuration;
 
-namespace Zbo.Cli;
+namespace Zbo.Files;
 
 /// <summary>A row of cells, and the line on which it ends. A blank line has no cells.</summary>
 internal readonly record struct Row(int Line, string[] Cells)
@@ -23,11 +23,12 @@ internal sealed partial record Sheet(char Separator, List<Row> Rows, IReadOnlyDi
     // A quote that follows a letter or a digit opens nothing.
     private const string QuotedCell = """(?<![\p{L}\p{N}])"[^"]*["]""";
 
-    public static Sheet Parse(string path, string text)
+    public static Sheet Parse(string path, string text, bool hasComments = true)
     {
         var declared = DeclaredSeparator().Match(text);
         text = declared.Success ? CommentLine + text[declared.Length..] : text;
-        text = WithoutComments(text, out var comments);
+        Dictionary<int, string> comments = [];
+        text = hasComments ? WithoutComments(text, out comments) : text;
         var separator = (declared.Success ? declared.Groups[1].Value[0] : ' ') switch
         {
             // Spaces part the numbers within any cell.

@@ -1,6 +1,6 @@
 using System.Text.RegularExpressions;
 
-namespace Zbo.Cli;
+namespace Zbo.Files;
 
 /// <summary>Names that stand in comments, where NumPy writes a heading and where people label a column of numbers.</summary>
 internal static partial class CommentLabels

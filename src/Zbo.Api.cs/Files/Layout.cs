@@ -1,6 +1,6 @@
 using System.Text.RegularExpressions;
 
-namespace Zbo.Cli;
+namespace Zbo.Files;
 
 /// <summary>A sheet's heading and its rows of numbers, with the columns that hold text set apart.</summary>
 /// <param name="Header">The heading, if there is one.</param>

@@ -1,7 +1,7 @@
 using System.Text;
 using Ude;
 
-namespace Zbo.Cli;
+namespace Zbo.Files;
 
 /// <summary>The one place where the user's files become text.</summary>
 internal static class TextFile
@@ -41,7 +41,7 @@ internal static class TextFile
 
             return content.ToArray();
         }
-        catch (Exception error) when (error is IOException or UnauthorizedAccessException or ArgumentException)
+        catch (Exception error) when (error is IOException or UnauthorizedAccessException or (ArgumentException and not InputException))
         {
             throw new InputException($"{path} cannot be read: " + (Directory.Exists(path) ? "it is a folder." : File.Exists(path) ? error.Message : "there is no such file."));
         }

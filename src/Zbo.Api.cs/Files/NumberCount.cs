@@ -1,4 +1,4 @@
-namespace Zbo.Cli;
+namespace Zbo.Files;
 
 /// <summary>Counts a file's numbers as it is read, and refuses one with too many before it fills the memory. In doubt it counts fewer.</summary>
 internal sealed class NumberCount(string path, int most)

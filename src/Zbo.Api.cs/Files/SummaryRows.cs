@@ -1,6 +1,6 @@
 using System.Text.RegularExpressions;
 
-namespace Zbo.Cli;
+namespace Zbo.Files;
 
 /// <summary>The rows of totals and averages that a spreadsheet has under its table.</summary>
 internal static partial class SummaryRows
@@ -19,12 +19,12 @@ internal static partial class SummaryRows
         List<Row> rest = totals.Count == 0 ? body : [.. body.Except(totals)];
         if (rest.Where(row => !row.IsBlank).ToList() is [_, _, .., var last] && Label(last, Doubtful()) is { } label)
         {
-            throw new InputException($"{path}, line {last.Line}: the row '{Terminal.Plain(label, 40)}' may sum up the rows above it. If so, remove it; if not, give it another label.");
+            throw new InputException($"{path}, line {last.Line}: the row '{Summary.Plain(label, 40)}' may sum up the rows above it. If so, remove it; if not, give it another label.");
         }
 
         foreach (var total in totals)
         {
-            warn?.Invoke($"{path}, line {total.Line}: the row '{Terminal.Plain(Label(total, Total())!, 40)}' is a total, and was left out.");
+            warn?.Invoke($"{path}, line {total.Line}: the row '{Summary.Plain(Label(total, Total())!, 40)}' is a total, and was left out.");
         }
 
         return rest;

@@ -1,7 +1,7 @@
 using System.Globalization;
 using System.Text.RegularExpressions;
 
-namespace Zbo.Cli;
+namespace Zbo.Files;
 
 /// <summary>Numbers as programs print them, whatever this machine's locale.</summary>
 internal static partial class NumberText

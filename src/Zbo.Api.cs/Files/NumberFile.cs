@@ -1,14 +1,20 @@
 using System.Text;
 using System.Text.RegularExpressions;
 
-namespace Zbo.Cli;
+namespace Zbo.Files;
 
 /// <summary>An x of the user's own, with its line and any notes beside it.</summary>
-internal sealed record Plan(int Line, double[] X, string Note);
+internal sealed record Plan(int Line, double[] X, string Note)
+{
+    /// <summary>The cells that hold text in place of a number, by their column. <see cref="X"/> has NaN there.</summary>
+    public IReadOnlyDictionary<int, string> Words { get; init; } = new Dictionary<int, string>();
+}
 
 /// <summary>A long vector in a file of its own, as a spreadsheet, a program or a person writes it. What could be read in two ways is refused.</summary>
 internal sealed partial class NumberFile
 {
+    public const int Megabytes = 256, MostNumbers = 10_000_000;
+
     private readonly string path;
     private readonly Encoding encoding;
     private readonly char separator;
@@ -19,10 +25,9 @@ internal sealed partial class NumberFile
     private readonly List<Row> body, rows;
     private readonly bool hasDecimalPoints, hasDecimalCommas;
 
-    private NumberFile(string path, string[]? names, Action<string>? warn)
+    private NumberFile(string path, Sheet sheet, Encoding encoding, string[]? names, Action<string>? warn)
     {
-        var sheet = Sheet.Parse(path, TextFile.Read(path, Limits.NumberFileMegabytes, out encoding, new NumberCount(path, Limits.Variables).Add));
-        (this.path, separator, layout) = (path, sheet.Separator, Layout.Of(path, sheet, names, warn));
+        (this.path, this.encoding, separator, layout) = (path, encoding, sheet.Separator, Layout.Of(path, sheet, names, warn));
         (header, body) = (layout.Header, layout.Body);
         rows = [.. body[..(body.FindLastIndex(row => !row.IsBlank) + 1)].SkipWhile(row => row.IsBlank)];
         var plain = rows.SelectMany(row => row.Cells).Where(cell => !EitherMark().IsMatch(cell));
@@ -43,19 +48,21 @@ internal sealed partial class NumberFile
         var cells => [.. cells.Where((cell, column) => cell.Length > 0 || rows.Any(row => row.Cells.ElementAtOrDefault(column)?.Length > 0))],
     };
 
+    public static string Text(string path, out Encoding encoding) => TextFile.Read(path, Megabytes, out encoding, new NumberCount(path, MostNumbers).Add);
+
     /// <summary>
     /// The numbers, row by row. <paramref name="size"/> is how many there should be, where that is known.
     /// Headings or row labels that are the variables' <paramref name="names"/> may come in any order.
     /// </summary>
     public static double[] Read(string path, int? size, string[]? names = null, Action<string>? warn = null)
     {
-        var file = new NumberFile(path, names, warn);
+        var file = new NumberFile(path, Sheet.Parse(path, Text(path, out var encoding)), encoding, names, warn);
         file.RequireClearSeparators();
         file.RequireNoEmptyCell();
-        double[] numbers = [.. file.rows.SelectMany(file.NumbersIn).Take(Limits.Variables + 1)];
-        if (numbers.Length > Limits.Variables)
+        double[] numbers = [.. file.rows.SelectMany(file.NumbersIn).Take(MostNumbers + 1)];
+        if (numbers.Length > MostNumbers)
         {
-            throw new NumberCount(path, Limits.Variables).Refusal;
+            throw new NumberCount(path, MostNumbers).Refusal;
         }
 
         // The right count settles what the layout leaves open.
@@ -70,9 +77,9 @@ internal sealed partial class NumberFile
     }
 
     /// <summary>Each row as a vector of so many numbers.</summary>
-    public static List<Plan> ReadPlans(string path, int size, string[]? names, Action<string> warn)
+    public static List<Plan> ReadPlans(string path, Sheet sheet, Encoding encoding, int size, string[]? names, Action<string> warn)
     {
-        var file = new NumberFile(path, names, warn);
+        var file = new NumberFile(path, sheet, encoding, names, warn);
         var filled = file.rows.Where(row => !row.IsBlank).ToList();
         if (file.layout.RowLabels is not null || filled.Count == 0)
         {
@@ -89,7 +96,7 @@ internal sealed partial class NumberFile
         var ordered = file.Ordering(file.Headings.Length == size && size > 1 ? file.Headings : [], names);
         Plan PlanIn(Row row) => file.NumbersIn(row).ToArray() is var x && x.Length == size
             ? new(row.Line, ordered(x), file.layout.Notes.GetValueOrDefault(row.Line, ""))
-            : throw new InputException($"{path}, line {row.Line}: the row has {Plural.Of(x.Length, "number")}, but x has {size}.");
+            : throw new InputException($"{path}, line {row.Line}: the row has {Plural.Of(x.Length, "number")}, but a plan has {size}.");
         return [.. filled.Select(PlanIn)];
     }
 
@@ -136,7 +143,7 @@ internal sealed partial class NumberFile
             if (!isTable)
             {
                 var doubt = NumberText.HasDecimalComma(shown) ? "a decimal comma. Write a point" : "a thousands separator. Remove it";
-                throw new InputException($"{path}, line {first.Line}: '{Terminal.Plain(shown, 40)}' may have {doubt}, or put semicolons between the numbers.");
+                throw new InputException($"{path}, line {first.Line}: '{Summary.Plain(shown, 40)}' may have {doubt}, or put semicolons between the numbers.");
             }
         }
     }
@@ -204,8 +211,8 @@ internal sealed partial class NumberFile
     {
         double Number(string text) => NumberText.TryParse(text, out var value) && !double.IsNaN(value)
             ? value
-            : throw Error(row, column, $"'{Terminal.Plain(text, 40)}' is not a number." + (row.Cells.All(other => other.Length == 0 || Layout.IsHeading(other)) ? " Only the first row may be a heading: start any other with #." : ""));
-        InputException Ambiguous(string doubt) => Error(row, column, $"'{Terminal.Plain(cell, 40)}' may have {doubt}. Save the numbers with a decimal point, and no thousands separator.");
+            : throw Error(row, column, $"'{Summary.Plain(text, 40)}' is not a number." + (row.Cells.All(other => other.Length == 0 || Layout.IsHeading(other)) ? " Only the first row may be a heading: start any other with #." : ""));
+        InputException Ambiguous(string doubt) => Error(row, column, $"'{Summary.Plain(cell, 40)}' may have {doubt}. Save the numbers with a decimal point, and no thousands separator.");
 
         if (EitherMark().IsMatch(cell) && (cell.Contains(',') ? hasDecimalPoints == hasDecimalCommas : hasDecimalCommas))
         {
