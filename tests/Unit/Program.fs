@@ -62,6 +62,8 @@ let main arguments =
             RuledOutTests.tests
             RecallTests.tests
             VariableFileTests.tests
+            FollowerIntegerTests.tests
+            PessimisticTests.tests
             LaunchTests.tests
             Portability.tests
             Surface.tests

@@ -47,9 +47,9 @@ internal static class CoreAdapter
     public static Core.Variables VariablesOf(BilevelProblem problem, Core.Problem core)
     {
         // What a solver alone answers is data, whatever kinds were declared for it.
-        var ofY = problem.Follower == FollowerKind.Solver ? [] : problem.Declared.Y;
+        var (ofY, integers) = problem.Follower == FollowerKind.Solver ? ([], null) : (problem.Declared.Y, problem.YInteger);
         return Core.VariablesModule.create(
-            core, problem.Declared.X, [.. problem.XInteger ?? []], [.. problem.XLogarithmic ?? []], ofY, [.. ofY.Select(one => one.Takes.IsInteger)], [.. problem.YLogarithmic ?? []]);
+            core, problem.Declared.X, [.. problem.XInteger ?? []], [.. problem.XLogarithmic ?? []], ofY, [.. integers ?? []], [.. problem.YLogarithmic ?? []]);
     }
 
     public static void CheckGlobal(BilevelProblem problem, Core.Problem core, Core.Layout layout)
@@ -105,6 +105,7 @@ internal static class CoreAdapter
         Constraints = new Listed<ConstraintResult>([.. constraints], Environment.NewLine),
         ActiveBounds = [.. OnBounds(Level.Upper, found.Answer.X, problem, findings), .. OnBounds(Level.Lower, found.Answer.Y, problem, findings)],
         XRanges = WithKinds(Ranges(problem.StartX, problem.SetOf(Level.Upper).Bounds, problem.XLogarithmic), problem.Declared.X, found.Answer.X),
+        BeyondJump = findings.BeyondJump?.Value.AsReadOnly(),
         Reused = findings.Reused,
         YRanges = Ranges(problem.StartY, problem.SetOf(Level.Lower).Bounds, problem.YLogarithmic),
         IsMaximised = problem.MaximiseUpper,

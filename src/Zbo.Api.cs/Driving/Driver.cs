@@ -66,7 +66,7 @@ internal sealed partial class Driver : IDisposable
         }
 
         reuse = options.Reuse is null ? Core.ReuseModule.none : Files.ReuseFile.Read(options.Reuse, problem, replies, message => Warn("reuse", message));
-        budget = options.MaxEvaluations ?? (options.Method is PaperMethod { Iterations: not null } ? long.MaxValue : options.Method.DefaultBudget(core, replies.Layout));
+        budget = options.MaxEvaluations ?? (options.Method is PaperMethod { Iterations: not null } ? long.MaxValue : options.Method.DefaultBudget(core, replies.Layout, CoreAdapter.VariablesOf(problem, core)));
         leg = new Leg(options.Method.Revision, budget, outdated?.Answer.X, outdated?.Answer.Y, 0, 0, 0, 0, 0, options.MaxResponses, options.Target);
         run = Start(leg);
         StoredRun? stored = null;

@@ -26,7 +26,7 @@ public abstract record BilevelMethod
 
     internal static Core.Scheme<object> SchemeOf<TState>(Core.Method<TState> method) => Core.Scheme.boxed(Core.Scheme.ofMethod(method));
 
-    internal virtual long DefaultBudget(Core.Problem problem, Core.Layout layout) => Core.ProblemModule.defaultBudget(problem);
+    internal virtual long DefaultBudget(Core.Problem problem, Core.Layout layout, Core.Variables variables) => Core.ProblemModule.defaultBudget(problem);
 
     private protected abstract IEnumerable<(string Name, object? Value)> Settings();
 
@@ -35,7 +35,8 @@ public abstract record BilevelMethod
         Core.LayoutModule.hasConstraints(layout) ? throw new ArgumentException($"The {Name} method cannot handle constraints, since it takes two costs alone. Use the auto method.")
         : Core.LayoutModule.hasSolver(layout) ? throw new ArgumentException($"The {Name} method cannot use the follower's solver. Use the auto method.")
         : Core.VariablesModule.hasIntegers(variables) ? throw new ArgumentException($"The {Name} method cannot handle integers, listed values or choices, since it steps along gradients. Use the auto method.")
-        : Core.VariablesModule.scaled(FuncConvert.FromFunc(create), layout, problem, variables);
+        : Core.VariablesModule.isNested(layout, variables) ? throw new ArgumentException($"The {Name} method needs a follower with one smooth answer: no integers, and no pessimistic ties. Use the auto method.")
+        : Core.Composed.scaled(FuncConvert.FromFunc(create), layout, problem, variables);
 
     private IEnumerable<(string Name, object? Value)> Changed() => Settings().Where(setting => setting.Value is not null);
 }
@@ -78,9 +79,9 @@ public sealed record AutoMethod : BilevelMethod
     private Core.AutoSettings CoreSettings => new(Goal, CoreAdapter.Option(Tolerance));
 
     internal override Core.Scheme<object> Create(Core.Problem problem, FSharpList<Core.Recalled> earlier, Core.Layout layout, Core.Variables variables, Core.Key key) =>
-        Core.VariablesModule.auto(CoreSettings, IsGlobal, Core.LayoutModule.withBatchSize(BatchSize, layout), problem, earlier, key, variables);
+        Core.Composed.auto(CoreSettings, IsGlobal, Core.LayoutModule.withBatchSize(BatchSize, layout), problem, earlier, key, variables);
 
-    internal override long DefaultBudget(Core.Problem problem, Core.Layout layout) => Core.VariablesModule.defaultBudget(IsGlobal, layout, problem);
+    internal override long DefaultBudget(Core.Problem problem, Core.Layout layout, Core.Variables variables) => Core.Composed.defaultBudget(IsGlobal, layout, problem, variables);
 
     private protected override IEnumerable<(string Name, object? Value)> Settings() =>
         [("Tolerance", Tolerance), ("Goal", Goal.IsMinimum ? null : Goal.IsResponse ? "response" : "hypergradient"), ("Search", IsGlobal ? "global" : null),

@@ -30,7 +30,7 @@ public sealed partial record BilevelProblem
             yield return new("kind of follower", Follower.ToString());
         }
 
-        foreach (var (part, flags) in new[] { ("integers", XInteger), ("log scales of x", XLogarithmic), ("log scales of y", YLogarithmic) })
+        foreach (var (part, flags) in new[] { ("integers", XInteger), ("integers of y", Follower == FollowerKind.Solver ? null : YInteger), ("log scales of x", XLogarithmic), ("log scales of y", YLogarithmic) })
         {
             if (flags?.Contains(true) == true)
             {
@@ -38,16 +38,21 @@ public sealed partial record BilevelProblem
             }
         }
 
-        if (Declared.X.Any(one => one.Takes.IsListed || one.Takes.IsChoices))
+        if (Declared.X.Concat(Declared.Y).Any(one => one.Takes.IsListed || one.Takes.IsChoices))
         {
             static string Kind(Core.Variable one) => string.Join('\n', [
                 Hash((one.Takes as Core.Kind.Listed)?.rising ?? []), Hash([one.Rest]), .. Core.VariableModule.words(one), .. one.When.SelectMany(when => when.Item2.Prepend(when.Item1))]);
-            yield return new("values, choices and conditions", Hash(Encoding.UTF8.GetBytes(string.Join('\0', Declared.X.Select(Kind)))));
+            yield return new("values, choices and conditions", Hash(Encoding.UTF8.GetBytes(string.Join('\0', Declared.X.Concat(Declared.Y).Select(Kind)))));
         }
 
         if (!XLimits.IsEmpty)
         {
             yield return new("known constraints on x", Hash([.. XLimits.SelectMany(limit => new[] { limit.AtLeast, limit.AtMost })]));
+        }
+
+        if (Ties == TieRule.Pessimistic)
+        {
+            yield return new("rule for ties", Hash([TieTolerance ?? 0]));
         }
 
         if (IsWorstCase)

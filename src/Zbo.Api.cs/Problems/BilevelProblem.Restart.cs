@@ -21,10 +21,11 @@ public sealed partial record BilevelProblem
 
         var core = CoreAdapter.ToCore(this);
         var y = Carried("y", earlier.Y, earlier.YNames, StartY, YNames);
+        var variables = CoreAdapter.VariablesOf(this, core);
         return this with
         {
-            StartX = Core.VariablesModule.nearest(core, CoreAdapter.VariablesOf(this, core), x),
-            StartY = Core.RegionModule.project(SetOf(Level.Lower).Region, y),
+            StartX = Core.VariablesModule.nearest(core, variables, x),
+            StartY = [.. Core.VariablesModule.followers(core, variables).Zip(y, Core.VariableModule.nearest)],
         };
     }
 

@@ -70,7 +70,7 @@ public sealed partial record BilevelProblem
         var (start, set, names, logarithmic) = (Each(one => one.Rest), FeasibleSet.Box(Each(one => one.Least), Each(one => one.Most)), Each(one => one.Name), Each(one => one.IsLogarithmic));
         return level == Level.Upper
             ? this with { Declared = (all, Declared.Y), StartX = start, XSet = set, XNames = names, XLogarithmic = logarithmic, XInteger = Each(one => one.Takes.IsInteger) }
-            : this with { Declared = (Declared.X, all), StartY = start, YSet = set, YNames = names, YLogarithmic = logarithmic };
+            : this with { Declared = (Declared.X, all), StartY = start, YSet = set, YNames = names, YLogarithmic = logarithmic, YInteger = Each(one => one.Takes.IsInteger) };
     }
 
     /// <summary>A level's variables as they were declared, or with just their names.</summary>

@@ -89,9 +89,17 @@ public sealed partial record BilevelProblem
     /// <summary>The size of a typical change in each entry of y.</summary>
     public IReadOnlyList<double>? YScale { get; init; }
 
-    /// <summary>Whether each entry of x is an integer. No fraction is ever sent for one. For integers in y, give the follower's solver.</summary>
+    /// <summary>Whether each entry of x is an integer. No fraction is ever sent for one.</summary>
     public IReadOnlyList<bool>? XInteger { get; init; }
 
+    /// <summary>The same for each entry of y. What a solver alone answers is taken as it is.</summary>
+    public IReadOnlyList<bool>? YInteger { get; init; }
+
+    /// <summary>Which of the follower's best answers the leader gets, where it has several.</summary>
+    public TieRule Ties { get; init; }
+
+    /// <summary>With pessimistic ties, how far above its least cost the follower may stay. By default what the noise allows.</summary>
+    public double? TieTolerance { get; init; }
     /// <summary>Whether each entry of x is searched on a log scale, which needs a min above 0. Costs and results see plain units.</summary>
     public IReadOnlyList<bool>? XLogarithmic { get; init; }
 

@@ -16,6 +16,16 @@ public static class FollowerAnswer
     public static double[] Infeasible => [Core.Ledger.ruledOut];
 }
 
+/// <summary>Which of the follower's best answers the leader gets.</summary>
+public enum TieRule
+{
+    /// <summary>The best for the leader.</summary>
+    Optimistic,
+
+    /// <summary>The worst for the leader, so that ψ is what the leader is sure of.</summary>
+    Pessimistic,
+}
+
 /// <summary>How the follower is stated.</summary>
 public enum FollowerKind
 {

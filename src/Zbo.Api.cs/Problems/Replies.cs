@@ -25,6 +25,9 @@ internal sealed class Replies
 
         Layout = problem.Follower == FollowerKind.Cost ? Layout : Core.LayoutModule.withSolver(problem.StartY.Count, problem.Follower == FollowerKind.Both, Layout);
         Layout = problem.IsWorstCase ? Core.LayoutModule.worstCase(Layout) : Layout;
+        Layout = problem.Ties == TieRule.Pessimistic ? Core.LayoutModule.pessimistic(CoreAdapter.Option(problem.TieTolerance), Layout)
+            : problem.TieTolerance is null ? Layout
+            : throw new ArgumentException("A tolerance for ties needs pessimistic ties.");
         IsPlain = !Core.LayoutModule.hasConstraints(Layout) && !Core.LayoutModule.hasSolver(Layout);
     }
 

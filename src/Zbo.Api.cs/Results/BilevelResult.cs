@@ -27,6 +27,11 @@ public sealed record BilevelResult
 
     /// <summary>If the follower has other answers that are as good for it, and worse for the leader: the worst of those.</summary>
     public Tie? WorstTie { get; init; }
+
+    /// <summary>With integers in y or pessimistic ties: the nearest x that was tried, if one lies close, at which the follower's answer has jumped or it has none.</summary>
+    [JsonIgnore(Condition = JsonIgnoreCondition.WhenWritingNull)]
+    public IReadOnlyList<double>? BeyondJump { get; init; }
+
     /// <summary>The follower's cost at the answer, where it was measured; a mean, if it is noisy.</summary>
     public double? LowerValue { get; init; }
 

@@ -114,7 +114,7 @@ internal static class Summary
         StopReason.Stalled => "Stalled: no step helps, but the checks do not confirm a minimum. See any warning; a kink or a jump in a cost also does this.",
         StopReason.Diverged when method is AutoMethod => "Diverged: a cost seems to fall without limit. Check the signs of the costs, or add bounds.",
         StopReason.Diverged => "Diverged: the iterates ran off. Shorten the steps, or use the auto method, which chooses its own.",
-        StopReason.Infeasible when IsUnanswered(found) => "The follower's solver found no answer at any x that was tried. Try another start, or a larger budget if that ran out.",
+        StopReason.Infeasible when IsUnanswered(found) => "The follower has no answer at any x that was tried. Try another start, or a larger budget if that ran out.",
         StopReason.Infeasible => $"No feasible point found. The worst constraint is {Worst(found.Constraints)}. Check its sign: an inequality holds at 0 or below. "
             + (method is AutoMethod { IsGlobal: true } ? "Try a larger budget if that ran out." : "The search is local, so try another start, or a larger budget if that ran out."),
         _ when failure is { Level: Level.Respond } => $"The follower's solver failed, last with seed {failure.Seed} at x = [{Vector(failure.X, null)}]. Its answer must be finite, and within the bounds of y.",
@@ -164,7 +164,7 @@ internal static class Summary
         _ => $"{Count((long)Math.Round(time.TotalDays))} days",
     };
 
-    private static bool IsUnanswered(BilevelResult result) => result is { Responses: > 0, UpperCost: null, UpperValue: double.NaN, Constraints: [] };
+    private static bool IsUnanswered(BilevelResult result) => result is { UpperCost: null, UpperValue: double.NaN, Constraints: [] };
 
     private static double PrintedError(BilevelResult result, double value, double? error) =>
         new[] { result.UpperNoise, result.LowerNoise }.Any(noise => noise?.Kind is NoiseKind.Seeded or NoiseKind.Fresh) ? Math.Min(error ?? double.PositiveInfinity, Math.Abs(value) / 10) : 0;
@@ -187,6 +187,7 @@ internal static class Summary
         var isLocal = result.Responses == 0 && result.Checks.Any(one => one is { Name: "follower-box", Finding: CheckFinding.Skipped });
         Append(text, "", isLocal ? "The follower's answer is local: a better y may lie elsewhere." : null);
         Append(text, "worst tie", result.WorstTie is { } tie ? $"{Number(tie.UpperValue)}, at {Vector(tie.Y, result.YNames)}" : null);
+        Append(text, "jump", result.BeyondJump is { } beyond ? $"within {Number(beyond.Zip(result.X, (far, near) => Math.Abs(far - near)).Max(), 2)} of x" : null);
         return text;
     }
 

@@ -59,7 +59,8 @@ internal static class CheckCommand
         var core = CoreAdapter.ToCore(problem);
         var variables = CoreAdapter.VariablesOf(problem, core);
         double[] moved = [.. point.X.Select((entry, i) => variables.Leaders.ElementAtOrDefault(i)?.Takes.IsReal == false ? problem.StartX[i] : entry)];
-        return (problem.IsDiscrete || !problem.XLimits.IsEmpty ? Core.VariablesModule.nearest(core, variables, moved) : moved, point.Y);
+        return (problem.IsDiscrete || !problem.XLimits.IsEmpty ? Core.VariablesModule.nearest(core, variables, moved) : moved,
+            [.. point.Y.Select((entry, i) => variables.Followers.ElementAtOrDefault(i)?.Takes.IsReal == false ? problem.StartY[i] : entry)]);
     }
 
     private static bool Examine(BlackBox box, Level level, BilevelProblem problem, double[] x, double[] y)

@@ -6,7 +6,7 @@ internal sealed record ProblemFile(BilevelProblem Problem, ProgramSpec Program, 
     public static readonly string[] TopKeys =
     [
         "command", "upper_command", "lower_command", "mode", "timeout", "name", "noise", "upper_noise", "lower_noise",
-        "upper_constraints", "upper_equalities", "lower_constraints", "lower_equalities", "follower", "respond_command", "upper_sense", "lower_sense", "max_responses", "target", "worst_case",
+        "upper_constraints", "upper_equalities", "lower_constraints", "lower_equalities", "follower", "respond_command", "upper_sense", "lower_sense", "max_responses", "target", "worst_case", "ties", "tie_tolerance",
         "method", "max_evaluations", "max_time", "seed", "workers", "x", "y", "x_constraints", .. MethodTables.Names,
     ];
 
@@ -55,6 +55,10 @@ internal sealed record ProblemFile(BilevelProblem Problem, ProgramSpec Program, 
         Require(problem, why => file.Error(TopKeys.First(key => key.Split('_')[^1] is "constraints" or "equalities" or "follower" && file.Has(key)), $"is refused. {why}"));
         problem = problem with { XInteger = x.Integer, XLogarithmic = x.Logarithmic, YLogarithmic = y.Logarithmic };
         Require(problem, why => file.Table("x")!.Error("integer", $"is refused. {why}"));
+        problem = problem with { YInteger = y.Integer };
+        Require(problem, why => file.Table("y")!.Error("integer", $"is refused. {why}"));
+        problem = problem with { Ties = Enum.Parse<TieRule>(file.Choice("ties", "optimistic", "pessimistic") ?? "optimistic", ignoreCase: true), TieTolerance = file.Number("tie_tolerance") };
+        Require(problem, why => file.Error(why.Contains("tolerance") ? "tie_tolerance" : "ties", $"is refused. {why}"));
         foreach (var (key, level, declared) in new[] { ("x", Level.Upper, x.Declared), ("y", Level.Lower, y.Declared) }.Where(table => table.Item3 is not null))
         {
             problem = file.Blamed(key, () => problem.With(level, declared!));

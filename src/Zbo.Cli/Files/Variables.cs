@@ -3,8 +3,6 @@ namespace Zbo.Cli;
 /// <summary>A level's variables in a problem file: the table [x] or [y], or a table for each variable.</summary>
 internal sealed record Variables(double[] Start, FeasibleSet Set, double[]? Scale, string[]? Names, bool[]? Integer, bool[]? Logarithmic)
 {
-    private const string SolverAlone = "is refused: Zbo cannot minimise the follower's cost over integers. Bring the follower's solver, and set follower = \"solver\".";
-
     private delegate double[]? VectorReader(TomlTable table, string key, int? size);
 
     /// <summary>The variables one by one, where the file has them so or leaves their start to Zbo.</summary>
@@ -14,9 +12,7 @@ internal sealed record Variables(double[] Start, FeasibleSet Set, double[]? Scal
     {
         if (file.Tables(key) is { } tables)
         {
-            return key == "y" && file.Text("follower") != "solver" && tables.FirstOrDefault(one => one.Flag("integer") || one.Has("values")) is { } whole
-                ? throw whole.Error(whole.Has("values") ? "values" : "integer", SolverAlone)
-                : OneByOne(VariableTables.Read(tables, key == "x" ? Level.Upper : Level.Lower));
+            return OneByOne(VariableTables.Read(tables, key == "x" ? Level.Upper : Level.Lower));
         }
 
         var table = file.Table(key) ?? throw file.Error(key, $"is missing: add a table [{key}] with a start.");
@@ -37,12 +33,7 @@ internal sealed record Variables(double[] Start, FeasibleSet Set, double[]? Scal
 
         var set = ReadSet(table, start, vector);
         var (integer, logarithmic) = (table.Flags("integer", start.Length), table.Flags("logarithmic", start.Length));
-        if (key == "y" && integer?.Contains(true) == true && file.Text("follower") != "solver")
-        {
-            throw table.Error("integer", SolverAlone);
-        }
-
-        integer = key == "x" ? integer : null;
+        integer = key == "y" && file.Text("follower") == "solver" ? null : integer;
         Require(table, "start", start, i => integer?[i] != true || double.IsInteger(start[i]), "a whole number, since it is an integer");
         if (logarithmic is not null && Enumerable.Range(0, start.Length).Any(i => logarithmic[i] && !(set.Bounds?.Min[i] > 0)))
         {

@@ -133,6 +133,8 @@ type internal Findings = {
     BoundPrices: (Level * int * float) list
     /// Where ψ was modelled from its values, a slice along each variable that matters.
     Slices: Lazy<SliceFound list>
+    /// An x close to the answer at which the follower's answer has jumped, or it has none.
+    BeyondJump: float[] option
     /// The earlier calls and plans that the run has taken as made.
     Reused: int
 }
@@ -150,6 +152,7 @@ module internal Findings =
         LowerValue = None
         BoundPrices = []
         Slices = lazy []
+        BeyondJump = None
         Reused = 0
     }
 
@@ -169,6 +172,7 @@ module internal Findings =
             found with
                 Slices = lazy (List.map slice found.Slices.Value)
                 Optima = List.map optimum found.Optima
+                BeyondJump = Option.map toX found.BeyondJump
                 Constraints = [ for one in found.Constraints -> one.With(at = Option.map toY one.WorstY) ]
                 WorstTie = found.WorstTie |> Option.map (fun one -> TieFound(toY one.Y, toValue one.UpperValue))
                 WorstCases = [ for one in found.WorstCases -> WorstCaseFound(toY one.Y, toValue one.Value, one.Weight) ]

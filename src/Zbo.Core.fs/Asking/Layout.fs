@@ -9,6 +9,12 @@ type internal Counts = {
 
     member this.Total: int = this.Inequalities + this.Equalities
 
+/// Which of the follower's best answers the leader gets.
+type internal TieRule =
+    | Optimistic
+    /// The worst of those within a tolerance of the follower's least cost. None is what the noise allows.
+    | Pessimistic of tolerance: float option
+
 /// What a black box's replies hold.
 type internal Layout = {
     OfUpper: Counts
@@ -22,6 +28,7 @@ type internal Layout = {
     BatchSize: int
     /// There is one cost, which the follower makes as bad for the leader as it can.
     IsWorstCase: bool
+    TieRule: TieRule
 }
 
 /// Describing replies. A batch's replies are told as one array of equally long rows, padded with zeros.
@@ -43,6 +50,7 @@ module internal Layout =
         Maximised = []
         BatchSize = 1
         IsWorstCase = false
+        TieRule = Optimistic
     }
 
     let counts (level: Level) (layout: Layout) : Counts =
@@ -81,6 +89,12 @@ module internal Layout =
     /// There is one cost, and the follower makes it as bad for the leader as it can. It is asked for on the upper level,
     /// and on the lower too only if the follower has constraints.
     let worstCase (layout: Layout) : Layout = { layout with IsWorstCase = true }
+
+    /// The leader gets the worst of the follower's best answers.
+    let pessimistic (tolerance: float option) (layout: Layout) : Layout =
+        if tolerance |> Option.exists (fun own -> not (own >= 0.0 && own < infinity)) then
+            raise (System.ArgumentException "The tolerance for ties must be finite, and not negative.")
+        { layout with TieRule = Pessimistic(Option.filter ((<) 0.0) tolerance) }
 
     /// The level on which the black box is asked for what a method wants of a level.
     let sentAs (level: Level) (layout: Layout) : Level =
@@ -158,6 +172,12 @@ module internal Layout =
         refuse
             (layout.IsWorstCase && (List.contains Lower layout.Maximised || not layout.HasLowerCost))
             "In a worst-case problem the follower has the leader's cost, and the opposite sense. Give it no sense of its own, and no solver alone."
+        refuse
+            (layout.TieRule.IsPessimistic && not layout.HasLowerCost)
+            "Pessimistic ties need the follower's cost. With a solver alone, the solver must break the tie against the leader."
+        refuse
+            (layout.TieRule.IsPessimistic && layout.IsWorstCase)
+            "In a worst-case problem the follower is against the leader already, so it takes no rule for ties."
         refuse
             (not layout.HasLowerCost && layout.OfLower.Total > 0)
             "The follower's constraints need its cost. A solver alone keeps them itself."

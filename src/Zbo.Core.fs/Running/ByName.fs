@@ -25,7 +25,7 @@ let onArrays (model: Model) (own: Named -> Named -> 'T) : float[] -> float[] -> 
 let withCosts (upper: Named -> Named -> int -> float) (lower: Named -> Named -> int -> float) (model: Model) : Model = {
     model with
         Costs = Costs.seeded (onArrays model upper) (onArrays model lower)
-        HasLowerCost = true
+        Shape.HasLowerCost = true
 }
 
 /// Gives a model the leader's cost and the follower's solver alone, which goes from x, a warm start and a seed to y.
@@ -36,13 +36,13 @@ let withSolver
     : Model = {
     withCosts upper (fun _ _ _ -> nan) model with
         Solver = Some(onArrays model solver)
-        HasLowerCost = false
+        Shape.HasLowerCost = false
 }
 
 /// Gives a model one cost, which the leader minimises and the follower maximises.
 let withWorstCase (cost: Named -> Named -> int -> float) (model: Model) : Model = {
     withCosts cost cost model with
-        IsWorstCase = true
+        Shape.IsWorstCase = true
         Stated.LowerNoise = model.Stated.UpperNoise
 }
 

@@ -13,10 +13,6 @@ type internal Launch = {
 /// Opening a run: checking what is to be reused, and choosing the start.
 [<RequireQualifiedAccess>]
 module internal Launch =
-    /// The x that are tried where the follower has no answer at the start.
-    [<Literal>]
-    let private Tries = 200
-
     /// A typed value may be off by its last digit, and by this share of how far the table's values lie apart.
     [<Literal>]
     let private Typed = 1e-2
@@ -27,61 +23,31 @@ module internal Launch =
             "The model no longer gives the replies that were to be reused, so the run has used none of them."
         )
 
-    /// The first replies, and whether the solver has ruled the start out, which no other seed is then asked about.
-    let private opened (scheme: Scheme<obj>) : Ask<FirstReplies option * bool> =
-        let answer (isRuledOut: bool) (batch: Batch) =
-            if isRuledOut then
-                Done(Array.create (batch.Count * Layout.width batch scheme.Layout) nan, true)
-            else
-                Ask.values batch |> Ask.map (fun values -> values, Ledger.isRuledOut values[0])
-        Ask.through answer false (Outset.ofBlackBox scheme)
-
-    /// Opens at the first of some pairs at which the follower has an answer.
-    let rec private first
-        (launch: Launch)
-        (stated: Scheme<obj>)
-        (earlier: Recalled list)
-        (pairs: seq<Pair>)
-        : Ask<(Scheme<obj> * FirstReplies) option> =
-        match Seq.tryHead pairs with
-        | None -> Done None
-        | Some(x, y) ->
-            let isStated = earlier.IsEmpty && x = launch.Given.StartX
-            let scheme =
-                if isStated then
-                    stated
-                else
-                    launch.Create({ launch.Given with StartX = x; StartY = y }, earlier)
-            opened scheme
-            |> Ask.bind (function
-                | _, true ->
-                    first
-                        launch
-                        stated
-                        (earlier @ [ { Where = x; Read = [||]; IsMeasured = false } ])
-                        (List.ofSeq (Seq.tail pairs))
-                | found, _ -> Done(found |> Option.map (fun replies -> scheme, replies)))
-
-    /// Opens at the best of some earlier pairs, at the stated start, or where the follower has no answer at those, anywhere.
+    /// Opens at the best earlier pair, at the stated start, or where the follower has no answer at those, anywhere.
     let private anywhere
         (launch: Launch)
         (stated: Scheme<obj>)
         (earlier: Recalled list)
-        (best: Pair list)
+        (best: Pair option)
         : Ask<(Scheme<obj> * FirstReplies) option> =
         let problem = launch.Given
-        let others =
-            if launch.IsSearch && Layout.hasSolver stated.Layout && problem.StartX.Length <= Layout.MostVariables then
-                Admissible.anywhere
-                    (Variables.leaders problem launch.Kinds)
-                    problem.XRegion
-                    Tries
-                    (Key.child -2 stated.RunKey)
-            else
-                Seq.empty
-        Seq.append best (Seq.append [ problem.StartX ] others |> Seq.map (fun x -> x, problem.StartY))
-        |> Seq.distinctBy fst
-        |> first launch stated earlier
+        let create (x: float[]) (ruledOut: float[] list) =
+            let y = best |> Option.filter (fst >> (=) x) |> Option.fold (fun _ -> snd) problem.StartY
+            match earlier @ [ for own in ruledOut -> { Where = own; Read = [||]; IsMeasured = false } ] with
+            | [] -> stated
+            | known -> launch.Create({ problem with StartX = x; StartY = y }, known)
+        seq {
+            yield! Option.toList (Option.map fst best)
+            problem.StartX
+            if launch.IsSearch && problem.StartX.Length <= Layout.MostVariables then
+                yield!
+                    Admissible.anywhere
+                        (Variables.leaders problem launch.Kinds)
+                        problem.XRegion
+                        Outset.Tries
+                        (Key.child -2 stated.RunKey)
+        }
+        |> Outset.anywhere create
 
     /// ψ at an x by the caller's solver, with the leader's constraints.
     let private valued (stated: Scheme<obj>) (x: float[]) (turn: int) : Ask<float[] option> =
@@ -178,9 +144,7 @@ module internal Launch =
                 |> List.indexed
                 |> List.filter (fun (k, one) -> k < History.Capacity || kept.Contains one.Where)
                 |> List.map snd
-            return!
-                anywhere launch stated (List.distinctBy _.Where earlier) (Option.toList best)
-                |> recalling given reuse.Recorded
+            return! anywhere launch stated (List.distinctBy _.Where earlier) best |> recalling given reuse.Recorded
         }
 
     /// Starts a run under the gate.
@@ -188,7 +152,7 @@ module internal Launch =
         let problem, stated = launch.Given, launch.Create(launch.Given, [])
         let afresh =
             lazy
-                (anywhere launch stated [] []
+                (anywhere launch stated [] None
                  |> (if Layout.hasSolver stated.Layout && problem.LowerNoise.IsExact then
                          recalling (problem, stated.Layout) [||]
                      else

@@ -11,8 +11,8 @@ type Model = internal {
     /// The latest first.
     Constraints: StatedConstraint list
     Solver: (float[] -> float[] -> int -> float[]) option
-    HasLowerCost: bool
-    Maximised: Level list
+    /// The senses, the rule for ties and the like. Its counts are filled in when it is run.
+    Shape: Layout
     Target: float option
     MostResponses: int64
     IsGlobal: bool
@@ -20,8 +20,6 @@ type Model = internal {
     OfX: Variable[] * bool[] * bool[]
     OfY: Variable[] * bool[] * bool[]
     Known: KnownLimit list
-    BatchSize: int
-    IsWorstCase: bool
 }
 
 /// Stating and solving problems with constraints or a solver. A level's cost and constraints at one point count as one evaluation.
@@ -33,16 +31,13 @@ module Model =
         Costs = costs
         Constraints = []
         Solver = None
-        HasLowerCost = true
-        Maximised = []
+        Shape = Layout.plain
         Target = None
         MostResponses = System.Int64.MaxValue
         IsGlobal = false
         OfX = [||], [||], [||]
         OfY = [||], [||], [||]
         Known = []
-        BatchSize = 1
-        IsWorstCase = false
     }
 
     /// A model whose costs are given when it is run, as awaited ones are.
@@ -55,7 +50,7 @@ module Model =
     /// of the cost in y is searched for.
     let worstCase (cost: Cost) (problem: Problem) : Model = {
         create (Costs.seeded cost cost) { problem with LowerNoise = problem.UpperNoise } with
-            IsWorstCase = true
+            Shape.IsWorstCase = true
     }
 
     /// Adds the follower's own solver, from x, a warm start and a seed to y. With its cost as well, it is called least.
@@ -68,7 +63,7 @@ module Model =
     let ofSolver (upper: Cost) (solver: float[] -> float[] -> int -> float[]) (problem: Problem) : Model = {
         create (Costs.seeded upper (fun _ _ _ -> nan)) problem with
             Solver = Some solver
-            HasLowerCost = false
+            Shape.HasLowerCost = false
     }
 
     /// What a solver returns where the follower has no answer. That x is ruled out, and counts as no failure.
@@ -92,7 +87,7 @@ module Model =
             {
                 model with
                     Stated.UpperNoise = noise
-                    Stated.LowerNoise = if model.IsWorstCase then noise else model.Stated.LowerNoise
+                    Stated.LowerNoise = if model.Shape.IsWorstCase then noise else model.Stated.LowerNoise
             }
         else
             { model with Stated.LowerNoise = noise }
@@ -100,7 +95,7 @@ module Model =
     /// A level's value is to be as high as possible. Results keep that sign.
     let maximising (level: Level) (model: Model) : Model =
         Level.requireCost "A sense" level
-        { model with Maximised = level :: model.Maximised }
+        { model with Shape.Maximised = level :: model.Shape.Maximised }
 
     /// Searches the whole box at both levels. Every variable needs finite bounds.
     let searchingGlobally (model: Model) : Model = { model with IsGlobal = true }
@@ -108,6 +103,17 @@ module Model =
     /// Says whether each entry of x is an integer. No fraction is ever sent for one.
     let withIntegers (flags: bool[]) (model: Model) : Model =
         let declared, _, logarithmic = model.OfX in { model with OfX = declared, Array.copy flags, logarithmic }
+
+    /// The same for each entry of y, where the follower is stated by its cost.
+    let withFollowerIntegers (flags: bool[]) (model: Model) : Model =
+        let declared, _, logarithmic = model.OfY in { model with OfY = declared, Array.copy flags, logarithmic }
+
+    /// Among the follower's best answers the leader gets the worst. They are those within a tolerance of its least cost,
+    /// and None is what the noise allows.
+    let pessimistic (tolerance: float option) (model: Model) : Model = {
+        model with
+            Shape = Layout.pessimistic tolerance model.Shape
+    }
 
     /// Says whether each of a level's variables is searched on a log scale, which needs a min above 0.
     let withLogarithms (level: Level) (flags: bool[]) (model: Model) : Model =
@@ -118,7 +124,7 @@ module Model =
         else
             { model with OfY = flagged model.OfY }
     /// With a solver alone or with integers, asks for so many values of ψ at a time.
-    let withBatchSize (size: int) (model: Model) : Model = { model with BatchSize = size }
+    let withBatchSize (size: int) (model: Model) : Model = { model with Shape.BatchSize = size }
 
     /// Stops once ψ is measured to be as good as this.
     let withTarget (target: float) (model: Model) : Model =
@@ -194,15 +200,11 @@ module Model =
                 (constraints level true model).Length
                 layout
         let size = if model.Solver.IsSome then model.Stated.StartY.Length else 0
-        {
-            List.fold counted (Layout.withSolver size model.HasLowerCost Layout.plain) [ Upper; Lower ] with
-                Maximised = model.Maximised
-                IsWorstCase = model.IsWorstCase
-        }
+        List.fold counted { model.Shape with Answers = size } [ Upper; Lower ]
 
     /// Runs Auto on the calling thread, within a budget.
     let run (settings: AutoSettings) (budget: int64) (key: Key) (model: Model) : Solution =
-        let layout = Layout.withBatchSize model.BatchSize (layout model)
+        let layout = Layout.withBatchSize model.Shape.BatchSize (layout model)
         let reply = replier model
         let name (one: ConstraintFound) =
             one.With(named = (constraints one.Level one.IsEquality model).[one.Index].Label)
@@ -227,7 +229,7 @@ module Model =
         let variables = Variables.create model.Stated model.OfX model.OfY
         let problem = Variables.constrained (declared Upper model, model.Known) model.Stated variables
         {
-            Create = fun given -> Variables.auto settings model.IsGlobal layout given key variables
+            Create = fun given -> Composed.auto settings model.IsGlobal layout given key variables
             Given = problem
             Kinds = variables
             IsSearch = settings.Goal.IsMinimum
@@ -239,4 +241,12 @@ module Model =
 
     /// Solves with the default settings and budget.
     let solve (model: Model) : Solution =
-        run Auto.defaults (Variables.defaultBudget model.IsGlobal (layout model) model.Stated) (Key.ofSeed 0) model
+        run
+            Auto.defaults
+            (Composed.defaultBudget
+                model.IsGlobal
+                (layout model)
+                model.Stated
+                (Variables.create model.Stated model.OfX model.OfY))
+            (Key.ofSeed 0)
+            model

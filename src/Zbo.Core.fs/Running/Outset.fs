@@ -33,3 +33,28 @@ let evaluate (scheme: Scheme<'State>) : Ask<FirstReplies option> = onLevels (lev
 /// The same as the black box gives them, where one cost may stand for both.
 let ofBlackBox (scheme: Scheme<'State>) : Ask<FirstReplies option> =
     onLevels (levels scheme.Layout |> List.distinctBy (fun level -> Layout.sentAs level scheme.Layout)) scheme
+
+/// The x that are tried where the follower has no answer at the start.
+[<Literal>]
+let Tries = 200
+
+/// Opens at the first of some x that the solver does not rule out. `create` is given those that it has.
+let anywhere
+    (create: float[] -> float[] list -> Scheme<obj>)
+    (starts: seq<float[]>)
+    : Ask<(Scheme<obj> * FirstReplies) option> =
+    let all = Seq.cache (Seq.distinct starts)
+    let rec from (ruledOut: float[] list) (x: float[]) =
+        let scheme = create x ruledOut
+        // No other seed is asked about an x that has been ruled out.
+        let answer (isRuledOut: bool) (batch: Batch) =
+            if isRuledOut then
+                Done(Array.create (batch.Count * Layout.width batch scheme.Layout) nan, true)
+            else
+                Ask.values batch |> Ask.map (fun values -> values, Ledger.isRuledOut values[0])
+        Ask.through answer false (ofBlackBox scheme)
+        |> Ask.bind (function
+            | _, true ->
+                Seq.tryItem (ruledOut.Length + 1) all |> Option.fold (fun _ -> from (x :: ruledOut)) (Done None)
+            | found, _ -> Done(found |> Option.map (fun replies -> scheme, replies)))
+    from [] (Seq.head all)

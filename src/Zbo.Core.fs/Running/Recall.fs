@@ -37,6 +37,25 @@ module internal Recall =
         else
             noted
 
+    /// A batch's rows, from those that were known and the replies to the others; and the memory after those.
+    let private taken
+        (layout: Layout)
+        (batch: Batch)
+        (known: float[][], recall: Recall)
+        (paid: ((Choice<Mark, int> * int[]) * float[])[])
+        : float[] * Recall =
+        let replies =
+            Map [
+                for (_, places), reply in paid do
+                    for i in places -> i, reply
+            ]
+        let learnt (sofar: Recall) ((call: Choice<Mark, int>, _: int[]), reply: float[]) =
+            match call with
+            | Choice1Of2 own -> learn own (Array.truncate layout.Answers reply) sofar
+            | Choice2Of2 _ -> sofar
+        Layout.rows batch layout (known |> Array.mapi (fun i own -> defaultArg (replies.TryFind i) own)),
+        Array.fold learnt recall paid
+
     /// The record as a memory, and what answers a batch from that. A level that is declared repeatable has its replies
     /// again and again. Any other has each once, so that a test for noise still rests on calls that were made.
     let create
@@ -69,15 +88,15 @@ module internal Recall =
             else
                 let read = batch.Reader()
                 let known, next = Array.init batch.Count id |> Array.mapFold (fun sofar -> read >> take sofar) recall
-                let paid = Dense.indicesOf (Array.map Array.isEmpty known)
-                Outlet.only paid batch (Layout.rows batch layout known) (fun rows ->
-                    let width, again = rows.Length / batch.Count, batch.Reader()
-                    let learnt (sofar: Recall) (i: int) =
-                        if (again i).Level.IsRespond && isRepeatable Respond then
-                            learn (mark (again i)) (Array.sub rows (i * width) layout.Answers) sofar
-                        else
-                            sofar
-                    Done(rows, Array.fold learnt next paid))
+                // The solves of one x in a batch are one call.
+                let solve (i: int) =
+                    if (read i).Level.IsRespond && isRepeatable Respond then
+                        Choice1Of2(mark (read i))
+                    else
+                        Choice2Of2 i
+                let paid = Dense.indicesOf (Array.map Array.isEmpty known) |> Array.groupBy solve
+                Ask.replies (Batch.subset (Array.map (snd >> Array.head) paid) batch)
+                |> Ask.map (Array.zip paid >> taken layout batch (known, next))
         let unused =
             calls
             |> Array.groupBy (_.Asked >> mark)

@@ -27,6 +27,9 @@ type Solution
     /// Among the follower's ties, the worst for the leader, if that is worse than the answer.
     member _.WorstTie: TieFound option = findings.WorstTie
 
+    /// An x close to the answer at which the follower's answer has jumped, or it has none.
+    member _.BeyondJump: float[] option = Option.map Array.copy findings.BeyondJump
+
     /// The reasons to distrust the answer, beside the outcome's warnings.
     member _.Notices: Notice list = findings.Notices
     /// What the stop reason rests on.

@@ -6,7 +6,7 @@ open System
 /// be millions.
 type internal Variables = { Leaders: Variable[]; Followers: Variable[] }
 
-/// Saying what kind each variable is, and making the scheme that keeps to that.
+/// Saying what kind each variable is.
 [<RequireQualifiedAccess>]
 module internal Variables =
     let plain: Variables = { Leaders = [||]; Followers = [||] }
@@ -74,12 +74,23 @@ module internal Variables =
         not (Array.forall _.Takes.IsReal variables.Leaders)
 
     let private filled (some: Variable[]) (start: float[]) (box: Box option) : Variable[] =
-        if some.Length > 0 then some else Variable.reals start box
+        if some.Length > 0 then
+            Array.map2 (fun at (one: Variable) -> { one with Origin = at }) start some
+        else
+            Variable.reals start box
 
     /// All of the leader's variables, for a run of a problem.
     let leaders (problem: Problem) (variables: Variables) : Variable[] =
         filled variables.Leaders problem.StartX (Region.box problem.XRegion)
-        |> Array.map2 (fun at (one: Variable) -> { one with Origin = at }) problem.StartX
+
+    /// The same for the follower.
+    let followers (problem: Problem) (variables: Variables) : Variable[] =
+        filled variables.Followers problem.StartY problem.YBox
+
+    /// Whether the follower's cost is minimised by a search of its own at each x, since it has integers or a rule for ties.
+    let isNested (layout: Layout) (variables: Variables) : bool =
+        layout.HasLowerCost
+        && (layout.TieRule.IsPessimistic || not (Array.forall _.Takes.IsReal variables.Followers))
 
     /// The problem with known constraints on x, which `named` reads. A variable that does not exist is at its declared start.
     let constrained (named: Variable[], limits: KnownLimit list) (problem: Problem) (variables: Variables) : Problem =
@@ -105,99 +116,18 @@ module internal Variables =
 
     /// Throws an ArgumentException if the problem cannot have integers.
     let check (layout: Layout) (problem: Problem) (variables: Variables) : unit =
-        refuse
-            (layout.HasLowerCost && not (Array.forall _.Takes.IsReal variables.Followers))
-            "Zbo cannot minimise the follower's cost over integers or listed values. Give the follower's solver alone."
+        let size = problem.StartX.Length + (if layout.HasLowerCost then problem.StartY.Length else 0)
+        if isNested layout variables then
+            refuse
+                (size > Layout.MostVariables || problem.XRegion.IsProjection)
+                $"A follower with integers or pessimistic ties takes {Layout.MostVariables} variables at both levels together, and no projection."
+            refuse
+                (layout.IsWorstCase && layout.OfUpper.Total > 0)
+                "A worst case over integers takes no constraints of the leader's. State those that depend on x alone as known constraints on x."
         if hasIntegers variables then
-            let size = problem.StartX.Length + (if layout.HasLowerCost then problem.StartY.Length else 0)
             refuse
                 (not (problem.XRegion.IsEverywhere || (Region.box problem.XRegion).IsSome))
                 "Integers take bounds, and no other set. State that set as constraints of the leader."
             refuse
                 (size > Layout.MostVariables)
                 $"A problem with integers may have {Layout.MostVariables} variables, and this has {size}. A solver alone leaves those of y uncounted."
-
-    /// The leader's variables as log scales take them. All but the real ones keep their own values.
-    let private onScales (problem: Problem) (variables: Variables) : Variable[] =
-        leaders problem variables
-        |> Array.map (fun one -> if one.Takes.IsReal then one else { one with Takes = Real; IsLogarithmic = false })
-
-    /// The scheme that `create` makes, on the log scales and with one cost if the layout has one. A solver's y is data.
-    let scaled
-        (create: Problem -> Scheme<obj>)
-        (layout: Layout)
-        (problem: Problem)
-        (variables: Variables)
-        : Scheme<obj> =
-        Problem.check problem
-        check layout problem variables
-        let ofY = if layout.HasLowerCost then variables.Followers else [||]
-        let own =
-            if
-                Array.append variables.Leaders ofY
-                |> Array.exists (fun one -> one.IsLogarithmic && one.Takes.IsReal)
-            then
-                let started = Array.map2 (fun at (one: Variable) -> { one with Origin = at }) problem.StartY
-                Logarithms.scheme
-                    (onScales problem variables, started (filled ofY problem.StartY problem.YBox))
-                    create
-                    problem
-            else
-                create problem
-        if layout.IsWorstCase then OneCost.scheme own else own
-
-    /// The budget of a run that was given none. One that searches a whole box gets the global search's.
-    let defaultBudget (isGlobal: bool) (layout: Layout) (problem: Problem) : int64 =
-        let context = Context.create (Goal.Minimum, None) layout problem (Key.ofSeed 0)
-        if isGlobal || (layout.IsWorstCase && ZeroSum.fits context) then
-            Global.defaultBudget problem
-        else
-            Problem.defaultBudget problem
-
-    /// Auto or the global search, for variables of any kind, with what is known of ψ from before.
-    let auto
-        (settings: AutoSettings)
-        (isGlobal: bool)
-        (layout: Layout)
-        (problem: Problem, earlier: Recalled list)
-        (key: Key)
-        (variables: Variables)
-        : Scheme<obj> =
-        let scales = lazy (onScales problem variables)
-        let recalled =
-            [ for one in earlier -> { one with Where = Logarithms.inward scales.Value one.Where } ]
-            |> List.filter (_.Where >> Vec.isFinite)
-        let informed (context: Context) =
-            match recalled |> List.choose (_.Read >> Array.tryHead) with
-            | [] -> { context with Earlier = recalled }
-            | values -> { context with Earlier = recalled; Fallen = values.Head - List.min values }
-        let searching (isGlobal: bool) (role: Role) (given: Problem) (key: Key) =
-            let isWanted = isGlobal || layout.IsWorstCase
-            let isAnswering = settings.Goal.IsResponse
-            // The follower's best answer in its whole box is what a search finds with x held.
-            let isHeld = isAnswering && isWanted && ZeroSum.fits (Auto.context settings layout given key)
-            let aim, own = if isHeld then Auto.defaults, Problem.held given else settings, given
-            if isGlobal && (isHeld || not isAnswering) then
-                Global.scheme aim layout own key
-            else
-                // A worst case is restated in other variables.
-                Exchange.orAuto {
-                    (if layout.IsWorstCase then id else informed) (Auto.context aim layout own key) with
-                        Role = role
-                }
-        let onLattice (own: Problem) =
-            // The real variables are on their log scales already.
-            let lattice =
-                leaders problem variables
-                |> Array.map (fun one -> if one.Takes.IsReal then Logarithms.linear one else one)
-            refuse settings.Goal.IsHypergradient "ψ has no gradient along an integer, a listed value or a choice."
-            if settings.Goal.IsResponse then
-                searching isGlobal Whole (Lattice.held lattice (own.StartX, own.StartY) own) key
-            else
-                informed (Auto.context settings layout own key)
-                |> Integers.scheme (lattice, isGlobal) (searching (isGlobal && layout.HasLowerCost))
-        scaled
-            (if hasIntegers variables then onLattice else (fun own -> searching isGlobal Whole own key))
-            layout
-            problem
-            variables

@@ -2,18 +2,23 @@
 [<RequireQualifiedAccess>]
 module internal Zbo.Core.FollowerTies
 
+/// An ask in which the follower's reply is made from its own and the leader's at the same point.
+let mixed (layout: Layout) (join: float[] -> float[] -> float[]) (asked: Ask<'T>) : Ask<'T> =
+    let parts (point: Point) = [| point; { point with Level = Upper } |]
+    Expansion.translate (layout, NeverPaid) (parts, fun _ _ replies -> join replies[0] replies[1]) asked
+
 /// The follower's answers from some starts, once it dislikes the leader a little: so little that only ties give way.
 let private spiteful (context: Context) (problem: GlobalProblem) (x: float[]) (starts: float[] list) : Ask<float[][]> =
     let follower, domain = problem.OfFollower.Value, problem.Domain
     let weight =
         Scales.ExactShare * Sqp.scale domain (LevelModel.cost follower).Hessian follower
         / LevelModel.span problem.OfLeader
-    let join (_: Point) (_: Point[]) (replies: float[][]) =
-        Array.updateAt 0 (replies[0][0] - weight * replies[1][0]) replies[0]
+    let join (lower: float[]) (upper: float[]) =
+        Array.updateAt 0 (lower[0] - weight * upper[0]) lower
     let solve (y: float[]) =
         Follower.respond { Follower.create context domain with Closeness = GlobalConstants.RivalCloseness } (x, y)
     Ask.all [| for y in starts -> solve y |]
-    |> Expansion.translate (context.Layout, NeverPaid) ((fun point -> [| point; { point with Level = Upper } |]), join)
+    |> mixed context.Layout join
     |> Ask.map (Array.choose (Option.map _.Reply))
 
 /// No tie is better for the leader than the answer. One that is worse is reported, and refutes nothing.

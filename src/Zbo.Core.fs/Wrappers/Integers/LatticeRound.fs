@@ -17,13 +17,11 @@ let risesAround (random: Level list, scenarios: int) (slack: float) (rises: floa
 
 /// The unit moves from the best point, but for those that an earlier run of the solver has shown to be no better.
 let private moves (task: LatticeTask) (context: Context) (best: Entry) (state: LatticeState) : float[][] =
-    let isKnown =
-        OwnSolver.isGiven context && state.Scenarios.Random.IsEmpty && not context.Layout.IsWorstCase
     let isFeasible = Entry.breaches context.Layout.OfUpper state.Entries best = 0.0
     Lattice.neighbours task.Lattice context.Task.XRegion (Entry.choice best)
     |> Array.except [
         for one in state.Earlier do
-            if isKnown && isFeasible && Array.tryHead one.Read |> Option.forall ((<) (Entry.value best)) then
+            if one.IsMeasured && isFeasible && state.Scenarios.Random.IsEmpty && one.Read[0] > Entry.value best then
                 one.Where
     ]
 
