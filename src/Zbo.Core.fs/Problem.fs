@@ -117,9 +117,8 @@ module Problem =
             | Simplex total when not (total > 0.0 && total < infinity) ->
                 invalidArg "XSet" "The total of XSet must be positive and finite."
             | _ -> ()
-            let nearest = Region.project region start
-            requireLength "XSet" start nearest
-            if not (Vec.norm (Vec.subtract nearest start) <= 1e-9 * Vec.norm nearest) then
+            requireLength "XSet" start (Region.project region start)
+            if not (Region.contains region start) then
                 invalidArg "startX" "startX lies outside XSet."
 
     /// Throws an ArgumentException that names the first thing wrong with the problem.

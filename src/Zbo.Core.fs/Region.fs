@@ -46,7 +46,12 @@ module Region =
         | CutBox cut -> Cut.admits cut point
         | _ -> true
 
-    /// The nearest point at which it may be.
+    /// Whether a point lies in the region, but for rounding.
+    let internal contains (region: Region) (point: float[]) : bool =
+        let nearest = project region point
+        admits region point && Vec.norm (Vec.subtract nearest point) <= 1e-9 * Vec.norm nearest
+
+    /// The nearest point at which the follower may be solved.
     let internal admitted (region: Region) (point: float[]) : float[] =
         if region.IsCutBox then project region point else point
 

@@ -39,8 +39,8 @@ let private mistakes = [
     plain.Replace("min = 0", "integer = [true]"), "line 5: x.integer has 1 entry, but the table has 2 variables"
     plain.Replace("min = 0", "integer = 1"), "line 5: x.integer must be true or false"
     plain.Replace("min = 0", "logarithmic = [false, true]"), "line 5: x.logarithmic needs a min above 0"
-    plain + "integer = true\n",
-    "line 10: y.integer is refused: Zbo cannot minimise the follower's cost over integers. Bring"
+    plain.Replace("start = 4", "start = 4.5") + "integer = true\n",
+    "line 9: y.start has 4.5 as entry 1, which must be a whole"
     plain + "[auto]\nbatch_size = 0\n", "line 11: auto.batch_size must be a whole number from 1 to 64"
     plain.Replace("min = 0", "min = 2"), "line 4: x.start has 1 as entry 1, which must be between min and max"
     plain.Replace("min = 0", "min = 9"), "line 5: x.min has 9 as entry 1"

@@ -151,7 +151,8 @@ let private ofTables =
             run rows (fun result ->
                 Expect.equal (result.Reused, result.Choice "contract") (3, "tiered") $"{result}"
                 Expect.isLessThanOrEqual result.UpperValue 0.0011 "the value"
-                mentions "line 5: contract is 'gold'" (Seq.exactlyOne result.Warnings))
+                Seq.iter2 mentions [ "line 5: contract is 'gold'"; "line 6: the value is no number" ] result.Warnings
+                Expect.equal result.Warnings.Count 2 "the warnings")
             run (rows.Replace(";1;as", ";9;as")) (fun result ->
                 Expect.contains result.WarningCodes "reuse-changed" $"{result}")
         }

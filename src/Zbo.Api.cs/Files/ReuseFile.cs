@@ -53,7 +53,13 @@ internal static partial class ReuseFile
             throw new InputException($"{table.Path}, line {first.Line}: the heading names none of the variables {Summary.List(leaders.All, column => Summary.Plain(column.Name, 60))}.");
         }
 
-        return [.. Usable(table, leaders, columns, warn).Select(found => Tuple.Create(found.X, Value(found.Row, leaders.All.Length)))];
+        var plans = Usable(table, leaders, columns, warn).ConvertAll(found => (found.Row.Line, found.X, Value: Value(found.Row, leaders.All.Length)));
+        if (plans.FindAll(plan => !double.IsFinite(plan.Value) && !Core.Ledger.isRuledOut(plan.Value)) is [var blank, ..] unvalued)
+        {
+            warn($"{table.Path}, line {blank.Line}: the value is no number. Left out for that cause: {Plural.Of(unvalued.Count, "row")}.");
+        }
+
+        return [.. plans.Select(plan => Tuple.Create(plan.X, plan.Value))];
     }
 
     /// <summary>The heading of the column that holds ψ: one that says so, or the only one that is left.</summary>

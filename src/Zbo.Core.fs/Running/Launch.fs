@@ -13,10 +13,6 @@ type internal Launch = {
 /// Opening a run: checking what is to be reused, and choosing the start.
 [<RequireQualifiedAccess>]
 module internal Launch =
-    /// A typed value may be off by its last digit, and by this share of how far the table's values lie apart.
-    [<Literal>]
-    let private Typed = 1e-2
-
     let private changed: Notice =
         Notice(
             "reuse-changed",
@@ -49,44 +45,6 @@ module internal Launch =
         }
         |> Outset.anywhere create
 
-    /// ψ at an x by the caller's solver, with the leader's constraints.
-    let private valued (stated: Scheme<obj>) (x: float[]) (turn: int) : Ask<float[] option> =
-        let seed = Key.seed (Key.child (-3 - turn) stated.RunKey)
-        OwnSolver.respond seed x stated.Task.StartY
-        |> Attempt.bind (fun y ->
-            Ask.points [| { Level = Upper; X = x; Y = y; Seed = seed } |]
-            |> Ask.map (Some >> Option.filter Vec.isFinite))
-
-    /// Whether the model has changed, by the first and the last recorded call of each level that may still be made, or
-    /// by the first and the last such plan.
-    let private hasChanged (stated: Scheme<obj>) (isAllowed: float[] -> bool) (reuse: Reuse) : Ask<bool> =
-        let ends (items: 'T[]) =
-            if items.Length > 2 then [| items[0]; Array.last items |] else items
-        let isOpen (call: Call) =
-            Vec.isFinite call.Replied
-            && isAllowed call.Asked.X
-            && Problem.clampY stated.Task call.Asked.Y = call.Asked.Y
-        let again (call: Call) (_: int) =
-            Ask.points [| call.Asked |] |> Ask.map (Some >> Option.filter Vec.isFinite)
-        let spread =
-            Typed
-            * Vec.largest (Sample.finite (Array.map snd reuse.Plans) |> Array.pairwise |> Array.map ((<||) (-)))
-        let rounding (value: float) =
-            [ 0..15 ]
-            |> List.tryFind (fun digits -> System.Math.Round(value, digits) = value)
-            |> Option.fold (fun _ digits -> pown 0.1 digits / 2.0) 0.0
-        Ask.all [|
-            for level in [ Upper; Lower; Respond ] do
-                for call in ends (Reuse.ofLevel level reuse.Recorded |> Array.filter isOpen) ->
-                    Recheck.hasChanged level 0.0 call.Replied (again call)
-            // Only a solver gives ψ for a few calls.
-            if Layout.hasSolver stated.Layout then
-                for x, value in
-                    ends (reuse.Plans |> Array.filter (fun (x, value) -> isAllowed x && System.Double.IsFinite value)) ->
-                    Recheck.hasChanged Upper (spread + rounding value) [| value |] (valued stated x)
-        |]
-        |> Ask.map (Array.contains true)
-
     let private noting
         (change: Findings -> Findings)
         (scheme: Scheme<obj>, replies: FirstReplies)
@@ -98,11 +56,13 @@ module internal Launch =
 
     /// An opening, and the run that follows it, with no call in a record paid for again.
     let private recalling
-        (given: Problem * Layout)
+        (launch: Launch, layout: Layout)
         (calls: Call[])
         (opening: Ask<(Scheme<obj> * FirstReplies) option>)
         : Ask<(Scheme<obj> * FirstReplies) option> =
-        let recall, answer = Recall.create given calls
+        let isOnce =
+            Variables.hasIntegers launch.Kinds && not (Array.exists _.Takes.IsReal launch.Kinds.Leaders)
+        let recall, answer = Recall.create (launch.Given, layout) isOnce calls
         Ask.through answer recall opening
         |> Ask.map (fun (found, left) ->
             found |> Option.map (fun (scheme, replies) -> Recall.scheme (left, answer) scheme, replies))
@@ -111,40 +71,31 @@ module internal Launch =
     let private reusing
         (launch: Launch)
         (stated: Scheme<obj>)
-        (isAllowed: float[] -> bool)
+        (isAllowed: float[] -> bool, nearestY: float[] -> float[])
         (reuse: Reuse)
         : Ask<(Scheme<obj> * FirstReplies) option> =
         let given, start = (launch.Given, stated.Layout), launch.Given.StartX
-        let all = Reuse.recalled given reuse
+        let all = Reuse.outcomes given reuse
         let isNew =
             launch.IsSearch
             && Layout.hasSolver stated.Layout
-            && all |> List.forall (fun (one, _, _) -> one.Where <> start)
+            && all |> List.forall (fun one -> one.Summary.Where <> start)
         ask {
-            let! atStart = if isNew then valued stated start 0 else Done None
+            let! atStart = if isNew then ReuseCheck.valued stated start 0 else Done None
             let known =
-                [
-                    for read in Option.toList atStart ->
-                        { Where = start; Read = read; IsMeasured = true }, launch.Given.StartY, [| read |]
-                ]
+                [ for read in Option.toList atStart -> Reuse.outcome true (start, launch.Given.StartY) [| read |] ]
                 @ all
-            let rank = Reuse.rank stated.Layout known
-            let ranked =
-                known
-                |> List.filter (fun (one, _, _) -> one.Read.Length > 0)
-                |> List.sortBy (fun (_, _, replies) -> rank replies)
+            let ranked = Reuse.ranked stated.Layout known
             let best =
                 ranked
-                |> List.tryFind (fun (one, _, _) -> launch.IsSearch && isAllowed one.Where)
-                |> Option.map (fun (one, y, _) -> one.Where, Problem.clampY launch.Given y)
-            let kept = Set [ for one, _, _ in List.truncate History.Capacity ranked -> one.Where ]
+                |> List.tryFind (fun one -> launch.IsSearch && isAllowed one.Summary.Where)
+                |> Option.map (fun one -> one.Summary.Where, nearestY one.AtY)
+            // The first show how far ψ has fallen, and the best what lies around the answer.
             let earlier =
-                known
-                |> List.map (fun (one, _, _) -> one)
-                |> List.indexed
-                |> List.filter (fun (k, one) -> k < History.Capacity || kept.Contains one.Where)
-                |> List.map snd
-            return! anywhere launch stated (List.distinctBy _.Where earlier) best |> recalling given reuse.Recorded
+                List.truncate History.Capacity known @ List.truncate History.Capacity ranked |> List.map _.Summary
+            return!
+                anywhere launch stated (List.distinctBy _.Where earlier) best
+                |> recalling (launch, stated.Layout) reuse.Recorded
         }
 
     /// Starts a run under the gate.
@@ -154,7 +105,7 @@ module internal Launch =
             lazy
                 (anywhere launch stated [] None
                  |> (if Layout.hasSolver stated.Layout && problem.LowerNoise.IsExact then
-                         recalling (problem, stated.Layout) [||]
+                         recalling (launch, stated.Layout) [||]
                      else
                          id))
         let opening =
@@ -164,13 +115,14 @@ module internal Launch =
                 let variables = Variables.leaders problem launch.Kinds
                 let usable = Reuse.taken (problem, stated.Layout) (Variable.canonical variables) reuse
                 let isAllowed (x: float[]) =
-                    Array.map2 Variable.nearest variables x = x && Region.project problem.XRegion x = x
-                hasChanged stated isAllowed usable
+                    Array.map2 Variable.nearest variables x = x && Region.contains problem.XRegion x
+                let allowed = isAllowed, Array.map2 Variable.nearest (Variables.followers problem launch.Kinds)
+                ReuseCheck.hasChanged stated allowed usable
                 |> Ask.bind (function
                     | true ->
                         afresh.Value
                         |> Attempt.map (noting (fun found -> { found with Notices = found.Notices @ [ changed ] }))
                     | false ->
-                        reusing launch stated isAllowed usable
+                        reusing launch stated allowed usable
                         |> Attempt.map (noting (fun found -> { found with Reused = Reuse.count usable })))
         Gate.launchBy opening budget stated

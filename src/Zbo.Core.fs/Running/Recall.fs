@@ -6,6 +6,7 @@ type internal Recall = {
     Given: int
     /// For each x that a solver without noise has answered, a hash of its latest answer.
     Solved: Map<Mark, Key>
+    IsOnce: bool
 }
 
 /// Answering a method from a record, and from what a solver without noise has said twice, so that neither is paid for again.
@@ -26,13 +27,14 @@ module internal Recall =
         Array.exists (varies _.Asked.Seed) repeats
         && not (Array.exists (varies (_.Replied >> Array.map System.BitConverter.DoubleToInt64Bits)) repeats)
 
-    /// Takes in a solver's answer. The second at an x shows whether the warm start matters. If it does not, no third is asked for.
+    /// Takes in a solver's answer. The second at an x shows whether the warm start matters. If it does not, no third is
+    /// asked for. Among integers alone no gap rests on that, and one answer will do.
     let private learn (own: Mark) (reply: float[]) (recall: Recall) : Recall =
         let hash, isRuledOut = Key.ofPoint (reply, [||]) (Key.ofSeed 0), Ledger.isRuledOut reply[0]
         let noted = { recall with Solved = recall.Solved.Add(own, hash) }
         if not (Vec.isFinite reply || isRuledOut) then
             recall
-        elif isRuledOut || recall.Solved.TryFind own = Some hash then
+        elif isRuledOut || recall.IsOnce || recall.Solved.TryFind own = Some hash then
             { noted with Unused = recall.Unused.Add(own, [ reply ]) }
         else
             noted
@@ -60,6 +62,7 @@ module internal Recall =
     /// again and again. Any other has each once, so that a test for noise still rests on calls that were made.
     let create
         (problem: Problem, layout: Layout)
+        (isOnce: bool)
         (calls: Call[])
         : Recall * (Recall -> Batch -> Ask<float[] * Recall>) =
         let isRepeatable (level: Level) =
@@ -101,7 +104,7 @@ module internal Recall =
             calls
             |> Array.groupBy (_.Asked >> mark)
             |> Array.map (fun (own, same) -> own, [ for call in same -> call.Replied ])
-        { Unused = Map unused; Given = 0; Solved = Map.empty }, answer
+        { Unused = Map unused; Given = 0; Solved = Map.empty; IsOnce = isOnce }, answer
 
     /// A scheme whose batches are answered so.
     let scheme (recall: Recall, answer: Recall -> Batch -> Ask<float[] * Recall>) (inner: Scheme<obj>) : Scheme<obj> =

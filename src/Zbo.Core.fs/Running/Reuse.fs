@@ -9,6 +9,9 @@ type internal Call = { Asked: Point; Replied: float[] }
 [<NoEquality; NoComparison>]
 type internal Reuse = { Recorded: Call[]; Plans: (float[] * float)[] }
 
+/// What is known of ψ at an earlier x, with the y there and the leader's replies that it is the mean of.
+type internal EarlierOutcome = { Summary: Recalled; AtY: float[]; Samples: float[][] }
+
 /// What earlier calls and plans say of ψ.
 [<RequireQualifiedAccess>]
 module internal Reuse =
@@ -76,29 +79,38 @@ module internal Reuse =
                 let mean = Sample.mean costs[y] in broken mean, (if layout.IsWorstCase then -mean[0] else mean[0]))
             |> Array.tryHead
 
-    /// Each x of which ψ is known, in the order of their calls, with the y there and how many values the mean is of.
-    let recalled (problem: Problem, layout: Layout) (reuse: Reuse) : (Recalled * float[] * float[][]) list = [
+    /// The outcome at a pair. It has no replies if the follower has no answer.
+    let outcome (isMeasured: bool) (x: float[], y: float[]) (replies: float[][]) : EarlierOutcome = {
+        Summary = {
+            Where = x
+            Read = (if replies.Length = 0 then [||] else Sample.exactMean replies)
+            IsMeasured = isMeasured
+        }
+        AtY = y
+        Samples = replies
+    }
+
+    /// Each x of which ψ is known, in the order of their calls.
+    let outcomes (problem: Problem, layout: Layout) (reuse: Reuse) : EarlierOutcome list = [
         for x, calls in Array.groupBy _.Asked.X reuse.Recorded do
             match answered layout calls with
-            | Some(y, replies) ->
-                { Where = x; Read = Sample.exactMean replies; IsMeasured = Layout.hasSolver layout }, y, replies
+            | Some(y, replies) -> outcome (Layout.hasSolver layout) (x, y) replies
             | None when calls |> Array.exists (fun call -> Ledger.isRuledOut call.Replied[0]) ->
-                { Where = x; Read = [||]; IsMeasured = false }, problem.StartY, [||]
+                outcome false (x, problem.StartY) [||]
             | None -> ()
         for x, value in reuse.Plans do
-            let read = Array.filter System.Double.IsFinite [| value |]
-            { Where = x; Read = read; IsMeasured = false }, problem.StartY, [| read |]
+            outcome false (x, problem.StartY) (Array.filter Vec.isFinite [| [| value |] |])
     ]
 
-    /// The one order on those that have a value. Under noise a mean of few values counts as unlucky, and not as lucky.
-    let rank (layout: Layout) (all: (Recalled * float[] * float[][]) list) : float[][] -> float * float =
-        let broken = violation layout.OfUpper [| for one, _, _ in all -> one.Read |]
+    /// Those that have a value, best first. Under noise a mean of few values counts as unlucky, and not as lucky.
+    let ranked (layout: Layout) (all: EarlierOutcome list) : EarlierOutcome list =
+        let broken = violation layout.OfUpper [| for one in all -> one.Summary.Read |]
         let noise =
             Sample.medianOr 0.0 [|
-                for _, _, replies in all do
-                    if replies.Length > 1 then
-                        NoiseTest.scatter (Array.map Array.head replies)
+                for one in all do
+                    if one.Samples.Length > 1 then
+                        NoiseTest.scatter (Array.map Array.head one.Samples)
             |]
-        fun replies ->
-            let mean = Sample.exactMean replies
-            broken mean, mean[0] + Sample.significant * noise / sqrt (float replies.Length)
+        let rank (one: EarlierOutcome) =
+            broken one.Summary.Read, one.Summary.Read[0] + Sample.significant * noise / sqrt (float one.Samples.Length)
+        all |> List.filter (fun one -> one.Samples.Length > 0) |> List.sortBy rank

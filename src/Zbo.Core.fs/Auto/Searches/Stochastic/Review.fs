@@ -58,9 +58,10 @@ module internal Review =
         let steps, seeds, best = state.Steps, Key.seeds count context.Key, state.Best.Point
         let sample = Iterate.sample steps.Scales (Averaging.differenceWidth steps) seeds
         let rivals = if candidate.Leader <> best.Leader then Array.distinct [| best; state.First |] else [||]
+        let fall = max context.Fallen state.Fallen
         let isAbove (benefit: float) (one: Values) (other: Values) =
             Sample.isAbove
-                (ReviewSlack * state.Fallen + 2.0 * uncertainty other + benefit)
+                (ReviewSlack * fall + 2.0 * uncertainty other + benefit)
                 (Vec.subtract one.Lagrangians other.Lagrangians)
         ask {
             let! own = sample candidate
@@ -72,7 +73,7 @@ module internal Review =
             let isLagging =
                 others.Length > 0
                 && steps.Decrement > Astray * SmallSteps.harmless steps
-                && uncertainty own > state.Fallen + Outlier * uncertainty others[0]
+                && uncertainty own > fall + Outlier * uncertainty others[0]
             let isInDoubt = isWorse -(uncertainty own)
             if isInDoubt && others.Length = 2 && isAbove (uncertainty others[0]) others[0] others[1] then
                 let first = { Point = state.First; Values = others[1] }
@@ -80,7 +81,7 @@ module internal Review =
             elif isLost || isLagging || uncertainty own = infinity || isWorse (uncertainty own) then
                 return goBack isLost state
             elif isInDoubt then
-                return { state with Steps = slower steps; IsWaiting = uncertainty own > state.Fallen }
+                return { state with Steps = slower steps; IsWaiting = uncertainty own > fall }
             else
                 let estimate = others |> Array.tryLast |> Option.fold (fun _ -> fallen own) state.Fallen
                 return {
