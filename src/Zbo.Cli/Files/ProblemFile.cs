@@ -57,8 +57,10 @@ internal sealed record ProblemFile(BilevelProblem Problem, ProgramSpec Program, 
         Require(problem, why => file.Table("x")!.Error("integer", $"is refused. {why}"));
         problem = problem with { YInteger = y.Integer };
         Require(problem, why => file.Table("y")!.Error("integer", $"is refused. {why}"));
-        problem = problem with { Ties = Enum.Parse<TieRule>(file.Choice("ties", "optimistic", "pessimistic") ?? "optimistic", ignoreCase: true), TieTolerance = file.Number("tie_tolerance") };
-        Require(problem, why => file.Error(why.Contains("tolerance") ? "tie_tolerance" : "ties", $"is refused. {why}"));
+        problem = problem with { Ties = Enum.Parse<TieRule>(file.Choice("ties", "optimistic", "pessimistic") ?? "optimistic", ignoreCase: true) };
+        Require(problem, why => file.Error("ties", $"is refused. {why}"));
+        problem = problem with { TieTolerance = file.Number("tie_tolerance") };
+        Require(problem, why => file.Error("tie_tolerance", $"is refused. {why}"));
         foreach (var (key, level, declared) in new[] { ("x", Level.Upper, x.Declared), ("y", Level.Lower, y.Declared) }.Where(table => table.Item3 is not null))
         {
             problem = file.Blamed(key, () => problem.With(level, declared!));

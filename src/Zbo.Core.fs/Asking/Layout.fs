@@ -9,6 +9,9 @@ type internal Counts = {
 
     member this.Total: int = this.Inequalities + this.Equalities
 
+    /// How far beyond its limit a constraint is at a value. They are counted from 0.
+    member this.Excess(index: int, value: float) : float =
+        if index < this.Inequalities then value else abs value
 /// Which of the follower's best answers the leader gets.
 type internal TieRule =
     | Optimistic

@@ -52,7 +52,7 @@ module internal Reuse =
             |> Array.transpose
             |> Array.map Vec.largest
         let excess (k: int) (value: float) =
-            max 0.0 ((if k < counts.Inequalities then value else abs value) / (sizes[k + 1] + Dense.Tiny) - Met)
+            max 0.0 (counts.Excess(k, value) / (sizes[k + 1] + Dense.Tiny) - Met)
         fun outputs -> Array.sum (Array.mapi excess outputs[1..])
 
     /// Among the calls at one x, the follower's best y with the leader's replies there. Without a solver that is only the

@@ -112,7 +112,7 @@ let private ofLevel
             Error = error
             Scatter = scatter
             NoiseBound = noiseBound
-            Excess = (if k >= counts.Inequalities then abs value else value) - noiseBound
+            Excess = counts.Excess(k, value) - noiseBound
         }
     let all = Array.init (if replies.Length = 0 then 0 else counts.Total) read
     // A search whose claim stands has found the constraints smooth.

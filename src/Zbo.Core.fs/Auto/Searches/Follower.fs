@@ -53,7 +53,7 @@ module internal Follower =
             | _ -> Candidate.hintsOf (NoiseTest.untested Noise.Unknown (Vec.zeros (1 + counts.Total))) [||]
         let holds (reply: float[]) (k: int) =
             let noise = Candidate.noise hints (k + 1) reply[k + 1] + hints.Assumed.Each[k + 1].Scatter
-            (if k < counts.Inequalities then reply[k + 1] else abs reply[k + 1])
+            counts.Excess(k, reply[k + 1])
             <= OwnSolver.Feasibility * hints.Norms[k] / 2.0 + Sample.noiseBound noise
         BasePoint.replies (Domain.basePoint domain x) Lower (sign counts.Total * each.Length) (fun k ->
             (x, each[k]), domain.Scenarios[k])

@@ -111,7 +111,7 @@ module internal Entry =
         fun entry ->
             let readings = entry.Valued.Readings
             let breach (k: int) =
-                let excess = if k < counts.Inequalities then readings[k + 1] else abs readings[k + 1]
+                let excess = counts.Excess(k, readings[k + 1])
                 max 0.0 (excess / (if spreads[k + 1] > 0.0 then spreads[k + 1] else 1.0) - Met)
             let own = Array.sum (Array.init counts.Total breach)
             match LocalRun.report entry.Polish with

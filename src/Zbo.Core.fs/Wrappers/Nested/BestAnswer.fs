@@ -61,8 +61,6 @@ let answer
         Array.init batch.Count (fun i ->
             let point = read i in { point with X = Array.copy point.X; Y = Array.copy point.Y })
     let solves, costs = points |> Array.partition _.Level.IsRespond
-    let recalled (from: Knowledge) (x: float[]) =
-        from.Replied |> List.tryFind (fst >> (=) x)
     let solve (point: Point) =
         let query = {
             Whole = { whole with Key = Key.ofPoint (point.X, [||]) whole.Key }
@@ -72,18 +70,18 @@ let answer
         }
         find query known point.Y |> Ask.map (fun (found, learnt) -> (point.X, Array.tryHead found), learnt)
     let isNew (point: Point) =
-        (recalled known point.X).IsNone && Region.admits whole.Task.XRegion point.X
+        not (known.Replied.ContainsKey point.X) && Region.admits whole.Task.XRegion point.X
     ask {
         let! found = Ask.all (solves |> Array.distinctBy _.X |> Array.filter isNew |> Array.map solve)
         and! replies = Ask.replies (Batch.ofPoints costs)
         let next = {
             (Array.tryLast found |> Option.fold (fun _ -> snd) known) with
-                Replied = List.ofArray (Array.map fst found) @ known.Replied
+                Replied = Array.foldBack (fst >> (<||) Map.add) found known.Replied
         }
         let reply (k: int) (point: Point) =
             if point.Level.IsRespond then
-                recalled next point.X
-                |> Option.bind snd
+                next.Replied.TryFind point.X
+                |> Option.flatten
                 |> Option.fold (fun _ one -> one.Taken) (Array.create own.Length Ledger.ruledOut),
                 k
             else

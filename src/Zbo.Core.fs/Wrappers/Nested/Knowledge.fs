@@ -20,8 +20,8 @@ type internal Knowledge = {
     Tilts: Map<int, Tilt>
     /// The answers that challenges have found, from which every solve starts too.
     Starts: float[] list
-    /// The answer at each x so far, latest first. None where the follower has none.
-    Replied: (float[] * Answered option) list
+    /// The answer at each x so far. None where the follower has none.
+    Replied: Map<float[], Answered option>
 }
 
 /// One solve of the follower.
@@ -44,7 +44,7 @@ module internal Knowledge =
         Slopes = None
         Tilts = Map.empty
         Starts = []
-        Replied = []
+        Replied = Map.empty
     }
 
     let isRandom (level: Level) (known: Knowledge) : bool = known.SeedsOf[level].Length > 1
@@ -89,7 +89,7 @@ module internal Knowledge =
     let shortfall (query: Query) (level: Level) (outputs: float[]) : float =
         let counts = Layout.counts level query.Whole.Layout
         let excess (k: int) (value: float) =
-            max 0.0 ((if k < counts.Inequalities then value else abs value) - Rounding)
+            max 0.0 (counts.Excess(k, value) - Rounding)
         if Vec.isFinite outputs then Array.sum (Array.mapi excess outputs[1..]) else infinity
 
     /// The one order on the follower's answers.

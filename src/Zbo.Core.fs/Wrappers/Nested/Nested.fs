@@ -43,7 +43,7 @@ module internal Nested =
 
     /// About the evaluations that a solve takes.
     let private price (context: Context) (state: NestedState) : float =
-        max (float context.Task.StartY.Length + 2.0) (context.Spent / float (state.Known.Replied.Length + 1))
+        max (float context.Task.StartY.Length + 2.0) (context.Spent / float (state.Known.Replied.Count + 1))
 
     /// The finding of a challenge at a pair, with the answer that refutes it.
     let private challenge
@@ -151,7 +151,7 @@ module internal Nested =
                     state with
                         Leading = None
                         From = fst (LocalRun.pair run), y
-                        Known = { known with Starts = y :: known.Starts; Replied = [] }
+                        Known = { known with Starts = y :: known.Starts; Replied = Map.empty }
                         DueAt = context.Spent + FirstChallenge
                         Refutations = state.Refutations + 1
                   }

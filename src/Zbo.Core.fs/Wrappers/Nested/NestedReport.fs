@@ -20,7 +20,7 @@ let private jump (context: Context) (known: Knowledge) (answer: Answer) : float[
         found
         |> Option.forall (fun one ->
             Scales.extent ofY (Vec.subtract one.Taken answer.Y) > max Poll.Middle (Steep * distance x))
-    known.Replied
+    Map.toList known.Replied
     |> List.filter (fun (x, _) -> x <> answer.X && distance x < Poll.Middle)
     |> List.filter hasJumped
     |> List.sortBy (fst >> distance)
@@ -40,8 +40,9 @@ let amended (context: Context) (known: Knowledge) (challenged: CheckFinding) (re
     // Nothing measures the error that a solve leaves in real variables, or that noise does.
     let isExact = not isRandom && known.Slopes.IsNone
     let outputs =
-        known.Replied
-        |> List.tryPick (fun (x, found) -> found |> Option.filter (fun one -> x = answer.X && one.Taken = answer.Y))
+        known.Replied.TryFind answer.X
+        |> Option.flatten
+        |> Option.filter (fun one -> one.Taken = answer.Y)
         |> Option.map _.Outputs
     let beyond = if report.Reason.IsConverged then None else jump context known answer
     {
