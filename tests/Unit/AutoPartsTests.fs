@@ -95,6 +95,30 @@ let tests =
                 near 0.02 1.0 (fit.Parabola.Curvature * unit * unit)
             Expect.isLessThan (fitted 1e-3 0.3 (fun t -> 0.01 / (0.1 + t))).Fitted 0.05 "the radius beside a pole"
         }
+        test "an outlier at the centre does not collapse a radius" {
+            let surface, demand = line (fun t -> t * t), Survey.demand false (Thorough 1) (fun _ -> 0.01)
+            let axes = [| { Index = 0; Radius = 0.5; Below = infinity; Above = infinity } |]
+            let run work = Ask.run (costsOf simpleUpper) work
+            let misled = run (Radius.fit surface 0.1 demand (fun _ -> 1.0) axes)
+            Expect.isLessThan misled[0].Fitted 0.05 "the radius that the outlier leaves"
+            let centre, fits = run (Radius.fitPastOutlier surface 0.1 demand (fun _ -> 1.0) axes)
+            Expect.equal centre 0.0 "the centre"
+            Expect.isGreaterThanOrEqual fits[0].Fitted 0.5 "the radius"
+            near 1e-9 2.0 fits[0].Parabola.Curvature
+        }
+        test "a Hessian that noise has made vast is dropped, whatever its sign" {
+            let first = { FirstY = [| 1.0 |]; Replies = [| [| 1.0 |]; [| 1.0 |] |]; FirstSeed = 0 }
+            let scales = Scales.guess (Problem.from [| 0.0 |] [| 1.0 |]) first
+            let at = { Leader = [| 0.0 |]; Answer = [| 1.0 |]; Adjoint = [| 0.0 |] }
+            let steps = SmallSteps.start scales (Full [| [| 2.0 |] |], None) at
+            for one, other in [ 1e3, 1e3; -1e3, -1e3; 1e3, -1e3 ] do
+                let old = { Halves = [| [| one |] |], [| [| other |] |]; Scenarios = 100.0 }
+                let next, _ =
+                    Calibration.hessian (Key.ofSeed 1) 4 (Some old) steps
+                    |> Ask.run (costsOf (fun _ y -> y[0] * y[0]))
+                    |> Option.get
+                near 1e-2 2.0 (Curvature.diagonal next.FollowerHessian).[0]
+        }
         test "a kink is told from a sharp bend" {
             Expect.equal (fitted 1e-16 1e-4 (fun t -> abs t + t * t)).Shape Kinked "a kink"
             Expect.equal (fitted 1e-16 1e-4 (fun t -> sqrt (1e-16 + t * t))).Shape Curved "a bend of width 1e-8"

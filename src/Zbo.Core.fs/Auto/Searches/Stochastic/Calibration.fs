@@ -152,10 +152,12 @@ module internal Calibration =
                     (Array.init found.Axes.Length id)
                 |> surely)
         let adopt (first: float[][], second: float[][]) =
+            // By magnitude: halves that noise has made negative precondition as stiffly as positive ones.
+            let sizes (one: float[][], other: float[][]) =
+                Array.map2 (fun a b -> abs a + abs b) (Dense.diagonal one) (Dense.diagonal other)
             let isOutdated (old: PooledHessian) =
-                let sizes = Array.map2 (fun a b -> abs a + abs b) (Dense.diagonal first) (Dense.diagonal second)
-                float count >= FewestHessians
-                && Sample.medianOr 0.0 (Sample.finite (Vec.divide (Dense.diagonal (mean old)) sizes)) > Outdated
+                let ratios = Vec.divide (Vec.scale 0.5 (sizes old.Halves)) (sizes (first, second))
+                float count >= FewestHessians && Sample.medianOr 0.0 (Sample.finite ratios) > Outdated
             let pooled =
                 match Option.filter (isOutdated >> not) earlier with
                 | None -> { Halves = first, second; Scenarios = float count }
