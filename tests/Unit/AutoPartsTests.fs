@@ -101,7 +101,7 @@ let tests =
             let run work = Ask.run (costsOf simpleUpper) work
             let misled = run (Radius.fit surface 0.1 demand (fun _ -> 1.0) axes)
             Expect.isLessThan misled[0].Fitted 0.05 "the radius that the outlier leaves"
-            let centre, fits = run (Radius.fitPastOutlier surface 0.1 demand (fun _ -> 1.0) axes)
+            let centre, fits = run (Radius.fitPastOutlier true surface 0.1 demand (fun _ -> 1.0) axes)
             Expect.equal centre 0.0 "the centre"
             Expect.isGreaterThanOrEqual fits[0].Fitted 0.5 "the radius"
             near 1e-9 2.0 fits[0].Parabola.Curvature

@@ -202,9 +202,10 @@ module internal Radius =
             return Array.map2 finish axes brackets
         }
 
-    /// The same under fresh noise, with the centre that the fits rest on. An outlier there spoils every radius, however
+    /// The same, with the centre that the fits rest on. Under fresh noise an outlier there spoils every radius, however
     /// narrow. So where one has collapsed, the median of three values takes the place of a centre that is far from it.
     let fitPastOutlier
+        (isFresh: bool)
         (surface: Surface)
         (centre: float)
         (demand: Demand)
@@ -212,7 +213,7 @@ module internal Radius =
         (axes: Axis[])
         : Ask<float * Fit[]> =
         let hasCollapsed (axis: Axis) (found: Fit) =
-            found.Fitted * sqrt LargestChange < axis.Radius
+            isFresh && found.Fitted * sqrt LargestChange < axis.Radius
         ask {
             let! fits = fit surface centre demand limit axes
             let! again = if Array.exists2 hasCollapsed axes fits then surface 2 (fun _ -> Move.stay) else Done [||]
