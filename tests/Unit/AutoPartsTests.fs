@@ -95,17 +95,6 @@ let tests =
                 near 0.02 1.0 (fit.Parabola.Curvature * unit * unit)
             Expect.isLessThan (fitted 1e-3 0.3 (fun t -> 0.01 / (0.1 + t))).Fitted 0.05 "the radius beside a pole"
         }
-        test "an outlier at the centre does not collapse a radius" {
-            let surface, demand = line (fun t -> t * t), Survey.demand false (Thorough 1) (fun _ -> 0.01)
-            let axes = [| { Index = 0; Radius = 0.5; Below = infinity; Above = infinity } |]
-            let run work = Ask.run (costsOf simpleUpper) work
-            let misled = run (Radius.fit surface 0.1 demand (fun _ -> 1.0) axes)
-            Expect.isLessThan misled[0].Fitted 0.05 "the radius that the outlier leaves"
-            let centre, fits = run (Radius.fitPastOutlier true surface 0.1 demand (fun _ -> 1.0) axes)
-            Expect.equal centre 0.0 "the centre"
-            Expect.isGreaterThanOrEqual fits[0].Fitted 0.5 "the radius"
-            near 1e-9 2.0 fits[0].Parabola.Curvature
-        }
         test "a Hessian that noise has made vast is dropped, whatever its sign" {
             let first = { FirstY = [| 1.0 |]; Replies = [| [| 1.0 |]; [| 1.0 |] |]; FirstSeed = 0 }
             let scales = Scales.guess (Problem.from [| 0.0 |] [| 1.0 |]) first

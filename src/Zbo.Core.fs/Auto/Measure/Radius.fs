@@ -202,28 +202,6 @@ module internal Radius =
             return Array.map2 finish axes brackets
         }
 
-    /// The same, with the centre that the fits rest on. Under fresh noise an outlier there spoils every radius, however
-    /// narrow. So where one has collapsed, the median of three values takes the place of a centre that is far from it.
-    let fitPastOutlier
-        (isFresh: bool)
-        (surface: Surface)
-        (centre: float)
-        (demand: Demand)
-        (limit: int -> float)
-        (axes: Axis[])
-        : Ask<float * Fit[]> =
-        let hasCollapsed (axis: Axis) (found: Fit) =
-            isFresh && found.Fitted * sqrt LargestChange < axis.Radius
-        ask {
-            let! fits = fit surface centre demand limit axes
-            let! again = if Array.exists2 hasCollapsed axes fits then surface 2 (fun _ -> Move.stay) else Done [||]
-            let median = Sample.medianOr centre (Sample.finite (Array.append [| centre |] again))
-            if abs (centre - median) > demand.NoiseAt median then
-                return! fit surface median demand limit axes |> Ask.map (fun better -> median, better)
-            else
-                return centre, fits
-        }
-
     /// Central differences as fits that have not been tested.
     let ofProfile (noise: float) (profile: Profile) : Fit[] =
         Array.map2
