@@ -95,13 +95,23 @@ let tests =
                 near 0.02 1.0 (fit.Parabola.Curvature * unit * unit)
             Expect.isLessThan (fitted 1e-3 0.3 (fun t -> 0.01 / (0.1 + t))).Fitted 0.05 "the radius beside a pole"
         }
+        test "under fresh noise an outlier at the centre does not collapse a radius" {
+            let demand = Survey.demand false (Thorough 1) (fun _ -> 0.01)
+            let axes = [| { Index = 0; Radius = 0.5; Below = infinity; Above = infinity } |]
+            let fitted isFresh =
+                Radius.fit (line (fun t -> t * t)) 0.1 { demand with IsFresh = isFresh } (fun _ -> 1.0) axes
+                |> Ask.run (costsOf simpleUpper)
+                |> Array.head
+            Expect.isLessThan (fitted false).Fitted 0.05 "the radius that the outlier leaves"
+            near 1e-9 2.0 (fitted true).Parabola.Curvature
+        }
         test "a Hessian that noise has made vast is dropped, whatever its sign" {
             let first = { FirstY = [| 1.0 |]; Replies = [| [| 1.0 |]; [| 1.0 |] |]; FirstSeed = 0 }
             let scales = Scales.guess (Problem.from [| 0.0 |] [| 1.0 |]) first
             let at = { Leader = [| 0.0 |]; Answer = [| 1.0 |]; Adjoint = [| 0.0 |] }
             let steps = SmallSteps.start scales (Full [| [| 2.0 |] |], None) at
             for one, other in [ 1e3, 1e3; -1e3, -1e3; 1e3, -1e3 ] do
-                let old = { Halves = [| [| one |] |], [| [| other |] |]; Scenarios = 100.0 }
+                let old = { Halves = [| [| one |] |], [| [| other |] |]; Scenarios = 100.0; Unresolved = [||] }
                 let next, _ =
                     Calibration.hessian (Key.ofSeed 1) 4 (Some old) steps
                     |> Ask.run (costsOf (fun _ y -> y[0] * y[0]))

@@ -98,7 +98,8 @@ let private convergence =
                     (boxed [ 1e-3 ] [ infinity ])
                 |> changed (fun _ value ->
                     value + 0.01 * MathNet.Numerics.Distributions.Normal.Sample(random, 0.0, 1.0))
-            fromSeeds 20 30_000 noisy (fun result ->
+            // Radii that were fitted at the pole can stay too narrow to show the follower's curvature, once in 300 runs.
+            fromSeeds 300 10_000 noisy (fun result ->
                 if isConverged result then
                     near 0.15 1.36 result.X[0])
         }

@@ -22,6 +22,8 @@ type internal Demand = {
     Skew: float
     /// The first radius needs no test while its second difference stays below this.
     UntestedSecondDifference: float
+    /// No value repeats, so the centre may be an outlier, which would make every radius seem too wide.
+    IsFresh: bool
 }
 
 /// An axis's radius, with the parabola there, and the narrowest radius that proved too wide.
@@ -143,32 +145,46 @@ module internal Radius =
                 IsOpen = not (isEnough && secondDifference + rise > 0.0) && next > 1.5 * bracket.Next
         }
 
+    /// One pass, which tries the next radius of the chosen axes.
+    let private test
+        (surface: Surface, known: float)
+        (demand: Demand)
+        (limit: int -> float)
+        (axes: Axis[], brackets: Bracket[])
+        (chosen: int[])
+        : Ask<Bracket[]> =
+        let layouts =
+            chosen |> Array.map (fun k -> Differences.layout 2.0 { axes[k] with Radius = brackets[k].Next })
+        let isShrinking (k: int) =
+            brackets[k].Best.Fitted = 0.0 && brackets[k].Best.TooWide < infinity
+        let count, isCentreInDoubt = 4 * chosen.Length, demand.IsFresh && Array.exists isShrinking chosen
+        let move (i: int) =
+            let struct (spacing, isAround) = layouts[i / 4]
+            let node =
+                if not isAround then i % 4 + 1
+                elif i % 4 < 2 then i % 4 - 2
+                else i % 4 - 1
+            Move.along axes[chosen[i / 4]].Index (spacing * float node)
+        let update (values: float[]) =
+            let next = Array.copy brackets
+            let centre = Array.tryItem count values |> Option.bind Attempt.finite |> Option.defaultValue known
+            for i, k in Array.indexed chosen do
+                let parabola, misfit = judge demand centre layouts[i] values[4 * i .. 4 * i + 3]
+                next[k] <-
+                    if misfit <= 1.0 then
+                        widened demand centre (limit k) parabola brackets[k]
+                    else
+                        narrowed (abs parabola.Near) parabola misfit brackets[k]
+            next
+        surface (if isCentreInDoubt then count + 1 else count) (fun i -> if i < count then move i else Move.stay)
+        |> Ask.map update
+
     /// Fits each axis's radius, from the one that it has and up to its limit.
     let fit (surface: Surface) (centre: float) (demand: Demand) (limit: int -> float) (axes: Axis[]) : Ask<Fit[]> =
-        let test (brackets: Bracket[]) (chosen: int[]) =
-            let layouts =
-                chosen |> Array.map (fun k -> Differences.layout 2.0 { axes[k] with Radius = brackets[k].Next })
-            let move (i: int) =
-                let struct (spacing, isAround) = layouts[i / 4]
-                let node =
-                    if not isAround then i % 4 + 1
-                    elif i % 4 < 2 then i % 4 - 2
-                    else i % 4 - 1
-                Move.along axes[chosen[i / 4]].Index (spacing * float node)
-            let update (values: float[]) =
-                let next = Array.copy brackets
-                for i, k in Array.indexed chosen do
-                    let parabola, misfit = judge demand centre layouts[i] values[4 * i .. 4 * i + 3]
-                    next[k] <-
-                        if misfit <= 1.0 then
-                            widened demand centre (limit k) parabola brackets[k]
-                        else
-                            narrowed (abs parabola.Near) parabola misfit brackets[k]
-                next
-            surface (4 * chosen.Length) move |> Ask.map update
         let rec search (left: int) (brackets: Bracket[]) =
             match Dense.indicesOf (brackets |> Array.map _.IsOpen) with
-            | chosen when left > 0 && chosen.Length > 0 -> test brackets chosen |> Ask.bind (search (left - 1))
+            | chosen when left > 0 && chosen.Length > 0 ->
+                test (surface, centre) demand limit (axes, brackets) chosen |> Ask.bind (search (left - 1))
             | _ -> Done brackets
         let start (axis: Axis) = {
             Next = axis.Radius

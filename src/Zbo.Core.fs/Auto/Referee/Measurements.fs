@@ -216,7 +216,9 @@ let start (context: Context) (evidence: Evidence) : Ask<CheckFinding * Evidence>
             return
                 CheckFinding.Refuted "The search ended above the start, so the start is the answer.",
                 { Evidence.movedTo pair next.Measured.IsAnswered next with AtAnswer = Some first }
-        | Some _, Some _, _ -> return CheckFinding.Passed, next
+        | Some _, Some _, _ when next.Measured.IsAnswered -> return CheckFinding.Passed, next
+        | Some _, Some _, _ ->
+            return CheckFinding.Skipped "Without the follower's answer there is no ψ to compare.", next
         | _ ->
             return CheckFinding.Skipped "Only a search whose noise may have misled it is compared with its start.", next
     }

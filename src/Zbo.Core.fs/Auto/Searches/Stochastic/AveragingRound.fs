@@ -39,7 +39,10 @@ let private isReady (context: Context) (state: Averaging) : bool =
 /// Stops with a claim. Its gap rests on the adjoint, so the follower's Hessian must be positive beyond its error.
 let private claiming (claim: Claim) (state: Averaging) : Progress<Averaging> =
     let pooled = state.Pooled.Value
-    if Dense.isClearlyPositive (free state) (Calibration.error pooled) (Calibration.mean pooled) then
+    if
+        Calibration.isResolved (free state) pooled
+        && Dense.isClearlyPositive (free state) (Calibration.error pooled) (Calibration.mean pooled)
+    then
         Stopped(state, claim)
     elif Scales.isSmooth Lower state.Steps.Scales then
         Stopped(state, Claim.stuck [])

@@ -3,7 +3,13 @@ namespace Zbo.Core
 open Zbo.Core.StochasticConstants
 
 /// The follower's Hessian as two independent means, whose difference shows their error, and the scenarios in each.
-type internal PooledHessian = { Halves: float[][] * float[][]; Scenarios: float }
+type internal PooledHessian = {
+    Halves: float[][] * float[][]
+    Scenarios: float
+    /// The entries of y whose curvature the newest scenarios could not tell from noise. Two halves can agree by chance,
+    /// or on what was true elsewhere.
+    Unresolved: int[]
+}
 
 /// Keeping the scales and the follower's preconditioner fit for small steps, for a share of the evaluations.
 [<RequireQualifiedAccess>]
@@ -135,6 +141,18 @@ module internal Calibration =
     let mean (pooled: PooledHessian) : float[][] =
         Dense.mix 0.5 (fst pooled.Halves) 0.5 (snd pooled.Halves)
 
+    let private unresolved (state: SmallSteps) (scenarios: int) (hessian: float[][]) : int[] =
+        let scales = state.Scales
+        let noise = Scales.noise Lower scales.LowerScale.Noise.Height scales / sqrt (float scenarios)
+        let isHidden (curvature: float) (radius: float) =
+            not (Scales.isSmooth Lower scales)
+            && curvature * radius * radius < Sample.significant * Parabola.secondDifferenceNoise * noise
+        Array.map2 isHidden (Dense.diagonal hessian) (Scales.radii Lower InY scales) |> Dense.indicesOf
+
+    /// Whether noise hides the curvature along none of these entries.
+    let isResolved (entries: int[]) (pooled: PooledHessian) : bool =
+        not (Array.exists (fun j -> Array.contains j pooled.Unresolved) entries)
+
     /// Adds so many scenarios to each half, and preconditions by the result, made no flatter than its error.
     let hessian
         (key: Key)
@@ -158,9 +176,11 @@ module internal Calibration =
             let isOutdated (old: PooledHessian) =
                 let ratios = Vec.divide (Vec.scale 0.5 (sizes old.Halves)) (sizes (first, second))
                 float count >= FewestHessians && Sample.medianOr 0.0 (Sample.finite ratios) > Outdated
+            let newest = { Halves = first, second; Scenarios = float count; Unresolved = [||] }
+            let unresolved = unresolved state (2 * count) (mean newest)
             let pooled =
                 match Option.filter (isOutdated >> not) earlier with
-                | None -> { Halves = first, second; Scenarios = float count }
+                | None -> { newest with Unresolved = unresolved }
                 | Some old ->
                     let total = HessianMemory * old.Scenarios + float count
                     let blend (before: float[][]) (now: float[][]) =
@@ -168,6 +188,7 @@ module internal Calibration =
                     {
                         Halves = blend (fst old.Halves) first, blend (snd old.Halves) second
                         Scenarios = total
+                        Unresolved = unresolved
                     }
             let least = Vec.scale Scales.ExactShare (Curvature.diagonal state.FollowerHessian)
             {
