@@ -5,7 +5,9 @@ open System
 /// What a point asks for: the leader's cost f, or the follower's cost g.
 [<Struct>]
 type Level =
+    /// The leader's cost, f.
     | Upper
+    /// The follower's cost, g.
     | Lower
     /// The answer of the caller's own solver to x, from the warm start y. Only a layout with a solver is asked for it.
     | Respond
@@ -22,6 +24,7 @@ module internal Level =
 type Noise =
     /// Not declared: Auto finds out.
     | Unknown
+    /// The same point always gives the same value.
     | Exact
     /// Equal seeds give equal scenarios.
     | Seeded
@@ -33,15 +36,21 @@ type Noise =
 /// Everything about a bilevel problem but its two costs.
 [<NoEquality; NoComparison>]
 type Problem = {
+    /// Where x starts.
     StartX: float[]
+    /// Where y starts.
     StartY: float[]
+    /// The set that x must lie in.
     XRegion: Region
+    /// The bounds of y, if it has any.
     YBox: Box option
     /// The typical size of a change in each entry of x.
     XScale: float[] option
     /// The typical size of a change in each entry of y.
     YScale: float[] option
+    /// The noise that is declared for the leader's cost.
     UpperNoise: Noise
+    /// The same for the follower's.
     LowerNoise: Noise
 }
 
@@ -61,7 +70,7 @@ module Problem =
     }
 
     /// The noise declared for a level.
-    let noise (level: Level) (problem: Problem) : Noise =
+    let internal noise (level: Level) (problem: Problem) : Noise =
         if level.IsUpper then problem.UpperNoise else problem.LowerNoise
 
     /// Whether bounds fix every entry of x.
@@ -73,6 +82,16 @@ module Problem =
         problem with
             XRegion = Within { Min = problem.StartX; Max = problem.StartX }
     }
+
+    /// The units that the paper's steps and radii take for x. Projecting onto a set that is no box needs one for all entries.
+    let internal xUnits (problem: Problem) : float[] =
+        match problem.XScale, problem.XRegion with
+        | Some scale, (Everywhere | Within _) -> scale
+        | given, _ -> Array.create problem.StartX.Length (given |> Option.fold (fun _ -> Array.min) 1.0)
+
+    /// The same for y.
+    let internal yUnits (problem: Problem) : float[] =
+        problem.YScale |> Option.defaultWith (fun () -> Array.create problem.StartY.Length 1.0)
 
     /// The nearest y that the follower may choose.
     let clampY (problem: Problem) (y: float[]) : float[] =

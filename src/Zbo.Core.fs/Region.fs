@@ -3,8 +3,11 @@ namespace Zbo.Core
 /// A closed convex feasible set for the leader.
 [<NoEquality; NoComparison>]
 type Region =
+    /// No limit.
     | Everywhere
+    /// Bounds on each variable.
     | Within of Box
+    /// The points within a distance of a centre.
     | Ball of centre: float[] * radius: float
     /// Non-negative entries with the given sum.
     | Simplex of total: float

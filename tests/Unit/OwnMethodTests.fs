@@ -14,7 +14,8 @@ let settings =
     |> Penalty.innerStep 0.05
     |> Penalty.innerIterations 10
     |> Penalty.batchSize 10
-
+    |> Penalty.penalty 100.0
+    |> Penalty.radii 1e-5 1e-5
 /// Algorithm 3, stepping along a running sum of its directions.
 let momentum (weight: float) (problem: Problem) =
     let pass key k x (followers, velocity) =

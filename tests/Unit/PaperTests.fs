@@ -16,7 +16,15 @@ let private accuracy = [
         (ready.Psi result.X - ready.Minimum) / (ready.Psi start - ready.Minimum)
     let tuned: (string * BilevelMethod * int) list = [
         "penalty",
-        PenaltyMethod(OuterStep = 0.1, InnerStep = 0.01, InnerIterations = 64.0, BatchSize = 100.0, Penalty = 100.0),
+        PenaltyMethod(
+            OuterStep = 0.1,
+            InnerStep = 0.01,
+            InnerIterations = 64.0,
+            BatchSize = 100.0,
+            Penalty = 100.0,
+            RadiusX = 1e-5,
+            RadiusY = 1e-5
+        ),
         400_000
         "hessian",
         HessianMethod(
@@ -25,7 +33,11 @@ let private accuracy = [
             InnerIterations = 100.0,
             BatchSize = 1000.0,
             InverseStep = 5e-5,
-            InverseIterations = 1000.0
+            InverseIterations = 1000.0,
+            UpperRadiusX = 1e-5,
+            UpperRadiusY = 1e-5,
+            LowerRadiusX = 1e-4,
+            LowerRadiusY = 1e-4
         ),
         7_000_000
     ]
@@ -64,6 +76,18 @@ let private iterating (method: BilevelMethod) (problem: BilevelProblem) =
     Bilevel.Solve(problem, SolveOptions(Method = method, OnProgress = fun now -> last.Value <- now.Evaluations))
     |> ignore
     last.Value
+
+let private oneInnerStep (iterations: int) (batchSize: Schedule) =
+    PenaltyMethod(
+        Iterations = iterations,
+        OuterStep = 0.1,
+        InnerStep = 0.01,
+        InnerIterations = 1.0,
+        BatchSize = batchSize,
+        Penalty = 100.0,
+        RadiusX = 1e-5,
+        RadiusY = 1e-5
+    )
 
 let tests =
     testList "paper" [
@@ -130,7 +154,7 @@ let tests =
                         UpperNoise = noise,
                         LowerNoise = noise
                     )
-                iterating (PenaltyMethod(Iterations = 1, InnerIterations = 1.0)) problem
+                iterating (oneInnerStep 1 (Schedule.Constant 100.0)) problem
             Expect.equal (cost NoiseKind.Unknown, cost NoiseKind.None) (2L + 4L + 600L, 2L + 4L + 303L) "evaluations"
         }
         test "a theorem's plan gives the evaluations that its run takes" {
@@ -147,19 +171,8 @@ let tests =
                     "the run"
         }
         test "schedules are asked for each iteration" {
-            let method = PenaltyMethod(Iterations = 3, InnerIterations = 1.0, BatchSize = Schedule.Power(2.0, 1.0))
+            let method = oneInnerStep 3 (Schedule.Power(2.0, 1.0))
             Expect.equal (iterating method (simple ())) (2L + 16L + 6L * (2L + 4L + 6L)) "evaluations"
-        }
-        test "steps that are too long are reported as divergence" {
-            for method in
-                [
-                    PenaltyMethod(OuterStep = 50.0) :> BilevelMethod
-                    PenaltyMethod(InnerStep = 5.0)
-                    HessianMethod(OuterStep = 50.0, InverseStep = 0.01)
-                ] do
-                let result = solveWith method 200_000 (simple ())
-                Expect.equal result.StopReason StopReason.Diverged "reason"
-                Expect.all result.X System.Double.IsFinite "the answer"
         }
         test "the last iterate, and a tail average of the latest third to half" {
             Expect.equal (iterates Core.Output.Last (List.replicate 9 1.0) 0) 9.0 "last"

@@ -16,8 +16,14 @@ let private directions () =
 let private run () =
     let cost (x: float[]) (y: float[]) =
         Vec.dot x x + Vec.dot x y + Vec.dot y y + y[0]
+    let settings =
+        { Penalty.defaults with Penalty = 100.0; RadiusX = 1e-5; RadiusY = 1e-5 }
+        |> Penalty.outerStep 0.1
+        |> Penalty.innerStep 0.01
+        |> Penalty.innerIterations 64
+        |> Penalty.batchSize 100
     let method =
-        Penalty.create Penalty.defaults (Problem.from (Array.create 37 1.0) (Array.create 37 1.0)) (Key.ofSeed 1)
+        Penalty.create settings (Problem.from (Array.create 37 1.0) (Array.create 37 1.0)) (Key.ofSeed 1)
     hashOf (Solve.run 5000L (Costs.exact cost cost) method).X
 
 /// What a child process prints: the widths that it has, and its hashes.

@@ -69,7 +69,15 @@ let solveWith (method: BilevelMethod) (budget: int) (problem: BilevelProblem) =
 let solve (problem: BilevelProblem) = Bilevel.Solve problem
 
 let penalty =
-    PenaltyMethod(OuterStep = 0.05, InnerStep = 0.01, InnerIterations = 20.0, BatchSize = 10.0)
+    PenaltyMethod(
+        OuterStep = 0.05,
+        InnerStep = 0.01,
+        InnerIterations = 20.0,
+        BatchSize = 10.0,
+        Penalty = 100.0,
+        RadiusX = 1e-5,
+        RadiusY = 1e-5
+    )
 
 let hessian =
     HessianMethod(
@@ -78,7 +86,11 @@ let hessian =
         InnerIterations = 20.0,
         BatchSize = 20.0,
         InverseStep = 1e-3,
-        InverseIterations = 30.0
+        InverseIterations = 30.0,
+        UpperRadiusX = 1e-5,
+        UpperRadiusY = 1e-5,
+        LowerRadiusX = 1e-4,
+        LowerRadiusY = 1e-4
     )
 
 let methods: (string * BilevelMethod) list = [

@@ -14,13 +14,18 @@ internal sealed record RunHeader(IReadOnlyDictionary<string, string> Problem, st
         var parts = Differing(Problem, wanted.Problem).ToList();
 
         // Two methods have no parameters to compare.
-        var settings = Differing(then, now).Where(name => then["method"] == now["method"] || name is "method" or "seed");
+        var settings = Differing(then, now).Where(name => (then["method"] == now["method"] && !WasDefault(name, then, now)) || name is "method" or "seed");
         return
         [
             .. parts.Count == 0 ? [] : new[] { $"the problem differs in its {string.Join(", ", parts)}" },
             .. settings.Select(name => $"its {name} was {then.GetValueOrDefault(name, "the default")}, and is now {now.GetValueOrDefault(name, "the default")}"),
         ];
     }
+
+    /// <summary>Whether a parameter that is now left out has the value that releases before 0.4.0 stored for one that was left out.</summary>
+    private static bool WasDefault(string name, Dictionary<string, string> then, Dictionary<string, string> now) =>
+        now["method"] is "penalty" or "hessian" && !now.ContainsKey(name)
+        && (then[name] == Core.Parameter.unmeasured(name).ToString(CultureInfo.InvariantCulture) || (name, then[name], now.GetValueOrDefault("BatchSize")) is ("OuterStep", "0.001", "1"));
 
     private static IEnumerable<string> Differing(IReadOnlyDictionary<string, string> a, IReadOnlyDictionary<string, string> b) =>
         a.Keys.Union(b.Keys).Where(key => a.GetValueOrDefault(key) != b.GetValueOrDefault(key));

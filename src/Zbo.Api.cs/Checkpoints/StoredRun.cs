@@ -28,7 +28,7 @@ public static class Checkpoint
         try
         {
             using var file = new FileStream(path ?? "", FileMode.Open, FileAccess.Read, FileShare.ReadWrite);
-            return StoredRun.Read(file, path!).Header?.Method is { } stored && stored != method.Signature;
+            return StoredRun.Read(file, path!).Header is { } stored && stored.Differences(stored with { Method = method.Signature }).Count > 0;
         }
         catch (Exception error) when (error is IOException or UnauthorizedAccessException or ArgumentException)
         {
@@ -99,7 +99,7 @@ internal sealed class StoredRun
         LowerEvaluations = Math.Max(Answer.LowerEvaluations, Counts.LowerCalls - Responses),
         Responses = Math.Max(Answer.Responses, Responses),
         FailedEvaluations = Math.Max(Answer.FailedEvaluations, Counts.FailedCalls),
-        History = History,
+        History = new HistoryTable(History),
     };
 
     /// <summary>The first number of each stored reply to the run's call of this number. A leg may begin amid an earlier one's last batch.</summary>

@@ -170,7 +170,7 @@ internal sealed partial class Driver : IDisposable
             Method = options.Method.Name,
             Seed = options.Seed,
             MaxEvaluations = budget,
-            History = [.. history],
+            History = new HistoryTable([.. history]),
         };
         lock (warnings)
         {

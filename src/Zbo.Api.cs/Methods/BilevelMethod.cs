@@ -7,6 +7,7 @@ namespace Zbo;
 
 /// <summary>A method and its parameters: <see cref="AutoMethod"/>, <see cref="PenaltyMethod"/> or <see cref="HessianMethod"/>.</summary>
 [JsonConverter(typeof(MethodJson))]
+[StructuredFormatDisplay("{Signature}")]
 public abstract record BilevelMethod
 {
     private protected BilevelMethod()
@@ -38,7 +39,7 @@ public abstract record BilevelMethod
         : Core.VariablesModule.isNested(layout, variables) ? throw new ArgumentException($"The {Name} method needs a follower with one smooth answer: no integers, and no pessimistic ties. Use the auto method.")
         : Core.Composed.scaled(FuncConvert.FromFunc(create), layout, problem, variables);
 
-    private IEnumerable<(string Name, object? Value)> Changed() => Settings().Where(setting => setting.Value is not null);
+    internal IEnumerable<(string Name, object? Value)> Changed() => Settings().Where(setting => setting.Value is not null);
 }
 
 /// <summary>Where <see cref="AutoMethod"/> looks.</summary>

@@ -1,3 +1,4 @@
+using System.Runtime.CompilerServices;
 using System.Text.Json.Serialization;
 using Microsoft.FSharp.Collections;
 using Microsoft.FSharp.Core;
@@ -17,26 +18,24 @@ public enum AnswerKind
     RandomIterate,
 }
 
-/// <summary>The parameters that the paper's two methods share.</summary>
+/// <summary>The parameters that the paper's two methods share. One that is left out is chosen from a measurement of the problem.</summary>
 public abstract record PaperMethod : BilevelMethod
 {
-    private static readonly Core.Loops Defaults = Core.Penalty.defaults.Loops;
-
     private protected PaperMethod()
     {
     }
 
-    /// <summary>The step in x, α. By default 0.1.</summary>
-    public Schedule OuterStep { get; init; } = Defaults.OuterStep.Invoke(0);
+    /// <summary>The step in x, α.</summary>
+    public Schedule? OuterStep { get; init; }
 
-    /// <summary>The step in y, β. By default 0.01.</summary>
-    public Schedule InnerStep { get; init; } = Defaults.InnerStep.Invoke(0);
+    /// <summary>The step in y, β.</summary>
+    public Schedule? InnerStep { get; init; }
 
-    /// <summary>The steps in y for each step in x, t. By default 64.</summary>
-    public Schedule InnerIterations { get; init; } = Defaults.InnerIterations.Invoke(0);
+    /// <summary>The steps in y for each step in x, t.</summary>
+    public Schedule? InnerIterations { get; init; }
 
-    /// <summary>The directions in each estimate of the hypergradient, s. By default 100.</summary>
-    public Schedule BatchSize { get; init; } = Defaults.BatchSize.Invoke(0);
+    /// <summary>The directions in each estimate of the hypergradient, s.</summary>
+    public Schedule? BatchSize { get; init; }
 
     /// <summary>The number of steps in x, N. By default the run goes on until another limit.</summary>
     public int? Iterations { get; init; }
@@ -45,11 +44,13 @@ public abstract record PaperMethod : BilevelMethod
     [JsonConverter(typeof(EnumName<AnswerKind>))]
     public AnswerKind Answer { get; init; }
 
+    internal override int Revision => 3;
+
     private protected Core.Loops Loops => new(
-        OuterStep.Real,
-        InnerStep.Real,
-        InnerIterations.Counts,
-        BatchSize.Counts,
+        Given(OuterStep).Real,
+        Given(InnerStep).Real,
+        Given(InnerIterations).Counts,
+        Given(BatchSize).Counts,
         CoreAdapter.Option(Iterations),
         Answer switch
         {
@@ -78,55 +79,60 @@ public abstract record PaperMethod : BilevelMethod
         OnCostsAlone(own => Create(own, key), problem, layout, variables);
 
     private protected abstract Core.Scheme<object> Create(Core.Problem problem, Core.Key key);
+
+    /// <summary>A parameter as the core takes it, where 0 means that it is left out.</summary>
+    private protected static double Given(double? value, [CallerArgumentExpression(nameof(value))] string name = "") =>
+        value is { } number ? Core.Schedule.positive(name, number) : 0;
+
+    private protected static Schedule Given(Schedule? value, [CallerArgumentExpression(nameof(value))] string name = "") =>
+        Given(value?.At(0), name) > 0 ? value! : 0;
 }
 
-/// <summary>The paper's Algorithm 3: first differences only, and O((n + m)/ε²) evaluations. Its steps must suit the problem.</summary>
+/// <summary>The paper's Algorithm 3: first differences only, and O((n + m)/ε²) evaluations.</summary>
 public sealed record PenaltyMethod : PaperMethod
 {
-    /// <summary>The weight of the follower's cost, λ. By default 100.</summary>
-    public double Penalty { get; init; } = Core.Penalty.defaults.Penalty;
+    /// <summary>The weight of the follower's cost, λ.</summary>
+    public double? Penalty { get; init; }
 
-    /// <summary>The radius of probes in x, η. By default 1e-5, which is too small for noise that no seed replays.</summary>
-    public double RadiusX { get; init; } = Core.Penalty.defaults.RadiusX;
+    /// <summary>The radius of probes in x, η.</summary>
+    public double? RadiusX { get; init; }
 
-    /// <summary>The radius of probes in y, μ. By default 1e-5.</summary>
-    public double RadiusY { get; init; } = Core.Penalty.defaults.RadiusY;
+    /// <summary>The radius of probes in y, μ.</summary>
+    public double? RadiusY { get; init; }
 
     /// <inheritdoc/>
     public override string Name => "penalty";
 
     private protected override Core.Scheme<object> Create(Core.Problem problem, Core.Key key) =>
-        SchemeOf(Core.Penalty.create(new Core.PenaltySettings(Loops, Penalty, RadiusX, RadiusY), problem, key));
+        SchemeOf(Core.Penalty.create(new Core.PenaltySettings(Loops, Given(Penalty), Given(RadiusX), Given(RadiusY)), problem, key));
 
     private protected override IEnumerable<(string Name, object? Value)> Settings() =>
         [.. base.Settings(), ("Penalty", Penalty), ("RadiusX", RadiusX), ("RadiusY", RadiusY)];
 }
 
-/// <summary>The paper's Algorithm 2: second differences, with Algorithm 1 for the inverse Hessian. Its steps must suit the problem.</summary>
+/// <summary>The paper's Algorithm 2: second differences, with Algorithm 1 for the inverse Hessian.</summary>
 public sealed record HessianMethod : PaperMethod
 {
-    private static readonly Core.HessianSettings Defaults = Core.Hessian.defaults;
+    /// <summary>The paper's baseline, which has a batch of one.</summary>
+    public static HessianMethod Zdsbaf { get; } = new() { BatchSize = 1 };
 
-    /// <summary>The paper's baseline: a batch of one, 64 inner steps and an outer step of 0.001.</summary>
-    public static HessianMethod Zdsbaf { get; } = (HessianMethod)new HessianMethod().Following(Core.Hessian.zdsbaf.Loops);
+    /// <summary>Algorithm 1's step, γ.</summary>
+    public Schedule? InverseStep { get; init; }
 
-    /// <summary>Algorithm 1's step, γ. By default 1e-4.</summary>
-    public Schedule InverseStep { get; init; } = Defaults.InverseStep.Invoke(0);
+    /// <summary>Algorithm 1's length, T.</summary>
+    public Schedule? InverseIterations { get; init; }
 
-    /// <summary>Algorithm 1's length, T. By default 256.</summary>
-    public Schedule InverseIterations { get; init; } = Defaults.InverseIterations.Invoke(0);
+    /// <summary>The radius of the leader's probes in x, η₁.</summary>
+    public double? UpperRadiusX { get; init; }
 
-    /// <summary>The radius of the leader's probes in x, η₁. By default 1e-5.</summary>
-    public double UpperRadiusX { get; init; } = Defaults.UpperRadii.Item1;
+    /// <summary>The radius of the leader's probes in y, μ₁.</summary>
+    public double? UpperRadiusY { get; init; }
 
-    /// <summary>The radius of the leader's probes in y, μ₁. By default 1e-5.</summary>
-    public double UpperRadiusY { get; init; } = Defaults.UpperRadii.Item2;
+    /// <summary>The radius of the follower's probes in x, η₂.</summary>
+    public double? LowerRadiusX { get; init; }
 
-    /// <summary>The radius of the follower's probes in x, η₂. By default 1e-4.</summary>
-    public double LowerRadiusX { get; init; } = Defaults.LowerRadii.Item1;
-
-    /// <summary>The radius of the follower's probes in y, μ₂. By default 1e-4.</summary>
-    public double LowerRadiusY { get; init; } = Defaults.LowerRadii.Item2;
+    /// <summary>The radius of the follower's probes in y, μ₂.</summary>
+    public double? LowerRadiusY { get; init; }
 
     /// <inheritdoc/>
     public override string Name => "hessian";
@@ -134,7 +140,11 @@ public sealed record HessianMethod : PaperMethod
     private protected override Core.Scheme<object> Create(Core.Problem problem, Core.Key key)
     {
         var settings = new Core.HessianSettings(
-            Loops, InverseStep.Real, InverseIterations.Counts, Tuple.Create(UpperRadiusX, UpperRadiusY), Tuple.Create(LowerRadiusX, LowerRadiusY));
+            Loops,
+            Given(InverseStep).Real,
+            Given(InverseIterations).Counts,
+            Tuple.Create(Given(UpperRadiusX), Given(UpperRadiusY)),
+            Tuple.Create(Given(LowerRadiusX), Given(LowerRadiusY)));
         return SchemeOf(Core.Hessian.create(settings, problem, key));
     }
 

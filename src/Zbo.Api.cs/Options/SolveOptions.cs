@@ -1,5 +1,6 @@
 using System.Text.Json.Serialization;
 using Microsoft.Extensions.Configuration;
+using Microsoft.FSharp.Core;
 
 namespace Zbo;
 
@@ -8,6 +9,7 @@ namespace Zbo;
 /// var options = new SolveOptions { Workers = 4, Checkpoint = "run.zbo", OnProgress = Console.WriteLine };
 /// </code></example>
 [JsonConverter(typeof(SolveOptionsConverter))]
+[StructuredFormatDisplay("{Shown}")]
 public sealed partial record SolveOptions
 {
     // These three are fields, since a generated configuration binder warns of every property that it cannot construct.
@@ -79,6 +81,15 @@ public sealed partial record SolveOptions
     internal Action<long, Func<long>>? OnReplay { get; init; }
 
     internal TimeSpan? TimeLimit => MaxTime == Timeout.InfiniteTimeSpan ? null : MaxTime;
+
+    private string Shown => string.Join(", ", Given.Select(option => FormattableString.Invariant($"{option.Name} = {option.Value}")));
+
+    /// <summary>The options that are set, but for the callbacks.</summary>
+    internal IEnumerable<(string Name, object? Value)> Given => new (string Name, object? Value)[]
+    {
+        (nameof(Method), Method.Signature), (nameof(Seed), Seed), (nameof(Workers), Workers), (nameof(MaxEvaluations), MaxEvaluations), (nameof(MaxResponses), MaxResponses),
+        (nameof(MaxTime), MaxTime), (nameof(Target), Target), (nameof(Checkpoint), Checkpoint), (nameof(Record), Record), (nameof(Reuse), Reuse),
+    }.Where(option => option.Value is not null);
 }
 
 /// <summary>A run after an outer iteration.</summary>

@@ -1,10 +1,12 @@
 using System.Text.Json;
 using System.Text.Json.Serialization;
+using Microsoft.FSharp.Core;
 
 namespace Zbo;
 
 /// <summary>An answer, and what is known of its quality. What the method did not measure is null.</summary>
 [JsonNumberHandling(StoredJson.AnyNumber)]
+[StructuredFormatDisplay("{Shown}")]
 public sealed record BilevelResult
 {
     /// <summary>The leader's choice.</summary>
@@ -66,7 +68,7 @@ public sealed record BilevelResult
     /// <summary>The standard error of <see cref="UpperValue"/>.</summary>
     public double? UpperValueStandardError { get; init; }
 
-    /// <summary>Half the width of the 95% interval around <see cref="UpperValue"/>. With Auto it includes the follower's error, and is null where that is not known.</summary>
+    /// <summary>Half the width of the 95% interval around <see cref="UpperValue"/>. It includes the follower's error, and is null where that is not known.</summary>
     public double? UpperValueMargin { get; init; }
 
     /// <summary>About how much further ψ can fall near the answer, where Auto could estimate that.</summary>
@@ -96,7 +98,7 @@ public sealed record BilevelResult
     /// <summary>For each of <see cref="Warnings"/>, a name that no release changes, such as "follower-kinked". A result stored before 0.3.0 has none.</summary>
     public IReadOnlyList<string> WarningCodes { get => field ?? []; init; }
 
-    /// <summary>What <see cref="StopReason"/> rests on. Auto has converged only if none is refuted. The paper's methods check the follower alone, and a result stored before 0.4.0 has none.</summary>
+    /// <summary>What <see cref="StopReason"/> rests on. Auto has converged only if none is refuted. The paper's methods check the follower and the start alone, and a result stored before 0.4.0 has none.</summary>
     public IReadOnlyList<CheckResult> Checks { get => field ?? []; init; }
 
     /// <summary>The latest evaluation that failed.</summary>
@@ -164,6 +166,9 @@ public sealed record BilevelResult
     /// <summary>The iterations, thinned to one for each 1% more evaluations. Not part of <see cref="ToJson"/>.</summary>
     [JsonIgnore]
     public IReadOnlyList<HistoryPoint> History { get; init; } = [];
+
+    // F# Interactive would print every property after the summary.
+    private string Shown => ToString();
 
     /// <summary>The entry of x or of y that has this name.</summary>
     /// <exception cref="KeyNotFoundException">No variable that exists at the answer has the name, or several do.</exception>

@@ -90,6 +90,7 @@ internal static class Summary
 
     public static string Advice(StopReason reason, BilevelMethod method, Evaluation? failure, BilevelResult found, long? bindingResponses) => reason switch
     {
+        _ when method is not AutoMethod && found.Checks.FirstOrDefault(one => one is { Name: "start", Finding: CheckFinding.Refuted }) is { Why: { } why } => why,
         StopReason.Running => "Still running: this is the answer so far.",
         StopReason.Converged when found.XRanges.Any(range => range.Choices is not null || range.IsListed) =>
             "Converged: every choice has been tried, and the search has stopped finding better points. Moving one variable to another choice or to its next value "
@@ -113,7 +114,7 @@ internal static class Summary
         StopReason.Cancelled => "Interrupted: this is the answer so far. With a checkpoint the run carries on.",
         StopReason.Stalled => "Stalled: no step helps, but the checks do not confirm a minimum. See any warning; a kink or a jump in a cost also does this.",
         StopReason.Diverged when method is AutoMethod => "Diverged: a cost seems to fall without limit. Check the signs of the costs, or add bounds.",
-        StopReason.Diverged => "Diverged: the iterates ran off. Shorten the steps, or use the auto method, which chooses its own.",
+        StopReason.Diverged => $"Diverged: the iterates ran off. {found.Checks.FirstOrDefault(one => one.Finding == CheckFinding.Refuted)?.Why ?? "Shorten the steps."}",
         StopReason.Infeasible when IsUnanswered(found) => "The follower has no answer at any x that was tried. Try another start, or a larger budget if that ran out.",
         StopReason.Infeasible => $"No feasible point found. The worst constraint is {Worst(found.Constraints)}. Check its sign: an inequality holds at 0 or below. "
             + (method is AutoMethod { IsGlobal: true } ? "Try a larger budget if that ran out." : "The search is local, so try another start, or a larger budget if that ran out."),

@@ -25,12 +25,11 @@ internal static class MethodTables
     private static PaperMethod Penalty(TomlTable table)
     {
         table.Allow([.. LoopKeys, "penalty", "radius_x", "radius_y"]);
-        var usual = new PenaltyMethod();
-        return WithLoops(table, usual with
+        return WithLoops(table, new PenaltyMethod
         {
-            Penalty = table.Positive("penalty") ?? usual.Penalty,
-            RadiusX = table.Positive("radius_x") ?? usual.RadiusX,
-            RadiusY = table.Positive("radius_y") ?? usual.RadiusY,
+            Penalty = table.Positive("penalty"),
+            RadiusX = table.Positive("radius_x"),
+            RadiusY = table.Positive("radius_y"),
         });
     }
 
@@ -40,20 +39,20 @@ internal static class MethodTables
         var usual = table.Choice("preset", "zdsbaf") is null ? new HessianMethod() : HessianMethod.Zdsbaf;
         return WithLoops(table, usual with
         {
-            InverseStep = ReadSchedule(table, "inverse_step") ?? usual.InverseStep,
-            InverseIterations = ReadCounts(table, "inverse_iterations") ?? usual.InverseIterations,
-            UpperRadiusX = table.Positive("upper_radius_x") ?? usual.UpperRadiusX,
-            UpperRadiusY = table.Positive("upper_radius_y") ?? usual.UpperRadiusY,
-            LowerRadiusX = table.Positive("lower_radius_x") ?? usual.LowerRadiusX,
-            LowerRadiusY = table.Positive("lower_radius_y") ?? usual.LowerRadiusY,
+            InverseStep = ReadSchedule(table, "inverse_step"),
+            InverseIterations = ReadCounts(table, "inverse_iterations"),
+            UpperRadiusX = table.Positive("upper_radius_x"),
+            UpperRadiusY = table.Positive("upper_radius_y"),
+            LowerRadiusX = table.Positive("lower_radius_x"),
+            LowerRadiusY = table.Positive("lower_radius_y"),
         });
     }
 
     private static PaperMethod WithLoops(TomlTable table, PaperMethod usual) => usual with
     {
-        OuterStep = ReadSchedule(table, "outer_step") ?? usual.OuterStep,
-        InnerStep = ReadSchedule(table, "inner_step") ?? usual.InnerStep,
-        InnerIterations = ReadCounts(table, "inner_iterations") ?? usual.InnerIterations,
+        OuterStep = ReadSchedule(table, "outer_step"),
+        InnerStep = ReadSchedule(table, "inner_step"),
+        InnerIterations = ReadCounts(table, "inner_iterations"),
         BatchSize = ReadCounts(table, "batch_size") ?? usual.BatchSize,
         Iterations = (int?)table.Whole("iterations", 1, 100_000_000),
         Answer = table.Choice("answer", "tail-average", "last", "random-iterate") switch

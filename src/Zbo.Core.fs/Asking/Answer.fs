@@ -2,7 +2,9 @@ namespace Zbo.Core
 
 /// What a method would answer if the run stopped now.
 type Answer = {
+    /// The leader's choice.
     X: float[]
+    /// The follower's answer to it.
     Y: float[]
     /// The latest estimate of ψ.
     UpperValue: float

@@ -3,7 +3,9 @@ namespace Zbo.Core
 /// A computation that is finished, or asks for evaluations and goes on with their values. A failed one is NaN.
 [<NoEquality; NoComparison>]
 type Ask<'T> =
+    /// The result.
     | Done of 'T
+    /// A batch to evaluate, and the function that goes on from its values.
     | Evaluate of Batch * (float[] -> Ask<'T>)
 
 /// A continuation that can take on one more step.
@@ -148,17 +150,26 @@ module Ask =
         | Evaluate(batch, resume) -> run costs (resume (evaluate costs batch))
 
 /// The `ask { ... }` expression: `let!` waits for values, and `and!` asks side by side. `for` asks in turn.
-type AskBuilder() =
+type AskBuilder internal () =
+    /// An `if` without an `else`.
     member inline _.Zero() : Ask<unit> = Done()
+    /// Holds a body back until it is needed.
     member inline _.Delay([<InlineIfLambda>] body: unit -> Ask<'T>) : unit -> Ask<'T> = body
+    /// Starts the expression.
     member inline _.Run([<InlineIfLambda>] body: unit -> Ask<'T>) : Ask<'T> = body ()
+    /// One statement after another.
     member inline _.Combine(first: Ask<unit>, rest: unit -> Ask<'T>) : Ask<'T> = Ask.bind rest first
+    /// A `for` loop.
     member _.For(items: seq<'T>, body: 'T -> Ask<unit>) : Ask<unit> =
         let all = Array.ofSeq items
         Ask.repeat all.Length (fun k () -> body all[k]) ()
+    /// `return`.
     member inline _.Return(result: 'T) : Ask<'T> = Done result
+    /// `return!`.
     member inline _.ReturnFrom(ask: Ask<'T>) : Ask<'T> = ask
+    /// `let!`.
     member inline _.Bind(ask: Ask<'T>, next: 'T -> Ask<'U>) : Ask<'U> = Ask.bind next ask
+    /// `and!`.
     member inline _.MergeSources(first: Ask<'T>, second: Ask<'U>) : Ask<'T * 'U> = Ask.both first second
 
 /// Brings `ask { ... }` into scope.

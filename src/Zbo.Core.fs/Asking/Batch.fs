@@ -2,11 +2,21 @@ namespace Zbo.Core
 
 /// One evaluation. The arrays belong to the reader: leave them unchanged, and copy them to keep them.
 [<Struct; NoEquality; NoComparison>]
-type Point = { Level: Level; X: float[]; Y: float[]; Seed: int }
+type Point = {
+    /// What is asked for.
+    Level: Level
+    /// The leader's variables.
+    X: float[]
+    /// The follower's variables.
+    Y: float[]
+    /// The seed for a random cost to draw from.
+    Seed: int
+}
 
 /// Independent evaluations, described and not held, so that a large batch needs O(n + m) memory.
 [<NoEquality; NoComparison>]
 type Batch = {
+    /// The number of points.
     Count: int
     /// How many of the points are for the upper level.
     Uppers: int

@@ -7,7 +7,12 @@ type Cost = float[] -> float[] -> int -> float
 
 /// The two costs of a problem.
 [<NoEquality; NoComparison>]
-type Costs = { Upper: Cost; Lower: Cost }
+type Costs = {
+    /// The leader's cost, f.
+    Upper: Cost
+    /// The follower's cost, g.
+    Lower: Cost
+}
 
 /// Making costs from plain functions.
 [<RequireQualifiedAccess>]

@@ -5,10 +5,13 @@ namespace Zbo.Core
 type Stop =
     /// A check supports the answer as a local minimum.
     | Converged
+    /// The budget ran out.
     | EvaluationLimit
+    /// The method made all the iterations that it was given.
     | IterationLimit
     /// No step helps, and no check supports the answer.
     | Stalled
+    /// A cost falls without limit, or the iterates ran off.
     | Diverged
     /// The black box failed at the start, or many times in a row.
     | Failed
@@ -20,8 +23,11 @@ type Stop =
 /// A reason to distrust an answer.
 [<RequireQualifiedAccess>]
 type Warning =
+    /// The follower's cost seems to fall without limit.
     | FollowerUnbounded
+    /// The follower's cost is flat in some direction, so it may have several best answers.
     | FollowerFlat
+    /// The follower's cost is not convex at its answer.
     | FollowerNotConvex
     /// Evaluations fail next to the answer.
     | FailuresNearby
@@ -84,20 +90,34 @@ type Warning =
             + "and the follower may have a better y."
 
 /// The noise found in one cost: its kind, and its standard deviation or rounding error.
-type NoiseFound = { Kind: Noise; Size: float }
+type NoiseFound = {
+    /// Its kind.
+    Kind: Noise
+    /// Its standard deviation, or the rounding error.
+    Size: float
+}
 
 /// What a check made of an answer.
 [<RequireQualifiedAccess>]
 type CheckFinding =
+    /// It was made, and found nothing against the answer.
     | Passed
+    /// It was not made.
     | Skipped of why: string
+    /// It found something against the answer.
     | Refuted of why: string
 
 /// A check by its name, which no release changes, and its finding.
-type CheckFound = { Check: string; Finding: CheckFinding }
+type CheckFound = {
+    /// The name, such as "leader-poll".
+    Check: string
+    /// What the check made of the answer.
+    Finding: CheckFinding
+}
 
 /// An answer with what is known of its quality. What a method did not measure is None.
 type Assessment = {
+    /// The answer, with ψ there.
     Answer: Answer
     /// The leader's cost at the answer's x and y. It is ψ only if y is the follower's answer.
     UpperCost: float option
@@ -105,6 +125,7 @@ type Assessment = {
     StandardError: float option
     /// Half the width of the 95% interval for ψ.
     Margin: float option
+    /// ∇ψ at the answer.
     Hypergradient: float[] option
     /// The standard error of each entry of the hypergradient.
     HypergradientError: float[] option
@@ -112,24 +133,38 @@ type Assessment = {
     FollowerDistance: float option
     /// The noise in the upper and the lower cost.
     NoiseFound: (NoiseFound * NoiseFound) option
+    /// The search that the run ended with.
     Strategy: string
+    /// The parameters that were given or chosen, by name.
     Parameters: (string * float) list
+    /// The reasons to distrust the answer.
     Warnings: Warning list
     /// What the stop reason rests on. A run has converged only if none of them is refuted.
     Checks: CheckFound list
 }
 
 /// Both costs at the start, evaluated with one seed.
-type Opening = { UpperAtStart: float; LowerAtStart: float; OpeningSeed: int }
+type Opening = {
+    /// The leader's cost.
+    UpperAtStart: float
+    /// The follower's cost.
+    LowerAtStart: float
+    /// The seed of both.
+    OpeningSeed: int
+}
 
 /// A method: pure functions over an immutable state. It asks for evaluations and never makes one.
 [<NoEquality; NoComparison>]
 type Method<'State> = {
+    /// The problem that it solves.
     Problem: Problem
+    /// The source of its randomness.
     Key: Key
+    /// The first state, from the costs at the start.
     Init: Opening -> 'State
     /// One outer iteration, given the evaluations that are left.
     Step: int64 -> 'State -> Ask<'State>
+    /// The answer if the run stopped in this state.
     Current: 'State -> Answer
     /// Whether the method has finished, and why.
     Verdict: 'State -> Stop option

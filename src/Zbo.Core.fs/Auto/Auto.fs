@@ -2,6 +2,7 @@ namespace Zbo.Core
 
 /// What Auto is told. It needs none of it.
 type AutoSettings = {
+    /// What is asked for.
     Goal: Goal
     /// The gap that counts as converged, as a share of how far ψ has fallen. None is 1e-8 without noise, 5e-4 with.
     Tolerance: float option
@@ -16,7 +17,7 @@ type AutoState = internal AutoState of obj
 module Auto =
     /// Raised whenever a change makes Auto ask for other points, so that old checkpoints are not replayed.
     [<Literal>]
-    let internal Revision = 11
+    let internal Revision = 12
 
     /// A local minimum, to the default tolerance.
     let defaults: AutoSettings = { Goal = Goal.Minimum; Tolerance = None }

@@ -6,8 +6,11 @@ open MathNet.Numerics.LinearAlgebra
 /// Where an estimator looks, and with which radii.
 [<NoEquality; NoComparison>]
 type Site = {
+    /// Whose cost is probed.
     Of: Level
+    /// The x at which it is probed.
     AtX: float[]
+    /// The y likewise.
     AtY: float[]
     /// The radius in x (η).
     AlongX: Spread
@@ -18,7 +21,12 @@ type Site = {
 }
 
 /// A mini-batch mean, and how many samples it has. Failed samples are dropped; with none left the mean is zero.
-type Estimate<'T> = { Mean: 'T; Samples: int }
+type Estimate<'T> = {
+    /// The mean over the samples.
+    Mean: 'T
+    /// The samples that did not fail.
+    Samples: int
+}
 
 /// Making sites.
 [<RequireQualifiedAccess>]

@@ -40,6 +40,18 @@ module Spread =
     /// One radius for all variables.
     let uniform (box: Box option) (size: int) (radius: float) : Spread = ofRadii box (Array.create size radius)
 
+    /// A radius for x, in the problem's units.
+    let internal inX (problem: Problem) (radius: float) : Spread =
+        ofRadii (Region.box problem.XRegion) (Vec.scale radius (Problem.xUnits problem))
+
+    /// The same for y.
+    let internal inY (problem: Problem) (radius: float) : Spread =
+        ofRadii problem.YBox (Vec.scale radius (Problem.yUnits problem))
+
+    /// What turns a rise along a direction into a gradient step, where each variable has a unit of its own.
+    let internal descent (units: float[]) (spread: Spread) : float[] =
+        Vec.multiply (Vec.multiply units units) spread.Inverse
+
     /// The same block, left where it is.
     let internal still (spread: Spread) : Spread = { spread with Moves = false }
 

@@ -1,7 +1,12 @@
 namespace Zbo.Core
 
 /// Bounds on each variable; infinite ones are allowed. No evaluation leaves a box.
-type Box = { Min: float[]; Max: float[] }
+type Box = {
+    /// The lower bounds.
+    Min: float[]
+    /// The upper bounds.
+    Max: float[]
+}
 
 /// Working with boxes.
 [<RequireQualifiedAccess>]
@@ -24,13 +29,13 @@ module Box =
         point |> Array.mapi (fun i at -> box.Min[i] < at && at < box.Max[i])
 
     /// The steps from a point that stay in the box.
-    let around (point: float[]) (box: Box) : Box = {
+    let internal around (point: float[]) (box: Box) : Box = {
         Min = Vec.subtract box.Min point
         Max = Vec.subtract box.Max point
     }
 
     /// point + step, kept in the box. An entry that was sent to a bound lands on it exactly, whatever the rounding.
-    let advance (box: Box) (point: float[]) (step: float[]) : float[] =
+    let internal advance (box: Box) (point: float[]) (step: float[]) : float[] =
         Array.init point.Length (fun i ->
             if step[i] <= box.Min[i] - point[i] then box.Min[i]
             elif step[i] >= box.Max[i] - point[i] then box.Max[i]

@@ -92,7 +92,7 @@ let addScaled (origin: float[]) (factor: float) (direction: float[]) : float[] =
     result
 
 /// origin + factor·weights∘direction.
-let addWeighted (origin: float[]) (factor: float) (weights: float[]) (direction: float[]) : float[] =
+let internal addWeighted (origin: float[]) (factor: float) (weights: float[]) (direction: float[]) : float[] =
     let result = blank origin.Length
     addWeightedOver 0 origin.Length result origin factor weights direction
     result

@@ -1,8 +1,9 @@
 namespace Zbo.Core
 
-/// The parameters of Algorithm 2.
-[<NoEquality; NoComparison>]
+/// The parameters of Algorithm 2. One that is 0 is left out, and the method chooses it from a measurement.
+[<NoEquality; NoComparison; StructuredFormatDisplay("{Summary}")>]
 type HessianSettings = {
+    /// The steps and the lengths of the loops.
     Loops: Loops
     /// Algorithm 1's step, γ.
     InverseStep: Schedule<float>
@@ -12,11 +13,25 @@ type HessianSettings = {
     UpperRadii: float * float
     /// The radii for G in x and in y, η₂ and μ₂.
     LowerRadii: float * float
-}
+} with
+
+    member internal this.Others(k: int) : Parameters = [
+        "InverseStep", this.InverseStep k
+        "InverseIterations", float (this.InverseIterations k)
+        "UpperRadiusX", fst this.UpperRadii
+        "UpperRadiusY", snd this.UpperRadii
+        "LowerRadiusX", fst this.LowerRadii
+        "LowerRadiusY", snd this.LowerRadii
+    ]
+
+    /// The parameters at the first iteration.
+    member this.Summary: string = Parameter.show (this.Loops.At 0 @ this.Others 0)
+
+    override this.ToString() : string = this.Summary
 
 /// What Algorithm 2 carries between outer iterations.
 type Adjoined = {
-    /// y.
+    /// The follower's y.
     Response: float[]
     /// Algorithm 1's output, z.
     Adjoint: float[]
@@ -25,23 +40,17 @@ type Adjoined = {
 /// Algorithm 2, the Hessian method: the implicit hypergradient from second differences.
 [<RequireQualifiedAccess>]
 module Hessian =
-    /// A starting point for a search; the steps must suit the problem.
+    /// Every parameter left out.
     let defaults: HessianSettings = {
         Loops = DoubleLoop.defaults
-        InverseStep = Schedule.constant 1e-4
-        InverseIterations = Schedule.constant 256
-        UpperRadii = 1e-5, 1e-5
-        LowerRadii = 1e-4, 1e-4
+        InverseStep = Schedule.constant 0.0
+        InverseIterations = Schedule.constant 0
+        UpperRadii = 0.0, 0.0
+        LowerRadii = 0.0, 0.0
     }
 
-    /// The paper's baseline, ZDSBAF: a batch of one and a short inner loop, and so a short outer step.
-    let zdsbaf: HessianSettings =
-        let loops = {
-            defaults.Loops with
-                BatchSize = Schedule.constant 1
-                OuterStep = Schedule.constant 1e-3
-        }
-        { defaults with Loops = loops }
+    /// The paper's baseline, ZDSBAF, which has a batch of one.
+    let zdsbaf: HessianSettings = { defaults with Loops = { defaults.Loops with BatchSize = Schedule.constant 1 } }
 
     /// Changes the parameters of the loops, for schedules.
     let loops (change: Loops -> Loops) (settings: HessianSettings) : HessianSettings = {
@@ -93,6 +102,19 @@ module Hessian =
         else
             { settings with LowerRadii = inX, inY }
 
+    /// The settings with a value for each parameter that is left out. Throws an ArgumentException that names a wrong one.
+    let private complete (chosen: string -> float) (settings: HessianSettings) : HessianSettings =
+        Parameter.check (settings.Others 0)
+        let both (level: string) (inX: float, inY: float) =
+            Parameter.number chosen $"{level}RadiusX" inX, Parameter.number chosen $"{level}RadiusY" inY
+        {
+            Loops = LoopParameters.complete chosen settings.Loops
+            InverseStep = Parameter.schedule chosen "InverseStep" settings.InverseStep
+            InverseIterations = Parameter.counts chosen "InverseIterations" settings.InverseIterations
+            UpperRadii = both "Upper" settings.UpperRadii
+            LowerRadii = both "Lower" settings.LowerRadii
+        }
+
     /// The inner loop at x: `count` gradient steps on G of the given size. None if the black box kept failing.
     let innerLoop
         (settings: HessianSettings)
@@ -104,15 +126,15 @@ module Hessian =
         : Ask<float[] option> =
         Schedule.positive (nameof step) step |> ignore
         Schedule.count (nameof count) count |> ignore
-        Schedule.positive "LowerRadiusY" (snd settings.LowerRadii) |> ignore
-        let spread = Spread.uniform problem.YBox start.Length (snd settings.LowerRadii)
+        let spread = Spread.inY problem (snd (complete Parameter.unmeasured settings).LowerRadii)
+        let weights = Spread.descent (Problem.yUnits problem) spread
         let move (t: int) (y: float[]) =
             let sample = Key.child t key
             let v = Gaussian.direction y.Length (Key.child 1 sample)
             let struct (y0, y1) = Spread.pair spread y v
             let point = { Level = Lower; X = x; Y = y0; Seed = Probes.seed Lower sample }
             let advance (q: float[]) =
-                Problem.clampY problem (Vec.addWeighted y (-step * (q[1] - q[0])) spread.Inverse v)
+                Problem.clampY problem (Vec.addWeighted y (-step * (q[1] - q[0])) weights v)
             struct ([| point; { point with Y = y1 } |], advance)
         DoubleLoop.descend count move start
 
@@ -129,10 +151,10 @@ module Hessian =
         match problem.YBox with
         | None -> Done(Array.create y.Length false)
         | Some box ->
-            let radius = snd settings.LowerRadii
+            let radii = Vec.scale (snd settings.LowerRadii) (Problem.yUnits problem)
             let seeds = Key.seeds (if problem.LowerNoise.IsExact then 1 else max 1 (samples / y.Length)) key
             let endsOnBound (j: int) =
-                let halfWidth = min radius ((box.Max[j] - box.Min[j]) / 2.0)
+                let halfWidth = min radii[j] ((box.Max[j] - box.Min[j]) / 2.0)
                 let centre = min (box.Max[j] - halfWidth) (max (box.Min[j] + halfWidth) y[j])
                 let at (sign: float) =
                     y |> Array.updateAt j (centre + sign * halfWidth) |> Box.clamp box
@@ -155,7 +177,7 @@ module Hessian =
 
     /// A narrow box cuts the radius in x. The cross estimate's variance grows as (μ/η)², so μ is cut with it.
     let private fitted (problem: Problem) (eta: float, mu: float) : float * float =
-        let radii = (Spread.uniform (Region.box problem.XRegion) problem.StartX.Length eta).Radii
+        let radii = Vec.divide (Spread.inX problem eta).Radii (Problem.xUnits problem)
         eta,
         mu
         * max
@@ -171,7 +193,7 @@ module Hessian =
         (x: float[])
         (carried: Adjoined)
         : Ask<Pass<Adjoined> option> =
-        let y, samples = carried.Response, DoubleLoop.batchSize settings.Loops k
+        let y, samples = carried.Response, LoopParameters.batchSize settings.Loops k
         let inverse =
             Schedule.positive "InverseStep" (settings.InverseStep k),
             Schedule.count "InverseIterations" (settings.InverseIterations k)
@@ -181,10 +203,18 @@ module Hessian =
                 Array.map2 (fun isHeld value -> if isHeld then 0.0 else value) held values
             let site (level: Level) (eta: float, mu: float) = {
                 Site.within problem level eta mu x y with
-                    AlongY = Spread.ofRadii problem.YBox (unlessHeld (Array.create y.Length mu))
+                    AlongX = Spread.inX problem eta
+                    AlongY = Spread.ofRadii problem.YBox (unlessHeld (Vec.scale mu (Problem.yUnits problem)))
             }
             let upper, lower = site Upper settings.UpperRadii, site Lower (fitted problem settings.LowerRadii)
-            let! adjoint = InverseHessian.solve upper lower inverse (Key.child 1 key) (unlessHeld carried.Adjoint)
+            let! adjoint =
+                InverseHessian.solveIn
+                    (Problem.yUnits problem)
+                    upper
+                    lower
+                    inverse
+                    (Key.child 1 key)
+                    (unlessHeld carried.Adjoint)
             let! probes, rises, value =
                 Estimators.firstDifferences { upper with AlongY = Spread.still upper.AlongY } samples (Key.child 2 key)
             and! cross = Estimators.hessianXYTimes lower adjoint samples (Key.child 3 key)
@@ -201,32 +231,47 @@ module Hessian =
     /// The follower at the problem's start, with an adjoint of 0.
     let start (problem: Problem) : Adjoined = { Response = problem.StartY; Adjoint = Vec.zeros problem.StartY.Length }
 
-    /// The kth pass at x, as `DoubleLoop.create` takes it: the inner loop, Algorithm 1 and the outer batch.
+    /// The kth pass at x: the inner loop, Algorithm 1 and the outer batch.
     let pass
-        (settings: HessianSettings)
+        (given: HessianSettings)
         (problem: Problem)
         (key: Key)
         (k: int)
         (x: float[])
         (carried: Adjoined)
         : Ask<Pass<Adjoined> option> =
-        let steps = DoubleLoop.innerStep settings.Loops k, DoubleLoop.innerIterations settings.Loops k
+        let settings = complete Parameter.unmeasured given
         ask {
-            match! innerLoop settings problem x steps (Key.child 0 key) carried.Response with
+            match!
+                innerLoop settings problem x (LoopParameters.inner settings.Loops k) (Key.child 0 key) carried.Response
+            with
             | None -> return None
             | Some y -> return! outerPass settings problem key k x { carried with Response = y }
         }
 
+    /// The method with a pass of your own, which starts from what `first` gives. The pass is handed the settings with every
+    /// parameter chosen, and the problem with its measured scales.
+    let variant
+        (name: string)
+        (settings: HessianSettings)
+        (first: Problem -> 'Inner)
+        (own: HessianSettings -> Problem -> Passing<'Inner>)
+        (problem: Problem)
+        (key: Key)
+        : Method<LoopState<'Inner>> =
+        OuterLoop.create
+            {
+                Title = name
+                Given = settings.Loops
+                Others = settings.Others
+                Listed = []
+                Rules = Tuning.hessian
+                FirstInner = first
+                PassWith = fun chosen -> own (complete chosen settings)
+            }
+            problem
+            key
+
     /// The method.
     let create (settings: HessianSettings) (problem: Problem) (key: Key) : Method<LoopState<Adjoined>> =
-        let parameters =
-            [
-                "InverseStep", settings.InverseStep 0
-                "InverseIterations", float (settings.InverseIterations 0)
-                "UpperRadiusX", fst settings.UpperRadii
-                "UpperRadiusY", snd settings.UpperRadii
-                "LowerRadiusX", fst settings.LowerRadii
-                "LowerRadiusY", snd settings.LowerRadii
-            ]
-            |> List.map (fun (name, value) -> name, Schedule.positive name value)
-        DoubleLoop.create ("hessian", parameters) settings.Loops (start problem) (pass settings problem) problem key
+        variant "hessian" settings start pass problem key

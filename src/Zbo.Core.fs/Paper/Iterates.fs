@@ -3,6 +3,7 @@ namespace Zbo.Core
 /// Which iterate is the answer.
 [<RequireQualifiedAccess>]
 type Output =
+    /// The last iterate.
     | Last
     /// The mean of the latest third to half of the iterates.
     | TailAverage

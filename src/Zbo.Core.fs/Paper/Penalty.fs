@@ -1,16 +1,28 @@
 namespace Zbo.Core
 
-/// The parameters of Algorithm 3.
-[<NoEquality; NoComparison>]
+/// The parameters of Algorithm 3. One that is 0 is left out, and the method chooses it from a measurement.
+[<NoEquality; NoComparison; StructuredFormatDisplay("{Summary}")>]
 type PenaltySettings = {
+    /// The steps and the lengths of the loops.
     Loops: Loops
-    /// λ.
+    /// The weight of the follower's cost, λ.
     Penalty: float
-    /// η.
+    /// The radius of probes in x, η.
     RadiusX: float
-    /// μ.
+    /// The radius of probes in y, μ.
     RadiusY: float
-}
+} with
+
+    member internal this.Others: Parameters = [
+        "Penalty", this.Penalty
+        "RadiusX", this.RadiusX
+        "RadiusY", this.RadiusY
+    ]
+
+    /// The parameters at the first iteration.
+    member this.Summary: string = Parameter.show (this.Loops.At 0 @ this.Others)
+
+    override this.ToString() : string = this.Summary
 
 /// The two followers of Algorithm 3.
 type Followers = {
@@ -23,8 +35,8 @@ type Followers = {
 /// Algorithm 3, the penalty method: first differences only.
 [<RequireQualifiedAccess>]
 module Penalty =
-    /// A starting point for a search; the steps must suit the problem.
-    let defaults: PenaltySettings = { Loops = DoubleLoop.defaults; Penalty = 100.0; RadiusX = 1e-5; RadiusY = 1e-5 }
+    /// Every parameter left out.
+    let defaults: PenaltySettings = { Loops = DoubleLoop.defaults; Penalty = 0.0; RadiusX = 0.0; RadiusY = 0.0 }
 
     /// Changes the parameters of the loops, for schedules.
     let loops (change: Loops -> Loops) (settings: PenaltySettings) : PenaltySettings = {
@@ -66,14 +78,19 @@ module Penalty =
             RadiusY = inY
     }
 
-    /// The parameters beside the loops'. Throws an ArgumentException that names a wrong one.
-    let private parameters (settings: PenaltySettings) : (string * float) list =
-        [ "Penalty", settings.Penalty; "RadiusX", settings.RadiusX; "RadiusY", settings.RadiusY ]
-        |> List.map (fun (name, value) -> name, Schedule.positive name value)
+    /// The settings with a value for each parameter that is left out. Throws an ArgumentException that names a wrong one.
+    let private complete (chosen: string -> float) (settings: PenaltySettings) : PenaltySettings =
+        Parameter.check settings.Others
+        {
+            Loops = LoopParameters.complete chosen settings.Loops
+            Penalty = Parameter.number chosen "Penalty" settings.Penalty
+            RadiusX = Parameter.number chosen "RadiusX" settings.RadiusX
+            RadiusY = Parameter.number chosen "RadiusY" settings.RadiusY
+        }
 
     /// The inner loop at x: `count` coupled steps of the given size. None if the black box kept failing.
     let innerLoop
-        (settings: PenaltySettings)
+        (given: PenaltySettings)
         (problem: Problem)
         (x: float[])
         (step: float, count: int)
@@ -82,9 +99,9 @@ module Penalty =
         : Ask<Followers option> =
         Schedule.positive (nameof step) step |> ignore
         Schedule.count (nameof count) count |> ignore
-        Schedule.positive "Penalty" settings.Penalty |> ignore
-        Schedule.positive "RadiusY" settings.RadiusY |> ignore
-        let spread = Spread.uniform problem.YBox start.Plain.Length settings.RadiusY
+        let settings = complete Parameter.unmeasured given
+        let spread = Spread.inY problem settings.RadiusY
+        let weights = Spread.descent (Problem.yUnits problem) spread
         let move (t: int) ({ Penalised = y; Plain = z }: Followers) =
             let sample = Key.child t key
             let v = Gaussian.direction z.Length (Key.child 1 sample)
@@ -102,8 +119,8 @@ module Penalty =
             let advance (q: float[]) =
                 let riseY = (q[1] - q[0]) / settings.Penalty + (q[q.Length - 1] - q[q.Length - 2])
                 {
-                    Penalised = Problem.clampY problem (Vec.addWeighted y (-step * riseY) spread.Inverse v)
-                    Plain = Problem.clampY problem (Vec.addWeighted z (-step * (q[3] - q[2])) spread.Inverse v)
+                    Penalised = Problem.clampY problem (Vec.addWeighted y (-step * riseY) weights v)
+                    Plain = Problem.clampY problem (Vec.addWeighted z (-step * (q[3] - q[2])) weights v)
                 }
             struct (points, advance)
         DoubleLoop.descend count move start
@@ -122,7 +139,7 @@ module Penalty =
             Scenario = 0
             Samples = samples
             Origin = x
-            InX = Spread.uniform (Region.box problem.XRegion) x.Length settings.RadiusX
+            InX = Spread.inX problem settings.RadiusX
             InY = Spread.uniform None z.Length 0.0
             Pattern = [|
                 for sign in [ 0.0; 1.0 ] do
@@ -150,29 +167,40 @@ module Penalty =
         (samples: int)
         (key: Key)
         : Ask<Estimate<float[]>> =
-        Schedule.positive "RadiusX" settings.RadiusX |> ignore
-        outerBatch settings problem x followers (Schedule.count (nameof samples) samples) key |> Ask.map fst
+        outerBatch
+            (complete Parameter.unmeasured settings)
+            problem
+            x
+            followers
+            (Schedule.count (nameof samples) samples)
+            key
+        |> Ask.map fst
 
     /// Both followers at the problem's start.
     let start (problem: Problem) : Followers = { Penalised = problem.StartY; Plain = problem.StartY }
 
-    /// The kth pass at x, as `DoubleLoop.create` takes it: the inner loop, and then the outer batch.
+    /// The kth pass at x: the inner loop, and then the outer batch.
     let pass
-        (settings: PenaltySettings)
+        (given: PenaltySettings)
         (problem: Problem)
         (key: Key)
         (k: int)
         (x: float[])
         (carried: Followers)
         : Ask<Pass<Followers> option> =
-        let loops = settings.Loops
-        let steps = DoubleLoop.innerStep loops k, DoubleLoop.innerIterations loops k
+        let settings = complete Parameter.unmeasured given
         ask {
-            match! innerLoop settings problem x steps (Key.child 0 key) carried with
+            match! innerLoop settings problem x (LoopParameters.inner settings.Loops k) (Key.child 0 key) carried with
             | None -> return None
             | Some followers ->
                 let! gradient, value =
-                    outerBatch settings problem x followers (DoubleLoop.batchSize loops k) (Key.child 1 key)
+                    outerBatch
+                        settings
+                        problem
+                        x
+                        followers
+                        (LoopParameters.batchSize settings.Loops k)
+                        (Key.child 1 key)
                 let found = {
                     Carried = followers
                     Follower = followers.Plain
@@ -182,12 +210,29 @@ module Penalty =
                 return if gradient.Samples > 0 then Some found else None
         }
 
-    /// The method.
-    let create (settings: PenaltySettings) (problem: Problem) (key: Key) : Method<LoopState<Followers>> =
-        DoubleLoop.create
-            ("penalty", parameters settings)
-            settings.Loops
-            (start problem)
-            (pass settings problem)
+    /// The method with a pass of your own, which starts from what `first` gives. The pass is handed the settings with every
+    /// parameter chosen, and the problem with its measured scales.
+    let variant
+        (name: string)
+        (settings: PenaltySettings)
+        (first: Problem -> 'Inner)
+        (own: PenaltySettings -> Problem -> Passing<'Inner>)
+        (problem: Problem)
+        (key: Key)
+        : Method<LoopState<'Inner>> =
+        OuterLoop.create
+            {
+                Title = name
+                Given = settings.Loops
+                Others = fun _ -> settings.Others
+                Listed = []
+                Rules = Tuning.penalty
+                FirstInner = first
+                PassWith = fun chosen -> own (complete chosen settings)
+            }
             problem
             key
+
+    /// The method.
+    let create (settings: PenaltySettings) (problem: Problem) (key: Key) : Method<LoopState<Followers>> =
+        variant "penalty" settings start pass problem key

@@ -17,6 +17,7 @@ type Smoothness = {
 /// A method's parameters under a theorem, and what the run will cost.
 [<NoEquality; NoComparison>]
 type Plan<'Settings> = {
+    /// The settings, with every parameter given.
     Settings: 'Settings
     /// The most evaluations of a whole run, with noise undeclared, no failure and no box on y. A float: it can be vast.
     Evaluations: float

@@ -28,3 +28,8 @@ let show (most: int) (error: float) (value: float) : string =
 /// The same for a variable. A whole one is an integer or a bound, which no error blurs.
 let variable (most: int) (error: float) (value: float) : string =
     show most (if isWhole value then 0.0 else error) value
+
+/// The first few entries of a point.
+let vector (error: float) (values: float[]) : string =
+    let rest = if values.Length > 8 then $"; … {values.Length} in all" else ""
+    "[" + String.Join("; ", values |> Array.truncate 8 |> Array.map (variable 6 error)) + rest + "]"

@@ -5,8 +5,11 @@ open System
 /// The evaluations made. Failed ones count among the upper and lower too.
 [<Struct>]
 type Tally = {
+    /// The evaluations of the leader's cost.
     UpperCalls: int64
+    /// Those of the follower's cost, and the calls of its solver.
     LowerCalls: int64
+    /// How many of all these failed.
     FailedCalls: int64
 } with
 
@@ -14,7 +17,16 @@ type Tally = {
     member this.Calls: int64 = this.UpperCalls + this.LowerCalls
 
 /// An evaluation that gave no finite number.
-type Failure = { FailedLevel: Level; FailedX: float[]; FailedY: float[]; FailedSeed: int }
+type Failure = {
+    /// What was asked for.
+    FailedLevel: Level
+    /// The x of the point.
+    FailedX: float[]
+    /// Its y.
+    FailedY: float[]
+    /// Its seed.
+    FailedSeed: int
+}
 
 /// Batches in a row in which every point of a level failed, and the points in them.
 [<Struct>]

@@ -5,9 +5,13 @@ open System
 /// How a run ended. It prints as a short summary.
 [<StructuredFormatDisplay("{Summary}")>]
 type Outcome = {
+    /// Why the run ended.
     Stop: Stop
+    /// The answer, and what is known of its quality.
     Assessment: Assessment
+    /// The evaluations that the run took.
     Tally: Tally
+    /// Its outer iterations.
     Iterations: int
     /// The latest failed evaluation, if there was one.
     Failure: Failure option
@@ -25,12 +29,6 @@ type Outcome = {
     /// The outcome in a few lines.
     member this.Summary: string =
         let noise = this.Assessment.NoiseFound |> Option.fold (fun _ (upper, _) -> upper.Size) 0.0
-        let vector (error: float) (values: float[]) =
-            let rest = if values.Length > 8 then $"; … {values.Length} in all" else ""
-            "["
-            + String.Join("; ", values |> Array.truncate 8 |> Array.map (Digits.variable 6 error))
-            + rest
-            + "]"
         let margin =
             this.Assessment.Margin
             |> Option.filter ((<) 0.0)
@@ -41,13 +39,17 @@ type Outcome = {
                 "ψ was not measured"
             else
                 $"ψ = {Digits.show 6 (defaultArg this.Assessment.Margin noise) this.UpperValue}{margin}"
-            $"x = {vector 0.0 this.X}"
-            $"y = {vector (defaultArg this.Assessment.FollowerDistance 0.0) this.Y}"
+            $"x = {Digits.vector 0.0 this.X}"
+            $"y = {Digits.vector (defaultArg this.Assessment.FollowerDistance 0.0) this.Y}"
             if
                 this.Assessment.Checks
                 |> List.exists (fun one -> one.Check = "follower-box" && one.Finding.IsSkipped)
             then
                 "The follower's answer is local."
+            for check in this.Assessment.Checks do
+                match check.Finding with
+                | CheckFinding.Refuted why -> $"Refuted ({check.Check}): {why}"
+                | _ -> ()
             for warning in this.Assessment.Warnings do
                 $"Warning ({warning.Code}): {warning.Sentence}"
         ]

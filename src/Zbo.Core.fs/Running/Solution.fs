@@ -1,7 +1,7 @@
 namespace Zbo.Core
 
 /// How a run on a model ended. It prints as a short summary.
-[<Sealed>]
+[<Sealed; StructuredFormatDisplay("{Summary}")>]
 type Solution
     internal
     (outcome: Outcome, named: Lazy<Named> * Lazy<Named>, findings: Findings, responses: int64, isOutOfResponses: bool) =
@@ -40,7 +40,8 @@ type Solution
     /// Whether it was the limit on responses that ended the run.
     member _.IsOutOfResponses: bool = isOutOfResponses
 
-    override this.ToString() : string =
+    /// The solution in a few lines.
+    member this.Summary: string =
         String.concat "\n" [
             outcome.Summary
             if
@@ -59,3 +60,5 @@ type Solution
             if isOutOfResponses then
                 $"The limit on responses ended the run after {responses}."
         ]
+
+    override this.ToString() : string = this.Summary

@@ -1,7 +1,23 @@
 namespace Zbo.Core
 
 /// A method's state after some outer iterations.
-type Snapshot<'State> = { Index: int; Evaluations: int64; Answer: Answer; State: 'State }
+[<StructuredFormatDisplay("{Summary}")>]
+type Snapshot<'State> = {
+    /// The outer iterations so far.
+    Index: int
+    /// The evaluations so far.
+    Evaluations: int64
+    /// The answer if the run stopped here.
+    Answer: Answer
+    /// The method's own state, from which `Method.from` goes on.
+    State: 'State
+} with
+
+    /// The snapshot in a line.
+    member this.Summary: string =
+        $"iteration {this.Index}, {this.Evaluations} evaluations, ψ ≈ {Digits.show 6 0.0 this.Answer.UpperValue}, x = {Digits.vector 0.0 this.Answer.X}"
+
+    override this.ToString() : string = this.Summary
 
 /// Running a method on the calling thread, with the core alone.
 [<RequireQualifiedAccess>]
