@@ -5,10 +5,13 @@ open FsCheck.FSharp
 
 /// A statement about the mathematics, and how to test it on a case.
 type Claim = {
+    /// The statement.
     Name: string
-    /// The largest dimension of a case, and how many cases a full run tries.
+    /// The most variables that a case has at each level.
     Largest: int
+    /// How many cases a full run tries.
     Cases: int
+    /// The comparisons that test it on a case.
     Check: Case -> Finding list
 }
 

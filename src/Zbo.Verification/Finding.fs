@@ -6,7 +6,9 @@ open MathNet.Numerics.Statistics
 type Finding = {
     /// How the prediction is to be read: =, ≤ or ≥. One claim may make comparisons of each kind.
     Relation: string
+    /// What the mathematics says.
     Predicted: float
+    /// What was measured.
     Measured: float
     /// The measurement's distance from the prediction as a share of what is allowed: the claim fails above 1.
     Strain: float
@@ -80,6 +82,18 @@ module Finding =
     /// Each entry's mean over the sampled vectors is the predicted entry.
     let meansAre (deviation: float) (predicted: float[]) (samples: float[][]) : Finding list =
         List.ofArray (Array.map2 (meanIs deviation) predicted (Array.transpose samples))
+
+    /// The sampled vectors' mean lies within a distance of the prediction, as far as their errors can tell. Those add
+    /// no more than `slack`.
+    let meanWithin (distance: float, slack: float) (predicted: float[]) (samples: float[][]) : Finding =
+        let means, allowances = Array.transpose samples |> Array.map (meanAndAllowance infinity) |> Array.unzip
+        let length (entries: float[]) =
+            sqrt (entries |> Array.sumBy (fun entry -> entry * entry))
+        let measured = length (Array.map2 (-) means predicted)
+        {
+            atMost distance measured with
+                Strain = measured / (distance + min slack (length allowances))
+        }
 
     /// An error that was measured at several ε falls at least as this power of ε.
     let rateAtLeast (power: float) (measured: (float * float) list) : Finding =

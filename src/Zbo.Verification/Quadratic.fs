@@ -7,8 +7,9 @@ open Zbo.Core
 
 /// A generated bilevel quadratic, and the radii to probe it with.
 type Case = {
-    /// The sizes of x and of y.
+    /// The size of x.
     N: int
+    /// The size of y.
     M: int
     /// The condition number of the follower's Hessian.
     Condition: float
@@ -16,15 +17,23 @@ type Case = {
     Coupling: float
     /// The standard deviation of each entry of a gradient, from seed to seed.
     Noise: float
-    /// The radii in x and in y.
+    /// The radius in x.
     Eta: float
+    /// The radius in y.
     Mu: float
     /// The seed from which the matrices and the samples are drawn.
     Draw: int
 }
 
 /// ½zᵀHz + (c + tilt)ᵀz in z = (x, y), where each seed draws its own tilt.
-type Form = { H: Matrix<float>; C: Vector<float>; Tilt: float }
+type Form = {
+    /// The Hessian.
+    H: Matrix<float>
+    /// The linear term.
+    C: Vector<float>
+    /// The size of each entry of a seed's tilt.
+    Tilt: float
+}
 
 /// Generated cases, and their closed forms. Nothing here uses Zbo's kernels or its random streams.
 [<RequireQualifiedAccess>]

@@ -28,16 +28,22 @@ module Sampling =
     let internal allowance (count: int) (deviation: float) : float =
         deviation / sqrt (float count) * StudentT.InvCDF(0.0, 1.0, float (count - 1), 1.0 - 1e-8)
 
-    /// The mean of a costly measurement is at least the claim. The draws double from 16 while that is in doubt, up to
-    /// `most`. Each look fails a true claim once in 1e8, by Student's t.
-    let meanAtLeast (claimed: float) (most: int) (measure: int -> float) : Finding =
+    /// Draws of a costly measurement. They double from 16 while it is in doubt whether their mean reaches the claim, up to `most`.
+    let internal sequentially (claimed: float) (most: int) (measure: int -> float) : float[] =
         let rec from (sofar: float[]) =
             let all = Array.append sofar (Array.init (max 16 sofar.Length) ((+) sofar.Length >> measure))
             let struct (mean, deviation) = Statistics.MeanStandardDeviation all
-            let error = deviation / sqrt (float all.Length)
-            let allowance = allowance all.Length deviation
-            if mean - 3.0 * error < claimed && mean + allowance >= claimed && 2 * all.Length <= most then
+            let isInDoubt = mean - 3.0 * deviation / sqrt (float all.Length) < claimed
+            if isInDoubt && mean + allowance all.Length deviation >= claimed && 2 * all.Length <= most then
                 from all
             else
-                { Finding.atLeast claimed (mean + min allowance claimed) with Measured = mean }
+                all
         from [||]
+
+    /// The mean of such draws is at least the claim. Each look fails a true claim once in 1e8, by Student's t.
+    let internal reaches (claimed: float) (draws: float[]) : Finding =
+        let struct (mean, deviation) = Statistics.MeanStandardDeviation draws
+        {
+            Finding.atLeast claimed (mean + min (allowance draws.Length deviation) claimed) with
+                Measured = mean
+        }

@@ -2,6 +2,8 @@ namespace Zbo.Verification
 
 open FsCheck
 open FsCheck.FSharp
+open MathNet.Numerics.Distributions
+open MathNet.Numerics.Statistics
 open Zbo.Core
 
 /// An estimator at a site, from so many samples. `Estimators.gradientX` is one.
@@ -34,24 +36,40 @@ module Verify =
     let private estimates (count: int, samples: int) (estimator: Estimator) (case: Case) : float[][] =
         Sampling.draws count case (estimator (Quadratic.site case) samples) |> Array.map _.Mean
 
-    /// The estimator's mean is the exact value, such as `Quadratic.slopeInY`. An error of 1 + ‖exact‖ always fails, so
-    /// wild samples cannot hide a bias.
-    let unbiasedFor (exact: Case -> float[]) (estimator: Estimator) : Property =
-        property "The estimator is unbiased" 4 (fun case ->
-            let truth, found = exact case, estimates (Estimates, Samples) estimator case
-            if found[0].Length <> truth.Length then
-                invalidArg
-                    (nameof estimator)
-                    $"The estimate has {found[0].Length} entries, but must have {truth.Length}."
-            let length = Vec.norm truth
-            let widest = (1.0 + length) * sqrt (float Estimates) / Finding.Errors
-            // A wrong scale shows best along the exact value.
-            Finding.meanIs widest length (found |> Array.map (fun one -> Vec.dot one truth / max length 1e-300))
-            :: Finding.meansAre widest truth found)
+    /// A smooth cost is probed with this share of the case's radii, at which the paper's bound on the bias is about 1% of the gradient.
+    [<Literal>]
+    let private Narrowing = 0.01
 
-    /// The estimator's mean is the gradient in x.
+    let private meansOnQuadratic (exact: Case -> float[]) (estimator: Estimator) (case: Case) : Finding list =
+        let truth, found = exact case, estimates (Estimates, Samples) estimator case
+        if found[0].Length <> truth.Length then
+            invalidArg (nameof estimator) $"The estimate has {found[0].Length} entries, but must have {truth.Length}."
+        let length = Vec.norm truth
+        let widest = (1.0 + length) * sqrt (float Estimates) / Finding.Errors
+        // A wrong scale shows best along the exact value.
+        Finding.meanIs widest length (found |> Array.map (fun one -> Vec.dot one truth / max length 1e-300))
+        :: Finding.meansAre widest truth found
+
+    /// On one of the smooth costs, the estimator's mean is as near the gradient in x as the paper's bound says.
+    let private meanOnSmooth (estimator: Estimator) (case: Case) : Finding =
+        let narrow = { case with Eta = Narrowing * case.Eta; Mu = Narrowing * case.Mu }
+        let cost = let all = Smooth.costs case in all[case.Draw % all.Length]
+        let truth, bias =
+            cost.Gradient[.. case.N - 1], Smooth.bias cost (narrow.Eta, case.N) (narrow.Mu, case.M)
+        Sampling.drawsOn (Costs.seeded cost.Of cost.Of) Estimates case (estimator (Quadratic.site narrow) (Samples / 4))
+        |> Array.map _.Mean
+        |> Finding.meanWithin (bias, 1.0 + Vec.norm truth) truth
+
+    /// On quadratics, the estimator's mean is the exact value, such as `Quadratic.slopeInY`. An error of 1 + ‖exact‖ always
+    /// fails, so wild samples cannot hide a bias.
+    let unbiasedFor (exact: Case -> float[]) (estimator: Estimator) : Property =
+        property "The estimator is unbiased" 4 (meansOnQuadratic exact estimator)
+
+    /// The estimator's mean is the gradient in x: exactly on quadratics, and on other smooth costs within the paper's bound
+    /// on the bias of smoothing at the site's radii.
     let unbiased (estimator: Estimator) : Property =
-        unbiasedFor Quadratic.slopeInX estimator
+        property "The estimator is unbiased" 4 (fun case ->
+            meansOnQuadratic Quadratic.slopeInX estimator case @ [ meanOnSmooth estimator case ])
 
     /// Squared distances of estimates from their mean, each times the evaluations that an estimate takes.
     let private scatter (count: int, samples: int) (estimator: Estimator) (case: Case) : float[] =
@@ -73,12 +91,24 @@ module Verify =
             scatter (4000, 32) estimator case |> Finding.meanAtMostOf (scatter (4000, 32) reference case)
         ])
 
+    let private exponentOf (case: Case) (exponents: float[]) : string =
+        let struct (mean, deviation) = Statistics.MeanStandardDeviation exponents
+        let margin =
+            StudentT.InvCDF(0.0, 1.0, float (exponents.Length - 1), 0.975) * deviation
+            / sqrt (float exponents.Length)
+        if System.Double.IsNaN mean then
+            $"With {case.N} + {case.M} variables a run failed or diverged, so no exponent was measured."
+        else
+            System.FormattableString.Invariant
+                $"With {case.N} + {case.M} variables the exponent is {mean:F2} (95%% interval {mean - margin:F2} to {mean + margin:F2}, from {exponents.Length} runs)."
+
     /// The gap to ψ's minimum falls at least as the evaluations to the minus `power`, in a typical run, between a 64th
-    /// of the budget and the whole. Cases have noise, and up to two variables at each level.
+    /// of the budget and the whole. Cases have noise, and up to two variables at each level. Each case prints the exponent
+    /// that it measured, with its 95% interval.
     let rate (power: float, budget: int64) (create: Problem -> Key -> Method<'State>) : Property =
         if not (power > 0.0) || budget < 10L * Span then
             invalidArg (nameof power) $"power must be positive, and budget at least {10L * Span}."
-        property "The gap falls at its rate" 2 (fun generated ->
+        Prop.forAll (Quadratic.cases 2) (fun generated ->
             let case = { generated with Noise = max 0.3 generated.Noise }
             let gap (allowed: int64) (index: int) =
                 let ended =
@@ -93,7 +123,10 @@ module Verify =
                 match gap (budget / Span) index, gap budget index with
                 | _, late when late < 1e-20 -> 2.0 * power
                 | early, late -> log (early / late) / log (float Span)
-            [ Sampling.meanAtLeast power 256 fitted ])
+            let exponents = Sampling.sequentially power 256 fitted
+            let measured = exponentOf case exponents
+            System.Console.WriteLine measured
+            Claim.holds (stated $"The gap falls at its rate. {measured}") (Sampling.reaches power exponents))
 
     let private theorem
         (coarsest: float)

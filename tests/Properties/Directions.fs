@@ -16,7 +16,7 @@ let private Blocks = 50
 let private InBlock = 20
 
 let private loops = {
-    DoubleLoop.defaults with
+    Given.penalty.Loops with
         OuterStep = Schedule.constant Step
         InnerStep = Schedule.constant 0.02
         InnerIterations = Schedule.constant 50
@@ -46,7 +46,7 @@ let claims =
             "Algorithm 2 steps along the hypergradient"
             (follows (
                 Hessian.create {
-                    Hessian.defaults with
+                    Given.hessian with
                         Loops = loops
                         InverseStep = Schedule.constant 0.003
                         InverseIterations = Schedule.constant 300
@@ -54,6 +54,6 @@ let claims =
             ))
         Claim.create
             "Algorithm 3 steps along the hypergradient"
-            (follows (Penalty.create { Penalty.defaults with Loops = loops; Penalty = 1e4 }))
+            (follows (Penalty.create { Given.penalty with Loops = loops; Penalty = 1e4 }))
     ]
     |> List.map (fun claim -> { claim with Largest = 2; Cases = 10 })

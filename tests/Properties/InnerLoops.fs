@@ -41,7 +41,7 @@ let private lowerDescent case = [
         let found =
             Sampling.draws 200 case (fun key ->
                 Hessian.innerLoop
-                    Hessian.defaults
+                    Given.hessian
                     (Quadratic.problem case)
                     x
                     (step, int (2.0 * log (1.0 / epsilon) / step))
@@ -56,7 +56,7 @@ let private lowerDescent case = [
 
 let private followers case lambda steps start key =
     Penalty.innerLoop
-        { Penalty.defaults with Penalty = lambda; RadiusY = 1e-6 }
+        { Given.penalty with Penalty = lambda; RadiusY = 1e-6 }
         (Quadratic.problem case)
         (fst (Quadratic.point case))
         steps
@@ -99,7 +99,7 @@ let private surrogate case = [
     let estimates lambda =
         let settled = { Penalised = Quadratic.penalised case lambda x; Plain = z }
         Penalty.hypergradient
-            { Penalty.defaults with Penalty = lambda; RadiusX = 1e-3 }
+            { Given.penalty with Penalty = lambda; RadiusX = 1e-3 }
             (Quadratic.problem case)
             x
             settled

@@ -5,7 +5,7 @@ open Zbo.Core
 open Zbo.Verification
 
 let private loops: Loops = {
-    Penalty.defaults.Loops with
+    Given.penalty.Loops with
         InnerIterations = Schedule.constant 1
         BatchSize = Schedule.constant 1
 }
@@ -35,7 +35,7 @@ let private radii (create: Loops -> Problem -> Key -> Method<'State>) (expected:
 let private penaltyRadii case =
     let both = case.Eta, 7.0 * case.Mu
     radii
-        (fun loops -> Penalty.create { Penalty.defaults with Loops = loops; RadiusX = fst both; RadiusY = snd both })
+        (fun loops -> Penalty.create { Given.penalty with Loops = loops; RadiusX = fst both; RadiusY = snd both })
         [ Upper, both; Lower, both ]
         case
 
@@ -43,7 +43,7 @@ let private hessianRadii case =
     let upper, lower = (case.Eta, 7.0 * case.Mu), (0.1 * case.Eta, 0.013 * case.Mu)
     let create loops =
         Hessian.create {
-            Hessian.defaults with
+            Given.hessian with
                 Loops = loops
                 InverseIterations = Schedule.constant 1
                 UpperRadii = upper
@@ -54,7 +54,7 @@ let private hessianRadii case =
 let private randomIterate case = [
     let steps, costs = [| 0.06; 0.03; 0.01 |], Quadratic.costs case
     let settings = {
-        Penalty.defaults with
+        Given.penalty with
             Loops = {
                 loops with
                     OuterStep = Array.get steps

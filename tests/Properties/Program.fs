@@ -5,6 +5,7 @@ open Zbo.Verification
 
 let private claims =
     Unbiasedness.claims
+    @ Smoothing.claims
     @ Variance.claims
     @ InnerLoops.claims
     @ Convergence.claims

@@ -128,8 +128,7 @@ let private sharedSamples noisy =
     let case = { noisy with Noise = 1.0 }
     let (x, z), form = Quadratic.point case, Quadratic.lower case
     let costs, settings =
-        Costs.seeded (fun _ _ _ -> 0.0) (Quadratic.cost form),
-        { Penalty.defaults with Penalty = 1.0; RadiusX = case.Eta }
+        Costs.seeded (fun _ _ _ -> 0.0) (Quadratic.cost form), { Given.penalty with Penalty = 1.0; RadiusX = case.Eta }
     [
         for distance in [ 1.0; 0.1; 0.01 ] do
             let y = Array.map2 (fun from step -> from + distance * step) z (Quadratic.probe case case.M)

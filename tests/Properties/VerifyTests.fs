@@ -32,7 +32,7 @@ let private fails (words: string) (property: FsCheck.Property) =
 let private few = { FsCheckConfig.defaultConfig with maxTest = 3; replay = Some(7UL, 11UL, None) }
 
 let private penalty =
-    Penalty.defaults
+    Given.penalty
     |> Penalty.innerIterations 10
     |> Penalty.batchSize 5
     |> Penalty.innerStep 0.02
@@ -82,6 +82,12 @@ let tests =
             let account = Verify.unbiased (central 1.05) |> fails "unbiased"
             Expect.isMatch account @"Shrunk:\s+\{ N = 1\s+M = 1" "the smallest case"
         }
+        test "a radius of 1,000 is caught, though it is exact on quadratics" {
+            let wide (site: Site) =
+                central 1.0 { site with AlongX = Spread.uniform None site.AtX.Length 1000.0 }
+            Expect.isNone (Claim.failure 1 3 (Verify.unbiasedFor Quadratic.slopeInX wide)) "on quadratics"
+            Verify.unbiased wide |> fails "unbiased" |> ignore
+        }
         test "wild samples do not hide a bias" {
             let wild site _ key = central 1e4 site 1 key
             Verify.unbiased wild |> fails "unbiased" |> ignore
@@ -103,7 +109,8 @@ let tests =
         test "a method that stops at its noise floor is caught" {
             Verify.rate (0.5, 64_000L) (Penalty.create (Penalty.output Output.Last penalty))
             |> fails "rate"
-            |> ignore
+            |> fun account ->
+                Expect.isMatch account @"the exponent is -?0\.\d\d \(95% interval -?0\.\d\d to" "what it measured"
         }
         for setting in settings do
             testPropertyWithConfig
