@@ -1,17 +1,16 @@
 using Tolls;
 using Zbo;
-using Zbo.Bench;
+using Zbo.Comparisons;
 
 // The city sets tolls to cut travel time. Drivers answer with the routes that suit each of them, in a simulation.
 const int Budget = 30_000, NestedBudget = 300_000;
 var network = new RoadNetwork(rows: 3, columns: 3, seed: 4);
 var (tolls, roads) = (network.Tolled.Length, network.Roads.Length);
 static double[] All(int count, double value) => [.. Enumerable.Repeat(value, count)];
-var (tollBox, trafficBox) = ((Min: All(tolls, 0), Max: All(tolls, 15)), (Min: All(roads, 0), Max: All(roads, 1)));
 var problem = new BilevelProblem(network.TravelTime, network.Imbalance, startX: All(tolls, 0), startY: All(roads, 0.3))
 {
-    XSet = FeasibleSet.Box(tollBox.Min, tollBox.Max),
-    YSet = FeasibleSet.Box(trafficBox.Min, trafficBox.Max),
+    XSet = FeasibleSet.Box(0, 15),
+    YSet = FeasibleSet.Box(0, 1),
 };
 
 var result = Bilevel.Solve(problem, new SolveOptions { MaxEvaluations = Budget, Seed = 1 });
@@ -28,14 +27,14 @@ double Cost(IEnumerable<(long Evaluations, IEnumerable<double> X)> answers) => a
 double NestedCost(NestedSolver nest)
 {
     List<(long, IEnumerable<double>)> answers = [];
-    nest.Solve(problem, tollBox, trafficBox, seed: 1, goOn: (spent, x) =>
+    Contender.Of(nest).Run(problem, seed: 1, NestedBudget, tell: (spent, x) =>
     {
         if (answers.Count == 0 || answers[^1].Item2 != x)
         {
             answers.Add((spent, x));
         }
 
-        return spent < NestedBudget;
+        return true;
     });
     return Cost(answers);
 }

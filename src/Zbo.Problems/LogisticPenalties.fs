@@ -5,7 +5,9 @@ open Zbo.Core
 /// One log-penalty for each feature of a logistic regression. The follower fits weights y to the training data with
 /// penalty ½Σ exp(xⱼ)·yⱼ², and the leader scores them on the validation data. Positive targets are one class.
 [<Sealed>]
-type LogisticPenalties(training: Dataset, validation: Dataset) =
+type LogisticPenalties
+    /// The problem of fitting the training data, and scoring the fit on the validation data.
+    (training: Dataset, validation: Dataset) =
     /// A weak pull on x, so that a penalty that does not matter has a best value.
     [<Literal>]
     let Pull = 1e-4

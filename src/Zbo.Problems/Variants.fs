@@ -11,13 +11,16 @@ open Zbo.Core
 type Variants =
     static member private Disturb(ready: ReadyProblem, note: string, disturb: Level -> Cost -> Cost) : ReadyProblem =
         let plain = ready.Definition
-        ReadyProblem {
+        let disturbed = {
             plain with
                 Title = $"{plain.Title}, {note}"
                 UpperCost = Definition.objective (disturb Upper (Definition.cost plain.UpperCost))
                 LowerCost = Definition.objective (disturb Lower (Definition.cost plain.LowerCost))
                 Least = Some ready.Least
         }
+        if isNull ready.Problem.Upper then
+            invalidArg (nameof ready) "A variant needs a problem with two plain costs."
+        ReadyProblem(disturbed, ready.Given |> Option.map _.WithCosts(disturbed.UpperCost, disturbed.LowerCost))
 
     /// Keys that no seed replays: the nth call gets the nth, so a run on one thread can still be repeated.
     static member private Stream(seed: int) : unit -> Key =
@@ -81,6 +84,8 @@ type Variants =
     /// so that the start shows the unit; without, the start says nothing.
     [<Extension>]
     static member WithVariableUnits(ready: ReadyProblem, decades: float, hinted: bool, seed: int) : ReadyProblem =
+        if ready.Given.IsSome then
+            invalidArg (nameof ready) "Only a generated problem can be given other units for its variables."
         let plain, shift = ready.Definition, (if hinted then 1.0 else 0.0)
         let units (index: int) (size: int) =
             Array.init size (fun i ->

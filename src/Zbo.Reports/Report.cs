@@ -195,7 +195,7 @@ public static class Report
     private static string Head(IReadOnlyList<double> values, Func<double, int, string?>? show = null) =>
         string.Join(", ", values.Take(8).Select(show ?? ((value, _) => Number(value, 6)))) + (values.Count > 8 ? ", …" : "");
 
-    private static string Table(string[]? head, IEnumerable<string?[]> rows)
+    internal static string Table(string[]? head, IEnumerable<string?[]> rows)
     {
         static string Row(string tag, string?[] cells) => $"<tr>{string.Concat(cells.Select(cell => $"<{tag}>{Text(cell!)}</{tag}>"))}</tr>\n";
         return $"<table>\n{(head is null ? "" : Row("th", head))}{string.Concat(rows.Where(row => !string.IsNullOrEmpty(row[1])).Select(row => Row("td", row)))}</table>";

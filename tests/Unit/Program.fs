@@ -20,6 +20,8 @@ let main arguments =
             RefereeTests.tests
             GateTests.tests
             PaperTests.tests
+            TuningTests.tests
+            ComparisonTests.tests
             FacadeTests.tests
             AutoPartsTests.tests
             SharedPartsTests.tests

@@ -1,3 +1,6 @@
+using Zbo.Comparisons;
+using Zbo.Problems;
+
 namespace Zbo.Bench;
 
 /// <summary>The evaluations that each method needs on the project's problems, as a Markdown table.</summary>
@@ -8,7 +11,7 @@ internal static class EvaluationTable
     /// <summary><paramref name="names"/> keeps the sets whose titles start so; none keeps all.</summary>
     public static IEnumerable<string> Table(string[] names, bool withRivals)
     {
-        foreach (var (title, cases) in new[] { ("development", Suite.Development()), ("held-out", Suite.HeldOut()), ("data", Suite.Data()) }.Where(set => names.Length == 0 || names.Any(set.Item1.StartsWith)))
+        foreach (var (title, cases) in new[] { ("development", Suites.Development()), ("held-out", Suites.HeldOut()), ("data", Suites.Data()) }.Where(set => names.Length == 0 || names.Any(set.Item1.StartsWith)))
         {
             yield return $"\n### The {title} set\n";
             yield return "| Problem | Target | Auto in hindsight | Auto stops at |" + (withRivals ? " Penalty | Hessian | Nested | Ratio in hindsight | Ratio as paid |" : "");
@@ -28,26 +31,26 @@ internal static class EvaluationTable
         }
     }
 
-    private static (string Row, (double InHindsight, double AsPaid) Ratio) Row(Case problem, bool withRivals)
+    private static (string Row, (double InHindsight, double AsPaid) Ratio) Row(SuiteEntry problem, bool withRivals)
     {
-        var (auto, result) = problem.Seeds.Select(seed => Auto(problem, seed)).OrderBy(run => run.Cost).ElementAt(problem.Seeds.Length / 2);
-        var ending = $"{result.Evaluations:N0}, {(result.StopReason == StopReason.EvaluationLimit ? "the budget" : result.StopReason.ToString().ToLowerInvariant())}";
-        var row = $"| {problem.Make(0).Name} | {problem.Target:0.#e0} | {Scoring.Show(auto)} | {ending} |";
+        var noise = NoiseOf(problem);
+        int[] seeds = noise is NoiseKind.Seeded or NoiseKind.Fresh ? [1, 2, 3] : [1];
+        var auto = Comparison.Run([Contender.Of(new AutoMethod())], [problem], new() { Seeds = seeds, MaxEvaluations = AutoBudget, Workers = 1 })
+            .Runs.OrderBy(run => run.ToTarget).ElementAt(seeds.Length / 2);
+        var ending = $"{auto.Evaluations:N0}, {(auto.Ending == nameof(StopReason.EvaluationLimit) ? "the budget" : auto.Ending.ToLowerInvariant())}";
+        var row = $"| {problem.Name} | {problem.Target:0.#e0} | {Scoring.Show(auto.ToTarget)} | {ending} |";
         if (!withRivals)
         {
             return (row, default);
         }
 
-        double[] rivals = [Rivals.Penalty(problem), Rivals.Hessian(problem), Rivals.Nested(problem)];
-        var (inHindsight, asPaid) = (rivals.Min() / auto, rivals.Min() / result.Evaluations);
+        var tuned = new Rivals(problem, noise, seeds);
+        double[] rivals = [tuned.Penalty(), tuned.Hessian(), tuned.Nested()];
+        var (inHindsight, asPaid) = (rivals.Min() / auto.ToTarget, rivals.Min() / auto.Evaluations);
         return ($"{row} {string.Join(" | ", rivals.Select(Scoring.Show))} | {(inHindsight is > 0 and < double.PositiveInfinity ? $"{inHindsight:F1} | {asPaid:F2}" : "|")} |", (inHindsight, asPaid));
     }
 
-    private static (double Cost, BilevelResult Result) Auto(Case problem, int seed)
-    {
-        var ready = problem.Make(seed);
-        var score = new Score(ready, problem.Target, AutoBudget);
-        var result = Bilevel.Solve(ready.Problem, new SolveOptions { Seed = seed, MaxEvaluations = AutoBudget, Progress = new Watcher(now => score.See(now.Evaluations, now.X)) });
-        return (score.Cost, result);
-    }
+    /// <summary>The rivals' grids depend on the kind of noise, which a short run of Auto finds.</summary>
+    private static NoiseKind NoiseOf(SuiteEntry problem) =>
+        Bilevel.Solve(problem.Make(0).Problem, new SolveOptions { MaxEvaluations = 3000 }).LowerNoise?.Kind ?? NoiseKind.None;
 }

@@ -12,7 +12,7 @@ internal static class LargeProblem
         var grid =
             from outer in new[] { 1e-2, 3e-2, 6e-2 }
             from inner in new[] { 2e-4, 6e-4, 2e-3 }
-            select new PenaltyMethod { OuterStep = outer, InnerStep = inner };
+            select Listing.Penalty with { OuterStep = outer, InnerStep = inner };
         var tuned = grid.AsParallel().AsOrdered().Select(method => (Method: method, Psi: Reached(ready, ready.Problem, method, budget, 1))).ToList().MinBy(run => run.Psi).Method;
         yield return "| Pixels up to | Evaluations | Method | Seeds | ψ at the start | At the end: mean | least | most |\n|--:|--:|---|--:|--:|--:|--:|--:|";
         yield return Row(1, ready, ready.Problem, ($"Penalty, α = {tuned.OuterStep}, β = {tuned.InnerStep}", tuned), budget, 6);

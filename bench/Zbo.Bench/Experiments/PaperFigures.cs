@@ -42,7 +42,7 @@ internal sealed class PaperFigures(Runs runs)
     // The steps are where the search starts.
     private static Named Hessian(int t, int s, int inverse) => (
         $"Alg. 2, t={t}, s={s}, T={inverse}",
-        new HessianMethod
+        Listing.Hessian with
         {
             InnerIterations = t,
             BatchSize = s,
@@ -56,7 +56,7 @@ internal sealed class PaperFigures(Runs runs)
         });
 
     private static Named Penalty(int t) =>
-        ($"Alg. 3, t={t}, s=100", new PenaltyMethod { InnerIterations = t, Answer = AnswerKind.Last, OuterStep = 3e-3, InnerStep = 1e-4 });
+        ($"Alg. 3, t={t}, s=100", Listing.Penalty with { InnerIterations = t, Answer = AnswerKind.Last, OuterStep = 3e-3, InnerStep = 1e-4 });
 
     private static Curve Band(Series series, Func<Reading, double> queries, Func<Reading, double> measure)
     {

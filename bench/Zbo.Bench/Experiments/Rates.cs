@@ -64,8 +64,8 @@ internal sealed class Rates(Cache cache, bool isQuick)
     {
         var (step, inverse) = (Math.Min(0.5, constant * epsilon) / (size + 4), Math.Min(0.5, constant * epsilon) / ((size + 4) * Math.Pow((2 * size) + 2, 2)));
         PaperMethod paper = method == "penalty"
-            ? new PenaltyMethod { Penalty = 4 / Math.Sqrt(epsilon) }
-            : new HessianMethod { InverseStep = inverse, InverseIterations = Math.Min(1e8, 1 / inverse) };
+            ? Listing.Penalty with { Penalty = 4 / Math.Sqrt(epsilon) }
+            : Listing.Hessian with { InverseStep = inverse, InverseIterations = Math.Min(1e8, 1 / inverse) };
         return paper with { OuterStep = 0.1, InnerStep = step, InnerIterations = 1 / step, BatchSize = (method == "hessian" ? 24 : 1) / step, Answer = AnswerKind.Last };
     }
 
@@ -90,7 +90,7 @@ internal sealed class Rates(Cache cache, bool isQuick)
             }
         }
 
-        Bilevel.Solve(Problem(size), new SolveOptions { Method = method, Seed = seed, MaxEvaluations = budget, Progress = new Watcher(See) }, reached.Token);
+        Bilevel.Solve(Problem(size), new SolveOptions { Method = method, Seed = seed, MaxEvaluations = budget, OnProgress = See }, reached.Token);
         return cost;
     }
 }

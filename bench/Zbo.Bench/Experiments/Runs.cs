@@ -104,7 +104,7 @@ internal sealed class Runs(Cache cache, bool isQuick)
                 }
             }
 
-            var result = Bilevel.Solve(problem, new SolveOptions { Method = method, Seed = seed, MaxEvaluations = budget, Progress = new Watcher(See) });
+            var result = Bilevel.Solve(problem, new SolveOptions { Method = method, Seed = seed, MaxEvaluations = budget, OnProgress = See });
             return [.. found, .. Enumerable.Repeat(Read(result.Iterations, result.X), Readings + 1 - found.Count)];
         });
         return [.. rows.Select(row => new Reading(row[0], row[1], row[2], row[3], row[4]))];

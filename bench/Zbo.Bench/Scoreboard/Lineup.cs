@@ -25,7 +25,7 @@ internal static class Lineup
         select new Entry(way.Name, $"{ready.Name}, {noise.Name}", () => way.State(new Ways(noise.Add(ready), noise.Target)));
 
     private static IEnumerable<Entry> ProblemSet() =>
-        Suite.Development().Select(one => new Entry("development set", one.Make(1).Name, () => Statement.Of(one.Make(1), one.Target) with { Options = new() { MaxEvaluations = 40_000 } }));
+        Suites.Development().Select(one => new Entry("development set", one.Make(1).Name, () => Statement.Of(one.Make(1), one.Target) with { Options = new() { MaxEvaluations = 40_000 } }));
 
     /// <summary>The budget pays for few whole hypergradients, so half of the gap counts as solved.</summary>
     private static IEnumerable<Entry> ManyVariables() =>

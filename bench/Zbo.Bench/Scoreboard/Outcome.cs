@@ -1,4 +1,5 @@
 using System.Globalization;
+using Zbo.Comparisons;
 
 namespace Zbo.Bench;
 
@@ -20,17 +21,18 @@ internal sealed record Outcome(string Suite, string Name, double ToTarget, long 
     {
         var stated = entry.State();
         var fall = stated.Psi([.. stated.Problem.StartX]) - stated.Best;
-        var (score, trace) = (new Score(x => (stated.Psi([.. x]) - stated.Best) / fall, stated.Target, long.MaxValue), new System.IO.Hashing.XxHash3());
+        var (score, trace) = (new Score(stated.Target), new System.IO.Hashing.XxHash3());
+        void See(long evaluations, IReadOnlyList<double> x) => score.See(evaluations, (stated.Psi([.. x]) - stated.Best) / fall);
         var result = Bilevel.Solve(stated.Problem, stated.Options with
         {
             Seed = 1,
-            OnProgress = now => score.See(now.Evaluations, now.X),
+            OnProgress = now => See(now.Evaluations, now.X),
 
             // An id holds a hash of the point's level, seed and every bit of x and y.
             OnEvaluation = made => trace.Append(BitConverter.GetBytes(made.Point.Id)),
         });
-        score.See(result.Evaluations, result.X);
-        return new(entry.Suite, entry.Name, score.Cost, result.Evaluations, UntruthIn(result, stated, fall), $"{trace.GetCurrentHashAsUInt64():x16}");
+        See(result.Evaluations, result.X);
+        return new(entry.Suite, entry.Name, score.ToTarget, result.Evaluations, UntruthIn(result, stated, fall), $"{trace.GetCurrentHashAsUInt64():x16}");
     }
 
     public static Outcome Parse(string line)

@@ -10,7 +10,7 @@ internal static class Cheap
         new double[n],
         new double[m]);
 
-    public static PenaltyMethod Penalty(int iterations) => new() { OuterStep = 1e-3, InnerStep = 1e-3, Iterations = iterations, Answer = AnswerKind.Last };
+    public static PenaltyMethod Penalty(int iterations) => Listing.Penalty with { OuterStep = 1e-3, InnerStep = 1e-3, Iterations = iterations, Answer = AnswerKind.Last };
 
     /// <summary>Not quadratic, coupled, and O(n + m) to evaluate.</summary>
     public static double Upper(ReadOnlySpan<double> x, ReadOnlySpan<double> y, int seed)

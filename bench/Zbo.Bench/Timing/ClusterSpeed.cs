@@ -22,7 +22,7 @@ internal static class ClusterSpeed
             ("Auto, seeded noise, 10 + 10", Synthetic.Curved(10, 10, 10, 1).WithSeededNoise(0.5).Problem, new AutoMethod()),
             ("Auto, random directions, 8192 + 128", HyperRepresentation.OnDigits(1).Problem, new AutoMethod()),
             ("Penalty, t = 64, s = 100", smooth, Cheap.Penalty(100)),
-            ("Hessian, t = 64, s = 100, T = 256", smooth, new HessianMethod { OuterStep = 1e-4, InnerStep = 1e-3, InverseStep = 1e-7 }),
+            ("Hessian, t = 64, s = 100, T = 256", smooth, Listing.Hessian with { OuterStep = 1e-4, InnerStep = 1e-3, InverseStep = 1e-7 }),
         ];
         foreach (var (name, problem, method) in runs)
         {

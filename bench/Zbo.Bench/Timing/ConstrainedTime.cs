@@ -41,7 +41,7 @@ internal static class ConstrainedTime
                 Level(z => Math.Pow((metric * (z.SubVector(size, size) - (2 * response * z.SubVector(0, size)))).L2Norm(), 2), ofLower));
         var clock = Stopwatch.StartNew();
         List<double> marks = [];
-        var result = Bilevel.Solve(problem, new SolveOptions { Progress = new Watcher(_ => marks.Add((clock.Elapsed - outside.Elapsed).TotalSeconds)) });
+        var result = Bilevel.Solve(problem, new SolveOptions { OnProgress = _ => marks.Add((clock.Elapsed - outside.Elapsed).TotalSeconds) });
         var seconds = marks.Zip(marks.Skip(1), (before, after) => after - before).ToList();
         return $"| {size} + {size} | {constraints}, {(curvature > 0 ? "curved" : "linear")} | {result.Iterations} | {result.Evaluations:N0} | {result.StopReason.ToString().ToLowerInvariant()} | {seconds.Average():F2} | {seconds.Max():F2} | {Process.GetCurrentProcess().PeakWorkingSet64 / 1e6:N0} |";
     }

@@ -12,8 +12,8 @@ internal static class PlainPenalty
         var normal = new Normal(random);
         var (x, y) = (Vector<double>.Build.DenseOfEnumerable(problem.StartX), Vector<double>.Build.DenseOfEnumerable(problem.StartY));
         var z = y.Clone();
-        var (alpha, beta, lambda, eta, mu) = (method.OuterStep.At(0), method.InnerStep.At(0), method.Penalty, method.RadiusX, method.RadiusY);
-        var (inner, batch) = ((int)method.InnerIterations.At(0), (int)method.BatchSize.At(0));
+        var (alpha, beta, lambda, eta, mu) = (method.OuterStep!.At(0), method.InnerStep!.At(0), method.Penalty!.Value, method.RadiusX!.Value, method.RadiusY!.Value);
+        var (inner, batch) = ((int)method.InnerIterations!.At(0), (int)method.BatchSize!.At(0));
         double F(Vector<double> a, Vector<double> b, int seed) => problem.Upper!(a.AsArray(), b.AsArray(), seed);
         double G(Vector<double> a, Vector<double> b, int seed) => problem.Lower!(a.AsArray(), b.AsArray(), seed);
         for (var k = 0; k < method.Iterations; k++)

@@ -15,7 +15,7 @@ internal static class ToolCost
         double[] start = [.. Enumerable.Range(2, 10).Select(i => Math.Sqrt(i + 0.5))];
         var problem = new BilevelProblem((x, y, seed) => box.Evaluate(Level.Upper, x, y, seed)[0], (x, y, seed) => box.Evaluate(Level.Lower, x, y, seed)[0], start, start);
         using var program = Processes.Start(Processes.Bench("echo"));
-        void Solve() => Bilevel.Solve(problem, new SolveOptions { Method = new PenaltyMethod(), MaxEvaluations = Calls });
+        void Solve() => Bilevel.Solve(problem, new SolveOptions { Method = Listing.Penalty, MaxEvaluations = Calls });
         var pairs = Enumerable.Range(0, 4).Select(_ => (Through: Microseconds(Solve), Bare: Microseconds(() => RoundTrips(program)))).ToList()[1..];
         program.StandardInput.Close();
         var (through, bare) = (pairs.Average(pair => pair.Through), pairs.Average(pair => pair.Bare));

@@ -1,36 +1,49 @@
 using MathNet.Numerics.LinearAlgebra;
 using MathNet.Numerics.Optimization;
 
-namespace Zbo.Bench;
+namespace Zbo.Comparisons;
 
-/// <summary>
-/// What people do without Zbo: MathNet's BFGS on finite differences, nested in itself and warm-started. Each value is
-/// the mean over a fixed set of seeds. The steps are those of the differences, in the variables' own units.
-/// </summary>
-internal sealed record NestedSolver(double OuterStep, double InnerStep, double InnerTolerance, int Samples)
+/// <summary>What people do without Zbo: MathNet's BFGS on finite differences, nested in itself and warm-started. It takes two costs and boxes.</summary>
+/// <param name="OuterStep">The step of differences in x, in the variables' own units.</param>
+/// <param name="InnerStep">The same in y.</param>
+/// <param name="InnerTolerance">The length of the follower's gradient at which its solve ends.</param>
+/// <param name="Samples">Each value is the mean over so many fixed seeds.</param>
+public sealed record NestedSolver(double OuterStep = 1e-3, double InnerStep = 1e-7, double InnerTolerance = 1e-5, int Samples = 1)
 {
-    /// <summary>Solves until <paramref name="goOn"/>, told the evaluations and the best x so far, says no.</summary>
-    public void Solve(BilevelProblem problem, (double[] Min, double[] Max) xBox, (double[] Min, double[] Max) yBox, int seed, Func<long, double[], bool> goOn)
+    internal string Solve(BilevelProblem problem, int seed, long maxEvaluations, AnswerListener tell)
     {
+        var (xBox, yBox) = (Bounds(problem, Level.Upper), Bounds(problem, Level.Lower));
         var random = new Random(seed);
         int[] seeds = [.. Enumerable.Range(0, Samples).Select(_ => random.Next())];
         var (spent, best, bestX, warm) = (0L, double.PositiveInfinity, problem.StartX.ToArray(), problem.StartY.ToArray());
-        double Mean(Objective cost, double[] x, double[] y)
+        var ending = StopReason.Stalled;
+        double Stop(StopReason reason)
         {
+            ending = reason;
+            throw new OperationCanceledException();
+        }
+
+        double Mean(Objective cost, bool isMaximised, double[] x, double[] y)
+        {
+            if (spent + Samples > maxEvaluations)
+            {
+                Stop(StopReason.EvaluationLimit);
+            }
+
             spent += Samples;
-            return seeds.Average(scenario => cost(x, y, scenario));
+            return (isMaximised ? -1 : 1) * seeds.Average(scenario => cost(x, y, scenario));
         }
 
         double Psi(double[] x)
         {
-            var y = Minimise(y => Mean(problem.Lower!, x, y), warm, yBox, InnerStep, InnerTolerance);
-            var value = Mean(problem.Upper!, x, y);
+            var y = Minimise(y => Mean(problem.Lower!, problem.MaximiseLower, x, y), warm, yBox, InnerStep, InnerTolerance);
+            var value = Mean(problem.Upper!, problem.MaximiseUpper, x, y);
             if (value < best)
             {
                 (best, bestX, warm) = (value, x, y);
             }
 
-            return goOn(spent, bestX) ? value : throw new OperationCanceledException();
+            return tell(spent, bestX) ? value : Stop(StopReason.Cancelled);
         }
 
         try
@@ -44,8 +57,26 @@ internal sealed record NestedSolver(double OuterStep, double InnerStep, double I
         }
         catch (OperationCanceledException)
         {
-            // The caller has seen enough.
+            // MathNet's solvers can be stopped in no other way.
         }
+
+        tell(spent, bestX);
+        return ending.ToString();
+    }
+
+    private (double[] Min, double[] Max) Bounds(BilevelProblem problem, Level level)
+    {
+        var (core, set) = (CoreAdapter.ToCore(problem), problem.SetOf(level));
+        var (layout, variables) = (new Replies(problem).Layout, CoreAdapter.VariablesOf(problem, core));
+        if (problem.Upper is null || problem.IsWorstCase || problem.Follower == FollowerKind.Solver || Core.LayoutModule.hasConstraints(layout) || !(core.XRegion.IsWithin || core.XRegion.IsEverywhere)
+            || Core.VariablesModule.hasIntegers(variables) || Core.VariablesModule.isNested(layout, variables))
+        {
+            throw new ArgumentException("The nested solver takes two plain costs of real variables, and boxes alone.");
+        }
+
+        ArgumentOutOfRangeException.ThrowIfLessThan(Samples, 1);
+        var box = set.Bounds ?? Core.BoxModule.unbounded(level == Level.Upper ? core.StartX.Length : core.StartY.Length);
+        return (box.Min, box.Max);
     }
 
     private static double[] Minimise(Func<double[], double> cost, double[] start, (double[] Min, double[] Max) box, double step, double tolerance)
