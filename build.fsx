@@ -43,6 +43,14 @@ let capture (folder: string) (arguments: string list) : int * string list =
     use child = startCaptured folder arguments
     finish false child
 
+/// Runs dotnet in a folder, and shows its output only if it fails.
+let quietly (folder: string) (arguments: string list) : unit =
+    match capture folder arguments with
+    | 0, _ -> ()
+    | code, lines ->
+        lines |> List.filter (fun line -> not (line.StartsWith "=====")) |> List.iter (printfn "%s")
+        raise (StepFailed code)
+
 /// The machine's own package feed, so that no address is committed and company mirrors work.
 let feed: string =
     match Environment.GetEnvironmentVariable "NUGET_SOURCE" with
@@ -98,6 +106,12 @@ let tool: string = "src/Zbo.Cli/Zbo.Cli.csproj"
 let bench: string = "bench/Zbo.Bench/Zbo.Bench.csproj"
 let unitTests: string = "tests/Unit/Unit.fsproj"
 let properties: string = "tests/Properties/Properties.fsproj"
+
+let fsharpLibraries: string list = [
+    "src/Zbo.Core.fs/Zbo.Core.fsproj"
+    "src/Zbo.Problems/Zbo.Problems.fsproj"
+    "src/Zbo.Verification/Zbo.Verification.fsproj"
+]
 
 let test (arguments: string list) : unit =
     let counts (child: Process) =
@@ -195,21 +209,8 @@ let lint () : unit =
         for folder in [ "examples"; "notebooks"; "tests/Users" ] do
             yield! Directory.GetFiles(Path.Combine(root, folder), "*.fs*")
     ]
-    for target in
-        [
-            "src/Zbo.Core.fs/Zbo.Core.fsproj"
-            "src/Zbo.Problems/Zbo.Problems.fsproj"
-            "src/Zbo.Verification/Zbo.Verification.fsproj"
-            unitTests
-            properties
-            "build.fsx"
-        ]
-        @ scripts do
-        match capture root [ "fsharplint"; "lint"; "--lint-config"; "fsharplint.json"; target ] with
-        | 0, _ -> ()
-        | code, lines ->
-            lines |> List.filter (fun line -> not (line.StartsWith "=====")) |> List.iter (printfn "%s")
-            raise (StepFailed code)
+    for target in fsharpLibraries @ [ unitTests; properties; "build.fsx" ] @ scripts do
+        quietly root [ "fsharplint"; "lint"; "--lint-config"; "fsharplint.json"; target ]
 
 let examples () : unit =
     for name in [ "Cleaning"; "Damper"; "Digits"; "Pricing"; "Routes"; "Smoothing"; "Tolls" ] do
@@ -218,7 +219,7 @@ let examples () : unit =
     dotnet (program tool [ "solve"; "examples/python/problem.toml" ])
 
 /// Runs the notebooks, and writes their .ipynb twins, or with `isCheck` fails if those are out of date.
-let docs (isCheck: bool) : unit =
+let notebooks (isCheck: bool) : unit =
     let output = Directory.CreateDirectory(Path.Combine(root, "artifacts", "notebooks")).FullName
     for notebook in Directory.GetFiles(Path.Combine(root, "notebooks"), "*.fsx") do
         let twin = Path.ChangeExtension(notebook, ".ipynb")
@@ -228,6 +229,21 @@ let docs (isCheck: bool) : unit =
         if File.ReadAllText fresh <> File.ReadAllText twin then
             eprintfn $"{twin} is out of date: run dotnet fsi build.fsx docs"
             raise (StepFailed 1)
+
+/// Writes the manual and both references to artifacts/site. A broken link fails it, and so does a public name with no doc comment.
+let site () : unit =
+    dotnet (program unitTests [ "--filter"; "unit.surface.every public name" ])
+    for folder in [ "reference"; "site" ] do
+        Directory.CreateDirectory(Path.Combine(root, "artifacts", folder)).Delete true
+    let options =
+        "--input docs/site/fsharp --output artifacts/reference/fsharp --nodefaultcontent --strict --mdcomments"
+    let settings = "--properties Configuration=Release --parameters root ../ --projects"
+    quietly root ([ "fsdocs"; "build"; yield! options.Split ' '; yield! settings.Split ' ' ] @ fsharpLibraries)
+    // docfx is large, so it has a manifest of its own, which a plain build does not restore.
+    quietly (Path.Combine(root, "docs", "site")) [ "tool"; "restore" ]
+    quietly (Path.Combine(root, "docs", "site")) [ "docfx"; "../../docfx.json"; "--warningsAsErrors" ]
+    File.Copy(Path.Combine(root, "artifacts/site/README.html"), Path.Combine(root, "artifacts/site/index.html"))
+    printfn "The manual is in artifacts/site/index.html."
 
 let pack () : unit =
     dotnet [
@@ -243,6 +259,16 @@ let pack () : unit =
         "artifacts/packages"
     ]
     printfn "The packages are in artifacts/packages."
+
+/// Runs the manual's snippets on fresh packages, and writes what they print into the pages.
+let snippets () : unit =
+    Environment.SetEnvironmentVariable("PackageVersion", $"0.0.1-trial{DateTimeOffset.UtcNow.ToUnixTimeSeconds()}")
+    try
+        pack ()
+        runIn root "bash" [ ".ci/packages"; "--update" ]
+    finally
+        Directory.GetFiles(Path.Combine(root, "artifacts", "packages"), "*-trial*")
+        |> Array.iter File.Delete
 
 let targets: (string * string * (string list -> unit)) list = [
     "demo", "tune 30 penalties on the breast cancer data", (fun arguments -> run tool ("demo" :: arguments))
@@ -264,7 +290,10 @@ let targets: (string * string * (string list -> unit)) list = [
     "lint", "check format and style", afterBuild [ solution ] (ignore >> lint)
     "format", "format all code", (fun _ -> format ())
     "examples", "run the examples", afterBuild [ solution ] (ignore >> examples)
-    "docs", "run the notebooks and write their .ipynb files", afterBuild [ solution ] (List.contains "--check" >> docs)
+    "docs",
+    "run the notebooks, write their .ipynb files, and build the manual's site",
+    afterBuild [ solution ] (List.contains "--check" >> notebooks >> site)
+    "snippets", "write what the manual's snippets print into its pages", afterBuild [ packages ] (ignore >> snippets)
     "surface",
     "rewrite the listings of the F# libraries' public surface",
     (fun _ -> run unitTests [ "--write-surface"; "tests/Unit/samples" ])

@@ -118,6 +118,23 @@ let tests =
                     |> Option.get
                 near 1e-2 2.0 (Curvature.diagonal next.FollowerHessian).[0]
         }
+        test "a curvature is resolved only at radii where it stands clear of the noise" {
+            let first = { FirstY = [| 1.0 |]; Replies = [| [| 1.0 |]; [| 1.0 |] |]; FirstSeed = 0 }
+            let exact = Scales.guess (Problem.from [| 0.0 |] [| 1.0 |]) first
+            let noise = { exact.LowerScale.Noise with Source = Noise.Fresh; Roughness = 0.01; IsSmooth = false }
+            let isResolved radius =
+                let scales =
+                    Scales.withCost Lower { exact.LowerScale with Noise = noise; Radii = [| radius; radius |] } exact
+                SmallSteps.start scales (Full [| [| 2.0 |] |], None) {
+                    Leader = [| 0.0 |]
+                    Answer = [| 1.0 |]
+                    Adjoint = [| 0.0 |]
+                }
+                |> Calibration.hessian (Key.ofSeed 1) 4 None
+                |> Ask.run (costsOf (fun _ y -> y[0] * y[0]))
+                |> Option.exists (snd >> Calibration.isResolved [| 0 |])
+            Expect.equal (isResolved 0.5, isResolved 0.05) (true, false) "a wide radius, and a narrow one"
+        }
         test "a kink is told from a sharp bend" {
             Expect.equal (fitted 1e-16 1e-4 (fun t -> abs t + t * t)).Shape Kinked "a kink"
             Expect.equal (fitted 1e-16 1e-4 (fun t -> sqrt (1e-16 + t * t))).Shape Curved "a bend of width 1e-8"

@@ -3,7 +3,7 @@ using System.IO.Hashing;
 
 namespace Zbo;
 
-/// <summary>The kinds of record in a checkpoint. docs/checkpoints.md has the format.</summary>
+/// <summary>The kinds of record in a checkpoint. docs/formats.md has the format.</summary>
 internal enum FrameKind : byte
 {
     Header = (byte)'R',

@@ -12,7 +12,7 @@ internal readonly record struct RecordedCall(long Id, double Reply)
     public static RecordedCall Of(long id, double reply) => new(id, double.IsFinite(reply) ? reply : double.NaN);
 }
 
-/// <summary>The heading of a record, and the row for an evaluation. docs/checkpoints.md has the format.</summary>
+/// <summary>The heading of a record, and the row for an evaluation. docs/formats.md has the format.</summary>
 internal sealed partial class RecordColumns
 {
     /// <summary>The value of a solve that found no answer.</summary>

@@ -1,6 +1,6 @@
 namespace Zbo.Cli;
 
-/// <summary>A problem file, read and checked. docs/protocol.md describes it.</summary>
+/// <summary>A problem file, read and checked. docs/problem-file.md describes it.</summary>
 internal sealed record ProblemFile(BilevelProblem Problem, ProgramSpec Program, SolveOptions Options, IReadOnlyDictionary<string, BilevelMethod> Methods)
 {
     public static readonly string[] TopKeys =

@@ -23,7 +23,7 @@ type Plan<'Settings> = {
     Evaluations: float
 }
 
-/// The theorems' schedules for E‖∇ψ(x_R)‖² = O(ε). The paper hides constants; docs/methods.md lists those chosen here.
+/// The theorems' schedules for E‖∇ψ(x_R)‖² = O(ε). The paper hides constants; docs/paper.md lists those chosen here.
 [<RequireQualifiedAccess>]
 module Theorems =
     /// Two evaluations at the start, and those that valuing the answer may take.

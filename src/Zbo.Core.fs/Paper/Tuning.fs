@@ -13,7 +13,7 @@ type Tuning = internal {
     FirstBudget: float
 }
 
-/// The rules by which the paper's parameters follow from a pilot. docs/paper.md derives them.
+/// The rules by which the paper's parameters follow from a pilot. docs/paper.md gives their reasons.
 [<RequireQualifiedAccess>]
 module internal Tuning =
     /// The share of a Newton step along its stiffest direction that x takes.
