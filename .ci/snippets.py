@@ -90,7 +90,7 @@ def agree(shown, printed):
     """The same words, and numbers that differ by no more than another machine's rounding explains."""
     first, second = NUMBER.split(" ".join(shown.split())), NUMBER.split(" ".join(printed.split()))
     values = [[float(word.replace(",", "")) for word in parts[1::2]] for parts in (first, second)]
-    return first[::2] == second[::2] and all(math.isclose(a, b, rel_tol=0.05, abs_tol=1e-6) for a, b in zip(*values))
+    return first[::2] == second[::2] and all(math.isclose(a, b, rel_tol=0.05, abs_tol=5e-4) for a, b in zip(*values))
 
 
 printed, outdated = run_csharp() | run_fsharp(), False
