@@ -12,7 +12,8 @@ public interface IHtmlFragment
 /// <summary>Shows Zbo's values as tables and plots in a notebook.</summary>
 /// <example><code>
 /// for shown in Notebook.Types do
-///     Formatter.Register(shown, (fun value writer -> writer.Write(Notebook.ToHtml value)), "text/html")
+///     let write (value: obj) (writer: System.IO.TextWriter) = writer.Write(Notebook.ToHtml value)
+///     Formatter.Register(shown, write, "text/html")
 /// </code></example>
 public static class Notebook
 {

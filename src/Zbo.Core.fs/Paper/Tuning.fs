@@ -52,14 +52,14 @@ module internal Tuning =
         let cut = min 1.0 (tuning.FirstBudget / FewestIterations / price / (inner + batch))
         let t, s =
             givenOr given "InnerIterations" (ceil (cut * inner)), givenOr given "BatchSize" (ceil (cut * batch))
-        let trusted = min 1.0 (BatchFactor * min (s / batch) (t / inner))
+        let share = min 1.0 (BatchFactor * min (s / batch) (t / inner))
         let decay (isDecaying: bool) =
             if isDecaying then
                 tuning.StepShare / sqrt (1.0 + float k / Patience)
             else
                 tuning.StepShare
         [
-            "OuterStep", decay isNoisy * OuterShare * trusted / pilot.HyperSmoothness
+            "OuterStep", decay isNoisy * OuterShare * share / pilot.HyperSmoothness
             "InnerStep", decay pilot.IsRandom * InnerShare / (pilot.LowerTrace + 2.0 * pilot.LowerSmoothness)
             "InnerIterations", t
             "BatchSize", s
