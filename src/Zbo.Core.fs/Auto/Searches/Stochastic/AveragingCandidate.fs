@@ -28,7 +28,7 @@ let private bounding (state: Averaging) : float[][] option =
         Vec.largest (Dense.diagonal hessian) > 0.0
         || state.Epochs |> List.exists (fun epoch -> Vec.largest epoch.Residual.Average > 0.0)
     state.Pooled
-    |> Option.filter (fun pooled -> hasSettled state && Calibration.isResolved (AveragingRound.free state) pooled)
+    |> Option.filter (fun _ -> hasSettled state)
     |> Option.map Calibration.mean
     |> Option.filter isSeen
 
