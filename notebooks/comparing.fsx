@@ -22,7 +22,8 @@ This adds momentum to the paper's penalty method. It compares the result with th
 
 // From here on, a cell whose value is a result, a history or a comparison shows it as tables and plots.
 for shown in Zbo.Reports.Notebook.Types do
-    let write (value: obj) (writer: System.IO.TextWriter) = writer.Write(Zbo.Reports.Notebook.ToHtml value)
+    let write (value: obj) (writer: System.IO.TextWriter) =
+        writer.Write(Zbo.Reports.Notebook.ToHtml value)
     Formatter.Register(shown, write, "text/html")
 #endif // IPYNB
 
