@@ -14,7 +14,7 @@ SolveOptions Bound(params string[] overrides) =>
 var written = JsonSerializer.Serialize(Bound() with { OnWarning = Console.WriteLine }, Serialiser.Default.SolveOptions);
 Console.WriteLine(written);
 var isRight = new[] { Bound(), JsonSerializer.Deserialize(written, Serialiser.Default.SolveOptions) }
-    .All(options => options is { MaxEvaluations: 50, MaxTime.TotalMinutes: 10, Seed: 3, Method: PenaltyMethod penalty } && penalty.OuterStep.At(3) == 0.05);
+    .All(options => options is { MaxEvaluations: 50, MaxTime.TotalMinutes: 10, Seed: 3, Method: PenaltyMethod penalty } && penalty.OuterStep?.At(3) == 0.05);
 return isRight && Bound("--Zbo:Method=auto").Method is AutoMethod ? 0 : 1;
 
 [JsonSerializable(typeof(SolveOptions))]
