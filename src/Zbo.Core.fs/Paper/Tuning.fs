@@ -105,7 +105,8 @@ module internal Tuning =
     let inUnits (given: Parameters) (problem: Problem) : Problem =
         let kept (words: string list) (scale: float[] option) (start: float[]) =
             let isGiven (name: string, value: float) =
-                value > 0.0 && List.exists (fun (word: string) -> name.Contains word) words
+                value > 0.0
+                && words |> List.exists (fun word -> name.Contains(word, System.StringComparison.Ordinal))
             scale
             |> Option.orElse (if List.exists isGiven given then Some(Array.create start.Length 1.0) else None)
         {
