@@ -19,7 +19,7 @@ module Smooth =
     /// A wave, a softplus and a log cosh: each with its derivative, and the bound on its second.
     let private shapes: ((float -> float) * (float -> float) * float) list = [
         sin, cos, 1.0
-        (fun t -> 2.0 * (max t 0.0 + log (1.0 + exp -(abs t)))), (fun t -> 2.0 / (1.0 + exp -t)), 0.5
+        (fun t -> 2.0 * (max t 0.0 + log (1.0 + exp -(abs t)))), (fun t -> 1.0 + tanh (t / 2.0)), 0.5
         (fun t -> abs t + log (1.0 + exp (-2.0 * abs t))), tanh, 1.0
     ]
 
