@@ -76,10 +76,11 @@ let tests =
             mentions "jump              within" $"{result}"
         }
 
-        test "under noise in the follower's cost there is an answer, with no interval and no word of convergence" {
+        test "under noise in the follower's cost there is an answer, with no ψ and no word of convergence" {
             let found = Model.solve (rounding (Statements.normal 0))
             near 0.02 2.5 found.Outcome.X[0]
-            Expect.equal (found.Outcome.Stop.IsConverged, found.Outcome.Assessment.Margin) (false, None) $"{found}"
+            Expect.isTrue (Double.IsNaN found.Outcome.UpperValue && not found.Outcome.Stop.IsConverged) $"{found}"
+            near 0.02 2.5 found.Outcome.Assessment.UpperCost.Value
         }
 
         test "listed, whole and real variables mix, and get only values that they take" {

@@ -66,6 +66,7 @@ let main arguments =
             VariableFileTests.tests
             FollowerIntegerTests.tests
             PessimisticTests.tests
+            VanishingNoiseTests.tests
             LaunchTests.tests
             Portability.tests
             Surface.tests

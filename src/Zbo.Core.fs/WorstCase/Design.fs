@@ -119,6 +119,17 @@ module internal Design =
                 |> Option.filter (fun _ -> not peaks.IsEmpty)
         }
 
+    /// A design with the worst y of a higher one, if that is worse than its own. None otherwise. A search that has
+    /// missed a peak makes its design look better than any other.
+    let raised (problem: GlobalProblem) (higher: Design) (design: Design) : Ask<Design option> =
+        let y = higher.Worst.Reply
+        let isKnown = design.Peaks |> List.exists (_.Reply >> isSamePlace problem y)
+        judged problem design.Choice (if isKnown || higher.Worst.Value <= design.Worst.Value then [||] else [| y |])
+        |> Ask.map (
+            List.tryFind (fun one -> one.Value > design.Worst.Value + design.Tie)
+            >> Option.map (fun one -> { design with Peaks = one :: design.Peaks })
+        )
+
     /// Some of the points of a design and of its limits, as cases. Each limit's first comes before any limit's second.
     let cases (chosen: Design -> Trial list) (design: Design) : Case list =
         (0, design) :: design.Limits

@@ -155,6 +155,7 @@ module internal ExchangeRound =
         else
             not (found.IsFeasible || GlobalProblem.isRandom state.Problem)
             && design.Given |> List.tryHead |> Option.exists (Trial.isAbove design.Tie design.Worst)
+
     /// Whether a challenge has shown that the run must start again. Until it ends, it may leave its peaks a little unsolved.
     let private refutes (state: Exchanging) (found: Incumbent) : bool =
         let design = found.Design
@@ -269,7 +270,11 @@ module internal ExchangeRound =
                     RobustConstraints.inspect (Context.part 1 context) state.Problem x cases [||] |> Ask.counted
                 let next = { state with Challenged = state.Run.Spent, x; ChallengeCost = float cost }
                 match Option.map (incumbent context state.Problem) design with
-                | Some found -> return! settle (Context.part 2 context) report found next
+                | Some found ->
+                    let! raised = Design.raised state.Problem found.Design state.Best.Design
+                    let best =
+                        raised |> Option.fold (fun own higher -> { own with Design = higher; Upheld = None }) state.Best
+                    return! settle (Context.part 2 context) report found { next with Best = best }
                 | None ->
                     return!
                         restart (Context.part 2 context) report [] {

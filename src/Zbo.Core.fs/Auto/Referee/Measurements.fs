@@ -104,6 +104,36 @@ let solver (context: Context) (evidence: Evidence) : Ask<CheckFinding * Evidence
                     (noisier next.Measured)
                     next)
 
+/// Seeds matter no more at a solve nearby than at the answer. Noise may vanish with y, which only a solve can move.
+let noiseNearby (context: Context) (evidence: Evidence) : Ask<CheckFinding * Evidence> =
+    let candidate, basePoint, task = evidence.Measured, evidence.Measured.BasePoint, context.Task
+    let x, warm =
+        Region.project task.XRegion (fst (BasePoint.along basePoint (context.Key, 0) Poll.Middle)), snd basePoint.Centre
+    let isSolverOpen, isUpperOpen =
+        not (candidate.IsSolverRandom || task.LowerNoise.IsExact),
+        task.UpperNoise.IsUnknown && not (candidate.Hints Upper).Assumed.IsRandom
+    let test (y: float[]) =
+        let near = { basePoint with Centre = x, y }
+        Ask.both
+            (levelNoise context 1 { candidate with BasePoint = near } Upper)
+            (if isSolverOpen then OwnSolver.test near warm 1 (Key.child 6 context.Key) else Done None)
+    let read (upper: LevelHints, solver: (bool * float[]) option) =
+        let measured = {
+            candidate with
+                Hints = fun level -> if level.IsUpper then upper else candidate.Hints level
+                IsSolverRandom = candidate.IsSolverRandom || Option.exists fst solver
+        }
+        if (isUpperOpen && upper.Assumed.IsRandom) || Option.exists fst solver then
+            Evidence.refute "Values are random beside the answer." [] (noisier measured) evidence
+        else
+            CheckFinding.Passed, evidence
+    if not (isSolverOpen || isUpperOpen) || x = fst basePoint.Centre then
+        Done(CheckFinding.Skipped "The noise is known, or x cannot move.", evidence)
+    else
+        OwnSolver.respond basePoint.OwnSeed x warm
+        |> Attempt.bind (test >> surely)
+        |> Ask.map (Option.fold (fun _ -> read) (CheckFinding.Skipped "The solver failed beside the answer.", evidence))
+
 /// A random solver is called anew on each scenario.
 let private solvedEach (basePoint: BasePoint) (seeds: int[]) : Ask<Observed> =
     let x, y = basePoint.Centre

@@ -78,6 +78,36 @@ module internal Epoch =
     let isFollowerFar (scales: Scales) (epoch: Epoch) : bool =
         followerDrift scales epoch > max (ClearDrift * ClearDrift) (epoch.Steps / 2.0)
 
+    /// For each entry of y by itself, the least and the greatest answer that the mean residual and its error allow.
+    let private answers (box: Box) (hessian: Curvature) (epoch: Epoch) : (float * float)[] =
+        let mean, square = epoch.Residual.Average, epoch.Residual.Square
+        let errors =
+            Array.map2 (fun own all -> sqrt (max 0.0 (all - own * own) / (epoch.Steps - 1.0))) mean square
+        let after (deviations: float) =
+            Vec.divide (Vec.addScaled mean deviations errors) (Curvature.diagonal hessian)
+            |> Vec.subtract epoch.Mean.Answer
+            |> Box.clamp box
+        Array.zip (after Sample.significant) (after -Sample.significant)
+
+    /// The mean iterate, with each entry of y that surely ends on a bound put there. Noise shakes the steps off a
+    /// bound, so their mean lies beside it; and far from it if the cost hardly curves.
+    let pinned (box: Box) (hessian: Curvature) (epoch: Epoch) : Iterate =
+        let ends = answers box hessian epoch
+        let isFree = ends |> Array.mapi (fun j (least, most) -> least <> box.Max[j] && most <> box.Min[j])
+        {
+            epoch.Mean with
+                Answer = epoch.Mean.Answer |> Array.mapi (fun j own -> if isFree[j] then own else fst ends[j])
+                Adjoint = Dense.masked isFree epoch.Mean.Adjoint
+        }
+
+    /// Whether some entry of y may end on a bound, or a length away. The adjoint knows nothing of that doubt.
+    let isUndecided (scales: Scales) (hessian: Curvature) (epoch: Epoch) : bool =
+        let box = scales.Bounds.OfY
+        answers box hessian epoch
+        |> Seq.indexed
+        |> Seq.exists (fun (j, (least, most)) ->
+            (least = box.Min[j] || most = box.Max[j]) && most - least > scales.YLengths[j])
+
     /// The newest epochs that can be averaged: as many as show no drift together, and one at least.
     let window (drift: Epoch -> float) (newestFirst: Epoch list) : Epoch list =
         let merged = newestFirst |> List.tail |> List.scan merge newestFirst.Head

@@ -42,6 +42,21 @@ let private ended (task: LatticeTask) (context: Context) (held: Report option) (
         Verdict = held |> Option.map (Verdicts.amended "unit-moves" (unitMoves task context state) >> _.Reason)
 }
 
+/// Ends the search, unless a unit move shows noise that the best point does not, as a risk does beside doing nothing.
+let private closed (task: LatticeTask) (context: Context) (best: Entry) (state: LatticeState) : Ask<LatticeState> =
+    let near = moves task context best state
+    let unseen = [
+        for entry in state.Entries do
+            if entry.Polish.Spent = 0.0 && Array.contains (Entry.choice entry) near then
+                entry.Polish
+    ]
+    LatticeSteps.glanced context unseen state.Scenarios
+    |> Ask.map (fun scenarios ->
+        if scenarios.Random = state.Scenarios.Random then
+            ended task context (LocalRun.report best.Polish) state
+        else
+            { state with Scenarios = scenarios })
+
 /// The entry at other integers that deserves a run: while those have gained, or if it makes a choice that none has had.
 let private rival (task: LatticeTask) (context: Context) (state: LatticeState) : Entry option =
     let polished = state.Entries |> List.filter (fun one -> one.Polish.Spent > 0.0) |> List.map Entry.choice
@@ -119,7 +134,7 @@ let private next (task: LatticeTask) (context: Context) (best: Entry) (state: La
     elif report.IsNone then
         polishing infinity best
     else
-        Done(ended task context report state)
+        closed task context best state
 
 /// The untried least points of the parabolas through the best point.
 let private leaps (task: LatticeTask) (context: Context) (state: LatticeState) : float[][] =

@@ -158,6 +158,16 @@ module internal LatticeSteps =
         inspected context (4 * seeds, 0) best.Polish state.Scenarios
         |> Ask.map (fun scenarios -> { state with Scenarios = scenarios; Inspected = Entry.choice best })
 
+    /// The scenarios after a glance at the noise at the starts of some runs, with a solve for each while there are any.
+    let glanced (context: Context) (runs: LocalRun list) (scenarios: Scenarios) : Ask<Scenarios> =
+        let solves (k: int) =
+            if context.Task.LowerNoise.IsExact || float k >= context.Responses then 0 else 1
+        Ask.all [| for k, run in List.indexed runs -> inspected context (Glance, solves k) run scenarios |]
+        |> Ask.map (fun found -> {
+            scenarios with
+                Random = List.distinct (scenarios.Random @ List.collect _.Random (List.ofArray found))
+        })
+
     /// Values the start, and glances at the noise there.
     let opening (task: LatticeTask) (context: Context) (state: LatticeState) : Ask<LatticeState> =
         let (x, y), given = LocalRun.pair state.Outset, (task, context, state.Scenarios)
@@ -167,12 +177,7 @@ module internal LatticeSteps =
                     Entry.create given None x [| y |]
                 else
                     Entry.take given None (x, y)
-            let! scenarios =
-                inspected
-                    context
-                    (Glance, (if context.Task.LowerNoise.IsExact then 0 else 1))
-                    state.Outset
-                    state.Scenarios
+            let! scenarios = glanced context [ state.Outset ] state.Scenarios
             return {
                 state with
                     Scenarios = scenarios

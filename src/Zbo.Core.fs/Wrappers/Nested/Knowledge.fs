@@ -49,21 +49,24 @@ module internal Knowledge =
 
     let isRandom (level: Level) (known: Knowledge) : bool = known.SeedsOf[level].Length > 1
 
-    /// Looks for noise at a pair on so many other seeds, in each level that is not declared free of it.
-    let tested (context: Context) (x: float[], y: float[]) (count: int) (known: Knowledge) : Ask<Knowledge> =
+    /// Looks for noise at some pairs on so many other seeds, in each level that may have it and has shown none yet.
+    let tested (context: Context) (pairs: Pair[]) (count: int) (known: Knowledge) : Ask<Knowledge> =
         let seeds = Key.seeds Scenarios context.Key
         let test (level: Level) =
             let declared = Problem.noise level context.Task
             let repeats =
-                if declared.IsUnknown then count + 1
+                if isRandom level known then 0
+                elif declared.IsUnknown then count + 1
                 elif declared.IsSeeded || declared.IsFresh then Scenarios
                 else 0
-            Ask.replies (
+            let at (x: float[], y: float[]) =
                 Batch.ofPoints [|
                     for seed in Array.truncate repeats seeds -> { Level = level; X = x; Y = y; Seed = seed }
                 |]
-            )
-            |> Ask.map (Array.filter Vec.isFinite >> Array.distinct)
+                |> Ask.replies
+                |> Ask.map (Array.filter Vec.isFinite >> Array.distinct)
+            Ask.all (Array.map at pairs)
+            |> Ask.map (Array.tryFind (fun replies -> replies.Length > 1) >> Option.defaultValue [||])
         Ask.all [| test Upper; test Lower |]
         |> Ask.map (fun found ->
             let widened (sofar: Map<Level, int[]>) (level: Level) (replies: float[][]) =

@@ -76,7 +76,12 @@ module internal Nested =
         if Knowledge.isRandom Lower known then
             Done(CheckFinding.Skipped "The follower's cost is random.", None, known)
         else
-            Knowledge.tested context (x, y) Starts known
+            // Noise may vanish at the answer, as that in the price of an item which is not taken does.
+            let elsewhere =
+                Array.splitInto Starts (Array.ofSeq known.Replied.Keys)
+                |> Array.map (fun tried -> Array.last tried, PatternModel.distant query y)
+            Knowledge.tested context [| x, y |] Starts known
+            |> Ask.bind (Knowledge.tested context elsewhere 1)
             |> Ask.bind (fun tested ->
                 if Knowledge.isRandom Lower tested then Done(refuted y tested) else search tested)
 
@@ -102,17 +107,19 @@ module internal Nested =
         : Ask<NestedState> =
         let from (x: float[]) (_: float[] list) =
             leader.Search { context.Task with StartX = x; StartY = snd state.From; LowerNoise = Noise.Exact }
+        let x, y = state.From
+        let distant = PatternModel.distant { Whole = context; Own = own; Plan = x; IsChallenge = false } y
         ask {
             let! tested =
                 if state.Refutations = 0 then
-                    Knowledge.tested context state.From 1 state.Known
+                    Knowledge.tested context [| x, y; x, distant |] 1 state.Known
                 else
                     Done state.Known
             let! found, known =
                 (if leader.IsSampled && state.Refutations = 0 then
                      sampled context leader.Others state.From
                  else
-                     Done [ fst state.From ])
+                     Done [ x ])
                 |> Ask.bind (fun best -> Outset.anywhere from (Seq.append best leader.Others))
                 |> translate (context, own) tested
             return {
@@ -171,7 +178,8 @@ module internal Nested =
             Stationarity = None
         }
 
-    /// A run that a limit ends is challenged within what is left. An answer that is refuted has no value.
+    /// A run that a limit ends is challenged within what is left. An answer that is refuted has no value, and nor has one that
+    /// a few scenarios have chosen.
     let private appraise
         (own: Variable[])
         (context: Context)
@@ -181,12 +189,8 @@ module internal Nested =
         : Ask<Report> =
         let finish (report: Report, known: Knowledge) (finding: CheckFinding) =
             let found = NestedReport.amended context known finding report
-            let reason =
-                if found.Reason.IsTargetReached && finding.IsRefuted then
-                    Stop.EvaluationLimit
-                else
-                    found.Reason
-            if finding.IsRefuted then
+            let reason = if found.Reason.IsTargetReached then Stop.EvaluationLimit else found.Reason
+            if finding.IsRefuted || Knowledge.isRandom Lower known then
                 { found with Reason = reason; Assessed = Assessment.withoutValue found.Assessed }
             else
                 found

@@ -37,8 +37,8 @@ let private nearJump: Notice =
 /// `challenged` is the finding of a search of y's whole box at the answer.
 let amended (context: Context) (known: Knowledge) (challenged: CheckFinding) (report: Report) : Report =
     let answer, isRandom = report.Assessed.Answer, Knowledge.isRandom Lower known
-    // Nothing measures the error that a solve leaves in real variables, or that noise does.
-    let isExact = not isRandom && known.Slopes.IsNone
+    // Nothing measures the error that a solve leaves in real variables.
+    let isExact = known.Slopes.IsNone
     let outputs =
         known.Replied.TryFind answer.X
         |> Option.flatten

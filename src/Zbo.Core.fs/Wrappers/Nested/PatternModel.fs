@@ -14,6 +14,11 @@ let private nodes (one: Variable) (at: float) : float[] =
     |> Array.except [ at ]
     |> Array.truncate 2
 
+/// A y at random that differs from another in every variable that can move.
+let distant (query: Query) (y: float[]) : float[] =
+    Admissible.scattered query.Own 1.0 query.Whole.Key
+    |> Array.mapi (fun i own -> if own = y[i] then defaultArg (Array.tryLast (nodes query.Own[i] own)) own else own)
+
 let private valuesAfter (step: float[]) (models: Quadratic[]) : float[] =
     models
     |> Array.map (fun one ->
@@ -53,9 +58,7 @@ let measure
     let values, read =
         Array.map2 nodes query.Own y,
         Knowledge.read query level >> Ask.map (Some >> Option.filter (Array.forall Vec.isFinite))
-    let far =
-        Admissible.scattered query.Own 1.0 query.Whole.Key
-        |> Array.mapi (fun i own -> if own = y[i] then defaultArg (Array.tryLast values[i]) own else own)
+    let far = distant query y
     let pairs = [|
         for j in 0 .. y.Length - 1 do
             for i in 0 .. j - 1 do

@@ -67,6 +67,11 @@ module internal Averaging =
     let window (state: Averaging) : Epoch list =
         List.truncate state.Averaged state.Epochs
 
+    /// Whether the averages leave open at which bound an entry of y ends, if at any.
+    let isUndecided (state: Averaging) : bool =
+        not (window state).IsEmpty
+        && Epoch.isUndecided state.Steps.Scales state.Steps.FollowerHessian (List.reduce Epoch.merge (window state))
+
     /// A value needs a first derivative alone, for which smooth scenarios allow the narrowest difference.
     let differenceWidth (steps: SmallSteps) : float =
         if Scales.isSmooth Lower steps.Scales then 1.0 else steps.DifferenceWidth

@@ -15,10 +15,17 @@ let private meanSlope (state: Averaging) : float[] option =
 
 /// Whether y is no longer on its way, and close differences tell the truth of the follower's cost.
 let private hasSettled (state: Averaging) : bool =
+    let scales = state.Steps.Scales
+    // Where the noise fades with the follower's cost, the slightest lag behind x shows as a drift.
+    let isClose (epoch: Epoch) =
+        let room = Box.around epoch.Mean.Answer scales.Bounds.OfY
+        let newton = Subproblem.inBox state.Steps.FollowerHessian epoch.Residual.Average room
+        state.Pooled.IsSome && Scales.extent scales.YLengths newton.Step < Poll.Middle
     not (
         state.HasKinks
         || state.Epochs.Length < 2
-        || Epoch.isFollowerFar state.Steps.Scales state.Epochs.Head
+        || (Epoch.isFollowerFar scales state.Epochs.Head && not (isClose state.Epochs.Head))
+        || Averaging.isUndecided state
     )
 
 /// The follower's pooled Hessian, if y's error can be bounded by it. The cost must have shown a slope or a curvature,

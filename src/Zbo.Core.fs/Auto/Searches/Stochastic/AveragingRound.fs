@@ -26,6 +26,7 @@ let private isReady (context: Context) (state: Averaging) : bool =
         state.Steps.Clock >= FewestSteps && Vec.dot errors errors <= share * Vec.dot signal signal
     epochs.Length >= FewestEpochs
     && Epoch.followerDrift state.Steps.Scales (List.reduce Epoch.merge epochs) <= Epoch.ClearDrift
+    && not (Averaging.isUndecided state)
     && match context.Aim with
        | Goal.Minimum ->
            Averaging.gap context.Task state

@@ -79,7 +79,10 @@ module internal Walk =
             if state.IsWaiting then [ state.Epochs.Head ]
             elif isLeading then Epoch.window (Epoch.leaderDrift scales) state.Epochs
             else state.Epochs
-        let mean = Iterate.confined context.Task scales (List.reduce Epoch.merge window).Mean
+        let mean =
+            List.reduce Epoch.merge window
+            |> Epoch.pinned scales.Bounds.OfY steps.FollowerHessian
+            |> Iterate.confined context.Task scales
         let calmest = max state.Calmest (SmallSteps.harmless steps)
         let next = {
             state with
