@@ -78,12 +78,23 @@ let noise (seeds: int) (context: Context) (evidence: Evidence) : Ask<CheckFindin
         else
             CheckFinding.Skipped Evidence.Unpaid, next)
 
+/// The solves that look for noise beside an answer, each on a seed of its own.
+[<Literal>]
+let private NearbySolves = 2
+
+/// Whether they are made: where a search with a solver alone claims a minimum.
+let isTestedNearby (context: Context) (evidence: Evidence) : bool =
+    context.Aim.IsMinimum
+    && evidence.Claimed.PredictedGap.IsSome
+    && not (context.Layout.HasLowerCost || Problem.isHeld context.Task)
+
 /// The solver's seed matters only if the search knew that. Beside the follower's cost, one more seed is enough to tell.
 let solver (context: Context) (evidence: Evidence) : Ask<CheckFinding * Evidence> =
     let candidate, solves = evidence.Measured, System.Math.Clamp(evidence.Allowed / 2, 0, context.Solves)
     let tried =
         if context.Task.LowerNoise.IsExact then 0
         elif context.Layout.HasLowerCost then 1
+        elif isTestedNearby context evidence then max 1 (solves - NearbySolves)
         else solves
     let unknown (why: string) =
         CheckFinding.Skipped why, { evidence with SolverError = None; Measured.FollowerBias = None }
@@ -106,7 +117,8 @@ let solver (context: Context) (evidence: Evidence) : Ask<CheckFinding * Evidence
 
 /// Seeds matter no more at a solve nearby than at the answer. Noise may vanish with y, which only a solve can move.
 let noiseNearby (context: Context) (evidence: Evidence) : Ask<CheckFinding * Evidence> =
-    let candidate, basePoint, task = evidence.Measured, evidence.Measured.BasePoint, context.Task
+    let candidate, task = evidence.Measured, context.Task
+    let basePoint = { candidate.BasePoint with OwnSeed = Key.seed (Key.child 7 context.Key) }
     let x, warm =
         Region.project task.XRegion (fst (BasePoint.along basePoint (context.Key, 0) Poll.Middle)), snd basePoint.Centre
     let isSolverOpen, isUpperOpen =
@@ -116,7 +128,10 @@ let noiseNearby (context: Context) (evidence: Evidence) : Ask<CheckFinding * Evi
         let near = { basePoint with Centre = x, y }
         Ask.both
             (levelNoise context 1 { candidate with BasePoint = near } Upper)
-            (if isSolverOpen then OwnSolver.test near warm 1 (Key.child 6 context.Key) else Done None)
+            (if isSolverOpen then
+                 OwnSolver.test near warm (NearbySolves - 1) (Key.child 6 context.Key)
+             else
+                 Done None)
     let read (upper: LevelHints, solver: (bool * float[]) option) =
         let measured = {
             candidate with
@@ -127,8 +142,8 @@ let noiseNearby (context: Context) (evidence: Evidence) : Ask<CheckFinding * Evi
             Evidence.refute "Values are random beside the answer." [] (noisier measured) evidence
         else
             CheckFinding.Passed, evidence
-    if not (isSolverOpen || isUpperOpen) || x = fst basePoint.Centre then
-        Done(CheckFinding.Skipped "The noise is known, or x cannot move.", evidence)
+    if not (isSolverOpen || isUpperOpen) then
+        Done(CheckFinding.Skipped "The noise is known.", evidence)
     else
         OwnSolver.respond basePoint.OwnSeed x warm
         |> Attempt.bind (test >> surely)

@@ -34,7 +34,7 @@ let private measure (context: Context) (allowed: int, seeds: int) (evidence: Evi
         { Name = "noise"; Run = Measurements.noise seeds }
         if OwnSolver.isGiven context && context.Aim.IsMinimum then
             { Name = "solver"; Run = Measurements.solver }
-        if not hasCost && context.Aim.IsMinimum && evidence.Claimed.PredictedGap.IsSome then
+        if Measurements.isTestedNearby context evidence then
             { Name = "noise-nearby"; Run = Measurements.noiseNearby }
         { Name = "resolution"; Run = Measurements.resolution }
         if isMinimised then
