@@ -80,6 +80,7 @@ let tests =
             let found = Model.solve (rounding (Statements.normal 0))
             near 0.02 2.5 found.Outcome.X[0]
             Expect.isTrue (Double.IsNaN found.Outcome.UpperValue && not found.Outcome.Stop.IsConverged) $"{found}"
+            Expect.isNone found.Outcome.Assessment.Margin $"{found}"
             near 0.02 2.5 found.Outcome.Assessment.UpperCost.Value
         }
 
